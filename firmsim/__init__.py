@@ -1,0 +1,41 @@
+"""A firm-level trade simulator. The names below are the whole public API."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `firmsim --help` does not wait for numba or matplotlib.
+_PUBLIC = {
+    "errors": ("FirmsimError", "InputError", "ConvergenceError", "FirmsimWarning"),
+    "world": ("World",),
+    "sellers": ("Sellers",),
+    "data": ("read_world", "read_sellers", "load_dataset"),
+    "models": ("Armington", "Krugman", "EK", "BEJK", "Melitz", "EKK", "LogUtility"),
+    "equilibrium": (
+        "solve", "Equilibrium", "sector_models", "aggregate", "gains_from_trade",
+        "Iceberg", "Tariff", "FixedCost", "Productivity", "Deficit",
+    ),
+    "policy": ("compare_models", "size_shock", "sensitivity", "calibrate_costs"),
+    "simulation": ("simulate", "Simulation"),
+    "moments": ("observed_moments",),
+    "firm_equilibrium": ("solve_on_firms", "Lognormal", "BoundedPareto", "Sample"),
+    "estimation": (
+        "Estimate", "estimate_gravity", "estimate_price_gaps", "estimate_two_stage",
+        "estimate_melitz", "estimate_ekk", "estimate_bejk", "ekk_moment_table",
+    ),
+    "storage": ("load",),
+    "report": ("figures",),
+}  # fmt: skip
+_HOME = {name: module for module, names in _PUBLIC.items() for name in names}
+__all__ = list(_HOME)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        raise AttributeError(f"module 'firmsim' has no attribute {name!r}")
+    return getattr(import_module(f"firmsim.{_HOME[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,65 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+import pickle
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# "contract" allows fused multiply-adds. Nothing is reassociated, so a sum has one order.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+# Files whose functions are compiled into kernels in other files.
+_SHARED = ("compile.py", "bits.py", "elementary.py", "philox.py", "lanes.py")
+
+
+@cache
+def _shared_digest() -> str:
+    paths = [Path(__file__).with_name(name) for name in _SHARED]
+    sources = b"".join(path.read_bytes() for path in paths if path.exists())
+    return hashlib.sha256(sources).hexdigest()
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """numba's disk cache, made to notice edits to shared files and to survive a bad disk."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return (*super()._index_key(sig, codegen), _shared_digest())
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL, and is cached where possible."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    try:
+        dispatcher._cache = _Cache(function)
+    except RuntimeError:  # no folder is writable: compile in each process
+        return cast(Function, dispatcher)
+    return cast(Function, dispatcher)
+
+
+def stage(function: Function) -> Function:
+    """Compile a loop that only kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a scalar function into its callers, so that their loops can vectorise."""
+    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))

@@ -1,0 +1,101 @@
+"""What the solver and the simulator need to know about any market structure."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, ClassVar
+
+from firmsim.errors import InputError, unknown_name
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Model(ABC):
+    """A market structure: its parameters and closed forms."""
+
+    kind: ClassVar[str]
+    # The module of firmsim.simulation that draws its firms; None if all firms are alike.
+    population: ClassVar[str | None] = None
+
+    @property
+    @abstractmethod
+    def trade_elasticity(self) -> float:
+        """ε: the elasticity of a trade share to variable cost."""
+
+    @property
+    def fixed_cost_elasticity(self) -> float:
+        """η: the elasticity of a trade share to the fixed cost over the market's size."""
+        return 0.0
+
+    @property
+    def access_share(self) -> float:
+        """The share of sales, net of tariffs, that pays for access to markets."""
+        return 0.0
+
+    @property
+    def profit_share(self) -> float:
+        """The share of sales, net of tariffs, left as profit before any entry cost."""
+        return 0.0
+
+    @property
+    def free_entry(self) -> bool:
+        """Whether profits are spent on entry, rather than kept as the source's income."""
+        return False
+
+    @property
+    def access_paid_in(self) -> str:
+        """What pays fixed costs: "source", "destination" or "value_added"."""
+        return "source"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The [model] keys that rebuild this model."""
+        keys = {name.rstrip("_"): value for name, value in dataclasses.asdict(self).items()}
+        return {"kind": self.kind} | keys
+
+
+def require_number(
+    name: str, value: object, *, above: float = -math.inf, at_least: float = -math.inf
+) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} is {value!r}. Give a finite number.")
+    if float(value) <= above:
+        raise InputError(f"{name} is {float(value):g}. Give a value above {above:g}.")
+    if float(value) < at_least:
+        raise InputError(f"{name} is {float(value):g}. Give a value of at least {at_least:g}.")
+
+
+def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise unknown_name(f"value of {name}", value, choices)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class HeterogeneousModel(Model):
+    """CES demand for the goods of firms whose productivity has a tail of shape θ."""
+
+    theta: float
+    sigma: float
+
+    def __post_init__(self) -> None:
+        require_number("sigma", self.sigma, above=1)
+        require_number("theta", self.theta, above=0)
+        if self.theta <= self.sigma - 1:
+            raise InputError(
+                f"theta ({self.theta:g}) must exceed sigma − 1 ({self.sigma - 1:g}), or total "
+                f"sales are infinite. Raise theta above {self.sigma - 1:g}, or lower sigma below "
+                f"{self.theta + 1:g}."
+            )
+
+    @property
+    def trade_elasticity(self) -> float:
+        return self.theta
+
+    @property
+    def q(self) -> float:
+        """(σ−1)/θ. Sales have a Pareto tail of index 1/q."""
+        return (self.sigma - 1) / self.theta
+
+    @property
+    def monopoly_markup(self) -> float:
+        return self.sigma / (self.sigma - 1)

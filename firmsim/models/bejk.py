@@ -1,0 +1,30 @@
+"""Bernard, Eaton, Jensen and Kortum (2003): Fréchet productivity and Bertrand pricing."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+from firmsim.models.base import HeterogeneousModel
+
+
+@dataclass(frozen=True, kw_only=True)
+class BEJK(HeterogeneousModel):
+    """The cheapest source charges its best rival's cost, capped at the monopoly price."""
+
+    kind: ClassVar[str] = "bejk"
+    population: ClassVar[str | None] = "ricardian"
+
+    @property
+    def profit_share(self) -> float:
+        return 1 / (1 + self.theta)
+
+    @property
+    def highest_markup(self) -> float:
+        return self.monopoly_markup
+
+    @property
+    def price_constant(self) -> float:
+        """g in P^(1−σ) = g Φ^q."""
+        capped = math.pow(self.monopoly_markup, -self.theta)
+        cap_effect = (self.sigma - 1) * capped / (1 + self.theta - self.sigma)
+        return (1 + cap_effect) * math.gamma(2 - self.q)

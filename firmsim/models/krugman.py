@@ -1,0 +1,31 @@
+"""Krugman: identical monopolistic competitors that sell everywhere."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from firmsim.models.base import Model, require_choice, require_number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Krugman(Model):
+    """Firm varieties with elasticity `sigma`; `entry` is "free" or "fixed"."""
+
+    kind: ClassVar[str] = "krugman"
+    sigma: float
+    entry: str = "free"
+
+    def __post_init__(self) -> None:
+        require_number("sigma", self.sigma, above=1)
+        require_choice("entry", self.entry, ("free", "fixed"))
+
+    @property
+    def trade_elasticity(self) -> float:
+        return self.sigma - 1
+
+    @property
+    def profit_share(self) -> float:
+        return 1 / self.sigma
+
+    @property
+    def free_entry(self) -> bool:
+        return self.entry == "free"

@@ -1,0 +1,62 @@
+"""The two built-in examples, which need no download."""
+
+import numpy as np
+
+from firmsim.arrays import Floats
+from firmsim.sellers import Sellers
+from firmsim.world import ONE_SECTOR, World
+
+# Invented countries: output, then a position on a plane in thousands of miles.
+_PLACES = {
+    "Alder": (900.0, 0.0, 0.0),
+    "Birch": (120.0, 0.5, 0.6),
+    "Cedar": (75.0, 0.3, -1.1),
+    "Elm": (420.0, 4.0, 0.8),
+    "Fir": (260.0, 3.6, 0.4),
+    "Hazel": (60.0, 3.9, 0.3),
+    "Larch": (45.0, 4.6, 1.5),
+    "Maple": (150.0, 4.4, -0.3),
+    "Oak": (700.0, 8.0, -0.2),
+    "Pine": (330.0, 9.0, 0.3),
+    "Rowan": (90.0, 7.2, -1.8),
+    "Willow": (35.0, 2.0, -3.5),
+}
+_BORDER_EFFECT = 0.06  # trade across a border, over trade at home, before distance
+
+
+def synthetic_world() -> World:
+    """Twelve invented countries whose trade follows gravity and is balanced."""
+    places = np.array(list(_PLACES.values()))
+    output, position = places[:, 0], places[:, 1:]
+    distance = np.linalg.norm(position[:, None] - position[None], axis=2)
+    access = _BORDER_EFFECT / (0.25 + distance)
+    np.fill_diagonal(access, 1.0)
+    flows = _balanced(access, output)[None]
+    return World(
+        countries=tuple(_PLACES),
+        sectors=(ONE_SECTOR,),
+        flows=flows,
+        tariffs=np.zeros_like(flows),
+        credit="Synthetic data: twelve invented countries. It describes no real economy.",
+    )
+
+
+def _balanced(access: Floats, output: Floats) -> Floats:
+    """Symmetric flows in proportion to `access` whose rows and columns sum to `output`."""
+    scale = np.sqrt(output)
+    for _ in range(100):  # each step at least halves the error
+        scale = np.sqrt(scale * output / (access @ scale))
+    return access * np.outer(scale, scale)
+
+
+def french_sellers() -> Sellers:
+    """French manufacturers that sold at home and in the seven most popular markets in 1986."""
+    return Sellers(
+        exporter="FR",
+        markets=("FR", "BE", "DE", "CH", "IT", "UK", "NL", "US"),
+        firms=np.array([230_000.0, 17_699, 14_579, 14_173, 10_643, 9_752, 8_294, 7_608]),
+        credit=(
+            "Eaton, Kortum and Kramarz, An Anatomy of International Trade: Evidence from French "
+            "Firms, Table 1. Sellers in France are rounded, and BE includes Luxembourg."
+        ),
+    )

@@ -1,0 +1,7 @@
+"""What long jobs share: progress, parallel maps and checkpoints. No economics."""
+
+from firmsim.runtime.checkpoint import Checkpoint, fingerprint
+from firmsim.runtime.display import progress, say
+from firmsim.runtime.parallel import ordered_map, thread_count
+
+__all__ = ["Checkpoint", "fingerprint", "ordered_map", "progress", "say", "thread_count"]

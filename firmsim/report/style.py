@@ -1,0 +1,136 @@
+"""How every chart looks, and how a user's label stays plain text in it."""
+
+import math
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib import ticker
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PURPLE, SKY, GREY, INK = "#CC79A7", "#56B4E9", "#8A9099", "#23272E"
+COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, INK)
+
+_SETTINGS: dict[Any, Any] = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.formatter.useoffset": False,
+    "font.size": 9,
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana"],
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": GREY,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.prop_cycle": mpl.cycler(color=COLOURS),  # type: ignore[attr-defined]
+    "grid.color": "#E8EAED",
+    "xtick.major.size": 0,
+    "ytick.major.size": 0,
+    "lines.linewidth": 1.5,
+    "lines.markersize": 4,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "svg.fonttype": "none",
+    "svg.hashsalt": "firmsim",
+}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_settings_lock = threading.RLock()  # matplotlib's settings are global
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure with the words that go around it. `name` is its key and its file name."""
+
+    name: str
+    title: str
+    caption: str
+    figure: Figure
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with _settings_lock, mpl.rc_context(_SETTINGS):
+        yield
+
+
+class _StyledFigure(Figure):
+    """Ticks and fonts are chosen as a figure is drawn, so it carries the style with it."""
+
+    def draw(self, renderer: Any) -> None:
+        with styled():
+            super().draw(renderer)
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with styled():
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it without pyplot."""
+        from io import BytesIO
+
+        self.savefig(buffer := BytesIO(), format="png", dpi=110)
+        return buffer.getvalue()
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, height: float = 3.4, **options: Any
+) -> tuple[Figure, Any]:
+    """A figure one text column wide, and its axes as `Figure.subplots` returns them."""
+    figure = _StyledFigure(figsize=(6.6, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def short(label: object, most: int = 24) -> str:
+    """A label that fits an axis or a legend. matplotlib would hide one that starts with `_`."""
+    text = " ".join("".join(c if c.isprintable() else " " for c in str(label)).split())
+    text = text if len(text) <= most else text[: most - 1] + "…"
+    return f" {text}" if text.startswith("_") else text
+
+
+def finish(figure: Figure) -> None:
+    """Give log axes plain-text ticks: matplotlib's own are mathtext, which is switched off."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if isinstance(axis.get_major_formatter(), ticker.LogFormatterSciNotation):
+                axis.set_major_formatter(ticker.FuncFormatter(_log_tick))
+            if axis.get_scale() == "log":
+                axis.set_minor_locator(ticker.NullLocator())
+                if type(axis.get_major_locator()) is ticker.LogLocator:
+                    axis.set_major_locator(_log_locator(*sorted(axis.get_view_interval())))
+
+
+def _log_locator(low: float, high: float) -> ticker.Locator:
+    if high < 4 * low:
+        return ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+    return ticker.LogLocator(subs=(1, 2, 5) if high < 150 * low else (1,), numticks=8)
+
+
+def _log_tick(value: float, position: int | None = None) -> str:
+    if value == 0 or 1e-3 <= abs(value) < 1e5:
+        return f"{value:,g}".replace("-", "−")
+    power = math.floor(math.log10(abs(value)) + 1e-9)
+    factor = f"{value / 10.0**power:.3g}×".replace("-", "−")
+    return f"{'' if factor == '1×' else factor}10{str(power).translate(_SUPERSCRIPTS)}"
+
+
+@contextmanager
+def browser_fonts() -> Iterator[None]:
+    """In the page the browser draws the text, so matplotlib need not have every glyph."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=r"(?s)Glyph \d+ .* missing from")
+        yield

@@ -1,0 +1,118 @@
+"""The state of a long job on disk, so that it can resume with the same bits."""
+
+import dataclasses
+import hashlib
+import os
+import time
+import warnings
+import zipfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmsim.errors import FirmsimWarning, InputError
+from firmsim.runtime.files import replacing
+
+FORMAT_VERSION = 1
+INTERVAL_SECONDS = 10.0
+_PREFIX = "array."
+
+Arrays = dict[str, NDArray[Any]]
+
+
+class Checkpoint:
+    """How many steps of one job are done, and its sums so far, in an .npz file without pickles."""
+
+    def __init__(self, path: str | os.PathLike[str], fingerprint: str) -> None:
+        self.path, self.fingerprint = Path(path), fingerprint
+        self._due_at = time.monotonic() + INTERVAL_SECONDS
+
+    def load(self) -> tuple[int, Arrays] | None:
+        """The saved state, or None if there is none. Another job's state is refused."""
+        if not self.path.exists():
+            return None
+        stored_fingerprint, done, arrays = read_checkpoint(self.path)
+        if stored_fingerprint != self.fingerprint:
+            raise InputError(
+                f"The checkpoint {self.path} is from a run with another config, data, seed or "
+                "version of firmsim. Repeat that run to finish it, or delete the file to start "
+                "afresh."
+            )
+        return done, arrays
+
+    def due(self) -> bool:
+        """Whether enough work has been done since the last save to be worth keeping."""
+        return time.monotonic() >= self._due_at
+
+    def save(self, done: int, arrays: Mapping[str, Any]) -> None:
+        """Replace the saved state. If the disk refuses, the job goes on with a warning."""
+        start = time.monotonic()
+        header = {"format_version": FORMAT_VERSION, "fingerprint": self.fingerprint, "done": done}
+        try:
+            _write(self.path, header | {_PREFIX + name: array for name, array in arrays.items()})
+        except OSError as error:
+            message = (
+                f"Cannot write the checkpoint {self.path}: {error.strerror}. The run goes on, but "
+                "cannot resume from here. Free some space, or choose a folder you can write to."
+            )
+            warnings.warn(message, FirmsimWarning, stacklevel=2)
+        now = time.monotonic()
+        self._due_at = now + max(INTERVAL_SECONDS, 20 * (now - start))  # at most 5% of the run
+
+    def clear(self) -> None:
+        self.path.unlink(missing_ok=True)
+
+
+def read_checkpoint(path: Path) -> tuple[str, int, Arrays]:
+    """A checkpoint's fingerprint, steps done and arrays."""
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+            if int(archive["format_version"]) > FORMAT_VERSION:
+                raise ValueError("it was written by a newer firmsim")
+            names = [name for name in archive.files if name.startswith(_PREFIX)]
+            arrays = {name.removeprefix(_PREFIX): archive[name] for name in names}
+            return str(archive["fingerprint"]), int(archive["done"]), arrays
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"Cannot resume from {path}: {error}. Move or delete the file to start afresh."
+        ) from error
+
+
+def _write(path: Path, contents: Mapping[str, Any]) -> None:
+    if any(np.asarray(array).dtype.hasobject for array in contents.values()):
+        raise TypeError("a checkpoint holds plain arrays, never Python objects")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, **contents)
+
+
+def fingerprint(*parts: Any) -> str:
+    """A digest of arrays, numbers, text, and any nesting of dataclasses, mappings and lists."""
+    digest = hashlib.sha256()
+    for piece in _pieces(parts):
+        digest.update(len(piece).to_bytes(8, "little") + piece)
+    return digest.hexdigest()
+
+
+def _pieces(value: Any) -> Iterator[bytes]:
+    if dataclasses.is_dataclass(value):
+        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        yield from _pieces((type(value).__name__, fields))
+    elif isinstance(value, Mapping):
+        yield from _pieces(sorted(value.items(), key=lambda pair: repr(pair[0])))
+    elif isinstance(value, list | tuple):
+        yield b"[%d" % len(value)
+        for part in value:
+            yield from _pieces(part)
+    elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        yield f"{value.dtype.str}{value.shape}".encode()
+        yield value.tobytes()
+    elif isinstance(value, np.generic):
+        yield from _pieces(value.item())
+    elif value is None or isinstance(value, str | bytes | int | float):
+        yield repr(value).encode()
+    else:  # its repr might hide the contents, and then two jobs would look alike
+        raise TypeError(f"cannot fingerprint a {type(value).__name__}")

@@ -1,0 +1,143 @@
+"""Progress and messages, always on standard error."""
+
+import re
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+QUIET_SECONDS = 2.0  # a job shorter than this shows nothing, except in a command at a terminal
+LOG_SECONDS = 15.0  # between lines of progress in a log file
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_in_command = threading.Event()
+_one_bar = threading.Lock()
+
+
+@contextmanager
+def command_line() -> Iterator[None]:
+    """Show progress and messages even where standard error is a file."""
+    _in_command.set()
+    try:
+        yield
+    finally:
+        _in_command.clear()
+
+
+def printable(text: str) -> str:
+    """Text in which a user's label cannot move the cursor or recolour the terminal."""
+    return _CONTROL.sub("\N{REPLACEMENT CHARACTER}", text)
+
+
+def say(text: str) -> None:
+    """Tell whoever is watching. A script whose output is redirected stays silent."""
+    if _in_command.is_set() or _watched():
+        print(printable(text), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress(description: str, total: float | None) -> Iterator[Callable[..., None]]:
+    """Yield `advance(n=1)`. Only the outermost job is shown, so jobs may nest."""
+    if not (_in_command.is_set() or _watched()) or not _one_bar.acquire(blocking=False):
+        yield lambda steps=1: None
+        return
+    meter = _meter(printable(description), total)
+    try:
+        yield meter.advance
+    finally:
+        _one_bar.release()
+        meter.close()
+
+
+def _at_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+def _watched() -> bool:
+    return _at_terminal() or "ipykernel" in sys.modules
+
+
+def _meter(description: str, total: float | None) -> "_Log":
+    if _at_terminal():
+        return _Bar(description, total)
+    return _Line(description, total) if _watched() else _Log(description, total)
+
+
+class _Log:
+    """An occasional plain line, for a batch job's log."""
+
+    def __init__(self, description: str, total: float | None) -> None:
+        self.description, self.total, self.done = description, total, 0.0
+        self.show_at = time.monotonic() + QUIET_SECONDS
+
+    def advance(self, steps: float = 1) -> None:
+        self.done += steps
+        if time.monotonic() >= self.show_at:
+            self.show()
+
+    def show(self) -> None:
+        self.show_at = time.monotonic() + LOG_SECONDS
+        say(self.text())
+
+    def text(self) -> str:
+        extent = f"{self.done / self.total:.0%}" if self.total else f"{self.done:,.0f} done"
+        return f"{self.description}: {extent}"
+
+    def close(self) -> None:
+        """A log has nothing to erase."""
+
+
+class _Line(_Log):
+    """One line rewritten in place, for a notebook, where rich's bar would need ipywidgets."""
+
+    width = 0
+
+    def show(self) -> None:
+        self.show_at = time.monotonic() + 0.25
+        filled = round(20 * min(self.done / self.total, 1)) if self.total else 0
+        line = f"{'█' * filled:░<20} {self.text()}"
+        self.width = len(line)
+        print(f"\r{line}", end="", file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        if self.width:
+            print(f"\r{' ' * self.width}\r", end="", file=sys.stderr, flush=True)
+
+
+class _Bar(_Log):
+    """A bar with the time remaining, erased when the job ends."""
+
+    def __init__(self, description: str, total: float | None) -> None:
+        super().__init__(description, total)
+        self.bar: Any = None
+        if _in_command.is_set():
+            self.show()
+            self.show_at = 0.0
+
+    def show(self) -> None:
+        if self.bar is None:
+            self.bar = _rich_bar()
+            self.task = self.bar.add_task(self.description, total=self.total, completed=self.done)
+            self.bar.start()
+        self.bar.update(self.task, completed=self.done)
+
+    def close(self) -> None:
+        if self.bar is not None:
+            self.bar.stop()
+
+
+def _rich_bar() -> Any:
+    from rich import console
+    from rich import progress as bars
+
+    return bars.Progress(
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeRemainingColumn(),
+        console=console.Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    )

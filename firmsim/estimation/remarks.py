@@ -1,0 +1,51 @@
+"""What an estimator left out, assumed or doubts, gathered on the way to its result."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from firmsim.errors import FirmsimWarning, InputError
+from firmsim.models import build_model
+from firmsim.models.base import Model
+
+
+@dataclass
+class Remarks:
+    notes: list[str] = field(default_factory=list)
+    dropped: list[tuple[str, int, str]] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        """A note that is also a warning, because it bears on whether to trust the estimate."""
+        self.note(text)
+        warnings.warn(text, FirmsimWarning, stacklevel=3)
+
+    def drop(self, what: str, count: int, reason: str) -> None:
+        if count:
+            self.dropped.append((what, int(count), reason))
+
+    def table(self) -> pd.DataFrame:
+        table = pd.DataFrame(self.dropped, columns=["what", "count", "reason"])
+        return table.astype({"what": str, "count": "int64", "reason": str})
+
+
+def listed(labels: Iterable[object], most: int = 6) -> str:
+    """The first few labels, for a message."""
+    names = [str(label) for label in labels]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def model_if_valid(keys: Mapping[str, Any], remarks: Remarks) -> Model | None:
+    """The model at the estimates, or a warning if they break its restrictions."""
+    try:
+        return build_model(keys)
+    except InputError as error:
+        remarks.warn(f"The estimates are not a valid model, so none is returned: {error}")
+        return None

@@ -10,11 +10,11 @@ _PUBLIC = {
     "errors": ("FirmsimError", "InputError", "ConvergenceError", "FirmsimWarning"),
     "world": ("World",),
     "sellers": ("Sellers",),
-    "data": ("read_world", "read_sellers", "load_dataset"),
+    "data": ("read_world", "read_sellers", "load_dataset", "load_table"),
     "models": ("Armington", "Krugman", "EK", "BEJK", "Melitz", "EKK", "LogUtility"),
     "equilibrium": (
         "solve", "Equilibrium", "sector_models", "aggregate", "gains_from_trade",
-        "Iceberg", "Tariff", "FixedCost", "Productivity", "Deficit",
+        "Iceberg", "Tariff", "FixedCost", "Productivity", "Deficit", "Production", "StoneGeary",
     ),
     "policy": ("compare_models", "size_shock", "sensitivity", "calibrate_costs"),
     "simulation": ("simulate", "Simulation"),

@@ -14,8 +14,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # "contract" allows fused multiply-adds. Nothing is reassociated, so a sum has one order.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+# Counting references to arrays would cost more than the loops that use them.
+_INNER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 # Files whose functions are compiled into kernels in other files.
-_SHARED = ("compile.py", "bits.py", "elementary.py", "philox.py", "lanes.py")
+_SHARED = ("compile.py", "elementary.py", "philox.py", "lanes.py")
 
 
 @cache
@@ -55,11 +57,10 @@ def kernel(function: Function) -> Function:
 
 
 def stage(function: Function) -> Function:
-    """Compile a loop that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """Compile a loop that only kernels call. It cannot allocate or return arrays."""
+    return cast(Function, numba.njit(**_INNER)(function))
 
 
 def inline(function: Function) -> Function:
     """Compile a scalar function into its callers, so that their loops can vectorise."""
-    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(**_INNER, forceinline=True)(function))

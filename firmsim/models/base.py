@@ -7,6 +7,9 @@ from collections.abc import Sequence
 from numbers import Real
 from typing import Any, ClassVar
 
+import numpy as np
+
+from firmsim.arrays import Floats
 from firmsim.errors import InputError, unknown_name
 
 
@@ -47,6 +50,16 @@ class Model(ABC):
     def access_paid_in(self) -> str:
         """What pays fixed costs: "source", "destination" or "value_added"."""
         return "source"
+
+    def sellers_change(
+        self, *, share: Floats, flow: Floats, fixed_cost: Floats, mass: Floats
+    ) -> Floats:
+        """The change in a link's sellers, from its other changes. NaN without firms."""
+        return np.full_like(flow, np.nan)
+
+    def top_sales_share(self, fraction: Floats) -> Floats:
+        """The share of a link's sales made by the first `fraction` of its sellers to enter."""
+        return np.full_like(fraction, np.nan)
 
     def to_dict(self) -> dict[str, Any]:
         """The [model] keys that rebuild this model."""

@@ -4,15 +4,14 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from firmsim.models.base import HeterogeneousModel
+from firmsim.models.ricardian import RicardianModel
 
 
 @dataclass(frozen=True, kw_only=True)
-class BEJK(HeterogeneousModel):
+class BEJK(RicardianModel):
     """The cheapest source charges its best rival's cost, capped at the monopoly price."""
 
     kind: ClassVar[str] = "bejk"
-    population: ClassVar[str | None] = "ricardian"
 
     @property
     def profit_share(self) -> float:
@@ -24,7 +23,6 @@ class BEJK(HeterogeneousModel):
 
     @property
     def price_constant(self) -> float:
-        """g in P^(1−σ) = g Φ^q."""
         capped = math.pow(self.monopoly_markup, -self.theta)
         cap_effect = (self.sigma - 1) * capped / (1 + self.theta - self.sigma)
         return (1 + cap_effect) * math.gamma(2 - self.q)

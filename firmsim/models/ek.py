@@ -4,18 +4,17 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from firmsim.models.base import HeterogeneousModel
+from firmsim.models.ricardian import RicardianModel
 
 
 @dataclass(frozen=True, kw_only=True)
-class EK(HeterogeneousModel):
+class EK(RicardianModel):
     """Each market buys each good from its cheapest source, at cost.
 
     `sigma` shapes the sales of single goods and no aggregate result, so it has a default.
     """
 
     kind: ClassVar[str] = "ek"
-    population: ClassVar[str | None] = "ricardian"
     sigma: float = 2.0
 
     @property
@@ -24,5 +23,4 @@ class EK(HeterogeneousModel):
 
     @property
     def price_constant(self) -> float:
-        """g in P^(1−σ) = g Φ^q."""
         return math.gamma(1 - self.q)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+from firmsim.arrays import Floats
 from firmsim.errors import InputError
 from firmsim.models.base import require_number
 from firmsim.models.melitz import SelectionModel
@@ -75,3 +76,8 @@ class EKK(SelectionModel):
     def kappa2(self) -> float:
         """E[η^θ̃]."""
         return math.exp((self.theta_tilde * self.sigma_eta) ** 2 / 2)
+
+    def top_sales_share(self, fraction: Floats) -> Floats:
+        full, unreached = 1 - self.q, 1 + (self.lambda_ - 1) * self.q
+        sales = fraction**full / full - fraction**unreached / unreached
+        return sales / (1 / full - 1 / unreached)

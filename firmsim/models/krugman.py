@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from firmsim.arrays import Floats
 from firmsim.models.base import Model, require_choice, require_number
 
 
@@ -29,3 +30,11 @@ class Krugman(Model):
     @property
     def free_entry(self) -> bool:
         return self.entry == "free"
+
+    def sellers_change(
+        self, *, share: Floats, flow: Floats, fixed_cost: Floats, mass: Floats
+    ) -> Floats:
+        return mass
+
+    def top_sales_share(self, fraction: Floats) -> Floats:
+        return fraction

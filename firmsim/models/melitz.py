@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from firmsim.arrays import Floats
 from firmsim.errors import InputError
 from firmsim.models.base import HeterogeneousModel, require_choice, require_number
 
@@ -47,6 +48,11 @@ class SelectionModel(HeterogeneousModel):
     def access_paid_in(self) -> str:
         return self.fixed_costs
 
+    def sellers_change(
+        self, *, share: Floats, flow: Floats, fixed_cost: Floats, mass: Floats
+    ) -> Floats:
+        return flow / fixed_cost
+
 
 @dataclass(frozen=True, kw_only=True)
 class Melitz(SelectionModel):
@@ -54,3 +60,6 @@ class Melitz(SelectionModel):
 
     kind: ClassVar[str] = "melitz"
     population: ClassVar[str | None] = "melitz"
+
+    def top_sales_share(self, fraction: Floats) -> Floats:
+        return fraction ** (1 - self.q)

@@ -3,7 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from firmsim.arrays import Floats, frozen
+import pandas as pd
+
+from firmsim.arrays import Floats
+from firmsim.world import checked_array, checked_labels
+
+_COLUMNS = ("firms", "mean_sales", "sellers_ratio", "sales_ratio")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -21,9 +26,16 @@ class Sellers:
     checksums: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name in ("firms", "mean_sales", "sellers_ratio", "sales_ratio"):
+        object.__setattr__(self, "markets", checked_labels("markets", self.markets))
+        for name in _COLUMNS:
             if getattr(self, name) is not None:
-                object.__setattr__(self, name, frozen(getattr(self, name)))
+                array = checked_array(name, getattr(self, name), {"market": self.markets})
+                object.__setattr__(self, name, array)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table that `read_sellers` reads."""
+        given = {name: getattr(self, name) for name in _COLUMNS if getattr(self, name) is not None}
+        return pd.DataFrame({"exporter": self.exporter, "importer": list(self.markets)} | given)
 
     def __repr__(self) -> str:
         return f"Sellers({self.exporter!r}, {len(self.markets)} markets)"

@@ -1,6 +1,6 @@
 """Labelled, validated, immutable trade data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats, frozen, ratio
-from firmsim.errors import unknown_name
+from firmsim.errors import InputError, unknown_name
 
 ONE_SECTOR = "all"
+SHARE_TOLERANCE = 1e-6  # how far a sum of shares may pass 1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -37,9 +38,40 @@ class World:
     checksums: Mapping[str, str] = field(default_factory=dict)  # SHA-256 by file name
 
     def __post_init__(self) -> None:
-        for name in ("flows", "tariffs", "inputs", "final_demand", "factor_payments", "sellers"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, frozen(getattr(self, name)))
+        for name in ("countries", "sectors", "factors"):
+            labels = checked_labels(name, getattr(self, name), may_be_none=name == "factors")
+            object.__setattr__(self, name, labels)
+        country, sector = {"country": self.countries}, {"sector": self.sectors}
+        link = sector | {"importer": self.countries, "exporter": self.countries}
+        self._freeze("flows", link)
+        self._freeze("tariffs", link, above=-1.0)
+        self._freeze("sellers", link, may_be_nan=True)
+        self._freeze("inputs", country | {"input": self.sectors} | sector)
+        self._freeze("final_demand", country | sector)
+        self._freeze("factor_payments", country | {"factor": self.factors} | sector)
+        self._check_shares()
+        for label in self.parameters:
+            self.sector_index(label)
+
+    def _freeze(self, name: str, axes: Mapping[str, tuple[str, ...]], **rules: Any) -> None:
+        if getattr(self, name) is not None or name in ("flows", "tariffs"):
+            object.__setattr__(self, name, checked_array(name, getattr(self, name), axes, **rules))
+
+    def _check_shares(self) -> None:
+        if self.inputs is not None:
+            for country, sector in np.argwhere(self.inputs.sum(axis=1) > 1 + SHARE_TOLERANCE):
+                raise InputError(
+                    f"Input shares sum above 1 for {self.countries[country]} in "
+                    f"{self.sectors[sector]}. Give each input's cost over the sector's sales."
+                )
+        if self.final_demand is not None:
+            for at in np.flatnonzero(np.abs(self.final_demand.sum(axis=1) - 1) > SHARE_TOLERANCE):
+                raise InputError(
+                    f"Final demand shares do not sum to 1 for {self.countries[at]}. Divide them "
+                    "by their sum."
+                )
+        if bool(self.factors) != (self.factor_payments is not None):
+            raise InputError("factors and factor_payments go together. Give both or neither.")
 
     @property
     def spending(self) -> Floats:
@@ -83,3 +115,48 @@ class World:
 
     def __repr__(self) -> str:
         return f"World({len(self.countries)} countries, {len(self.sectors)} sectors)"
+
+
+def checked_labels(
+    name: str, labels: Iterable[str], *, may_be_none: bool = False
+) -> tuple[str, ...]:
+    """Distinct, non-empty text."""
+    found = () if isinstance(labels, str) else tuple(labels)
+    if not (found or may_be_none):
+        raise InputError(f"{name} is {labels!r}. Give a list of at least one label.")
+    seen: set[str] = set()
+    for label in found:
+        if not isinstance(label, str) or not label:
+            raise InputError(f"{name} holds {label!r}. Give every label as text.")
+        if label in seen:
+            raise InputError(f"{name} holds {label!r} twice. Give each label once.")
+        seen.add(label)
+    return tuple(map(str, found))
+
+
+def checked_array(
+    name: str,
+    values: Any,
+    axes: Mapping[str, tuple[str, ...]],
+    *,
+    above: float | None = None,
+    may_be_nan: bool = False,
+) -> Floats:
+    """A read-only copy that fits `axes` and is finite, and not negative unless `above` allows."""
+    shape = tuple(map(len, axes.values()))
+    needed = f"Give an array of numbers [{', '.join(axes)}] of shape {shape}."
+    try:
+        array = frozen(values)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is not an array of numbers. {needed}") from None
+    if array.shape != shape:
+        raise InputError(f"{name} has shape {array.shape}. {needed}")
+    sound = np.isfinite(array) & (array >= 0 if above is None else array > above)
+    if may_be_nan:
+        sound |= np.isnan(array)
+    if not sound.all():
+        index = np.unravel_index(sound.argmin(), shape)
+        cell = ", ".join(f"{axis} {axes[axis][at]}" for axis, at in zip(axes, index, strict=True))
+        bound = "of at least 0" if above is None else f"above {above:g}"
+        raise InputError(f"{name} is {array[index]:g} for {cell}. Give a finite number {bound}.")
+    return array

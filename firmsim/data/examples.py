@@ -6,6 +6,12 @@ from firmsim.arrays import Floats
 from firmsim.sellers import Sellers
 from firmsim.world import ONE_SECTOR, World
 
+SYNTHETIC_CREDIT = "Synthetic data: twelve invented countries. It describes no real economy."
+FRENCH_CREDIT = (
+    "Eaton, Kortum and Kramarz, An Anatomy of International Trade: Evidence from French Firms, "
+    "Table 1. Sellers in France are rounded, and BE includes Luxembourg."
+)
+
 # Invented countries: output, then a position on a plane in thousands of miles.
 _PLACES = {
     "Alder": (900.0, 0.0, 0.0),
@@ -37,7 +43,7 @@ def synthetic_world() -> World:
         sectors=(ONE_SECTOR,),
         flows=flows,
         tariffs=np.zeros_like(flows),
-        credit="Synthetic data: twelve invented countries. It describes no real economy.",
+        credit=SYNTHETIC_CREDIT,
     )
 
 
@@ -55,8 +61,5 @@ def french_sellers() -> Sellers:
         exporter="FR",
         markets=("FR", "BE", "DE", "CH", "IT", "UK", "NL", "US"),
         firms=np.array([230_000.0, 17_699, 14_579, 14_173, 10_643, 9_752, 8_294, 7_608]),
-        credit=(
-            "Eaton, Kortum and Kramarz, An Anatomy of International Trade: Evidence from French "
-            "Firms, Table 1. Sellers in France are rounded, and BE includes Luxembourg."
-        ),
+        credit=FRENCH_CREDIT,
     )

@@ -1,0 +1,84 @@
+"""A table's cells as a file holds them, before they are labels or numbers."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from firmsim.arrays import Bools, Ints
+
+# Spaces of every width, zero-width marks, a stray byte-order mark and DOS's end of file.
+SPACES = " \t\r\n\x0b\x0c\x1a\xa0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+BATCH_ROWS = 2**16
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some rows: each one's number as a spreadsheet would show it, and one array a column."""
+
+    rows: Ints
+    columns: list[Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cells:
+    """A header and the rows below it. Blank headers are empty strings."""
+
+    name: str
+    header: list[str]
+    batches: Iterator[Batch]
+    matrix: bool = False
+    decimal: str | None = None  # the mark that the format implies, where 1.234 could be either
+    value_labels: Mapping[int, Mapping[Any, str]] = field(default_factory=dict)  # by column
+
+
+def text_batch(rows: Iterable[int], records: list[list[str]], width: int) -> Batch:
+    """Rows of text of any length, cut or padded to `width`."""
+    columns = [
+        pa.array([record[at] if at < len(record) else "" for record in records], pa.string())
+        for at in range(width)
+    ]
+    return Batch(np.fromiter(rows, np.int64), columns)
+
+
+def is_text(column: Any) -> bool:
+    return bool(pa.types.is_string(column.type))
+
+
+def as_text(column: Any) -> Any:
+    """Trimmed text, with nothing for a missing value. 36.0 becomes "36"."""
+    if pa.types.is_floating(column.type):
+        present = pc.if_else(pc.is_nan(column), None, column)
+        whole = pc.and_(pc.equal(pc.floor(present), present), pc.less(pc.abs(present), 2.0**62))
+        digits = pc.if_else(whole, present, None).cast(pa.int64()).cast(pa.string())
+        column = pc.coalesce(digits, present.cast(pa.string()))
+    return pc.utf8_trim(column.cast(pa.string()).fill_null(""), SPACES)
+
+
+def as_mask(column: Any) -> Bools:
+    return np.asarray(column.fill_null(False).to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def is_blank(column: Any) -> Bools:
+    if is_text(column):
+        return as_mask(pc.equal(column, ""))
+    return as_mask(pc.is_null(column, nan_is_null=True))
+
+
+def cell_text(value: object) -> str:
+    """One Python value as text, exactly."""
+    if value is None or (isinstance(value, float) and np.isnan(value)):
+        return ""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**62:
+        return str(int(value))
+    if isinstance(value, float) and "e" not in str(value):
+        return f"{value}0000"[: len(str(value)) + 4 * _could_be_grouped(str(value))]
+    return str(value)
+
+
+def _could_be_grouped(text: str) -> bool:
+    """1.234 is padded to 1.2340000, which no convention reads as a thousand."""
+    return len(text.rpartition(".")[2]) == 3

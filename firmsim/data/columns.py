@@ -1,0 +1,136 @@
+"""Each column of a table's body as labels or numbers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from firmsim.arrays import Floats
+from firmsim.data import labels
+from firmsim.data.body import Body
+from firmsim.data.cells import SPACES, as_text, is_blank, is_text
+from firmsim.data.header import unit_of
+from firmsim.data.kinds import Kind
+from firmsim.data.messages import caveat, quoted
+from firmsim.data.numbers import NumberColumn, from_percent
+from firmsim.errors import InputError
+
+KM_PER_MILE = 1.609344
+_DATE = r"^(\d{4})(-\d\d-\d\d.*)?$"
+
+
+def label_column(
+    body: Body, at: int, value_labels: Mapping[Any, str], notes: list[str]
+) -> pd.Categorical:
+    """Labels, with "" for an empty cell."""
+    encoded = pc.dictionary_encode(body.columns[at], null_encoding="encode").combine_chunks()
+    texts = as_text(encoded.dictionary).to_pylist()
+    if value_labels:
+        texts = _labelled(body, at, encoded.dictionary.to_pylist(), texts, value_labels, notes)
+    codes, names = pd.factorize(np.array([labels.clean(text) for text in texts], dtype=object))
+    return pd.Categorical.from_codes(codes[encoded.indices.to_numpy()], names)
+
+
+def _labelled(
+    body: Body,
+    at: int,
+    codes: list[Any],
+    texts: list[str],
+    value_labels: Mapping[Any, str],
+    notes: list[str],
+) -> list[str]:
+    pairs = zip(codes, texts, strict=True)
+    named = [value_labels.get(code, text).strip(SPACES) for code, text in pairs]
+    shared = pd.Series(named)[lambda each: each.duplicated()].unique()
+    if len(shared):
+        caveat(
+            notes,
+            f"{body.name}: several codes of {body.header[at]} have the same value label and were "
+            f"read as one: {quoted(shared)}. If they differ, give each its own label.",
+        )
+    return named
+
+
+def year_column(body: Body, at: int) -> Any:
+    years = label_column(body, at, {}, [])
+    digits = years.categories.astype(str).str.replace(r"\.0+$", "", regex=True)
+    numbers = pd.to_numeric(digits.str.extract(r"^(\d{1,4})(?:-\d\d-\d\d.*)?$")[0]).to_numpy(float)
+    values = numbers[years.codes]
+    if np.isnan(values).any():
+        first = int(np.isnan(values).argmax())
+        raise InputError(
+            f"{body.where(first)}: {body.header[at]} is {years[first]!r}, which is not a year. "
+            "Write it as in 2017, or ignore the column with columns = { year = false }."
+        )
+    return values.astype(np.int64)
+
+
+class Numbers:
+    """The number columns of one table, which help to settle each other's decimal mark."""
+
+    def __init__(self, body: Body, places: list[int], stated: str | None, usual: str | None):
+        self._stated, self._usual = stated, usual
+        self.columns = {
+            at: NumberColumn(body.header[at], body.columns[at], body.where) for at in places
+        }
+
+    def values(self, at: int) -> Floats:
+        column = self.columns[at]
+
+        def fallback() -> str | None:
+            marks = {other.evidence() for other in self.columns.values()} - {None}
+            if len(marks) == 1:
+                return marks.pop()
+            # A format may imply that 1.234 has a decimal point, but none settles 1,234.
+            return None if column.has_comma() else self._usual
+
+        return column.values(self._stated, fallback)
+
+    def field(self, at: int, name: str, kind: Kind, unit: str | None, notes: list[str]) -> Floats:
+        """One of the kind's own columns, in firmsim's units."""
+        column, values = self.columns[at], self.values(at)
+        unit = unit or unit_of(column.heading)
+        if column.percent.any():
+            if name not in kind.rates:
+                raise InputError(
+                    f"{column.where(int(column.percent.argmax()))}: {column.heading} has a percent "
+                    f"sign, but the {name} is not a rate. Write it as a plain number."
+                )
+        elif unit == "percent" and name in kind.rates:
+            notes.append(f"{column.where(0).rpartition(',')[0]}: {name} was read as percent.")
+            return from_percent(values)
+        elif unit == "km" and name == "distance":
+            notes.append(f"{column.where(0).rpartition(',')[0]}: km were converted to miles.")
+            return values / KM_PER_MILE
+        return values
+
+
+def other_column(body: Body, at: int, numbers: Numbers) -> Any:
+    """A column that the kind does not name: numbers if it is mostly numbers, or else text."""
+    if numbers.columns[at].is_numeric():
+        return numbers.values(at)
+    text = body.columns[at]
+    truth = pc.index_in(pc.utf8_lower(text), pa.array(["false", "true"]))
+    if truth.null_count == is_blank(text).sum():
+        return truth.cast(pa.float64()).to_numpy()
+    return pd.Series(text.to_numpy(), dtype=object).where(~numbers.columns[at].missing, None).array
+
+
+def refuse_spill(body: Body, numbers: list[int]) -> None:
+    """Digits past the last heading are the rest of a number that held the delimiter."""
+    last = max(at for at, heading in enumerate(body.header) if heading)
+    for at in range(last + 1, len(body.header)):
+        column = body.columns[at]
+        if not is_text(column) or is_blank(column).all():
+            continue
+        spilt = pc.index(pc.match_substring_regex(column, r"^[-\d]"), True).as_py()
+        if spilt >= 0 or (at == len(body.header) - 1 and not numbers):
+            first = spilt if spilt >= 0 else int(is_blank(column).argmin())
+            raise InputError(
+                f"{body.where(first)} has more cells than the header: "
+                f"{quoted(filter(None, body.record(first)))}. Put quotation marks around a number "
+                "or label that holds the delimiter, or give every column a heading."
+            )

@@ -1,0 +1,164 @@
+"""What was understood from the data, as the plain text that `firmsim check` prints."""
+
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from firmsim.arrays import ratio
+from firmsim.data.inputs import Inputs
+from firmsim.data.kinds import KINDS
+from firmsim.data.messages import counted, listed
+from firmsim.data.tidy import Table
+from firmsim.sellers import Sellers
+from firmsim.world import World
+
+_WIDTH = 100
+
+
+def describe(data: World | Sellers | Inputs) -> str:
+    """Countries, sectors, totals, home shares, zeros, and everything dropped or assumed."""
+    main = (data.world or data.sellers) if isinstance(data, Inputs) else data
+    blocks: list[str] = []
+    if main is not None:
+        blocks += _world_blocks(main) if isinstance(main, World) else _sellers_blocks(main)
+    notes = list(main.notes) if main else []
+    if isinstance(data, Inputs):
+        used = () if main is None else ("sellers",)
+        names = ["firms"] if isinstance(main, World) else [n for n in data.present if n not in used]
+        for table in filter(None, map(data.table, names)):
+            blocks.append(_table_line(table))
+            notes += table.notes
+    blocks.append(_notes_block(notes))
+    if data.credit:
+        blocks.append(textwrap.fill(f"Source: {data.credit}", _WIDTH))
+    return "\n\n".join(blocks)
+
+
+def describe_panel(table: Table) -> str:
+    """A table of flows that is read as it stands, as gravity reads it."""
+    return "\n\n".join([_table_line(table), _notes_block(table.notes)])
+
+
+def _world_blocks(world: World) -> Iterator[str]:
+    abroad = ~np.eye(len(world.countries), dtype=bool)
+    home = np.einsum("kii->ki", world.flows)
+    total, trade = world.flows.sum(), world.flows.sum(where=abroad)
+    zeros, links = ((world.flows == 0) & abroad).sum(), abroad.sum() * len(world.sectors)
+    size = counted(len(world.countries), "country", "countries")
+    yield "\n".join(
+        [
+            f"{size}, {counted(len(world.sectors), 'sector')}",
+            f"Total sales {_amount(total)}, of which {_amount(trade)} "
+            f"({ratio(trade, total, 0.0):.1%}) cross a border",
+            f"Zero flows: {zeros:,} of {links:,} cross-border, {(home == 0).sum():,} of "
+            f"{home.size:,} domestic",
+            _tariff_line(world),
+            *_side_lines(world),
+        ]
+    )
+    yield _by_country(world)
+    if len(world.sectors) > 1:
+        yield _by_sector(world)
+
+
+def _tariff_line(world: World) -> str:
+    if not world.tariffs.any():
+        return "Tariffs: none"
+    trade = world.flows.sum() - np.einsum("kii->", world.flows)
+    mean = ratio(np.vdot(world.flows, world.tariffs), trade, 0.0)
+    return f"Tariffs: {mean:.2%} on average, weighted by trade; the highest is {world.tariffs.max():.2%}"
+
+
+def _side_lines(world: World) -> Iterator[str]:
+    if world.inputs is not None:
+        share = world.inputs.sum(axis=1)
+        yield f"Inputs: {share.min():.1%} to {share.max():.1%} of a sector's sales"
+    if world.final_demand is not None:
+        yield "Final demand: shares given"
+    if world.parameters:
+        keys = dict.fromkeys(key for keys in world.parameters.values() for key in keys)
+        yield f"Parameters: {listed(keys)} for {counted(len(world.parameters), 'sector')}"
+    if world.factors:
+        yield f"Factors: {listed(world.factors)}"
+    if world.sellers is not None:
+        yield f"Sellers: counts on {counted(np.isfinite(world.sellers).sum(), 'link')}"
+    if world.prices is not None:
+        places = counted(world.prices["country"].nunique(), "country", "countries")
+        yield f"Prices: {counted(world.prices['good'].nunique(), 'good')} in {places}"
+    if world.covariates is not None:
+        pairs = counted(len(world.covariates), "pair")
+        yield f"Covariates: {listed(world.covariates.columns[2:], 12)} for {pairs}"
+
+
+def _by_country(world: World) -> str:
+    flows = world.flows.sum(axis=0)
+    home, sales = flows.diagonal(), flows.sum(axis=0)
+    unserved = (flows == 0).sum(axis=0) - (home == 0)
+    return _aligned(
+        {
+            "country": world.countries,
+            "sales": map(_amount, sales),
+            "exports": map(_amount, sales - home),
+            "imports": map(_amount, flows.sum(axis=1) - home),
+            "home share": _percent(ratio(home, world.spending.sum(axis=0))),
+            "markets with no sales": map(str, unserved),
+        }
+    )
+
+
+def _by_sector(world: World) -> str:
+    home = np.einsum("kii->ki", world.flows)
+    sales = world.sales.sum(axis=1)
+    zeros = (world.flows == 0).sum(axis=(1, 2)) - (home == 0).sum(axis=1)
+    return _aligned(
+        {
+            "sector": world.sectors,
+            "sales": map(_amount, sales),
+            "trade": map(_amount, np.maximum((world.sales - home).sum(axis=1), 0)),
+            "home share": _percent(ratio(home.sum(axis=1), world.spending.sum(axis=1))),
+            "zero flows abroad": map(str, zeros),
+        }
+    )
+
+
+def _sellers_blocks(sellers: Sellers) -> Iterator[str]:
+    yield f"Firms of {sellers.exporter} in {counted(len(sellers.markets), 'market')}"
+    numbers = sellers.to_frame().drop(columns=["exporter", "importer"])
+    columns = {str(name): map(_amount, numbers[name]) for name in numbers}
+    yield _aligned({"importer": sellers.markets, **columns})
+
+
+def _table_line(table: Table) -> str:
+    frame: pd.DataFrame = table.frame
+    keys = [name for name in (*KINDS[table.kind.name].labels, "year") if name in table]
+    distinct = ", ".join(f"{name} {frame[name].nunique():,}" for name in keys)
+    return f"{table.name}: {counted(len(frame), 'row')} of {table.kind.name} (distinct: {distinct})"
+
+
+def _notes_block(notes: Sequence[str]) -> str:
+    if not notes:
+        return "Nothing was dropped or assumed."
+    items = (
+        textwrap.fill(note, _WIDTH, initial_indent="- ", subsequent_indent="  ") for note in notes
+    )
+    return "\n".join(["Dropped or assumed:", *items])
+
+
+def _aligned(columns: dict[str, Iterable[str]]) -> str:
+    """The first column to the left, and the others to the right."""
+    padded = []
+    for heading, cells in columns.items():
+        texts = [heading, *cells]
+        pad = str.rjust if padded else str.ljust
+        padded.append([pad(text, max(map(len, texts))) for text in texts])
+    return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= value < 1e18 else f"{value:.4g}"
+
+
+def _percent(shares: Iterable[float]) -> list[str]:
+    return ["" if np.isnan(share) else f"{share:.1%}" for share in shares]

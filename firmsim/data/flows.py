@@ -1,0 +1,179 @@
+"""The flows table as arrays, with domestic sales derived from output where they are absent."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmsim.arrays import Floats
+from firmsim.data import labels, limits
+from firmsim.data.kinds import COUNTRY_COLUMNS, SECTOR_COLUMNS
+from firmsim.data.messages import caveat, counted, listed, quoted
+from firmsim.data.tidy import Table
+from firmsim.errors import InputError
+from firmsim.world import ONE_SECTOR
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The countries and sectors of the flows, which every other table must use."""
+
+    source: str
+    countries: tuple[str, ...]
+    sectors: tuple[str, ...]
+
+    def known(self, column: str) -> tuple[str, ...]:
+        return self.countries if column in COUNTRY_COLUMNS else self.sectors
+
+    def cell(self, sector: int, country: int) -> str:
+        name = self.countries[country]
+        return name if len(self.sectors) == 1 else f"{name} in {self.sectors[sector]}"
+
+    def matched(self, table: Table, *, may_cover_more: bool = False) -> Table:
+        """The table, once its labels are known to be ours."""
+        for what, columns in (("country", COUNTRY_COLUMNS), ("sector", SECTOR_COLUMNS)):
+            known, theirs = self.known(columns[0]), table.labels(*columns)
+            unknown = [label for label in theirs if label not in known]
+            absent = [label for label in known if label not in theirs]
+            if not unknown:
+                continue
+            rows = table.has_label(unknown, *columns)
+            # With every one of ours present, the others cannot be misspellings of them.
+            if may_cover_more and not absent:
+                table.notes.append(
+                    f"{table.name}: dropped {quoted(unknown)}, which {self.source} does not have."
+                )
+                table = table.keep(~rows)
+                continue
+            named = listed(
+                (labels.with_nearest(label, absent or known) for label in unknown[:5]), 5
+            )
+            lacks = f" This table lacks {quoted(absent, 5)}." if absent else ""
+            table.refuse(
+                rows,
+                f"unknown {what} {named}, which {self.source} does not have",
+                f"Spell labels the same way in both, or delete the rows.{lacks}",
+            )
+        return table
+
+    def array(self, table: Table, value: str, *columns: str, fill: float = 0.0) -> Floats:
+        """A column of `table` with one axis for each of `columns`."""
+        for name in columns:
+            if name not in table and len(self.known(name)) > 1:
+                raise InputError(
+                    f"{table.name} has no {name} column, but {self.source} has "
+                    f"{len(self.sectors)} sectors. Add the column."
+                )
+        shape = [len(self.known(name)) for name in columns]
+        limits.check_cells(table.name, int(np.prod(shape)), f"cells ({' × '.join(columns)})")
+        array = np.full(shape, fill)
+        array[tuple(table.indices(name, self.known(name)) for name in columns)] = table.numbers(
+            value
+        )
+        return array
+
+
+def axes_of(flows: Table) -> Axes:
+    exporters, importers = flows.labels("exporter"), flows.labels("importer")
+    for role, own, other in (
+        ("exporter", exporters, importers),
+        ("importer", importers, exporters),
+    ):
+        if lone := [label for label in own if label not in other]:
+            # A misspelt label is also one-sided, so its twin is the likeliest match.
+            twins = [label for label in other if label not in own] or other
+            named = listed((labels.with_nearest(label, twins) for label in lone), 5)
+            flows.refuse(
+                flows.has_label(lone, role),
+                f"{named} only {role[:-2]}s, and has no domestic sales",
+                "Correct the spelling, add its rows in the other direction and at home, or leave "
+                f'it out with drop = ["{lone[0]}"].',
+            )
+    sectors = labels.in_order(flows.labels("sector")) or (ONE_SECTOR,)
+    return Axes(flows.name, labels.in_order(exporters), sectors)
+
+
+def flow_arrays(flows: Table, output: Table | None, axes: Axes) -> tuple[Floats, Floats]:
+    """Values and tariffs, [sector, market, source]."""
+    link = ("sector", "importer", "exporter")
+    values = axes.array(flows, "value", *link)
+    tariffs = axes.array(flows, "tariff", *link) if "tariff" in flows else np.zeros(values.shape)
+    derived = 0
+    if output is not None:
+        derived = _derive_domestic(values, axes.matched(output, may_cover_more=True), axes)
+    _check_domestic(flows, values, axes)
+    _note_one_way(flows, values, axes)
+    if (absent := values.size - len(flows.frame) - derived) > 0:
+        flows.notes.append(f"{flows.name}: {counted(absent, 'absent pair')} taken as zero.")
+    return values, tariffs
+
+
+def _derive_domestic(values: Floats, output: Table, axes: Axes) -> int:
+    """Fill in output less exports where there are no domestic sales; return how many."""
+    gross = axes.array(output, "output", "sector", "country", fill=np.nan)
+    home = np.einsum("kii->ki", values)  # a view
+    exports = values.sum(axis=1) - home
+    needed = home == 0
+    if (lacking := needed & np.isnan(gross) & (exports > 0)).any():
+        raise InputError(
+            f"{output.name} has no output for {listed(axes.cell(*at) for at in np.argwhere(lacking))}"
+            ". Add the rows, or leave the country out with drop."
+        )
+    if (over := needed & (exports > gross * (1 + 1e-12))).any():
+        cells = (
+            f"{axes.cell(k, i)} (exports {exports[k, i]:.6g}, output {gross[k, i]:.6g})"
+            for k, i in np.argwhere(over)
+        )
+        raise InputError(
+            f"{output.name}: exports exceed output for {listed(cells)}, so domestic sales would be "
+            "negative. Check that both tables have the same units and that output is gross, not "
+            "value added. If re-exports are the cause, correct the data or use drop."
+        )
+    differs = ~needed & (np.abs(home + exports - gross) > 1e-3 * gross)
+    if differs.any():
+        caveat(
+            output.notes,
+            f"{axes.source} has its own domestic sales, which were kept, but they disagree with "
+            f"{output.name} for {listed(axes.cell(*at) for at in np.argwhere(differs))}.",
+        )
+    filled = needed & ~np.isnan(gross)
+    home[filled] = np.maximum(gross - exports, 0)[filled]
+    output.notes.append(
+        f"{output.name}: {counted(filled.sum(), 'domestic flow')} derived as output less exports."
+    )
+    return int(filled.sum())
+
+
+def _check_domestic(flows: Table, values: Floats, axes: Axes) -> None:
+    home = np.einsum("kii->ki", values)
+    without = [axes.countries[at] for at in np.flatnonzero(home.sum(axis=0) == 0)]
+    if without:
+        whose = "" if len(without) == len(axes.countries) else f" for {quoted(without)}"
+        raise InputError(
+            f"{flows.name} has no domestic flows{whose}. Add rows whose exporter and importer are "
+            'the same, or give gross output (output = "output.csv", with the columns country, '
+            "output and any sector), from which exports are subtracted."
+        )
+    traded_only = (home.sum(axis=1) == 0) & (values.sum(axis=(1, 2)) > 0)
+    if traded_only.any():
+        caveat(
+            flows.notes,
+            f"{flows.name}: no country has domestic flows in "
+            f"{quoted(np.array(axes.sectors)[traded_only])}. If they are missing and not zero, add "
+            "them or give an output table.",
+        )
+    elif (zero := home == 0).any():
+        cells = listed((axes.cell(*at) for at in np.argwhere(zero)), 3)
+        flows.notes.append(f"{flows.name}: domestic sales are zero for {cells}.")
+
+
+def _note_one_way(flows: Table, values: Floats, axes: Axes) -> None:
+    abroad = values.sum(axis=0)
+    np.fill_diagonal(abroad, 0)
+    exports, imports = abroad.any(axis=0), abroad.any(axis=1)
+    for verb, alone in (("exports", exports & ~imports), ("imports", imports & ~exports)):
+        if alone.any():
+            caveat(
+                flows.notes,
+                f"{flows.name}: {quoted(np.array(axes.countries)[alone])} only {verb}, so its "
+                "trade cannot balance. Add the missing rows, or leave it out with drop.",
+            )

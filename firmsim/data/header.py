@@ -1,0 +1,177 @@
+"""Finding a table's header, and what each of its columns is."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from firmsim.data.cells import SPACES
+from firmsim.data.kinds import Kind
+from firmsim.data.messages import caveat, quoted
+from firmsim.data.options import Options
+from firmsim.errors import InputError
+
+_ALIASES = {
+    "exporter": "iso_o iso3_o origin orig source exporter_iso exporter_iso3 iso_exp from",
+    "importer": "iso_d iso3_d destination dest market importer_iso importer_iso3 iso_imp to",
+    "sector": "industry product commodity cmd_code commodity_code",
+    "year": "yr ref_year period",
+    "value": "trade flow flows trade_flow trade_value primary_value",
+    "tariff": "tariffs tariff_rate",
+    "country": "iso iso3 iso_code region",
+    "output": "gross_output production value",
+    "input": "input_sector",
+    "good": "item product",
+    "firm": "firm_id",
+    "firms": "sellers",
+    "group": "region aggregate",
+}
+# i and j mean the opposite in some papers, so they count only beside BACI's v.
+_BACI = {"exporter": "i", "importer": "j", "sector": "k", "value": "v", "year": "t"}
+_REPORTER = ("reporter", "reporteriso", "reporteriso3", "reportercode", "reporterdesc")
+_PARTNER = tuple(name.replace("reporter", "partner") for name in _REPORTER)
+_UNIT = re.compile(r"\s*[(\[].*[)\]]$|[\s_]*%$|[\s_](km|pct|percent)$")
+DIRECTION_REMEDY = (
+    'Set direction = "exports" if each {0} is the exporter, or direction = "imports" if it is '
+    "the importer."
+)
+
+
+def fold(heading: str) -> str:
+    """A heading without its case, spaces, punctuation or unit."""
+    return re.sub(r"[\W_]", "", _UNIT.sub("", heading.strip(SPACES).casefold()))
+
+
+def unit_of(heading: str) -> str | None:
+    """ "percent" or "km", where the heading says so."""
+    found = _UNIT.search(heading.strip(SPACES).casefold())
+    unit = found.group() if found else ""
+    if re.search("%|pct|per ?cent", unit):
+        return "percent"
+    return "km" if re.search(r"km\b|kilomet", unit) else None
+
+
+@dataclass(frozen=True)
+class Matcher:
+    """Matches headings with the columns of one kind of table."""
+
+    kind: Kind
+    options: Options
+
+    def candidates(self, header: Sequence[str]) -> dict[str, list[int]]:
+        """For each of our columns, the positions that could be it."""
+        folded = [fold(heading) for heading in header]
+        found = {name: self._stated(name, header, folded) for name in self.kind.fields}
+        for usual in (False, True):  # a column under its own name is never another's alias
+            taken = {at for places in found.values() for at in places or ()}
+            for name in (name for name, places in found.items() if places is None):
+                wanted = self._aliases(name, folded) if usual else {fold(name)}
+                places = [at for at, text in enumerate(folded) if text in wanted]
+                found[name] = [at for at in places if at not in taken] or None
+        return {name: places for name, places in found.items() if places}
+
+    def _stated(self, name: str, header: Sequence[str], folded: list[str]) -> list[int] | None:
+        theirs = self.options.columns.get(name, self.options.shared_columns.get(name))
+        if theirs is None or theirs is False:
+            return None if theirs is None else []
+        exact = [at for at, heading in enumerate(header) if heading.strip(SPACES) == str(theirs)]
+        places = exact or [at for at, text in enumerate(folded) if text == fold(str(theirs))]
+        return places if places or name in self.options.columns else None
+
+    def _aliases(self, name: str, folded: list[str]) -> set[str]:
+        aliases = {fold(alias) for alias in _ALIASES.get(name, "").split()}
+        if name in _BACI and {"i", "j", "v"} <= set(folded):
+            aliases.add(_BACI[name])
+        if name in ("exporter", "importer") and self.options.direction:
+            reports = (name == "exporter") == (self.options.direction == "exports")
+            aliases.update(
+                [text for text in (_REPORTER if reports else _PARTNER) if text in folded][:1]
+            )
+        return aliases
+
+    def score(self, row: Sequence[str]) -> float:
+        """1 or more if the row has every column needed; less, the fewer it has."""
+        found = self.candidates(row)
+        needs = [name in found for name in self.kind.required]
+        needs += [any(name in found for name in self.kind.one_of)] * bool(self.kind.one_of)
+        reporter = not {*_REPORTER, *_PARTNER}.isdisjoint(map(fold, row))
+        return 1.0 if all(needs) else min((sum(needs) + reporter) / (len(needs) + 1), 0.9)
+
+    def find_header(self, rows: Sequence[Sequence[str]]) -> tuple[int, float, bool]:
+        """The likeliest header among a file's first rows, its score, and if it heads a matrix."""
+        scores = []
+        for at, row in enumerate(rows):
+            # A title that is just "Sector" or "Value" is no header.
+            alone = sum(bool(cell.strip(SPACES)) for cell in row) < 2
+            scores.append(0.0 if alone else self.score(row))
+            if scores[-1] == 1:
+                return at, 1.0, False
+        if self.kind.name == "flows":
+            for at, row in enumerate(rows):
+                if _heads_matrix(row, rows[at + 1 :]):
+                    return at, 0.95, True
+        widths = [sum(bool(cell.strip(SPACES)) for cell in row) for row in rows]
+        at = max(range(len(rows)), key=lambda at: (scores[at], widths[at]))
+        return at, scores[at] + min(widths[at], 99) / 1e4, False
+
+    def positions(
+        self, name: str, header: Sequence[str], skip: int | None = None
+    ) -> dict[str, int]:
+        """Where each of our columns is, leaving out the column at `skip`."""
+        found = self.candidates(["" if at == skip else text for at, text in enumerate(header)])
+        for ours, places in found.items():
+            if len(places) > 1:
+                raise InputError(
+                    f"{name}: the columns {quoted(header[at] for at in places)} could each be "
+                    f"the {ours}. Delete or rename all but one, or choose with columns = "
+                    f'{{ {ours} = "{header[places[0]]}" }}.'
+                )
+        self._require(name, header, found)
+        return {ours: found[ours][0] for ours in self.kind.fields if ours in found}
+
+    def _require(self, name: str, header: Sequence[str], found: dict[str, list[int]]) -> None:
+        stated = [ours for ours, theirs in self.options.columns.items() if theirs is not False]
+        missing = [ours for ours in (*stated, *self.kind.required) if ours not in found]
+        if self.kind.one_of and found.keys().isdisjoint(self.kind.one_of):
+            missing.append(" or ".join(self.kind.one_of))
+        if not missing:
+            return
+        has = f"Its columns are {quoted(filter(None, header), 12)}."
+        if missing[0] in stated:
+            theirs = self.options.columns[missing[0]]
+            raise InputError(f"{name} has no column {theirs!r}. {has} Correct it in columns.")
+        reporter = not set(_REPORTER).isdisjoint(map(fold, header))
+        if reporter and not self.options.direction and missing[0] in ("exporter", "importer"):
+            raise InputError(
+                f"{name} has a reporter and a partner, which do not say who sells to whom. "
+                + DIRECTION_REMEDY.format("reporter")
+            )
+        example = ", ".join(f'{ours.split()[0]} = "..."' for ours in missing)
+        raise InputError(
+            f"{name} has no column for {', '.join(missing)}. {has} Rename them in a header row, "
+            f"or map them with columns = {{ {example} }}."
+        )
+
+    def check_unused(
+        self, name: str, unused: Sequence[str], found: Sequence[str], notes: list[str]
+    ) -> None:
+        """A misspelt optional column would change the result without a word."""
+        stated = {**self.options.shared_columns, **self.options.columns}
+        settled = (*found, *stated, *self.kind.may_be_empty)
+        for ours in (ours for ours in self.kind.fields if ours not in settled):
+            for heading in unused:
+                close = difflib.SequenceMatcher(None, fold(heading), fold(ours)).ratio() >= 0.8
+                if close or fold(ours) in fold(heading):
+                    caveat(
+                        notes,
+                        f"{name}: the column {heading!r} was not read as the {ours}. If it is, set "
+                        f'columns = {{ {ours} = "{heading}" }}; if not, {{ {ours} = false }}.',
+                    )
+
+
+def _heads_matrix(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+    """Whether the labels along `row` come again down a column to their left."""
+    across = {cell.strip(SPACES) for cell in row} - {""}
+    firsts = (next(filter(None, (cell.strip(SPACES) for cell in other)), "") for other in below)
+    down = set(firsts) - {""}
+    return len(across & down) >= max(2, min(len(across) - 1, len(down)) / 2)

@@ -1,0 +1,124 @@
+"""A data set, users' tables, or both, read on first use."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal, TypeVar
+
+import pandas as pd
+
+from firmsim.data.datasets import dataset_named, load_table
+from firmsim.data.formats import NamedFrame, Source, source_path
+from firmsim.data.kinds import KINDS
+from firmsim.data.reading import SIDE_TABLES, build_sellers, build_world, merged_checksums
+from firmsim.data.sources import checksum
+from firmsim.data.table import parse
+from firmsim.data.tidy import Table
+from firmsim.errors import InputError
+from firmsim.sellers import Sellers
+from firmsim.world import World
+
+TABLES = ("flows", *SIDE_TABLES, "firms")
+_Data = TypeVar("_Data", World, Sellers)
+
+
+def load_dataset(name: str, *, year: int | None = None) -> World:
+    """A named data set with its prices, covariates, sector parameters and credit.
+
+    The names are manufacturing2017, oecd1990, nafta1993, gravity_panel (which needs a year) and
+    synthetic. Files are downloaded once, into FIRMSIM_DATA or the user's cache folder.
+    """
+    dataset_named(name)
+    world = Inputs(dataset=name, options={"year": year}).world
+    if world is None:
+        raise InputError(
+            f"{name} has sellers and no flows. Use read_sellers(load_table({name!r}, 'sellers'))."
+        )
+    return world
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Inputs:
+    """Each attribute is None where its table is absent.
+
+    Nothing is read until it is asked for: a panel with no domestic flows is no World, but gravity
+    can use it.
+    """
+
+    dataset: str | None = None
+    tables: Mapping[str, Source | Literal[False]] = field(default_factory=dict)  # False: ignore
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def world(self) -> World | None:
+        if (flows := self._source("flows")) is None:
+            return None
+        sides = {name: self._source(name) for name in SIDE_TABLES}
+        return self._credited(build_world(flows, sides, self.options))
+
+    @cached_property
+    def sellers(self) -> Sellers | None:
+        """None, too, where a table of several exporters or sectors accompanies flows."""
+        if (table := self.table("sellers")) is None:
+            return None
+        several = len(table.labels("exporter")) > 1 or len(table.labels("sector")) > 1
+        if several and "flows" in self.present:
+            return None
+        return self._credited(build_sellers(table))
+
+    @cached_property
+    def flows(self) -> pd.DataFrame | None:
+        """The long table, with every year unless one was chosen."""
+        return self._frame("flows")
+
+    @cached_property
+    def prices(self) -> pd.DataFrame | None:
+        return self._frame("prices")
+
+    @cached_property
+    def covariates(self) -> pd.DataFrame | None:
+        return self._frame("covariates")
+
+    @cached_property
+    def firms(self) -> pd.DataFrame | None:
+        return self._frame("firms")
+
+    @property
+    def credit(self) -> str:
+        return dataset_named(self.dataset).credit if self.dataset else ""
+
+    @cached_property
+    def checksums(self) -> dict[str, str]:
+        """SHA-256 by file name."""
+        own = [dataset_named(self.dataset).checksums] if self.dataset else []
+        given = {name: source for name, source in self.tables.items() if source is not False}
+        paths = filter(None, (source_path(source, name) for name, source in given.items()))
+        return merged_checksums([*own, *({path.name: checksum(path)} for path in paths)])
+
+    @property
+    def present(self) -> list[str]:
+        """The names of the tables, the main one first."""
+        own = dataset_named(self.dataset).tables if self.dataset else ()
+        return [name for name in TABLES if self.tables.get(name, name in own) is not False]
+
+    def table(self, name: str) -> Table | None:
+        if (source := self._source(name)) is None:
+            return None
+        return parse(source, KINDS[name], self.options, main=name == self.present[0])
+
+    def _source(self, name: str) -> Source | NamedFrame | None:
+        if name not in self.present:
+            return None
+        if name in self.tables:
+            return self.tables[name]
+        return NamedFrame(f"{self.dataset}/{name}", load_table(str(self.dataset), name))
+
+    def _frame(self, name: str) -> pd.DataFrame | None:
+        table = self.table(name)
+        return None if table is None else table.to_frame()
+
+    def _credited(self, data: _Data) -> _Data:
+        if self.dataset is None:
+            return data
+        notes = dataset_named(self.dataset).notes + data.notes
+        return replace(data, credit=self.credit, notes=notes, checksums=self.checksums)

@@ -1,0 +1,102 @@
+"""The tables that firmsim reads, and what each must hold."""
+
+from dataclasses import dataclass
+
+from firmsim.errors import unknown_name
+
+COUNTRY_COLUMNS = ("exporter", "importer", "country")
+SECTOR_COLUMNS = ("sector", "input")
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One kind of table. Any table may also have a `year`. Labels and year identify a row."""
+
+    name: str
+    labels: tuple[str, ...] = ()
+    numbers: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()  # labels and numbers that may be absent
+    may_be_empty: tuple[str, ...] = ()  # columns whose empty cells become NaN
+    signed: tuple[str, ...] = ()  # numbers that may be negative
+    positive: tuple[str, ...] = ()  # numbers that may not be zero
+    rates: tuple[str, ...] = ()  # numbers that may be written with a percent sign
+    one_of: tuple[str, ...] = ()  # optional columns, of which one is needed
+    keep_others: bool = False
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self.labels, "year", *self.numbers)))
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        return tuple(name for name in self.labels + self.numbers if name not in self.optional)
+
+
+_KINDS = (
+    Kind(
+        "flows",
+        ("exporter", "importer", "sector"),
+        ("value", "tariff"),
+        optional=("sector", "tariff"),
+        signed=("tariff",),
+        rates=("tariff",),
+        keep_others=True,
+    ),
+    Kind("output", ("country", "sector"), ("output",), optional=("sector",)),
+    Kind(
+        "inputs",
+        ("country", "input", "sector"),
+        ("share",),
+        optional=("input", "sector"),
+        rates=("share",),
+    ),
+    Kind("final_demand", ("country", "sector"), ("share",), rates=("share",)),
+    Kind("sectors", ("sector",), keep_others=True),
+    Kind("factors", ("country", "factor", "sector"), ("value",), ("sector",), rates=("value",)),
+    Kind(
+        "sellers",
+        ("exporter", "importer", "sector"),
+        ("firms", "mean_sales", "sellers_ratio", "sales_ratio"),
+        optional=("sector", "mean_sales", "sellers_ratio", "sales_ratio"),
+    ),
+    Kind("prices", ("country", "good"), ("price",), positive=("price",)),
+    Kind(
+        "covariates",
+        ("exporter", "importer"),
+        ("distance",),
+        optional=("distance",),
+        may_be_empty=("distance",),
+        keep_others=True,
+    ),
+    Kind(
+        "firms",
+        ("scenario", "sector", "firm", "exporter", "importer"),
+        ("sales", "weight"),
+        optional=("scenario", "sector", "exporter", "weight"),
+        keep_others=True,
+    ),
+    Kind(
+        "shock",
+        ("exporter", "importer", "country", "sector"),
+        ("value", "factor"),
+        optional=("exporter", "importer", "country", "sector", "value", "factor"),
+        signed=("value",),
+        rates=("value",),
+        one_of=("value", "factor"),
+    ),
+    Kind(
+        "mapping",
+        ("country", "sector", "group"),
+        optional=("country", "sector"),
+        one_of=("country", "sector"),
+    ),
+)
+KINDS = {kind.name: kind for kind in _KINDS}
+
+
+def kind_named(kind: str | Kind) -> Kind:
+    if isinstance(kind, Kind):
+        return kind
+    if kind not in KINDS:
+        raise unknown_name("kind of table", kind, KINDS)
+    return KINDS[kind]

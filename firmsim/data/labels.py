@@ -1,0 +1,59 @@
+"""Labels are opaque text: trimmed, never interpreted, and never matched by guesswork."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from firmsim.storage.text import unprotect
+
+_EXCEL_TEXT = re.compile(r'="(.*)"')  # how a CSV keeps 036 from becoming 36 in Excel
+_TOTAL = re.compile(
+    r"(grand |sub-?)?totals?( (trade|exports|imports|world|general))?|sum|(the )?world( total)?"
+    r"|all( (countries|partners|products|commodities|sectors|industries))?|wld|w00"
+    r"|monde|mundo|welt|(ins)?gesamt"
+)
+
+
+def clean(text: str) -> str:
+    """The label that a trimmed cell stands for."""
+    if text.isascii() and text[:1] not in "='":
+        return text
+    formula = _EXCEL_TEXT.fullmatch(text)
+    return unicodedata.normalize("NFC", formula.group(1) if formula else unprotect(text))
+
+
+def squeezed(label: str) -> str:
+    """A label without its case and spaces."""
+    return "".join(label.casefold().split())
+
+
+def is_total(label: str) -> bool:
+    return _TOTAL.fullmatch(label.casefold().strip(":_ ")) is not None
+
+
+def in_order(labels: Iterable[str]) -> tuple[str, ...]:
+    """Sorted as a person would, with R2 before R10."""
+
+    def key(label: str) -> tuple[list[str], str]:
+        parts = re.split(r"([0-9]+)", label.casefold())
+        return [part.zfill(30) if at % 2 else part for at, part in enumerate(parts)], label
+
+    return tuple(sorted(labels, key=key))
+
+
+def nearest(label: str, known: Iterable[str]) -> str | None:
+    """The label that was most likely meant. It is for messages only."""
+    plain = {_plain(other): other for other in known if other != label}
+    close = difflib.get_close_matches(_plain(label), plain, n=1)
+    return plain[close[0]] if close else None
+
+
+def with_nearest(label: str, known: Iterable[str]) -> str:
+    match = nearest(label, known)
+    return repr(label) + (f" (nearest match: {match!r})" if match else "")
+
+
+def _plain(label: str) -> str:
+    letters = unicodedata.normalize("NFKD", squeezed(label))
+    return "".join(each for each in letters if not unicodedata.combining(each)).lstrip("0")

@@ -1,0 +1,39 @@
+"""The largest data that firmsim reads. Each is checked before the memory is taken."""
+
+from firmsim.errors import InputError
+
+MAX_REGIONS = 1_000
+MAX_SECTORS = 500
+MAX_CELLS = 10**8  # of one array of a World, and the rows of one table
+MAX_UNPACKED_BYTES = 4 * 2**30
+MAX_WORKBOOK_BYTES = 2**30  # a sheet cannot be streamed, so it is held whole
+
+
+def check_labels(name: str, *, regions: int = 0, sectors: int = 0) -> None:
+    if regions > MAX_REGIONS:
+        raise InputError(
+            f"{name} has more than {MAX_REGIONS:,} regions, which is the limit. Aggregate them, "
+            "or check that the exporter and importer columns are the right ones."
+        )
+    if sectors > MAX_SECTORS:
+        raise InputError(
+            f"{name} has more than {MAX_SECTORS:,} sectors, which is the limit. Aggregate the "
+            "products into sectors first (for HS codes, the first two digits give 97 chapters)."
+        )
+
+
+def check_cells(name: str, cells: int, what: str = "rows") -> None:
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"{name} has {cells:,} {what}, and the limit is {MAX_CELLS:,}. Aggregate the data or "
+            "keep a part of it."
+        )
+
+
+def check_unpacked(name: str, size: int, *, workbook: bool = False) -> None:
+    limit = MAX_WORKBOOK_BYTES if workbook else MAX_UNPACKED_BYTES
+    if size > limit:
+        remedy = "Save the sheet as CSV." if workbook else "Keep only the rows and columns needed."
+        raise InputError(
+            f"{name} holds more than {limit / 2**30:.3g} GiB unpacked, which is the limit. {remedy}"
+        )

@@ -1,0 +1,172 @@
+"""The one reader, which every table goes through."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+import pyarrow.compute as pc
+
+from firmsim.data import columns, rules, sources
+from firmsim.data.body import Body, data_rows, gather
+from firmsim.data.cells import Cells, as_mask, as_text, is_blank
+from firmsim.data.formats import NamedFrame, Source, read_cells, source_path
+from firmsim.data.header import Matcher, fold, unit_of
+from firmsim.data.kinds import Kind, kind_named
+from firmsim.data.matrix import unpivot
+from firmsim.data.messages import counted, quoted
+from firmsim.data.options import Columns, Options, PerTable, options_for
+from firmsim.data.tidy import Table
+from firmsim.errors import InputError
+
+_FLOW_HEADINGS = ("flowdesc", "flowcode", "tradeflow", "tradeflowname", "flow", "direction")
+_FLOW_WORDS = {
+    "exports": "^(x|(gross )?exp(orts?|\\.))$",
+    "imports": "^(m|(gross )?imp(orts?|\\.))$",
+}
+
+
+def read_table(
+    source: Source,
+    kind: str | Kind,
+    *,
+    year: int | None = None,
+    columns: Columns = None,
+    direction: PerTable = None,
+    encoding: PerTable = None,
+    decimal: PerTable = None,
+    sheet: PerTable = None,
+    tariff_unit: str | None = None,
+    drop: str | Iterable[str] = (),
+) -> pd.DataFrame:
+    """Read a file or a DataFrame as one kind of table, under firmsim's column names.
+
+    The options are those of `read_world`. Every year is kept unless `year` is given. The
+    result's `attrs` hold the table's `name`, the reader's `notes` and the file's `checksums`.
+    """
+    given = {
+        "year": year, "columns": columns, "direction": direction, "encoding": encoding,
+        "decimal": decimal, "sheet": sheet, "tariff_unit": tariff_unit, "drop": drop,
+    }  # fmt: skip
+    return parse(source, kind_named(kind), given).to_frame()
+
+
+def parse(
+    source: Source | NamedFrame, kind: Kind, given: Mapping[str, Any], *, main: bool = True
+) -> Table:
+    """A checked table. `main` is false for one that accompanies the flows."""
+    options = options_for(kind, given, main=main)
+    path, notes = source_path(source, kind.name), list[str]()
+    with sources.reading(str(path)):
+        cells = read_cells(source, Matcher(kind, options), notes)
+        body, positions = _body(cells, kind, options, notes)
+    frame, rate_stated = _frame(body, positions, cells, kind, options, notes)
+    checksums = {} if path is None else {path.name: sources.checksum(path)}
+    table = Table(body.name, kind, frame, notes, checksums)
+    return rules.checked(table, options, rate_stated=rate_stated)
+
+
+def _body(
+    cells: Cells, kind: Kind, options: Options, notes: list[str]
+) -> tuple[Body, dict[str, int]]:
+    if cells.matrix:
+        body = unpivot(cells, options.direction, notes)
+        return body, {name: at for at, name in enumerate(body.header)}
+    matcher = Matcher(kind, options)
+    flow_at = _flow_column(cells.header, matcher)
+    positions = matcher.positions(cells.name, cells.header, skip=flow_at)
+    body = data_rows(gather(cells, positions), kind, positions, notes)
+    columns.refuse_spill(body, [positions[name] for name in kind.numbers if name in positions])
+    if flow_at is not None and options.direction:
+        body = _one_direction(body, flow_at, options.direction, notes)
+    for name, at in list(positions.items()):
+        if name in (*kind.optional, "year") and is_blank(body.columns[at]).all():
+            if name not in kind.one_of or len(positions.keys() & kind.one_of) > 1:
+                notes.append(f"{body.name}: ignored the empty column {body.header[at]!r}.")
+                body = replace(body, header=[*body.header[:at], "", *body.header[at + 1 :]])
+                del positions[name]
+    renamed = [
+        f"{body.header[at]!r} as {name}"
+        for name, at in positions.items()
+        if fold(body.header[at]) != fold(name)
+    ]
+    if renamed:
+        notes.append(f"{body.name}: read {', '.join(renamed)}.")
+    return body, positions
+
+
+def _flow_column(header: list[str], matcher: Matcher) -> int | None:
+    """Where a reporter's table says if a row is an export or an import."""
+    if not any(fold(heading).startswith("reporter") for heading in header):
+        return None
+    for wanted in _FLOW_HEADINGS:
+        for at in (at for at, heading in enumerate(header) if fold(heading) == wanted):
+            if matcher.score([*header[:at], *header[at + 1 :]]) == 1:  # or it is the value
+                return at
+    return None
+
+
+def _one_direction(body: Body, at: int, direction: str, notes: list[str]) -> Body:
+    words = as_text(body.columns[at])
+    wanted = as_mask(pc.match_substring_regex(words, _FLOW_WORDS[direction], ignore_case=True))
+    if not wanted.any():
+        raise InputError(
+            f'{body.name}: direction is "{direction}", but {body.header[at]} holds only '
+            f"{quoted(pc.unique(words).to_pylist())}. Change the direction, or delete that column."
+        )
+    if not wanted.all():
+        notes.append(
+            f"{body.name}: dropped {counted((~wanted).sum(), 'row')} whose {body.header[at]} is "
+            f"not {direction}."
+        )
+    return body.keep(wanted)
+
+
+def _frame(
+    body: Body,
+    positions: dict[str, int],
+    cells: Cells,
+    kind: Kind,
+    options: Options,
+    notes: list[str],
+) -> tuple[pd.DataFrame, bool]:
+    """The typed columns, and whether the file or the user said what unit a tariff is in."""
+    others = _others(body, positions, Matcher(kind, options), notes)
+    places = [positions[name] for name in kind.numbers if name in positions]
+    numbers = columns.Numbers(body, places + list(others.values()), options.decimal, cells.decimal)
+    typed: dict[str, Any] = {}
+    for name, at in positions.items():
+        if name in kind.labels:
+            value_labels = {} if cells.matrix else cells.value_labels.get(at, {})
+            typed[name] = columns.label_column(body, at, value_labels, notes)
+        elif name == "year":
+            typed[name] = columns.year_column(body, at)
+        else:
+            unit = options.tariff_unit if name == "tariff" else None
+            typed[name] = numbers.field(at, name, kind, unit, notes)
+    typed |= {name: columns.other_column(body, at, numbers) for name, at in others.items()}
+    tariff = numbers.columns.get(positions.get("tariff", -1))
+    stated = bool(
+        tariff and (options.tariff_unit or tariff.percent.any() or unit_of(tariff.heading))
+    )
+    return pd.DataFrame(typed, index=body.rows, copy=False), stated
+
+
+def _others(
+    body: Body, positions: dict[str, int], matcher: Matcher, notes: list[str]
+) -> dict[str, int]:
+    """The further columns to keep, by their names in lower case."""
+    unused = [at for at in range(len(body.header)) if at not in positions.values()]
+    unused = [at for at in unused if not is_blank(body.columns[at]).all()]
+    matcher.check_unused(body.name, [body.header[at] for at in unused], list(positions), notes)
+    kept: dict[str, int] = {}
+    for at in unused if matcher.kind.keep_others else ():
+        name = "_".join(body.header[at].casefold().split())
+        if name in kept:
+            raise InputError(f"{body.name} has two columns named {name!r}. Rename or delete one.")
+        if name and name not in matcher.kind.fields and not name.startswith(("unnamed:", "__")):
+            kept[name] = at
+    ignored = [body.header[at] or f"column {at + 1}" for at in unused if at not in kept.values()]
+    if ignored:
+        notes.append(f"{body.name}: ignored {counted(len(ignored), 'column')}: {quoted(ignored)}.")
+    return kept

@@ -1,0 +1,82 @@
+"""A table that has been read, and still knows where each row came from."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from firmsim.arrays import Bools, Floats, Ints
+from firmsim.data.kinds import Kind
+from firmsim.data.messages import counted
+from firmsim.errors import InputError
+
+
+@dataclass(frozen=True)
+class Table:
+    """`frame` has categorical labels, and the file's row numbers as its index."""
+
+    name: str
+    kind: Kind
+    frame: pd.DataFrame
+    notes: list[str]
+    checksums: dict[str, str]
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.frame
+
+    def numbers(self, column: str) -> Floats:
+        return np.asarray(self.frame[column], dtype=np.float64)
+
+    def labels(self, *columns: str) -> list[str]:
+        """The distinct labels in those of `columns` that the table has."""
+        present = (self.frame[name].cat.categories for name in columns if name in self)
+        return list(dict.fromkeys(label for labels in present for label in labels))
+
+    def has_label(self, labels: list[str], *columns: str) -> Bools:
+        """The rows with one of `labels` in one of `columns`."""
+        found = np.zeros(len(self.frame), dtype=bool)
+        for name in filter(self.__contains__, columns):
+            found |= self.frame[name].isin(labels).to_numpy()
+        return found
+
+    def indices(self, column: str, known: tuple[str, ...]) -> Ints:
+        """Each row's position in `known`; all zero if the table has no such column."""
+        if column not in self:
+            return np.zeros(len(self.frame), dtype=np.int64)
+        labels = self.frame[column].array
+        return np.asarray(pd.Index(known).get_indexer(labels.categories)[labels.codes])
+
+    def is_domestic(self) -> Bools:
+        known = tuple(self.labels("exporter", "importer"))
+        return np.asarray(self.indices("exporter", known) == self.indices("importer", known))
+
+    def keep(self, wanted: Bools) -> "Table":
+        if wanted.all():
+            return self
+        frame = self.frame[wanted].copy()
+        for name in frame.select_dtypes("category"):
+            frame[name] = frame[name].cat.remove_unused_categories()
+        return replace(self, frame=frame)
+
+    def describe_row(self, at: int) -> str:
+        keys = [name for name in (*self.kind.labels, "year") if name in self]
+        cells = ((name, self.frame[name].iloc[at]) for name in keys)
+        return ", ".join(f"{name} {str(cell)[:60]}" for name, cell in cells if cell != "")
+
+    def refuse(self, faulty: Bools, fault: str, remedy: str, *, show: str = "") -> None:
+        """Raise for the first faulty row, if any. `{}` in `fault` is its number in `show`."""
+        if not faulty.any():
+            return
+        at, more = int(faulty.argmax()), int(faulty.sum()) - 1
+        if show:
+            fault = fault.format(f"{self.numbers(show)[at]:g}")
+        row = self.describe_row(at)
+        place = f"{self.name}, row {self.frame.index[at]}" + (f" ({row})" if row else "")
+        others = f" (and {counted(more, 'more row')} like it)" if more else ""
+        raise InputError(f"{place}: {fault}{others}. {remedy}")
+
+    def to_frame(self) -> pd.DataFrame:
+        labels = self.frame.select_dtypes("category").columns
+        frame = self.frame.astype(dict.fromkeys(labels, str)).reset_index(drop=True)
+        frame.attrs = {"name": self.name, "notes": tuple(self.notes), "checksums": self.checksums}
+        return frame

@@ -1,0 +1,41 @@
+"""The [model] table."""
+
+from typing import TYPE_CHECKING, Any
+
+from pydantic import ConfigDict
+
+from firmsim.config.section import Section
+
+if TYPE_CHECKING:
+    from firmsim.models import Model
+    from firmsim.world import World
+
+
+class ModelSection(Section):
+    """Each kind has its own keys, so the models check them, and refuse any that they lack."""
+
+    model_config = ConfigDict(extra="allow")
+
+    kind: str | None = None
+    data_parameters: bool = True
+    sectors: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+
+    def _keys(self) -> dict[str, Any]:
+        return ({} if self.kind is None else {"kind": self.kind}) | (self.model_extra or {})
+
+    def build(self, world: "World") -> dict[str, "Model"]:
+        """A model for each sector."""
+        from firmsim.equilibrium import sector_models
+
+        return sector_models(
+            world, sectors=self.sectors, data_parameters=self.data_parameters, **self._keys()
+        )
+
+    def single(self) -> "Model":
+        """The one model of a job that has no sectors."""
+        from firmsim.errors import InputError
+        from firmsim.models import build_model
+
+        if self.sectors:
+            raise InputError("This job uses one model, so [model.sectors] has no place. Remove it.")
+        return build_model(self._keys())

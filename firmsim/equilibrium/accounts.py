@@ -1,0 +1,110 @@
+"""The national accounts that a World implies, checked and made fit to calibrate on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmsim.arrays import Bools, Floats, ratio
+from firmsim.equilibrium.labels import listed, listed_cells
+from firmsim.equilibrium.structure import Structure
+from firmsim.errors import InputError
+from firmsim.world import World
+
+# Demand for goods that nobody sells is rounding up to this share of a country's spending.
+NEGLIGIBLE = 1e-6
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Accounts:
+    flows: Floats  # [sector, market, source]
+    inputs: Floats  # [sector, input, country], shares of sales
+    final: Floats  # [sector, country], final spending in money
+    notes: tuple[str, ...]
+
+
+def read_accounts(world: World) -> Accounts:
+    """Flows, input use and final spending, less any market that has sellers and no buyers."""
+    flows, notes = np.array(world.flows), list[str]()
+    dropped = np.zeros(flows.shape[:2], dtype=bool)
+    while True:
+        spending = (flows * (1 + world.tariffs)).sum(axis=2)
+        sales = flows.sum(axis=1)
+        inputs = _input_shares(world, sales, spending)
+        used = np.einsum("ksn,kn->sn", inputs, sales)
+        final = _final_spending(world, spending, used)
+        unwanted = (spending > 0) & (used + final == 0)
+        if not unwanted.any():
+            break
+        flows[unwanted] = 0
+        dropped |= unwanted
+    if dropped.any():
+        notes.append(
+            "No industry uses and no household buys "
+            f"{listed_cells(dropped, world.sectors, world.countries)}, so the flows there "
+            f"({world.flows[dropped].sum():.3g} in all) are left out."
+        )
+    return Accounts(flows=flows, inputs=inputs, final=final, notes=tuple(notes))
+
+
+def _input_shares(world: World, sales: Floats, spending: Floats) -> Floats:
+    if world.inputs is None:
+        return np.zeros((len(sales), *sales.shape))
+    shares = world.inputs.transpose(2, 1, 0) * (sales > 0)[:, None]
+    _require_supply(world, "inputs", np.einsum("ksn,kn->sn", shares, sales), spending)
+    return np.ascontiguousarray(shares * (spending > 0))
+
+
+def _final_spending(world: World, spending: Floats, used: Floats) -> Floats:
+    total = (spending - used).sum(axis=0)
+    if (total <= 0).any():
+        raise InputError(
+            f"Nothing is left for final demand in {_countries(world, total <= 0)}: spending is no "
+            "more than the use of inputs. Check that flows include domestic sales and that input "
+            "shares are shares of sales, or drop the country."
+        )
+    shares = np.maximum(spending - used, 0) if world.final_demand is None else world.final_demand.T
+    _require_supply(world, "final_demand", total * ratio(shares, shares.sum(axis=0), 0.0), spending)
+    shares = shares * (spending > 0)
+    return np.asarray(total * shares / shares.sum(axis=0))
+
+
+def _require_supply(world: World, table: str, demand: Floats, spending: Floats) -> None:
+    missing = (spending == 0) & (demand > NEGLIGIBLE * spending.sum(axis=0))
+    if missing.any():
+        raise InputError(
+            f"The {table} table buys {listed_cells(missing, world.sectors, world.countries)}, "
+            "where the flows show no sales. Add those flows, or set those shares to zero."
+        )
+
+
+def _countries(world: World, mask: Bools) -> str:
+    return listed(world.countries[i] for i in np.flatnonzero(mask))
+
+
+def require_value_added(world: World, inputs: Floats, structure: Structure) -> None:
+    """Akgul's restriction: profits and fixed costs must fit inside value added."""
+    room = 1 - inputs.sum(axis=1)
+    needed = 1 - structure.bundle_share
+    short = room < needed - 1e-12
+    if not short.any():
+        return
+    k, i = np.unravel_index(np.argmax(needed - room), room.shape)
+    raise InputError(
+        "Profits and fixed costs exceed value added for "
+        f"{listed_cells(short, world.sectors, world.countries)}. The worst is "
+        f"{world.sectors[k]} in {world.countries[i]}: they take {needed[k, 0]:.1%} of sales and "
+        f"value added is {room[k, i]:.1%}. {_what_would_do(structure, int(k), room[k, i])} "
+        'Or use entry = "free" with fixed_costs = "source", or aggregate the data.'
+    )
+
+
+def _what_would_do(structure: Structure, k: int, room: float) -> str:
+    if room <= 0:
+        return "Lower its input shares."
+    epsilon, eta = structure.epsilon[k, 0], structure.eta[k, 0]
+    needed, sigma = 1 - structure.bundle_share[k, 0], 1 + epsilon / (1 + eta)
+    # Each model's claim on sales is 1/(1 + ε) or proportional to 1/σ at a given (σ−1)/θ.
+    least = sigma * needed / room
+    if eta > 0:
+        return f"Use sigma of at least {least:.3g} with theta = {1 + eta:.3g} × (sigma − 1) there."
+    return f"Use a trade elasticity (theta, or sigma − 1) of at least {least - 1:.3g} there."

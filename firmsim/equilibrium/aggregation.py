@@ -1,0 +1,163 @@
+"""Merge countries and sectors by a user's mapping, keeping every total in money."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmsim.arrays import Floats, ratio
+from firmsim.equilibrium.accounts import read_accounts
+from firmsim.equilibrium.labels import as_tuple, listed
+from firmsim.errors import InputError, unknown_name
+from firmsim.world import World
+
+Grouping = Mapping[str, str | Sequence[str]] | pd.DataFrame | str | os.PathLike[str] | None
+
+
+def aggregate(
+    world: World,
+    *,
+    countries: Grouping = None,
+    sectors: Grouping = None,
+    other_countries: str | None = None,
+    other_sectors: str | None = None,
+) -> World:
+    """A smaller World.
+
+    Each grouping is a mapping from a label to its group, or from a group to a list of its labels,
+    or a table (country or sector, group). Labels left out stay as they are, or join the group
+    named by `other_countries` or `other_sectors`.
+    """
+    regions, by_region, read = _groups("country", countries, world.countries, other_countries)
+    branches, by_branch, also = _groups("sector", sectors, world.sectors, other_sectors)
+
+    def links(values: Floats) -> Floats:
+        return np.tensordot(by_branch, by_region @ values @ by_region.T, axes=1)
+
+    flows = links(world.flows)
+    # Weighting by trade keeps tariff revenue; a link with no trade gets the plain mean.
+    plain = links(world.tariffs) / links(np.ones_like(world.flows))
+    tariffs = np.where(flows > 0, ratio(links(world.flows * world.tariffs), flows), plain)
+    parameters, notes = _parameters(world, branches, by_branch)
+    changes = _cost_shares(world, by_region, by_branch)
+    if world.sellers is not None:
+        unknown = links((np.isnan(world.sellers) & (world.flows > 0)).astype(float)) > 0
+        # One firm may sell in several of the markets that merge, so their counts do not add.
+        unknown |= (by_region.sum(axis=1) > 1)[:, None] | (flows == 0)
+        changes["sellers"] = np.where(unknown, np.nan, links(np.nan_to_num(world.sellers)))
+    if regions != world.countries:
+        changes |= {"prices": None, "covariates": None}
+        notes += _merged_countries_notes(world, tariffs * flows)
+    return replace(
+        world,
+        countries=regions,
+        sectors=branches,
+        flows=flows,
+        tariffs=tariffs,
+        parameters=parameters,
+        notes=(*world.notes, *notes),
+        checksums={**world.checksums, **read, **also},
+        **changes,
+    )
+
+
+def _groups(
+    what: str, grouping: Grouping, labels: tuple[str, ...], others: str | None
+) -> tuple[tuple[str, ...], Floats, dict[str, str]]:
+    """The groups, a [group, label] matrix of ones, and the checksum of any file."""
+    pairs, checksums = _pairs(what, grouping)
+    group_of: dict[str, str] = {}
+    for label, group in pairs:
+        if label not in labels:
+            raise unknown_name(f"{what} in the mapping:", label, labels)
+        if group_of.setdefault(label, group) != group:
+            raise InputError(
+                f"The {what} {label!r} is in both {group_of[label]!r} and {group!r}. Keep one."
+            )
+    assigned = [group_of.get(label, others or label) for label in labels]
+    groups = tuple(dict.fromkeys(assigned))
+    return groups, (np.array(groups)[:, None] == np.array(assigned)).astype(float), checksums
+
+
+def _pairs(what: str, grouping: Grouping) -> tuple[list[tuple[str, str]], dict[str, str]]:
+    if grouping is None or isinstance(grouping, Mapping):
+        pairs = []
+        for key, value in (grouping or {}).items():
+            if isinstance(value, str):
+                pairs.append((str(key), value))
+            else:
+                pairs += [(label, str(key)) for label in as_tuple(value)]
+        return pairs, {}
+    from firmsim.data import read_table
+
+    table = read_table(grouping, "mapping")
+    if what not in table:
+        raise InputError(f"The {what} mapping has no {what} column. Give it {what} and group.")
+    return list(zip(table[what], table["group"], strict=True)), table.attrs.get("checksums", {})
+
+
+def _cost_shares(world: World, by_region: Floats, by_branch: Floats) -> dict[str, Any]:
+    """Input, final-demand and factor shares, each weighted by the money that it is a share of."""
+    changes: dict[str, Any] = {}
+    sales, value_added = world.sales.T[:, None], np.ones(1)
+
+    def industries(money: Floats) -> Floats:
+        return np.asarray(np.tensordot(by_region, money, axes=1) @ by_branch.T)
+
+    if world.inputs is not None:
+        changes["inputs"] = ratio(
+            by_branch @ industries(world.inputs * sales), industries(sales), 0.0
+        )
+        value_added = np.maximum(1 - world.inputs.sum(axis=1, keepdims=True), 0)
+    if world.final_demand is not None:
+        final = industries(read_accounts(world).final.T)
+        changes["final_demand"] = final / final.sum(axis=1, keepdims=True)
+    if world.factor_payments is not None:
+        mix = ratio(world.factor_payments, world.factor_payments.sum(axis=1, keepdims=True), 0.0)
+        changes["factor_payments"] = industries(mix * value_added * sales)
+    return changes
+
+
+def _parameters(
+    world: World, branches: tuple[str, ...], by_branch: Floats
+) -> tuple[dict[str, dict[str, Any]], list[str]]:
+    """Members' common values, or the mean of numbers weighted by cross-border trade."""
+    trade = (world.flows * ~np.eye(len(world.countries), dtype=bool)).sum(axis=(1, 2))
+    merged: dict[str, dict[str, Any]] = {}
+    averaged, dropped = dict[str, None](), []
+    for branch, row in zip(branches, by_branch, strict=True):
+        members = np.flatnonzero(row)
+        given = [world.parameters.get(world.sectors[k], {}) for k in members]
+        weights = trade[members] if trade[members].any() else None
+        for key in dict.fromkeys(key for keys in given for key in keys):
+            values: list[Any] = [keys.get(key) for keys in given]
+            if len(set(values)) == 1:
+                merged.setdefault(branch, {})[key] = values[0]
+            elif all(isinstance(value, Real) for value in values):
+                merged.setdefault(branch, {})[key] = float(np.average(values, weights=weights))
+                averaged[key] = None
+            else:
+                dropped.append(f"{key} of {branch}")
+    notes = [f"Merged sectors have the trade-weighted mean of {key}." for key in averaged]
+    if dropped:
+        notes.append(f"Merged sectors disagree, so the data no longer give {listed(dropped)}.")
+    return merged, notes
+
+
+def _merged_countries_notes(world: World, revenue: Floats) -> list[str]:
+    notes = []
+    if revenue.diagonal(axis1=1, axis2=2).any():
+        notes.append(
+            "Tariffs between countries that merged stay as a tax on the region's domestic sales, "
+            "which a shock to cross-border links leaves alone."
+        )
+    lost = [name for name in ("prices", "covariates") if getattr(world, name) is not None]
+    if lost:
+        notes.append(f"The {' and '.join(lost)} do not aggregate, and are left out.")
+    if world.sellers is not None:
+        notes.append("Counts of sellers in markets that merged do not add up, and are left out.")
+    return notes

@@ -1,0 +1,104 @@
+"""Gains from trade: each country's equilibrium with no trade at all."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmsim.arrays import Bools
+from firmsim.equilibrium.conditions import Conditions
+from firmsim.equilibrium.economy import Economy
+from firmsim.equilibrium.equations import Point
+from firmsim.equilibrium.labels import listed
+from firmsim.equilibrium.newton import Effort
+from firmsim.equilibrium.path import Path
+from firmsim.equilibrium.tables import cost_of_living, real_spending
+from firmsim.errors import ConvergenceError
+
+
+def gains_table(baseline: Point) -> tuple[pd.DataFrame, list[str]]:
+    """The table, and caveats on the countries that have no autarky equilibrium."""
+    economy = baseline.problem.economy
+    home = economy.shares.diagonal(axis1=1, axis2=2)
+    outcomes = np.full((2, len(economy.countries)), np.nan)
+    destitute, unsolved = [], []
+    for i, name in enumerate(economy.countries):
+        lacking = (economy.spending[:, i] > 0) & (home[:, i] == 0)
+        if _essential(economy, i, lacking):
+            outcomes[:, i] = 0
+            destitute.append(name)
+        elif lacking.any() or (point := _autarky(economy, i)) is None:
+            unsolved.append(name)
+        else:
+            wage = point.factor_income.sum() / economy.factors.income[:, i].sum()
+            outcomes[:, i] = real_spending(point)[0], wage / cost_of_living(point)[0]
+    table = pd.DataFrame(
+        {
+            "country": economy.countries,
+            "home_share": (home * economy.spending).sum(axis=0) / economy.spending.sum(axis=0),
+            "gains": 1 - outcomes[0] / baseline.income,
+            "welfare": outcomes[0] / economy.preferences.baseline,
+            "real_wage": outcomes[1],
+        }
+    )
+    return table, _caveats(destitute, unsolved)
+
+
+def _caveats(destitute: list[str], unsolved: list[str]) -> list[str]:
+    reasons = (
+        (destitute, "are 100% for {}: a sector that cannot be done without has no home sales"),
+        (unsolved, "are left empty for {}: no equilibrium was found in autarky"),
+    )
+    return [
+        f"The gains from trade {reason.format(listed(names))}. Aggregating sectors may avoid this."
+        for names, reason in reasons
+        if names
+    ]
+
+
+def _essential(economy: Economy, i: int, lacking: Bools) -> bool:
+    """Whether households need a good with no home supply, directly or through inputs."""
+    technology = economy.technology
+    uses = technology.baseline.input_mix[:, :, i] > 0
+    needs = uses & ((technology.top <= 1) & (technology.inputs <= 1))[:, None]
+    for _ in economy.sectors:
+        lacking = lacking | (needs & lacking).any(axis=1)
+    return bool(economy.preferences.discretionary[lacking, i].any())
+
+
+def _autarky(economy: Economy, i: int) -> Point | None:
+    """Cut one country out. Its home shares no longer sum to 1, which raises its prices."""
+    one = slice(i, i + 1)
+
+    def sliced(whole: Any, names: list[str] | None = None) -> Any:
+        names = names or [field.name for field in fields(whole)]
+        return replace(whole, **{name: getattr(whole, name)[..., one] for name in names})
+
+    def link(array: np.ndarray) -> np.ndarray:
+        return array[:, one, one]
+
+    now, shares = economy.conditions, link(economy.shares)
+    conditions = Conditions(
+        iceberg=link(now.iceberg),
+        tariff=link(now.tariff),
+        fixed_cost=link(now.fixed_cost),
+        productivity=now.productivity[:, one],
+        deficit=np.zeros(1),
+    )
+    alone = replace(
+        economy,
+        countries=economy.countries[one],
+        technology=replace(economy.technology, baseline=sliced(economy.technology.baseline)),
+        preferences=sliced(economy.preferences),
+        factors=sliced(economy.factors, ["income", "access_mix"]),
+        shares=shares,
+        spending=economy.spending[:, one],
+        sales=economy.sales[:, one] * (shares[:, 0] > 0),
+        blocs=np.ones((1, 1), dtype=bool),
+        conditions=conditions,
+    )
+    try:
+        return Path.to(alone, conditions, "autarky").solve(Effort(limit=0.03))
+    except ConvergenceError:
+        return None

@@ -1,0 +1,26 @@
+"""What shocks can change: trade costs, tariffs, productivity and deficits."""
+
+from dataclasses import dataclass, fields
+
+from firmsim.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Conditions:
+    """Everything outside the model. Links are [sector, market, source]."""
+
+    iceberg: Floats  # ln τ̂
+    tariff: Floats  # ln(1 + rate)
+    fixed_cost: Floats  # log of the shock to the quantity
+    productivity: Floats  # [sector, source], ln ẑ
+    deficit: Floats  # [country], in the numeraire
+
+    def toward(self, end: "Conditions", fraction: float) -> "Conditions":
+        """Part of the way along the straight line to `end`: the path of every shock."""
+        if fraction == 1:
+            return end
+        names = [field.name for field in fields(self)]
+        start = {name: getattr(self, name) for name in names}
+        return Conditions(
+            **{name: start[name] + fraction * (getattr(end, name) - start[name]) for name in names}
+        )

@@ -1,0 +1,69 @@
+"""Final demand: Stone-Geary with saving, of which Cobb-Douglas is the case with no subsistence."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmsim.arrays import Floats
+from firmsim.equilibrium.labels import ByLabel, by_label, each_value
+from firmsim.errors import InputError
+from firmsim.models.base import require_number
+from firmsim.world import World
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoneGeary:
+    """The extended linear expenditure system.
+
+    `subsistence` is the share of baseline consumption that does not respond to income or prices:
+    one number, or a mapping by sector. `saving` is the share of baseline final spending that is
+    saved: one number, or a mapping by country. Labels left out of a mapping get zero.
+    Saving buys investment goods, a Cobb-Douglas bundle with the shares of final demand.
+    """
+
+    subsistence: ByLabel = 0.0
+    saving: ByLabel = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("subsistence", "saving"):
+            values = getattr(self, name)
+            if isinstance(values, Mapping):
+                object.__setattr__(self, name, dict(values))
+            for value in each_value(values):
+                require_number(name, value, at_least=0)
+                if value >= 1:
+                    raise InputError(f"{name} is {value:g}. It is a share: give less than 1.")
+
+
+@dataclass(frozen=True, eq=False)
+class Preferences:
+    """Baseline final spending [sector, country], split at the subsistence level.
+
+    Saving has no subsistence level and a Cobb-Douglas price, so it joins the discretionary part.
+    """
+
+    subsistence: Floats
+    discretionary: Floats
+
+    @classmethod
+    def calibrate(cls, world: World, options: StoneGeary, final: Floats) -> "Preferences":
+        consumed = 1 - by_label("country", options.saving, world.countries, 0.0)
+        needed = by_label("sector", options.subsistence, world.sectors, 0.0)
+        subsistence = final * consumed * needed[:, None]
+        return cls(subsistence, final - subsistence)
+
+    @property
+    def baseline(self) -> Floats:
+        """[country], final spending."""
+        return np.asarray((self.subsistence + self.discretionary).sum(axis=0))
+
+    def price_of_utility(self, prices: Floats) -> Floats:
+        """The change in the cost of discretionary spending, from log changes in prices."""
+        weights = self.discretionary / self.discretionary.sum(axis=0)
+        return np.asarray(np.exp((weights * prices).sum(axis=0)))
+
+    def real_spending(self, prices: Floats, discretionary: Floats) -> Floats:
+        """What the utility reached would cost at baseline prices. Both arguments are logs."""
+        utility = np.exp(discretionary) / self.price_of_utility(prices)
+        return np.asarray((self.subsistence + self.discretionary * utility).sum(axis=0))

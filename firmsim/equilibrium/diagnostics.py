@@ -1,0 +1,30 @@
+"""The evidence that a point is an equilibrium."""
+
+from typing import Any
+
+import numpy as np
+
+from firmsim.equilibrium.equations import Point
+from firmsim.equilibrium.failure import market_name
+from firmsim.equilibrium.newton import Effort
+
+
+def convergence_row(scenario: str, point: Point, effort: Effort) -> dict[str, Any]:
+    economy, closed = point.problem.economy, point.problem.entry.closed
+    errors = np.abs(point.residual)
+    prices, sales, factors, payments = economy.split(errors)
+    row, country = np.unravel_index(np.argmax(errors), errors.shape)
+    gaps = np.where(closed, np.maximum(point.profit_gap, 0), np.abs(point.profit_gap))
+    return {
+        "scenario": scenario,
+        "prices": float(prices.max()),
+        "sales": float(sales.max()),
+        "factors": float(factors.max()),
+        "payments": float(payments.max()),
+        "entry": float(gaps.max()),
+        "walras": float(np.abs(point.walras).max()),
+        "worst_market": market_name(economy, int(row), int(country)),
+        "closed_industries": int(closed.sum()),
+        "steps": effort.steps,
+        "iterations": effort.iterations,
+    }

@@ -1,0 +1,130 @@
+"""A World calibrated to market structures, technology and tastes: the equations' constants."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from firmsim.arrays import Bools, Floats, ratio
+from firmsim.equilibrium.accounts import read_accounts, require_value_added
+from firmsim.equilibrium.conditions import Conditions
+from firmsim.equilibrium.demand import Preferences, StoneGeary
+from firmsim.equilibrium.factors import FactorMarkets, factor_mix
+from firmsim.equilibrium.production import Production, Technology
+from firmsim.equilibrium.structure import Structure
+from firmsim.models import Model
+from firmsim.world import World
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Economy:
+    """The unknowns are one [row, country] array of log changes.
+
+    Its rows are each sector's price index, each sector's sales, each factor market's price, and
+    last the discretionary part of final spending.
+    """
+
+    countries: tuple[str, ...]
+    sectors: tuple[str, ...]
+    structure: Structure
+    technology: Technology
+    preferences: Preferences
+    factors: FactorMarkets
+    shares: Floats  # [sector, market, source]
+    spending: Floats  # [sector, market]
+    sales: Floats  # [sector, source]
+    blocs: Bools  # [country, country]: linked by some chain of trade; each bloc has a numeraire
+    conditions: Conditions
+    notes: tuple[str, ...] = ()
+
+    def split(self, rows: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Prices, sales, factor prices and spending; or their equations, in the same order."""
+        count = len(self.sectors)
+        return rows[:count], rows[count : 2 * count], rows[2 * count : -1], rows[-1]
+
+    @cached_property
+    def active(self) -> Bools:
+        """Which unknowns exist. The rest stay at zero."""
+        everyone = np.ones((1, len(self.countries)))
+        return np.concatenate([self.spending, self.sales, self.factors.income, everyone]) > 0
+
+    @cached_property
+    def log_shares(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(self.shares)
+
+    @cached_property
+    def foreign(self) -> Bools:
+        return ~np.eye(len(self.countries), dtype=bool)
+
+    @cached_property
+    def trades(self) -> Bools:
+        return np.asarray(self.blocs.sum(axis=1) > 1)
+
+    @cached_property
+    def free_entry(self) -> Bools:
+        return self.structure.free_entry & (self.sales > 0)
+
+
+def calibrate(
+    world: World, models: Sequence[Model], production: Production, demand: StoneGeary
+) -> Economy:
+    structure, accounts = Structure.of(models), read_accounts(world)
+    require_value_added(world, accounts.inputs, structure)
+    flows, sales = accounts.flows, accounts.flows.sum(axis=1)
+    gross = flows * (1 + world.tariffs)
+    paid_out = structure.bundle_share + structure.factor_share
+    value_added = sales * np.maximum(paid_out - accounts.inputs.sum(axis=1), 0)
+    mix = factor_mix(world, value_added)
+    access = (structure.market_share * flows.sum(axis=2)).sum(axis=0)
+    input_shares = accounts.inputs / structure.bundle_share[:, :, None]
+    blocs = _blocs(flows)
+    unchanged = np.zeros_like(flows)
+    return Economy(
+        countries=world.countries,
+        sectors=world.sectors,
+        structure=structure,
+        technology=Technology.calibrate(world, production, input_shares, mix),
+        preferences=Preferences.calibrate(world, demand, accounts.final),
+        factors=FactorMarkets.calibrate(world, production, value_added[:, None] * mix, access),
+        shares=ratio(gross, gross.sum(axis=2, keepdims=True), 0.0),
+        spending=gross.sum(axis=2),
+        sales=sales,
+        blocs=blocs,
+        conditions=Conditions(
+            iceberg=unchanged,
+            tariff=np.log1p(world.tariffs),
+            fixed_cost=unchanged,
+            productivity=np.zeros_like(sales),
+            deficit=_deficits(flows, structure),
+        ),
+        notes=accounts.notes,
+    )
+
+
+def border_payments(flows: Floats, structure: Structure) -> Floats:
+    """What each market pays each other country: its imports less the access fees it keeps."""
+    payments: Floats = np.tensordot(1 - structure.market_share[:, 0], flows, axes=1)
+    np.fill_diagonal(payments, 0)
+    return payments
+
+
+def _deficits(flows: Floats, structure: Structure) -> Floats:
+    """Final spending less income, which is net payments abroad."""
+    payments = border_payments(flows, structure)
+    paid, received = payments.sum(axis=1), payments.sum(axis=0)
+    # Left as deficits, the rounding errors of balanced data would be all the trade near autarky.
+    balanced = (np.abs(paid - received) <= 1e-9 * (paid + received)).all()
+    return np.zeros_like(paid) if balanced else paid - received
+
+
+def _blocs(flows: Floats) -> Bools:
+    linked = flows.any(axis=0)
+    linked = linked | linked.T | np.eye(len(linked), dtype=bool)
+    while not linked.all():
+        wider = linked.astype(float) @ linked > 0
+        if (wider == linked).all():
+            break
+        linked = wider
+    return np.asarray(linked)

@@ -1,0 +1,72 @@
+"""Free entry as a complementarity condition: firms break even, or the industry is closed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from firmsim.arrays import Bools, Floats
+from firmsim.equilibrium.equations import Entry, Point, Problem
+from firmsim.equilibrium.newton import TOLERANCE, Effort, newton
+
+SLACK = 1e-9  # how far a closed industry's profit may exceed its entry cost
+REMNANT = 1e-6  # the share of its firms below which an industry that makes losses is closed
+ROUGH = 1e-6  # the tolerance of a round that is only a step on the way
+MOST_ROUNDS = 120
+
+
+def is_equilibrium(point: Point) -> bool:
+    reopens = point.problem.entry.closed & (point.profit_gap > SLACK)
+    return point.error <= TOLERANCE and not reopens.any()
+
+
+def settle(problem: Problem, start: Point, effort: Effort) -> Point | None:
+    """Find which industries close by letting firms enter and leave, from `start`.
+
+    Each round is an implicit step of d ln M / dt = ln(profit / entry cost), with all other
+    markets clearing. Rounds lengthen until entry is as good as free. Unlike Newton's method on
+    the corner itself, this passes a fold in the path, and heads for a stable equilibrium.
+    """
+    point, duration, lengthen = start, 1.0, 4.0
+    for _ in range(MOST_ROUNDS):
+        if effort.exhausted or duration < 1e-2:
+            return None
+        trial = _round(problem, point, duration, effort)
+        if trial.error > ROUGH:
+            duration, lengthen = duration / 4, 2.0
+            continue
+        point = trial
+        if np.abs(point.profit_gap[~point.problem.entry.closed]).max(initial=0) < 1e-5:
+            closed = _closed(point)
+            exact = replace(problem, entry=Entry.settled(problem.economy, closed))
+            final = newton(exact, _restated(point, closed, _masses(point)), effort)
+            if is_equilibrium(final):
+                return final
+        duration = min(duration * lengthen, 1e9)
+    return None
+
+
+def _round(problem: Problem, point: Point, duration: float, effort: Effort) -> Point:
+    closed, anchor = _closed(point), _masses(point)
+    moving = problem.economy.free_entry & ~closed
+    entry = Entry(moving * duration / (1 + duration), np.where(moving, anchor, 0.0), closed)
+    return newton(replace(problem, entry=entry), _restated(point, closed, anchor), effort, ROUGH)
+
+
+def _closed(point: Point) -> Bools:
+    """Industries that make losses and have all but gone, both as firms and from every market."""
+    gone = (point.mass < REMNANT) & (point.shares.max(axis=1) < REMNANT)
+    losing = point.profit_gap < np.where(point.problem.entry.closed, SLACK, -SLACK)
+    return np.asarray(point.problem.economy.free_entry & gone & losing)
+
+
+def _masses(point: Point) -> Floats:
+    """Log masses to move on from: an industry that reopens starts from a remnant."""
+    return np.where(point.problem.entry.closed, np.log(REMNANT), np.maximum(point.log_mass, -60))
+
+
+def _restated(point: Point, closed: Bools, log_mass: Floats) -> Floats:
+    """The same point with other masses: the sales unknown is per firm where there are none."""
+    unknowns = point.unknowns.copy()
+    sales = point.problem.economy.split(unknowns)[1]
+    sales += np.where(closed, 0.0, log_mass) - point.log_mass
+    return unknowns

@@ -1,0 +1,116 @@
+"""What happens to firms, in closed form: cutoffs, varieties, productivity and trade margins."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from firmsim.arrays import Floats, ratio
+from firmsim.equilibrium.baseline import sellers_ratio
+from firmsim.equilibrium.labels import listed
+from firmsim.equilibrium.sellers import seller_counts
+from firmsim.equilibrium.state import State
+from firmsim.equilibrium.structure import Structure
+from firmsim.models import Model
+from firmsim.models.melitz import SelectionModel
+from firmsim.world import World
+
+if TYPE_CHECKING:
+    from firmsim.equilibrium.result import Equilibrium
+
+
+def link_margins(equilibrium: "Equilibrium") -> dict[str, Floats]:
+    """Log changes [sector, market, source]: intensive + extensive + compositional = total."""
+    return _margins(equilibrium.world, equilibrium.models, equilibrium.counterfactual)
+
+
+@np.errstate(divide="ignore", invalid="ignore")  # a link that closes has no margins
+def _margins(world: World, models: Sequence[Model], state: State) -> dict[str, Floats]:
+    """Extensive is the number of sellers; intensive the sales of those who sell both times."""
+    total = np.log(np.where(state.flows > 0, ratio(state.flows, world.flows), np.nan))
+    sellers = np.where(np.isnan(total), np.nan, sellers_ratio(world, models, state))
+    extensive, intensive = np.log(sellers), np.empty_like(total)
+    for k, model in enumerate(models):
+        if np.isnan(sellers[k]).all():  # no firms: one national variety sells more or less
+            extensive[k], intensive[k] = 0 * total[k], total[k]
+            continue
+        selling = sellers[k] / state.mass[k]
+        after = model.top_sales_share(np.minimum(1 / selling, 1))
+        before = model.top_sales_share(np.minimum(selling, 1))
+        intensive[k] = total[k] + np.log(after / before / state.mass[k])
+    return {
+        "intensive": intensive,
+        "extensive": extensive,
+        "compositional": total - intensive - extensive,
+        "total": total,
+    }
+
+
+def _selection(world: World, models: Sequence[Model], state: State) -> tuple[Floats, Floats]:
+    """Changes on each link in sellers' average productivity, and in the cutoff if there is one."""
+    structure = Structure.of(models)
+    scarcity = ratio(state.mass[:, None], sellers_ratio(world, models, state))
+    average = state.productivity[:, None] * scarcity ** (1 / structure.epsilon[:, :, None])
+    return average, np.where(structure.eta[:, :, None] > 0, average, np.nan)
+
+
+def margins_table(world: World, models: Sequence[Model], state: State) -> pd.DataFrame:
+    cutoff = _selection(world, models, state)[1]
+    table = world.link_table(**_margins(world, models, state), cutoff_ratio=cutoff)
+    return table[world.flows.ravel() > 0].reset_index(drop=True)
+
+
+def industries_table(world: World, models: Sequence[Model], state: State) -> pd.DataFrame:
+    average, cutoff = _selection(world, models, state)
+    sellers = sellers_ratio(world, models, state)
+    before = np.array([_varieties(world, k, model) for k, model in enumerate(models)])
+    after = np.where(before > 0, before * sellers, 0.0)
+    foreign, produces = ~np.eye(len(world.countries), dtype=bool), world.sales > 0
+    has_firms = ~np.isnan(sellers).all(axis=1)
+    columns = {
+        "sales": ratio(state.flows.sum(axis=1), world.sales),
+        "price_index": np.where(world.spending > 0, state.price, np.nan),
+        "input_cost": np.where(produces, state.input_cost, np.nan),
+        "entrants": np.where(has_firms, state.mass, np.nan),
+        "domestic_cutoff": cutoff.diagonal(axis1=1, axis2=2),
+        "domestic_productivity": average.diagonal(axis1=1, axis2=2),
+        "domestic_varieties": sellers.diagonal(axis1=1, axis2=2),
+        "imported_varieties": ratio((after * foreign).sum(axis=2), (before * foreign).sum(axis=2)),
+        "total_varieties": ratio(after.sum(axis=2), before.sum(axis=2)),
+    }
+    index = pd.MultiIndex.from_product(
+        [world.countries, world.sectors], names=["country", "sector"]
+    )
+    return pd.DataFrame({name: v.T.ravel() for name, v in columns.items()}, index).reset_index()
+
+
+def _varieties(world: World, k: int, model: Model) -> Floats:
+    """Baseline varieties [market, source]. Only their proportions in each market matter."""
+    if isinstance(model, SelectionModel):
+        return seller_counts(world, k, model)[0]
+    if model.population is None:  # identical firms, in proportion to sales, that sell everywhere
+        return np.asarray(world.sales[k] * (world.flows[k] > 0))
+    return np.asarray(world.shares[k])
+
+
+def shortage_note(world: World, models: Sequence[Model], state: State) -> list[str]:
+    """A note if the closed forms need more sellers on some link than its source has firms."""
+    selecting = {k: m for k, m in enumerate(models) if isinstance(m, SelectionModel)}
+    changes = sellers_ratio(world, models, state) if selecting else np.empty(0)
+    links, most = [], 1.0
+    for k, model in selecting.items():
+        sellers, potential, _ = seller_counts(world, k, model)
+        growth = np.fmax(ratio(changes[k], state.mass[k]), 1)
+        needed = ratio(sellers, potential, 0.0) * growth
+        most = max(most, needed.max())
+        sector = f" ({world.sectors[k]})" if len(models) > 1 else ""
+        names = world.countries
+        links += [f"{names[i]} to {names[n]}{sector}" for n, i in np.argwhere(needed > 1 + 1e-9)]
+    if not links:
+        return []
+    return [
+        f"{listed(links, 3)} would need more sellers than there are potential firms (up to "
+        f"{most:.3g} times). The closed forms extend the Pareto distribution below its minimum "
+        "there; a lower home_sellers_share avoids that and changes no result."
+    ]

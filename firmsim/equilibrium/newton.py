@@ -1,0 +1,118 @@
+"""Newton's method with a line search, and the linear algebra of its steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmsim.arrays import Floats
+from firmsim.equilibrium.equations import Point, Problem, evaluate
+from firmsim.equilibrium.jacobian import Jacobian
+
+TOLERANCE = 1e-11
+MOST_ITERATIONS = 14
+LONGEST_STEP = 4.0  # in the log of any price
+ALWAYS_DENSE, EVER_DENSE = 200, 1300  # numbers of unknowns
+KRYLOV_ITERATIONS = 200
+
+
+@dataclass
+class Effort:
+    """Work done so far. It is counted, not timed, so that every machine gives the same verdict."""
+
+    limit: float = 1.0
+    spent: float = 0.0
+    iterations: int = 0
+    steps: int = 0
+
+    @property
+    def exhausted(self) -> bool:
+        return self.spent > self.limit
+
+    def charge(self, point: Point, passes: float) -> None:
+        """Count passes over the equations. A limit of 1 is about half a minute of one core."""
+        sectors, countries = point.sales.shape
+        self.spent += passes * (30_000 + sectors * countries * (sectors + countries)) / 8e9
+
+
+def newton(problem: Problem, guess: Floats, effort: Effort, tolerance: float = TOLERANCE) -> Point:
+    """The best point reached. The caller looks at its error."""
+    point = evaluate(problem, guess)
+    preconditioner = None
+    for _ in range(MOST_ITERATIONS):
+        if not tolerance < point.error < np.inf or effort.exhausted:
+            break
+        effort.iterations += 1
+        with np.errstate(all="ignore"):
+            try:
+                step, preconditioner = _direction(point, preconditioner, effort, tolerance)
+            except np.linalg.LinAlgError:
+                break
+            better = _line_search(point, step, effort)
+        if better is None:
+            break
+        point = better
+    return point
+
+
+def _line_search(point: Point, step: Floats, effort: Effort) -> Point | None:
+    price, _, wage, budget = point.problem.economy.split(step)
+    longest = max(np.abs(part).max() for part in (price, wage, budget))
+    length = min(1.0, LONGEST_STEP / longest)
+    norm = np.linalg.norm(point.residual)
+    # A step that needs more halvings than this is better cured by a shorter stretch of the path.
+    for _ in range(4):
+        effort.charge(point, 4)
+        trial = evaluate(point.problem, point.unknowns + length * step)
+        if np.linalg.norm(trial.residual) < (1 - 0.1 * length) * norm:
+            return trial
+        length /= 2
+    return None
+
+
+def _direction(
+    point: Point, inverse: Floats | None, effort: Effort, tolerance: float
+) -> tuple[Floats, Floats | None]:
+    """The Newton step, and the preconditioner if it is still good enough to use again."""
+    jacobian, size = Jacobian(point), point.residual.size
+    effort.charge(point, 6)
+    if size > ALWAYS_DENSE:
+        if inverse is None or point.error > 0.05:
+            inverse = _invert_blocks(jacobian)
+            effort.charge(point, 0.6 * len(point.residual))
+        # Solve loosely far from the answer, and no more tightly than the tolerance needs.
+        accuracy = min(1e-2, max(0.1 * point.error, 0.03 * tolerance / point.error, 1e-7))
+        step, solved = _krylov(jacobian, inverse, accuracy, effort)
+        if solved or size > EVER_DENSE:
+            return step, inverse if solved else None
+    effort.charge(point, size / 10 + (size / 150) ** 3)
+    step = np.linalg.solve(jacobian.dense(), -point.residual.ravel())
+    return step.reshape(point.residual.shape), None
+
+
+def _invert_blocks(jacobian: Jacobian) -> Floats:
+    blocks = jacobian.country_blocks()
+    # Free entry can leave an industry's sales all but absent from its own country's equations.
+    return np.linalg.inv(blocks + 1e-6 * np.eye(blocks.shape[1])).astype(float, copy=False)
+
+
+def _krylov(
+    jacobian: Jacobian, inverse: Floats, accuracy: float, effort: Effort
+) -> tuple[Floats, bool]:
+    """GMRES, preconditioned on the right by each country's own block."""
+    from scipy.sparse.linalg import LinearOperator, gmres
+
+    point = jacobian.point
+    shape, size = point.residual.shape, point.residual.size
+
+    def precondition(vector: Floats) -> Floats:
+        return (inverse @ vector.reshape(shape).T[..., None]).swapaxes(0, 1)
+
+    def multiply(vector: Floats) -> Floats:
+        effort.charge(point, 1)
+        return jacobian.apply(precondition(vector)).ravel()
+
+    operator = LinearOperator((size, size), matvec=multiply, dtype=float)
+    solution, failed = gmres(
+        operator, -point.residual.ravel(), rtol=accuracy, restart=KRYLOV_ITERATIONS, maxiter=1
+    )
+    return precondition(solution)[..., 0], not failed

@@ -1,0 +1,75 @@
+"""Continuation: follow the equilibrium from a known point as the shock grows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmsim.arrays import Floats
+from firmsim.equilibrium.conditions import Conditions
+from firmsim.equilibrium.economy import Economy
+from firmsim.equilibrium.entry import is_equilibrium, settle
+from firmsim.equilibrium.equations import Entry, Point, Problem, evaluate
+from firmsim.equilibrium.failure import failure, require_financeable
+from firmsim.equilibrium.newton import Effort, newton
+
+SHORTEST_STRETCH = 1e-5
+SETTLE_BELOW = 0.13  # a stretch this short that still fails has a corner in it
+WALRAS_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """From the calibration's conditions to `end`, while the data's own imbalance is taken away."""
+
+    economy: Economy
+    end: Conditions
+    goal: str  # for messages: "baseline", "counterfactual", ...
+    imbalance: Floats
+    origin: Point
+
+    @classmethod
+    def to(cls, economy: Economy, end: Conditions, goal: str) -> "Path":
+        require_financeable(economy, end, goal)
+        problem = Problem(economy, economy.conditions, Entry.settled(economy))
+        origin = evaluate(problem, np.zeros(economy.active.shape))
+        return cls(economy, end, goal, origin.residual, origin)
+
+    def at(self, fraction: float, entry: Entry) -> Problem:
+        conditions = self.economy.conditions.toward(self.end, fraction)
+        return Problem(self.economy, conditions, entry, (1 - fraction) * self.imbalance)
+
+    def solve(self, effort: Effort) -> Point:
+        point = self.follow(self.origin, 0.0, 1.0, effort)
+        if np.abs(point.walras).max() > WALRAS_TOLERANCE:
+            raise failure(self.goal, 1.0, point, point, effort)
+        return point
+
+    def follow(
+        self, point: Point, start: float, stop: float, effort: Effort, slope: Floats | float = 0.0
+    ) -> Point:
+        """The equilibrium at `stop`, from the one at `start` and a guess at the path's slope."""
+        stretch = stop - start
+        while start < stop:
+            target = min(start + stretch, stop)
+            stretch = target - start
+            problem = self.at(target, point.problem.entry)
+            trial = newton(problem, point.unknowns + slope * stretch, effort)
+            if is_equilibrium(trial):
+                slope = (trial.unknowns - point.unknowns) / stretch
+            elif settled := self._around_corner(problem, point, stretch, effort):
+                trial, slope = settled, 0.0
+            else:
+                stretch /= 2
+                if stretch < SHORTEST_STRETCH or effort.exhausted:
+                    raise failure(self.goal, start, point, trial, effort)
+                continue
+            point, start, stretch = trial, target, 2 * stretch
+            effort.steps += 1
+        return point
+
+    def _around_corner(
+        self, problem: Problem, point: Point, stretch: float, effort: Effort
+    ) -> Point | None:
+        if stretch > SETTLE_BELOW or not self.economy.free_entry.any():
+            return None
+        return settle(problem, point, effort)

@@ -1,0 +1,173 @@
+"""Nested CES production: the user's options, and the unit costs that follow from them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmsim.arrays import Floats, Ints, ratio
+from firmsim.equilibrium.labels import ByLabel, as_tuple, by_label, each_value, selected
+from firmsim.errors import InputError
+from firmsim.models.base import require_number
+from firmsim.world import World
+
+
+@dataclass(frozen=True, kw_only=True)
+class Production:
+    """Elasticities of substitution in production: 1 is Cobb-Douglas and 0 is Leontief.
+
+    Each is one number, or a mapping from sector to number in which other sectors keep 1.
+    `top` is between value added and inputs, `inputs` among inputs, and `factors` among factors
+    and their nests. `nests` holds pairs of (factors, the elasticity among them).
+    `specific` names the factors that cannot leave their sector.
+    """
+
+    top: ByLabel = 1.0
+    inputs: ByLabel = 1.0
+    factors: ByLabel = 1.0
+    nests: Sequence[tuple[Sequence[str], ByLabel]] = ()
+    specific: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        try:
+            nests = tuple((as_tuple(names), _copied(value)) for names, value in self.nests)
+        except (TypeError, ValueError):
+            raise InputError(
+                "Give nests as pairs of factors and an elasticity, such as "
+                '[(["skilled", "unskilled"], 0.5)].'
+            ) from None
+        object.__setattr__(self, "nests", nests)
+        object.__setattr__(self, "specific", as_tuple(self.specific))
+        for name in ("top", "inputs", "factors"):
+            object.__setattr__(self, name, _copied(getattr(self, name)))
+        for values in (self.top, self.inputs, self.factors, *(value for _, value in nests)):
+            for value in each_value(values):
+                require_number("An elasticity of substitution", value, at_least=0)
+        nested = [name for names, _ in nests for name in names]
+        for name in nested:
+            if nested.count(name) > 1:
+                raise InputError(f"Factor {name!r} is in the nests twice. Keep it in one nest.")
+
+
+def _copied(values: ByLabel) -> ByLabel:
+    return dict(values) if isinstance(values, Mapping) else values
+
+
+def ces(shares: Floats, prices: Floats, elasticity: Floats) -> tuple[Floats, Floats]:
+    """The log change in a CES price index, and the new cost shares.
+
+    `shares` and the log changes `prices` are [sector, part, country]; `elasticity` is [sector].
+    """
+    mean = (shares * prices).sum(axis=1)
+    power = (1 - elasticity)[:, None]
+    if not power.any():
+        return mean, shares
+    # Centring on the Cobb-Douglas index keeps full precision as the elasticity nears 1.
+    growth = np.expm1(power[:, None] * np.where(shares > 0, prices - mean[:, None], 0))
+    total = (shares * growth).sum(axis=1)
+    return mean + ratio(np.log1p(total), power, 0.0), shares * (1 + growth) / (1 + total[:, None])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Costs:
+    """Log changes in unit costs [sector, country], and the cost shares at those prices."""
+
+    bundle: Floats
+    value_added: Floats
+    value_added_share: Floats  # of the bundle's cost
+    input_mix: Floats  # [sector, input, country], shares of the spending on inputs
+    factor_mix: Floats  # [sector, factor, country], shares of value added
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Technology:
+    """Baseline cost shares with the elasticity of each nest, by sector."""
+
+    baseline: Costs
+    top: Floats
+    inputs: Floats
+    factors: Floats
+    nest_of: Ints  # [factor]; a factor outside the user's nests is a nest of its own
+    within: Floats  # [sector, nest]
+
+    @classmethod
+    def calibrate(
+        cls, world: World, options: Production, input_shares: Floats, factor_mix: Floats
+    ) -> "Technology":
+        """`input_shares` is [sector, input, country], as shares of the bundle's cost."""
+
+        def elasticity(values: ByLabel) -> Floats:
+            return by_label("sector", values, world.sectors, 1.0)
+
+        nest_of = np.arange(factor_mix.shape[1]) + len(options.nests)
+        within = [elasticity(value) for _, value in options.nests]
+        within += [elasticity(1.0)] * len(nest_of)
+        for nest, (names, _) in enumerate(options.nests):
+            nest_of[chosen_factors(world, names)] = nest
+        used, nest_of = np.unique(nest_of, return_inverse=True)
+        total = input_shares.sum(axis=1)
+        baseline = Costs(
+            bundle=np.zeros_like(total),
+            value_added=np.zeros_like(total),
+            value_added_share=np.maximum(1 - total, 0),
+            input_mix=ratio(input_shares, total[:, None], 0.0),
+            factor_mix=factor_mix,
+        )
+        return cls(
+            baseline=baseline,
+            top=elasticity(options.top),
+            inputs=elasticity(options.inputs),
+            factors=elasticity(options.factors),
+            nest_of=nest_of,
+            within=np.array(within).T[:, used],
+        )
+
+    def costs(self, prices: Floats, wages: Floats) -> Costs:
+        """From log changes in prices [input, country] and wages [sector, factor, country]."""
+        materials, input_mix = ces(self.baseline.input_mix, prices[None], self.inputs)
+        value_added, factor_mix = self._value_added(wages)
+        share = self.baseline.value_added_share
+        bundle, split = ces(
+            np.stack([share, 1 - share], axis=1),
+            np.stack([value_added, materials], axis=1),
+            self.top,
+        )
+        return Costs(
+            bundle=bundle,
+            value_added=value_added,
+            value_added_share=split[:, 0],
+            input_mix=input_mix,
+            factor_mix=factor_mix,
+        )
+
+    def _value_added(self, wages: Floats) -> tuple[Floats, Floats]:
+        mix = self.baseline.factor_mix
+        if mix.shape[1] == 1:
+            return wages[:, 0], mix
+        weights, prices, inside = [], [], np.empty_like(mix)
+        for nest, elasticity in enumerate(self.within.T):
+            members = self.nest_of == nest
+            weights.append(mix[:, members].sum(axis=1))
+            shares = ratio(mix[:, members], weights[-1][:, None], 0.0)
+            price, inside[:, members] = ces(shares, wages[:, members], elasticity)
+            prices.append(price)
+        price, outside = ces(np.stack(weights, axis=1), np.stack(prices, axis=1), self.factors)
+        return price, inside * outside[:, self.nest_of]
+
+    def factor_response(self, mix: Floats) -> Floats:
+        """d ln(share of one factor) / d ln(price of another): [sector, one, other, country]."""
+        together = (self.nest_of[:, None] == self.nest_of)[:, :, None] * mix[:, None]
+        inside = ratio(together, together.sum(axis=2, keepdims=True), 0.0)
+        own = np.eye(len(self.nest_of))[:, :, None]
+        within = (1 - self.within[:, self.nest_of])[:, :, None, None]
+        between = (1 - self.factors)[:, None, None, None]
+        return np.asarray(within * (own - inside) + between * (inside - mix[:, None]))
+
+
+def chosen_factors(world: World, names: Sequence[str]) -> Ints:
+    if names and not world.factors:
+        raise InputError(
+            f"Production names the factor {names[0]!r}, but the data have no factors. "
+            "Give a factors table (country, factor, sector, value)."
+        )
+    return np.flatnonzero(selected("factor", names, world.factors) if names else [])

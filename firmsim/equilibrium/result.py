@@ -1,0 +1,173 @@
+"""The result of `solve`."""
+
+import warnings
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from firmsim.equilibrium import margins, tables
+from firmsim.equilibrium.autarky import gains_table
+from firmsim.equilibrium.demand import StoneGeary
+from firmsim.equilibrium.equations import Point
+from firmsim.equilibrium.integration import welfare_table
+from firmsim.equilibrium.labels import listed
+from firmsim.equilibrium.path import Path
+from firmsim.equilibrium.production import Production
+from firmsim.equilibrium.shocks import Shock
+from firmsim.equilibrium.state import State
+from firmsim.errors import ConvergenceError, FirmsimWarning
+from firmsim.models import Model
+from firmsim.results import Result
+from firmsim.world import World
+
+_RESIDUALS = ("prices", "sales", "factors", "payments", "entry")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Equilibrium(Result):
+    """A baseline and a counterfactual. `world` is the data at the solved baseline."""
+
+    world: World
+    models: tuple[Model, ...]  # by sector
+    shocks: tuple[Shock, ...]
+    deficits: str
+    production: Production
+    demand: StoneGeary
+    baseline: State
+    counterfactual: State
+    notes: tuple[str, ...]
+    _path: Path
+    _point: Point
+    _convergence: tuple[dict[str, Any], ...]
+    _autarky: bool
+    _seconds: float
+
+    @property
+    def shocked(self) -> bool:
+        return bool(self.shocks)
+
+    @property
+    def countries(self) -> pd.DataFrame:
+        """Welfare, wages and prices over the baseline's, and the equivalent variation."""
+        return tables.countries(self._point, self.counterfactual)
+
+    @property
+    def flows(self) -> pd.DataFrame:
+        """Every link's flow before and after, net of tariffs, and the change in its sellers."""
+        return tables.flows(self.world, self.models, self.counterfactual)
+
+    @property
+    def industries(self) -> pd.DataFrame:
+        """Changes in each industry's sales, prices, firms, cutoff, productivity and varieties."""
+        return margins.industries_table(self.world, self.models, self.counterfactual)
+
+    @property
+    def margins(self) -> pd.DataFrame:
+        """Each flow's log change, split into intensive, extensive and compositional margins."""
+        return margins.margins_table(self.world, self.models, self.counterfactual)
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """Each factor's baseline income and the change in its price."""
+        return tables.factors(self._point)
+
+    @property
+    def convergence(self) -> pd.DataFrame:
+        """The largest residual of each kind of equation, and Walras' law."""
+        return pd.DataFrame(list(self._convergence))
+
+    @property
+    def welfare(self) -> pd.DataFrame:
+        """The log of welfare by channel. It is integrated along the shock on first use."""
+        if isinstance(self._channels, str):
+            raise ConvergenceError(self._channels)
+        return self._channels.copy()
+
+    @property
+    def gains(self) -> pd.DataFrame:
+        """The baseline's gains from trade against autarky. They are solved on first use."""
+        table, caveats = self._gains
+        for caveat in caveats:
+            warnings.warn(caveat, FirmsimWarning, stacklevel=2)
+        return table.copy()
+
+    @cached_property
+    def _channels(self) -> pd.DataFrame | str:
+        try:
+            return welfare_table(self._path, self._point)
+        except ConvergenceError as error:
+            return f"Welfare could not be split into channels; the equilibrium stands. {error}"
+
+    @cached_property
+    def _gains(self) -> tuple[pd.DataFrame, list[str]]:
+        return gains_table(self._path.origin)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        names = ["countries", "flows", "convergence"]
+        if self.shocked:
+            names += ["industries", "margins"]
+            if isinstance(self._channels, str):
+                warnings.warn(self._channels, FirmsimWarning, stacklevel=2)
+            else:
+                names.append("welfare")
+        names += ["factors"] * bool(self.world.factors) + ["gains"] * self._autarky
+        return {name: getattr(self, name) for name in names}
+
+    def record(self) -> dict[str, Any]:
+        models = dict(zip(self.world.sectors, (m.to_dict() for m in self.models), strict=True))
+        checksums = dict(self.world.checksums)
+        for shock in self.shocks:
+            checksums |= getattr(shock.file, "attrs", {}).get("checksums", {})
+        notes = [*self.world.notes, *self._all_notes()]
+        if self.shocked and isinstance(self._channels, str):
+            notes.append(self._channels)
+        return {
+            "title": self._title(),
+            "credit": self.world.credit,
+            "notes": notes + (self._gains[1] if self._autarky else []),
+            "checksums": checksums,
+            "timings": {"solve": self._seconds},
+            "convergence": self._overall(),
+            "settings": {
+                "model": self.models[0].to_dict() if len(set(self.models)) == 1 else models,
+                "shocks": [shock.to_dict() for shock in self.shocks],
+                "deficits": self.deficits,
+                "production": asdict(self.production),
+                "demand": asdict(self.demand),
+            },
+        }
+
+    def summary(self) -> str:
+        overall = self._overall()
+        lines = [
+            self._title(),
+            f"Solved: largest residual {overall['residual']:.0e}, "
+            f"Walras' law {overall['walras']:.0e}.",
+        ]
+        if self.shocked:
+            lines.append(f"Shocks: {listed(map(repr, self.shocks))}")
+            lines.append(tables.percent_changes(self.countries))
+        if self._autarky:
+            lines.append(tables.gains_range(self._gains[0]))
+        return "\n".join(lines + [f"Note: {note}" for note in self._all_notes()])
+
+    def _all_notes(self) -> list[str]:
+        shortage = margins.shortage_note(self.world, self.models, self.counterfactual)
+        return [*self.notes, *shortage]
+
+    def _title(self) -> str:
+        kinds = " and ".join(dict.fromkeys(type(model).__name__ for model in self.models))
+        sectors = f" and {len(self.models)} sectors" if len(self.models) > 1 else ""
+        return f"{kinds} on {len(self.world.countries)} countries{sectors}"
+
+    def _overall(self) -> dict[str, Any]:
+        rows = self._convergence
+        return {
+            "converged": True,
+            "residual": max(row[name] for row in rows for name in _RESIDUALS),
+            "walras": max(row["walras"] for row in rows),
+            "iterations": sum(row["iterations"] for row in rows),
+            "closed_industries": sum(row["closed_industries"] for row in rows),
+        }

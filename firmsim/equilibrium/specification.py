@@ -1,0 +1,91 @@
+"""Which model each sector has."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from firmsim.equilibrium.labels import listed
+from firmsim.errors import FirmsimWarning, InputError, unknown_name
+from firmsim.models import KINDS, Model, build_model, model_keys
+from firmsim.world import World
+
+Keys = Mapping[str, Any]
+_SAME_PARAMETER = {"theta": "theta_tilde", "theta_tilde": "theta"}
+
+
+def sector_models(
+    world: World,
+    /,
+    *,
+    sectors: Mapping[str, Keys] | None = None,
+    data_parameters: bool = True,
+    **keys: Any,
+) -> dict[str, Model]:
+    """A model for each sector, for `solve`.
+
+    `keys` are [model] keys for every sector. The data's sectors table overrides them, unless
+    `data_parameters` is false, and `sectors` overrides both for the sectors that it names.
+    """
+    common = _spelled(keys)
+    own = {name: _spelled(overrides) for name, overrides in (sectors or {}).items()}
+    for name in own:
+        world.sector_index(name)
+    table = world.parameters if data_parameters else {}
+    models = {}
+    for name in world.sectors:
+        try:
+            models[name] = _layered(common, table.get(name, {}), own.get(name, {}))
+        except InputError as error:
+            where = f"Sector {name!r}: " if len(world.sectors) > 1 else ""
+            raise InputError(f"{where}{error}") from None
+    _require_used(common, models, table)
+    return models
+
+
+def _spelled(keys: Keys) -> dict[str, Any]:
+    return {key.rstrip("_"): value for key, value in keys.items()}
+
+
+def _layered(common: Keys, table: Keys, own: Keys) -> Model:
+    """An inherited key that the sector's kind does not have is left behind; its own must fit."""
+    kind = own.get("kind", table.get("kind", common.get("kind")))
+    if kind is None:
+        return build_model({})
+    known = model_keys(kind)
+    inherited = [{key: layer[key] for key in layer if key in known} for layer in (common, table)]
+    keys: dict[str, Any] = {}
+    for layer in (*inherited, own):
+        keys = {key: keys[key] for key in keys if _SAME_PARAMETER.get(key) not in layer}
+        keys |= layer
+    return build_model(keys | {"kind": kind})
+
+
+def _require_used(common: Keys, models: Mapping[str, Model], table: Mapping[str, Keys]) -> None:
+    kinds = dict.fromkeys(model.kind for model in models.values())
+    known = {key: None for kind in kinds for key in model_keys(kind)}
+    for key in common:
+        if key != "kind" and key not in known:
+            raise unknown_name(f"{' or '.join(kinds)} parameter", key, known)
+        if all(key in table.get(name, {}) for name in models):
+            warnings.warn(
+                f"{key} = {common[key]!r} is not used: the data give {key} for every sector. "
+                "Set data_parameters to false to use yours.",
+                FirmsimWarning,
+                stacklevel=3,
+            )
+
+
+def models_by_sector(world: World, model: Model | Mapping[str, Model]) -> tuple[Model, ...]:
+    if isinstance(model, Model):
+        return (model,) * len(world.sectors)
+    if not isinstance(model, Mapping) or not all(isinstance(m, Model) for m in model.values()):
+        names = ", ".join(kind.__name__ for kind in KINDS.values())
+        raise InputError(
+            f"The model is {model!r}. Give one of {names} with its parameters, such as "
+            "EK(theta=4), or a mapping from each sector to one."
+        )
+    for name in model:
+        world.sector_index(name)
+    if missing := [name for name in world.sectors if name not in model]:
+        raise InputError(f"There is no model for {listed(missing)}. Give one for every sector.")
+    return tuple(model[name] for name in world.sectors)

@@ -1,0 +1,60 @@
+"""The `firmsim` command: how it starts, what it prints when things go wrong, and how it ends."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, NoReturn
+
+from firmsim.errors import FirmsimError, InputError
+
+
+def main() -> NoReturn:
+    """Run the command in `sys.argv` and exit with its status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a label that the terminal cannot show is no error
+            stream.reconfigure(errors="backslashreplace")
+    stops = _catch_stop_signals()
+    try:
+        status = execute(sys.argv[1:])
+        sys.stdout.flush()
+    except BrokenPipeError:  # as in `firmsim validate | head`
+        os._exit(128 + 13)
+    except BaseException as error:
+        if not stops:  # compiled code can turn an interrupt into another exception
+            raise
+        print("\nStopped.", *getattr(error, "__notes__", ()), file=sys.stderr, flush=True)
+        os._exit(128 + stops[0])  # an ordinary exit would wait for threads that are compiling
+    sys.exit(status)
+
+
+def execute(arguments: Sequence[str]) -> int:
+    """Run one command and return its exit status. Bad input gets one message."""
+    from firmsim.cli.commands import parse
+    from firmsim.runtime.display import command_line, say
+
+    with command_line():
+        try:
+            return parse(arguments)() or 0
+        except FirmsimError as error:
+            say(" ".join([f"Error: {error}", *getattr(error, "__notes__", ())]))
+            return error.exit_status
+        except MemoryError:
+            say("Error: Out of memory. Use fewer countries, sectors or threads, or more memory.")
+            return InputError.exit_status
+
+
+def _catch_stop_signals() -> list[int]:
+    """Treat a batch system's SIGTERM like Ctrl-C, so that a run saves its checkpoint first."""
+    received: list[int] = []
+
+    def stop(number: int, frame: Any) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) is not signal.SIG_IGN:  # as for a shell's background job
+            with suppress(ValueError):  # not in the main thread
+                signal.signal(number, stop)
+    return received

@@ -1,13 +1,109 @@
-"""report.html."""
+"""report.html: one page with no scripts, which needs no other file and no network."""
 
-import html
-from collections.abc import Mapping
+import base64
+import io
+import json
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from importlib import resources
+from types import ModuleType
 from typing import Any
 
+import jinja2
 import pandas as pd
+
+from firmsim.errors import FirmsimWarning
+from firmsim.report.charts import chart_modules
+from firmsim.report.drawing import draw
+from firmsim.report.listing import Listing, number
+from firmsim.report.style import Chart, browser_fonts
+
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass
+class _Section:
+    heading: str
+    charts: list[tuple[Chart, str]] = field(default_factory=list)  # each with its image's URI
+    listings: list[Listing] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
 
 
 def render_page(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> bytes:
-    return (
-        f"<!doctype html><meta charset=utf-8><pre>{html.escape(record['summary'])}</pre>".encode()
+    """The page for any result, from what is saved of it."""
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
+    page = environment.from_string(_resource("page.jinja")).render(
+        record=record,
+        title=record.get("title") or record["kind"].capitalize(),
+        css=_resource("page.css"),
+        sections=_sections(tables, record),
+        files={f"{name}.csv": len(table) for name, table in tables.items()},
+        details=_details(record),
+    )
+    return _NOT_XML.sub("\N{REPLACEMENT CHARACTER}", page).encode()
+
+
+def _sections(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> list[_Section]:
+    sections: dict[str, _Section] = {}
+    for module in chart_modules():
+        subject = module.__name__.rpartition(".")[2].replace("_", " ").capitalize()
+        heading = getattr(module, "HEADING", subject)
+        section = sections.setdefault(heading, _Section(heading))
+        try:
+            section.listings += _listings(module, tables, record)
+            section.charts += [(chart, _image(chart)) for chart in draw(module, tables, record)]
+        except Exception as error:  # a fault in one picture must not cost the results of a long run
+            problem = f"{heading}: a chart could not be drawn ({error!r}). The files are complete."
+            section.problems.append(problem)
+            warnings.warn(problem, FirmsimWarning, stacklevel=2)
+    return [part for part in sections.values() if part.charts or part.listings or part.problems]
+
+
+def _listings(
+    module: ModuleType, tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]
+) -> Iterator[Listing]:
+    if hasattr(module, "listings"):
+        yield from module.listings(tables, record)
+    for name, caption in getattr(module, "TABLES", {}).items():
+        if name in tables and len(tables[name]):
+            yield Listing(name.replace("_", " ").capitalize(), caption, tables[name], f"{name}.csv")
+
+
+def _image(chart: Chart) -> str:
+    """As an image, the drawing can run nothing and its ids cannot clash with another's."""
+    with browser_fonts():
+        chart.figure.savefig(buffer := io.StringIO(), format="svg", metadata={"Date": None})
+    drawing = _NOT_XML.sub("\N{REPLACEMENT CHARACTER}", buffer.getvalue())
+    return "data:image/svg+xml;base64," + base64.b64encode(drawing.encode()).decode()
+
+
+def _details(record: Mapping[str, Any]) -> dict[str, list[tuple[str, str]]]:
+    headings = {
+        "settings": "Settings",
+        "convergence": "Convergence",
+        "config": "Config",
+        "checksums": "Input files (SHA-256)",
+        "timings": "Time, in seconds",
+        "versions": "Versions",
+    }
+    return {title: list(_flat(record[key])) for key, title in headings.items() if record.get(key)}
+
+
+def _flat(value: Any, path: str = "") -> Iterator[tuple[str, str]]:
+    if isinstance(value, list) and any(isinstance(item, Mapping) for item in value):
+        value = dict(enumerate(value, start=1))
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from _flat(item, f"{path}.{key}" if path else str(key))
+    elif isinstance(value, float):
+        yield path, repr(value) if len(repr(value)) < 10 else number(value)
+    elif value is not None and value != []:
+        yield path, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _resource(name: str) -> str:
+    return resources.files("firmsim.report").joinpath(name).read_text(encoding="utf-8")

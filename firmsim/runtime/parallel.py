@@ -72,7 +72,7 @@ def _thread_map(
 ) -> Generator[Value, None, None]:
     pool = ThreadPoolExecutor(threads, thread_name_prefix="firmsim")
     try:
-        yield from in_order(partial(pool.submit, task), items, lambda: 2 * threads + 1)
+        yield from in_order(lambda item: pool.submit(task, item), items, lambda: 2 * threads + 1)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C does not wait for running tasks
 

@@ -14,28 +14,35 @@ import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from firmsim.errors import InputError
 from firmsim.runtime.files import explaining_write_errors, flush_to_disk, replacing
-from firmsim.storage.record import RECORD, checksum, read_record
+from firmsim.storage.record import RECORD, checksum, read_record, write_record
 
 _STAGING = ".firmsim-staging-"
 _JOURNAL = "incoming.json"
 
 
 @contextmanager
-def publishing(folder: Path, *, keep: Collection[str] = ()) -> Iterator[Path]:
-    """Yield an empty folder whose files then replace the earlier run's, except those in `keep`."""
-    with explaining_write_errors(folder), _created(folder), _locked(folder):
-        _undo_unfinished(folder)
-        staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
-        try:
-            (staging / "new").mkdir()
-            (staging / "old").mkdir()
-            yield staging / "new"
-            _swap(folder, staging, keep)
-        finally:
-            _undo(folder, staging)
+def publishing(folder: Path, record: dict[str, Any]) -> Iterator[Path]:
+    """Yield an empty folder whose files, with `record` as run.json, replace the earlier run's."""
+    with _staging(folder) as staging:
+        yield staging / "new"
+        write_record(record | {"files": _checksums(staging / "new")}, staging / "new")
+        _swap(folder, staging)
+
+
+@contextmanager
+def amending(folder: Path) -> Iterator[Path]:
+    """Yield an empty folder whose files then join those of the run that is saved in `folder`."""
+    recover(folder)
+    read_record(folder)
+    with _staging(folder) as staging:
+        yield staging / "new"
+        record, added = read_record(folder), _checksums(staging / "new")
+        write_record(record | {"files": record["files"] | added}, staging / "new")
+        _swap(folder, staging, keep=record["files"].keys() - added.keys())
 
 
 def require_writable(folder: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
@@ -88,7 +95,24 @@ def _in_the_way(path: Path, why: str) -> InputError:
     )
 
 
-def _swap(folder: Path, staging: Path, keep: Collection[str]) -> None:
+@contextmanager
+def _staging(folder: Path) -> Iterator[Path]:
+    with explaining_write_errors(folder), _created(folder), _locked(folder):
+        _undo_unfinished(folder)
+        staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
+        try:
+            (staging / "new").mkdir()
+            (staging / "old").mkdir()
+            yield staging
+        finally:
+            _undo(folder, staging)
+
+
+def _checksums(folder: Path) -> dict[str, str]:
+    return {path.name: checksum(path) for path in sorted(folder.iterdir())}
+
+
+def _swap(folder: Path, staging: Path, keep: Collection[str] = ()) -> None:
     incoming = _record_last(staging / "new")
     outgoing = _replaceable(folder, incoming, keep)
     for name in incoming:

@@ -17,8 +17,6 @@ from firmsim.storage.formats import migrate
 from firmsim.storage.record import RECORD, checksum, read_record
 from firmsim.storage.tables import read_table
 
-FIRMS = "firms.parquet"
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SavedResult(Result):
@@ -35,12 +33,12 @@ class SavedResult(Result):
         return passed
 
     def firms(self) -> pd.DataFrame:
-        """The saved firm table."""
-        from firmsim.storage.firms import read_firms
+        """The saved firm table. Each row stands for `weight` firms."""
+        return self._firm_table("firms.parquet", "save_firms = true")
 
-        if FIRMS not in self._record["files"]:
-            raise InputError(f"{self._folder} has no firm table. Run with save_firms = true.")
-        return read_firms(self._unchanged_firms())
+    def firm_sample(self) -> pd.DataFrame:
+        """The saved sample of firms, all of equal weight."""
+        return self._firm_table("firm_sample.parquet", "sample_firms = 100_000")
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {name: table.copy() for name, table in self._tables.items()}
@@ -52,13 +50,21 @@ class SavedResult(Result):
         return str(self._record.get("summary", ""))
 
     def write_extra_files(self, folder: Path) -> None:
-        if FIRMS in self._record["files"]:
-            shutil.copyfile(self._unchanged_firms(), folder / FIRMS)
+        for name in self._record["files"]:
+            if name.endswith(".parquet"):
+                shutil.copyfile(self._unchanged(name), folder / name)
 
-    def _unchanged_firms(self) -> Path:
-        # It is read on demand, and a later run may have replaced it with other firms.
-        path = self._folder / FIRMS
-        if not path.is_file() or checksum(path) != self._record["files"][FIRMS]:
+    def _firm_table(self, name: str, setting: str) -> pd.DataFrame:
+        from firmsim.storage.firms import read_firms
+
+        if name not in self._record["files"]:
+            raise InputError(f"{self._folder} has no {name}. Run with {setting} in [simulation].")
+        return read_firms(self._unchanged(name))
+
+    def _unchanged(self, name: str) -> Path:
+        # Firms are read on demand, and a later run may have replaced them with others.
+        path = self._folder / name
+        if not path.is_file() or checksum(path) != self._record["files"][name]:
             raise InputError(
                 f"{path} is missing, or is no longer the file of this run. Load the folder again, "
                 "or restore the file."

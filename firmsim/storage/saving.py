@@ -7,7 +7,7 @@ from typing import Any
 
 from firmsim.results import Result
 from firmsim.storage.folder import publishing
-from firmsim.storage.record import build_record, checksum, write_record
+from firmsim.storage.record import build_record
 from firmsim.storage.tables import write_table
 
 REPORT = "report.html"
@@ -19,7 +19,7 @@ def save_result(
     """Replace the results in `folder`. `context` adds the caller's keys to run.json."""
     folder, start = folder.expanduser(), time.perf_counter()
     tables, record = result.tables(), build_record(result, context)
-    with publishing(folder) as staging:
+    with publishing(folder, record) as staging:
         record["columns"] = {
             name: write_table(table, staging / f"{name}.csv") for name, table in tables.items()
         }
@@ -28,11 +28,5 @@ def save_result(
             from firmsim.report.page import render_page
 
             (staging / REPORT).write_bytes(render_page(tables, record))
-        record["files"] = list_files(staging)
         record["timings"]["save"] = time.perf_counter() - start
-        write_record(record, staging)
     return folder
-
-
-def list_files(folder: Path) -> dict[str, str]:
-    return {path.name: checksum(path) for path in sorted(folder.iterdir())}

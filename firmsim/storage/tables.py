@@ -32,21 +32,20 @@ def write_table(table: pd.DataFrame, path: Path) -> dict[str, str]:
 
 def read_table(path: Path, types: Mapping[str, str]) -> pd.DataFrame:
     """The table that `write_table` wrote. `NA` and `036` stay labels; an empty key is ""."""
-    dtypes = {"text": str, "number": "float64", "integer": "Int64", "boolean": "boolean"}
-    table = pd.read_csv(
+    from pyarrow import csv as arrow  # the default parser of pandas 2 can lose a float's last bit
+
+    if not types:
+        return pd.DataFrame()
+    aliases = {"text": "string", "number": "double", "integer": "int64", "boolean": "bool"}
+    columns = {protect(name): aliases[kind] for name, kind in types.items()}
+    table = arrow.read_csv(
         path,
-        encoding="utf-8",
-        dtype={protect(name): dtypes[kind] for name, kind in types.items()},
-        keep_default_na=False,
-        na_values={protect(name): [""] for name, kind in types.items() if kind != "text"},
-        float_precision="round_trip",
-        skip_blank_lines=False,
-    ).rename(columns=unprotect)
-    for name, kind in types.items():
-        if kind == "text":
-            table[name] = _relabel(table[name], unprotect)
-        elif kind != "number" and not table[name].hasnans:
-            table[name] = table[name].astype(table[name].dtype.numpy_dtype)
+        parse_options=arrow.ParseOptions(newlines_in_values=True),
+        convert_options=arrow.ConvertOptions(column_types=columns, null_values=[""]),
+    ).to_pandas()
+    table = table.rename(columns=unprotect)
+    for name in (name for name, kind in types.items() if kind == "text"):
+        table[name] = _relabel(table[name], unprotect)
     return table
 
 

@@ -1,8 +1,12 @@
 """Charts of saved tables, one subject to a module. Modules here are found by name.
 
-A module defines `charts(tables, record)`, which yields a `Chart` for each figure that the tables
-allow. It may set `ORDER` (its place in the report; 50 by default) and `TABLES` (for each table
-that the report should show, a sentence that says what it holds).
+A module may have:
+
+- `charts(tables, record)`, which yields a `Chart` for each figure that the tables allow;
+- `ORDER`, its place in the report, 50 by default;
+- `HEADING`, its section's, by default the module's name; modules may share one;
+- `TABLES`: for each saved table that the report should show, a sentence on what it holds;
+- `listings(tables, record)`, which yields a `Listing` for each table that it condenses.
 """
 
 import importlib

@@ -1,0 +1,69 @@
+"""`firmsim check`: what was understood of a config, or of a bare table of flows."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from firmsim.cli.output import show, shown_warnings
+from firmsim.config.document import Config, build_config, read_config
+from firmsim.data import Inputs, describe
+from firmsim.data.description import describe_panel
+from firmsim.equilibrium import Production, StoneGeary
+from firmsim.equilibrium.economy import calibrate
+from firmsim.equilibrium.shocks import Shock
+from firmsim.errors import InputError
+from firmsim.models import Armington
+from firmsim.world import World
+
+
+def check_input(path: Path, options: dict[str, Any]) -> None:
+    if path.suffix.lower() != ".toml":
+        keys = {"data": {"flows": path, **options}}
+        config = build_config(keys, folder=Path(), source="firmsim check")
+    elif options:
+        flags = ", ".join(f"--{key.replace('_', '-')}" for key in options)
+        raise InputError(f"A config says how its own data are read. Put {flags} in its [data].")
+    else:
+        config = read_config(path)
+    with shown_warnings():
+        inputs = config.data.load()
+        show("\n\n".join([_data(config, inputs), *_rest(config, inputs)]))
+
+
+def _data(config: Config, inputs: Inputs) -> str:
+    try:
+        return describe(inputs)
+    except InputError as error:
+        # An estimator may need no World: gravity takes a panel with no domestic flows.
+        if config.estimate is None or (flows := inputs.table("flows")) is None:
+            raise
+        return f"{describe_panel(flows)}\n\nNot usable for an equilibrium: {error}"
+
+
+def _rest(config: Config, inputs: Inputs) -> Iterator[str]:
+    """The aggregation, the model and the shocks, as far as they can be checked without solving."""
+    if config.estimate is not None:
+        yield f"Estimation method: {config.estimate.method}"
+    elif inputs.world is not None:
+        world = config.aggregate.apply(inputs.world)
+        if world is not inputs.world:
+            yield f"After aggregation:\n{describe(world)}"
+        if config.model is not None:
+            models = config.model.build(world)
+            same = len(set(models.values())) == 1
+            lines = [f"Model{'' if same else f' for {name}'}: {m}" for name, m in models.items()]
+            yield "\n".join(lines[:1] if same else lines)
+        if config.simulation.home is not None:
+            world.country_index(config.simulation.home)
+        if config.shock:
+            yield "\n".join(f"Shock: {_checked(entry.build(), world)}" for entry in config.shock)
+    elif config.model is not None:
+        yield f"Model: {config.model.single()}"
+
+
+def _checked(shock: Shock, world: World) -> Shock:
+    """Applying a shock to a plain economy finds its unknown labels and reads its file."""
+    models = (Armington(sigma=2),) * len(world.sectors)
+    economy = calibrate(world, models, Production(), StoneGeary())
+    shock.apply(economy, economy.conditions)
+    return shock

@@ -1,0 +1,172 @@
+"""The commands and their flags. Each imports what it needs, so that --help is quick."""
+
+from collections.abc import Callable, Sequence
+from decimal import Decimal, InvalidOperation
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from cyclopts import App, CycloptsError, Parameter, Token
+
+import firmsim
+from firmsim.errors import InputError
+
+app = App(
+    name="firmsim",
+    help="Draw millions of firms on trade data, and reconcile them with the analytic equilibrium.",
+    help_epilogue="Exit status: 0 done, 2 bad input, 3 no convergence, 4 a check failed.",
+    version=firmsim.__version__,
+    default_parameter=Parameter(negative=()),
+    help_format="plaintext",
+)
+
+
+def _whole_number(type_: Any, tokens: Sequence[Token]) -> int:
+    """1e6 is a whole number. cyclopts alone would also take 1.5, and round it."""
+    try:
+        value = Decimal(tokens[0].value)
+        if value.is_finite() and value.adjusted() < 30 and value == value.to_integral_value():
+            return int(value)
+    except InvalidOperation:
+        pass
+    raise ValueError("Give a whole number, such as 4 or 1e6.")
+
+
+Whole = Annotated[int | None, Parameter(converter=_whole_number)]
+ConfigFile = Annotated[Path, Parameter(help="A TOML config file.")]
+Out = Annotated[Path, Parameter(help="The folder for the results. They replace its earlier run's.")]
+NoReport = Annotated[bool, Parameter(help="Do not write report.html.", show_default=False)]
+Threads = Annotated[Whole, Parameter(help="By default every core. Results do not depend on it.")]
+Scheduler = Annotated[
+    str | None,
+    Parameter(help="A dask scheduler's address, or 'local' for worker processes on this machine."),
+]
+
+
+def parse(arguments: Sequence[str]) -> Callable[[], int | None]:
+    """The command that the arguments ask for, ready to call."""
+    try:
+        command, bound, _ = app.parse_args(arguments, print_error=False, exit_on_error=False)
+    except CycloptsError as error:
+        name = f" {arguments[0]}" if arguments and arguments[0] in app else ""
+        raise InputError(f"{str(error).strip()} See firmsim{name} --help.") from error
+    return partial(command, *bound.args, **bound.kwargs)
+
+
+@app.command(sort_key=1)
+def demo(*, out: Out = Path("firmsim-demo")) -> int:
+    """Run the main job on built-in data, offline."""
+    from firmsim.cli.demo import run_demo
+
+    return run_demo(out)
+
+
+@app.command(sort_key=2)
+def run(
+    config: ConfigFile,
+    /,
+    *,
+    out: Out,
+    draws: Annotated[Whole, Parameter(help="In place of the config's draws, such as 1e7.")] = None,
+    seed: Annotated[Whole, Parameter(help="In place of the config's seed.")] = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    no_report: NoReport = False,
+) -> int:
+    """Solve, simulate, reconcile and report. A long run that was stopped resumes."""
+    from firmsim.cli.running import carry_out
+    from firmsim.config import jobs, read_config
+
+    settings = read_config(config).with_simulation(draws=draws, seed=seed)
+    return carry_out(jobs.RUN, settings, out, threads, scheduler, report=not no_report)
+
+
+def _plain_job(name: str, summary: str, sort_key: int) -> None:
+    def command(
+        config: ConfigFile,
+        /,
+        *,
+        out: Out,
+        threads: Threads = None,
+        scheduler: Scheduler = None,
+        no_report: NoReport = False,
+    ) -> int:
+        from firmsim.cli.running import carry_out
+        from firmsim.config import jobs, read_config
+
+        job = getattr(jobs, name.upper())
+        return carry_out(job, read_config(config), out, threads, scheduler, report=not no_report)
+
+    app.command(command, name=name, help=summary, sort_key=sort_key)
+
+
+_plain_job("solve", "Solve the analytic equilibrium alone.", 3)
+_plain_job("estimate", "Estimate parameters by the method in the config's [estimate].", 4)
+
+
+@app.command(sort_key=5)
+def check(
+    config_or_flows: Path,
+    /,
+    *,
+    year: Whole = None,
+    direction: Literal["exports", "imports"] | None = None,
+    columns: dict[str, str] | None = None,
+    drop: list[str] | None = None,
+    output: Path | None = None,
+    tariff_unit: Literal["fraction", "percent"] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> None:
+    """Read the data and say what was understood. Each flag is the [data] key of its name.
+
+    Args:
+        config_or_flows: A TOML config file, or a table of flows.
+        year: The year to take from a panel.
+        direction: What the reporter, or a matrix's row, reports.
+        columns: Your name for one of ours, as in --columns.value trade_usd.
+        drop: A label to leave out, such as World. May be repeated.
+        output: A table of gross output, from which to derive domestic flows.
+        tariff_unit: How tariffs are written.
+        encoding: The text encoding, such as cp1252.
+        decimal: The decimal mark.
+        sheet: The sheet of a workbook.
+    """
+    given = {key: value for key, value in locals().items() if value is not None}
+    from firmsim.cli.checking import check_input
+
+    check_input(given.pop("config_or_flows"), given)
+
+
+@app.command(sort_key=6)
+def validate(*groups: str, out: Path | None = None, download: bool = False) -> int:
+    """Set published results beside ours.
+
+    Args:
+        groups: The groups of checks to run. By default all.
+        out: A folder for validation.csv, run.json and report.html.
+        download: Fetch the data sets that are absent. Otherwise their checks are not run.
+    """
+    from firmsim.cli.validation import run_validation
+
+    return run_validation(groups, out, download=download)
+
+
+@app.command(sort_key=7)
+def report(
+    folder: Path, /, *, figures: Literal["pdf", "png"] | None = None, sector: str | None = None
+) -> None:
+    """Write the report of saved results, and its figures as files.
+
+    Args:
+        folder: A folder of results.
+        figures: Also write each figure there, as figure-NAME.pdf or figure-NAME.png.
+        sector: The sector whose firms the charts show. By default the home's largest exporter.
+    """
+    from firmsim.cli.output import show, shown_warnings
+    from firmsim.report.files import write_report
+
+    folder = folder.expanduser()
+    with shown_warnings():
+        show("\n".join(str(folder / name) for name in write_report(folder, figures, sector)))

@@ -1,0 +1,79 @@
+"""One job from a config to a folder. What can be refused is refused before the work starts."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from firmsim.cli.output import CHECK_FAILED, say_where, show, shown_warnings
+from firmsim.config import Config
+from firmsim.config.jobs import Job, Resources
+from firmsim.errors import FirmsimError
+from firmsim.runtime import thread_count
+from firmsim.runtime.checkpoint import read_checkpoint
+from firmsim.runtime.cluster import connected
+from firmsim.storage import save_result
+from firmsim.storage.folder import require_writable
+from firmsim.storage.saving import REPORT
+
+CHECKPOINT = "checkpoint.npz"
+
+
+def carry_out(
+    job: Job,
+    config: Config,
+    out: Path,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    *,
+    report: bool = True,
+) -> int:
+    """Do the job, save and summarise its result, and return the exit status."""
+    out, start = out.expanduser(), time.perf_counter()
+    job.require_section(config)
+    thread_count(threads)
+    require_writable(out, [*job.files, *([REPORT] if report else [])], config.input_files())
+    checkpoint = out / CHECKPOINT if job.resumes else None
+    with shown_warnings() as caveats, _resumable(checkpoint):
+        inputs = config.data.load()
+        with connected(scheduler, threads) as client:
+            result = job.do(config, inputs, Resources(threads, client, checkpoint))
+            context = {
+                "command": job.name,
+                "config": config.resolved(),
+                "checksums": inputs.checksums,
+                "timings": {"total": time.perf_counter() - start},
+                "notes": caveats,
+            }
+            save_result(result, out, report=report, context=context)
+    show(result.summary())
+    say_where(out, report=report)
+    passed = (result.record().get("verdict") or {}).get("passed")
+    return 0 if passed is None or passed else CHECK_FAILED
+
+
+@contextmanager
+def _resumable(checkpoint: Path | None) -> Iterator[None]:
+    """Keep the checkpoint until the results are safely written."""
+    before = _saved_at(checkpoint)
+    try:
+        yield
+    except (KeyboardInterrupt, SystemError, FirmsimError) as error:
+        if _saved_at(checkpoint) not in (None, before):
+            error.add_note("The draws so far are saved: the same command resumes from them.")
+        raise
+    if checkpoint is not None and _is_checkpoint(checkpoint):
+        checkpoint.unlink()
+
+
+def _saved_at(checkpoint: Path | None) -> int | None:
+    return checkpoint.stat().st_mtime_ns if checkpoint and checkpoint.exists() else None
+
+
+def _is_checkpoint(path: Path) -> bool:
+    """A job that draws nothing never opens the file, so it could be a user's."""
+    try:
+        read_checkpoint(path)
+    except FirmsimError:
+        return False
+    return True

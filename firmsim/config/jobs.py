@@ -1,0 +1,96 @@
+"""What `run`, `solve` and `estimate` do with a config: calls to the public API, in order."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import firmsim
+from firmsim.config.document import Config
+from firmsim.data import Inputs
+from firmsim.errors import InputError
+from firmsim.results import Result
+from firmsim.world import World
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Where a job runs. None of this changes its results."""
+
+    threads: int | None = None
+    scheduler: Any = None
+    checkpoint: Path | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    do: Callable[[Config, Inputs, Resources], Result]
+    section: str  # the table that it cannot do without
+    example: str  # a key of that table
+    files: tuple[str, ...]  # what it is expected to write, so that a clash is found early
+    resumes: bool = False
+
+    def require_section(self, config: Config) -> None:
+        if getattr(config, self.section) is None:
+            raise InputError(
+                f"firmsim {self.name} needs a [{self.section}] table, and the config has none. "
+                f"Add one, with a line such as {self.example}."
+            )
+
+
+def _world(config: Config, inputs: Inputs) -> World:
+    if inputs.world is None:
+        raise InputError("An equilibrium needs trade flows. Add flows or dataset to [data].")
+    return config.aggregate.apply(inputs.world)
+
+
+def _equilibrium(config: Config, world: World) -> Result:
+    assert config.model is not None
+    models, shocks = config.model.build(world), [shock.build() for shock in config.shock]
+    result: Result = firmsim.solve(world, models, shocks=shocks, **config.equilibrium.options())
+    return result
+
+
+def _solve(config: Config, inputs: Inputs, resources: Resources) -> Result:
+    return _equilibrium(config, _world(config, inputs))
+
+
+def _run(config: Config, inputs: Inputs, resources: Resources) -> Result:
+    assert config.model is not None
+    options = {"observed": inputs.firms, **vars(resources)}  # read before a long solve, not after
+    if inputs.world is None and inputs.sellers is not None:
+        _refuse_without_flows(config)
+        return config.simulation.run(inputs.sellers, model=config.model.single(), **options)
+    world = _world(config, inputs)
+    if config.simulation.home is not None:
+        world.country_index(config.simulation.home)
+    return config.simulation.run(_equilibrium(config, world), **options)
+
+
+def _refuse_without_flows(config: Config) -> None:
+    if config.shock:
+        raise InputError(
+            "A [[shock]] needs trade flows. Add flows to [data], or give the changes as the "
+            "columns sellers_ratio and sales_ratio of the sellers table."
+        )
+    for name in sorted(config.model_fields_set & {"aggregate", "equilibrium"}):
+        raise InputError(f"[{name}] needs trade flows. Add flows to [data], or remove [{name}].")
+
+
+def _estimate(config: Config, inputs: Inputs, resources: Resources) -> Result:
+    assert config.estimate is not None
+    if "aggregate" in config.model_fields_set:
+        raise InputError(
+            "firmsim estimate takes the data as they are. Remove [aggregate], or aggregate the "
+            "tables first."
+        )
+    return config.estimate.run(
+        config, inputs, threads=resources.threads, scheduler=resources.scheduler
+    )
+
+
+_KIND = 'kind = "bejk"'
+SOLVE = Job("solve", _solve, "model", _KIND, ("countries.csv", "flows.csv"))
+RUN = Job("run", _run, "model", _KIND, (*SOLVE.files, "reconciliation.csv", "moments.csv"), True)
+ESTIMATE = Job("estimate", _estimate, "estimate", 'method = "gravity"', ("estimates.csv",))

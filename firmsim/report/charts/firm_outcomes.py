@@ -1,0 +1,119 @@
+"""The same firms before and after a shock."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmsim.report.firm_tables import bars, legend_above, one_sector, whiskers
+from firmsim.report.listing import Listing
+from firmsim.report.style import BLUE, GREEN, INK, ORANGE, Chart, framed_figure, short
+
+ORDER = 70
+HEADING = "Firms after the shock"
+_MOST_MARKETS = 12
+_PANELS = ({"firms": BLUE, "sales": GREEN}, {"exporters": ORANGE, "exports": INK})
+_MARGINS = {"intensive": BLUE, "extensive": ORANGE, "compositional": GREEN}
+_STATES = ["not active", "domestic", "exporter"]
+
+
+def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Chart]:
+    drawers = {"outcomes": _outcomes, "firm_margins": _margins, "productivity_growth": _growth}
+    for name, draw in drawers.items():
+        if chosen := one_sector(name, tables, record):
+            yield from draw(*chosen)
+
+
+def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Listing]:
+    if chosen := one_sector("transitions", tables, record):
+        moves = chosen[0].pivot(index="before", columns="after", values="firms")
+        moves = moves.reindex(index=_STATES, columns=_STATES).add_prefix("after: ").reset_index()
+        caption = "Numbers of firms by their state before the shock and after it."
+        yield Listing(f"Transitions: {chosen[1]}", caption, moves, "transitions.csv")
+    if chosen := one_sector("outcomes", tables, record):
+        table = chosen[0].drop(columns=["country", "sector"])
+        caption = "group is the percentile of size before the shock. std_error is of change_pct."
+        yield Listing(f"Outcomes by initial size: {chosen[1]}", caption, table, "outcomes.csv")
+
+
+def _outcomes(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:
+    rows = rows[~rows["group"].isin(["all", "not active"])]
+    groups = list(rows["group"].unique())
+    rows = rows[np.isfinite(rows["change_pct"])]
+    if rows.empty:
+        return
+    figure, panels = framed_figure(2, bottom=0.8)
+    for axes, colours in zip(panels, _PANELS, strict=True):
+        axes.axhline(0, color=INK, linewidth=0.6)
+        for outcome, colour in colours.items():
+            part = rows[rows["outcome"] == outcome]
+            x = part["group"].map(groups.index)
+            axes.plot(x, part["change_pct"], "o-", color=colour, label=outcome)
+            whiskers(axes, x, part["change_pct"], part["std_error"], colour)
+        axes.set_xticks(range(len(groups)), [g.replace("-", "–") for g in groups], rotation=90)
+        axes.set(xlabel="Percentile of initial size", ylabel="Change, %")
+        legend_above(axes)
+    caption = (
+        "Firms that were active before the shock, by their size then, with 95% intervals. A fall "
+        "in firms is exit. A group with no exporters before has no percentage change; it and the "
+        "entrants are in the table."
+    )
+    yield Chart("firm_outcomes", f"Who grows and who exits: {whose}", caption, figure)
+
+
+def _margins(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:
+    simulated, analytic = (
+        100 * rows.pivot(index="market", columns="margin", values=name)
+        for name in ("simulated", "analytic")
+    )
+    simulated = simulated[np.isfinite(simulated).all(axis=1)]
+    if simulated.empty:
+        return
+    totals = simulated["total"]
+    markets = totals[totals.abs().nlargest(_MOST_MARKETS).index].sort_values(ascending=False).index
+    figure, axes = framed_figure(bottom=0.8)
+    x, above, below = np.arange(len(markets)), np.zeros(len(markets)), np.zeros(len(markets))
+    for margin, colour in _MARGINS.items():
+        part = simulated.loc[markets, margin].to_numpy()
+        bars(axes, x, part, 0.7, np.where(part > 0, above, below), color=colour, label=margin)
+        above, below = above + np.maximum(part, 0), below + np.minimum(part, 0)
+    axes.axhline(0, color=INK, linewidth=0.6)
+    axes.plot(x, analytic.loc[markets, "total"], "_", color=INK, ms=16, label="total, analytic")
+    axes.plot(x, totals[markets], "o", color=INK, mfc="white", label="total, firms")
+    labels = [short(market, 13) for market in markets]
+    axes.set_xticks(x, labels, rotation=40, ha="right", rotation_mode="anchor")
+    axes.set_ylabel("100 × change in log sales")
+    axes.grid(False, axis="x")
+    axes.use_sticky_edges = False
+    legend_above(axes)
+    caption = (
+        "The change in sales to each market: by firms that sell there throughout (intensive), in "
+        "the number of sellers (extensive), and from the different size of those that come or go "
+        "(compositional)."
+    )
+    if len(markets) < len(totals):
+        caption += f" These are the {len(markets)} largest changes of {len(totals)}."
+    yield Chart("firm_margins", f"Margins of trade: {whose}", caption, figure)
+
+
+def _growth(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:
+    rows = rows[np.isfinite(rows["log_change"])]
+    if rows.empty:
+        return
+    figure, axes = framed_figure()
+    x, total = np.arange(len(rows)), (rows["component"] == "total").to_numpy()
+    change = 100 * rows["log_change"].to_numpy()
+    bars(axes, x, np.where(total, 0, change), 0.6, color=BLUE)
+    bars(axes, x, np.where(total, change, 0), 0.6, color=GREEN)
+    whiskers(axes, x, change, 100 * rows["std_error"], INK)
+    axes.axhline(0, color=INK, linewidth=0.6)
+    axes.set_xticks(x, list(rows["component"]))
+    axes.set_ylabel("100 × change in log productivity")
+    axes.grid(False, axis="x")
+    axes.use_sticky_edges = False
+    caption = (
+        "Productivity growth within continuing firms, from reallocation among them, from entry and "
+        "from exit, with 95% intervals. The parts sum to the total."
+    )
+    yield Chart("productivity_growth", f"Productivity growth: {whose}", caption, figure)

@@ -1,0 +1,73 @@
+"""What the charts of simulated firms share: the sector on show, and points with error bars."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmsim.report.style import BLUE, ORANGE
+
+Z95 = 1.96
+SCENARIO_COLOURS = {"baseline": BLUE, "counterfactual": ORANGE}
+
+
+def one_sector(
+    name: str, tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]
+) -> tuple[pd.DataFrame, str] | None:
+    """A table's rows for the chosen sector, else the home's largest, and whose firms they are."""
+    table = tables.get(name)
+    if table is None or table.empty:
+        return None
+    home, sectors = table["country"].iloc[0], list(table["sector"].unique())
+    sector = record.get("figure_sector") or _largest(sectors, home, tables.get("flows"))
+    if sector not in sectors:
+        return None
+    several = len(sectors) > 1 or ("flows" in tables and tables["flows"]["sector"].nunique() > 1)
+    return table[table["sector"] == sector], f"{home}, sector {sector}" if several else str(home)
+
+
+def _largest(sectors: list[str], home: str, flows: pd.DataFrame | None) -> str:
+    if flows is None or len(sectors) == 1:
+        return sectors[0]
+    abroad = flows[(flows["exporter"] == home) & (flows["importer"] != home)]
+    exports = abroad.groupby("sector")["baseline"].sum().reindex(sectors, fill_value=0.0)
+    return str(exports.idxmax())
+
+
+def whiskers(axes: Any, x: Any, y: Any, std_error: Any, colour: str) -> None:
+    """95% intervals as one broken line, which is far quicker to draw than `errorbar`."""
+    x, y, half = np.asarray(x, float), np.asarray(y, float), Z95 * np.asarray(std_error, float)
+    low = np.maximum(y - half, y / 10) if axes.get_yscale() == "log" else y - half
+    heights = np.column_stack([low, y + half, np.full(len(y), np.nan)])
+    axes.plot(np.repeat(x, 3), heights.ravel(), color=colour, linewidth=0.8)
+
+
+def bars(axes: Any, x: Any, height: Any, width: float, bottom: Any = 0.0, **style: Any) -> None:
+    """Bars as one outline, which is far quicker to draw than a patch for each."""
+    x = np.asarray(x, float)
+    low = np.broadcast_to(np.asarray(bottom, float), x.shape)
+    high = low + np.nan_to_num(np.asarray(height, float))
+    edges = np.column_stack([x - width / 2, x + width / 2]).ravel()
+    axes.stairs(_apart(high), edges, baseline=_apart(low), fill=True, linewidth=0, **style)
+
+
+def _apart(levels: Any) -> Any:
+    return np.column_stack([levels, np.full(len(levels), np.nan)]).ravel()[:-1]
+
+
+def legend_above(axes: Any) -> None:
+    """Where it can hide no data. One entry needs no legend."""
+    handles, labels = axes.get_legend_handles_labels()
+    if len(labels) > 1:
+        axes.legend(
+            handles,
+            labels,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=len(labels),
+            borderpad=0,
+            handlelength=1.4,
+            handletextpad=0.5,
+            columnspacing=1.3,
+        )

@@ -1,0 +1,81 @@
+"""Two worker processes on loopback."""
+
+import ipaddress
+import os
+import socket
+import sys
+import time
+
+import psutil
+import pytest
+
+import firmsim as fs
+from firmsim.runtime import cluster, ordered_map
+
+
+@pytest.fixture(scope="module")
+def client():
+    with cluster.connected("local", 2) as connection:
+        yield connection
+
+
+def test_a_local_cluster_uses_tcp_on_loopback_alone(client):
+    workers = client.run(os.getpid)
+    sockets = [
+        connection
+        for pid in (os.getpid(), *workers.values())
+        for connection in psutil.Process(pid).net_connections("inet")
+    ]
+    # The scheduler, two nannies and two workers; the scheduler and workers also serve HTTP.
+    assert sum(connection.status == psutil.CONN_LISTEN for connection in sockets) >= 8
+    assert all(ipaddress.ip_address(connection.laddr.ip).is_loopback for connection in sockets)
+    assert all(address.startswith("tcp://127.0.0.1:") for address in workers)
+
+
+def test_items_are_opaque_and_come_back_in_order_from_both_workers(client):
+    items = [(len, "abc"), {"a": [1]}, *range(20)]  # dask would run the first as a task
+    results = list(
+        ordered_map(
+            lambda item: (item, os.getpid(), time.sleep(0.05)),
+            items,
+            scheduler=client.scheduler.address,
+        )
+    )
+    assert [result[0] for result in results] == items
+    assert {result[1] for result in results} == set(client.run(os.getpid).values())
+
+
+def test_an_error_on_a_worker_keeps_its_type_and_the_client_stays_open(client):
+    with pytest.raises(fs.InputError, match="theta"):
+        list(ordered_map(lambda theta: fs.EK(theta=theta), [4, -1], scheduler=client))
+    assert list(ordered_map(abs, [-1], scheduler=client)) == [1]
+
+
+def test_workers_with_another_version_are_refused(client, monkeypatch):
+    monkeypatch.setattr(fs, "__version__", "0.0")
+    with pytest.raises(fs.InputError, match="same version"):
+        list(ordered_map(abs, [1], scheduler=client))
+
+
+def test_a_scheduler_that_does_not_answer_is_explained(monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as reserved:  # our own port, on which nothing listens
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        with pytest.raises(fs.InputError, match="Cannot reach a dask scheduler"):
+            list(ordered_map(abs, [1], scheduler=address))
+
+
+@pytest.mark.parametrize(
+    "address", ["", "inproc://a/1/1", "tcp://127.0.0.1", ":8786", "127.0.0.1:0", 8786, "Local"]
+)
+def test_what_is_not_an_address_never_reaches_dask(address, monkeypatch):
+    monkeypatch.setattr("distributed.Client.__init__", lambda *_, **__: pytest.fail("reached"))
+    with pytest.raises(fs.InputError, match="Give an address"):
+        list(ordered_map(abs, [1], scheduler=address))
+
+
+def test_without_dask_the_message_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(fs.InputError, match=r"\[cluster\]"):
+        list(ordered_map(abs, [1], scheduler="local"))

@@ -16,7 +16,7 @@ from firmsim.errors import InputError, unknown_name
 
 if TYPE_CHECKING:
     from firmsim.config import Config
-    from firmsim.config.data import Inputs
+    from firmsim.data import Inputs
     from firmsim.estimation.result import Estimate
 
 # Each method's module in firmsim.config, and its subclass of EstimateSection there.

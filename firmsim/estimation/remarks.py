@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, SupportsInt
 
 import pandas as pd
 
@@ -26,7 +26,7 @@ class Remarks:
         self.note(text)
         warnings.warn(text, FirmsimWarning, stacklevel=3)
 
-    def drop(self, what: str, count: int, reason: str) -> None:
+    def drop(self, what: str, count: SupportsInt, reason: str) -> None:
         if count:
             self.dropped.append((what, int(count), reason))
 

@@ -1,0 +1,151 @@
+"""Simonovska and Waugh's (2010) trade elasticity: price gaps, corrected by simulation."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmsim.arrays import Floats
+from firmsim.errors import InputError
+from firmsim.estimation.bootstrap import require_draws, run_bootstrap, stream
+from firmsim.estimation.cross_section import cross_section
+from firmsim.estimation.gap_statistics import uncorrected
+from firmsim.estimation.links import read_links
+from firmsim.estimation.parameters import require_count
+from firmsim.estimation.price_data import read_prices, survey_of
+from firmsim.estimation.price_matching import MOMENTS, GapMethod, Replicate, line_covariance
+from firmsim.estimation.price_survey import SimulatedGaps, Survey
+from firmsim.estimation.remarks import Remarks, model_if_valid
+from firmsim.estimation.result import Estimate, make_estimate
+from firmsim.estimation.smm import WEIGHTINGS, moment_table, weighting_root
+from firmsim.estimation.source_effects import CostEquation, Geography
+from firmsim.models import build_model
+from firmsim.models.base import Model, require_choice, require_number
+
+# What each kind's prices assume, beyond θ and σ.
+_KINDS: dict[str, dict[str, str]] = {"ek": {}, "bejk": {}, "melitz": {"fixed_costs": "destination"}}
+_BIAS_SIZES = (10, 20, 50, 100, 200, 500, 1000, 5000)
+
+
+def estimate_price_gaps(
+    data: Any,
+    *,
+    prices: Any = None,
+    covariates: Any = None,
+    sector: str | None = None,
+    kind: str = "ek",
+    sigma: float | None = None,
+    order: int = 1,
+    moments: str = "mean_gap",
+    weighting: str = "optimal",
+    measurement_error: float = 0.0,
+    varieties: int = 1,
+    distance: str = "bins",
+    effects: str = "exporter",
+    regressors: Sequence[str] | None = None,
+    simulations: int = 100,
+    start: Mapping[str, float] | None = None,
+    bootstrap: int = 100,
+    seed: int = 1,
+    threads: int | None = None,
+    scheduler: Any = None,
+) -> Estimate:
+    """The θ at which a survey of as many prices in the model shows the gaps of the data.
+
+    `data` is a World or a table of flows, and `prices` has country, good and price. Prices are
+    simulated under `kind`: "ek", "bejk" or "melitz". Each is the geometric mean of `varieties`
+    prices, each measured with a log error whose standard deviation is `measurement_error`.
+    `moments="regression"` matches the paper's intercept and slope in place of the mean gap.
+    """
+    if order not in (1, 2):
+        raise InputError(f"order is {order!r}. Give 1 for the largest gap, or 2 for the next.")
+    require_choice("moments", moments, list(MOMENTS))
+    require_choice("weighting", weighting, WEIGHTINGS)
+    require_number("measurement_error", measurement_error, at_least=0)
+    varieties = require_count("varieties", varieties, at_least=1)
+    simulations = require_count("simulations", simulations, at_least=1)
+    template, remarks, bootstrap = _template(kind, sigma), Remarks(), require_draws(bootstrap)
+    links = read_links(data, covariates, sector=sector, remarks=remarks)
+    gravity: dict[str, Any] = {"distance": distance, "effects": effects, "regressors": regressors}
+    equation = CostEquation(cross_section(links, remarks), remarks=remarks, **gravity)
+    table = read_prices(data, prices, remarks)
+    survey, log_prices = survey_of(equation, table, template, remarks)
+    survey = dataclasses.replace(survey, measurement_error=measurement_error, varieties=varieties)
+    shares, gaps = survey.shares(equation.log_ratios)[None], survey.gaps(log_prices[None])
+    _require_gaps(gaps[int(order) - 1], moments)
+
+    root = np.ones(1)
+    if moments == "regression":
+        covariance = line_covariance(shares[0], gaps[int(order) - 1, 0], stream(seed, 1))
+        root = weighting_root(weighting, covariance)
+    method = GapMethod(equation, survey, int(order), moments, simulations, root)
+    problem = method.problem(equation.log_ratios, gaps, stream(seed, 0))
+    fit = problem.fit(start)
+    theta = fit.values["theta"]
+    measures = {"loss": fit.loss, "pairs": int(survey.pairs.sum()), "goods": len(log_prices)}
+    draws = pd.DataFrame()
+    if bootstrap:
+        replicate = Replicate.at(method, theta, log_prices, stream(seed, 3))
+        measures["error_inflation"] = replicate.inflation[method.order - 1]
+        draws = run_bootstrap(
+            replicate, bootstrap, seed=seed, remarks=remarks, threads=threads, scheduler=scheduler
+        )
+    names, spread = MOMENTS[moments], draws.std()
+    labels, errors = pd.DataFrame({"moment": names}), spread.reindex(names).to_numpy(float)
+    if np.any(np.abs(fit.moments - problem.data) > 3 * errors):
+        remarks.warn(
+            "No theta matches both moments: one is over 3 standard errors from the data's."
+        )
+    return make_estimate(
+        "price_gaps",
+        {"theta": theta} | uncorrected(shares, gaps),
+        std_errors=spread.to_dict(),
+        bootstrap=draws.filter(["theta"]),
+        model=model_if_valid(template.to_dict() | {"theta": theta}, remarks),
+        fit=measures,
+        convergence=fit.convergence,
+        settings=gravity | {
+            "kind": kind, "sigma": sigma, "sector": sector, "order": order, "moments": moments,
+            "weighting": weighting, "measurement_error": measurement_error, "varieties": varieties,
+            "simulations": simulations, "start": start, "bootstrap": bootstrap, "seed": seed,
+        },
+        remarks=remarks,
+        tables={
+            "moment_fit": moment_table(labels, problem.data, fit.moments, errors),
+            "loss": problem.loss_profile(fit),
+            "bias": _bias(survey, equation.geography(equation.log_ratios), theta, stream(seed, 2)),
+            "trade_costs": equation.trade_costs(theta),
+        },
+        credit=links.credit,
+        checksums={**links.checksums, **table.attrs["checksums"]},
+    )  # fmt: skip
+
+
+def _template(kind: str, sigma: float | None) -> Model:
+    """The model with a stand-in for θ, built first so that a bad σ fails early."""
+    require_choice("kind", kind, list(_KINDS))
+    keys = {} if sigma is None else {"sigma": sigma}
+    return build_model({"kind": kind, "theta": 1e6, **_KINDS[kind], **keys})
+
+
+def _require_gaps(gaps: Floats, moments: str) -> None:
+    if not gaps.mean() > 1e-9 or (moments == "regression" and not gaps.std() > 1e-9):
+        raise InputError(
+            "theta is not identified: the gaps are zero or all alike. Give prices whose ratios "
+            "between countries differ from good to good."
+        )
+
+
+def _bias(
+    survey: Survey, geography: Geography, theta: float, rng: np.random.Generator
+) -> pd.DataFrame:
+    """What the uncorrected estimators give on average, at this θ, by the number of prices."""
+    rows = []
+    for goods in sorted({*_BIAS_SIZES, len(survey.priced)}):
+        full = dataclasses.replace(survey, priced=np.ones((goods, len(survey.markets)), bool))
+        panels = min(max(5000 // goods, 1), 100)
+        gaps = SimulatedGaps(full, geography, rng, panels)(theta)
+        rows.append({"prices": goods} | uncorrected(full.draw_shares(geography, rng, panels), gaps))
+    return pd.DataFrame(rows)

@@ -1,0 +1,146 @@
+"""Akgul's (2015, chapter 3) σ for a given Pareto shape, from who trades and how much."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmsim.arrays import Floats
+from firmsim.errors import ConvergenceError, unknown_name
+from firmsim.estimation.bootstrap import require_draws, run_bootstrap
+from firmsim.estimation.links import gravity_regressors, names_in, read_links, with_covariates
+from firmsim.estimation.remarks import Remarks, model_if_valid
+from firmsim.estimation.result import Estimate, make_estimate
+from firmsim.estimation.selection import SelectionSystem, Stages
+from firmsim.models.base import require_number
+
+_SUFFIXES = {"corrected": "", "benchmark": "_benchmark"}
+_SCALE = (
+    "A probit fixes its coefficients only up to scale. power_law and sigma assume that its error "
+    "has a variance of 1 (Akgul's footnote 12), which the data cannot test, and their standard "
+    "errors leave that doubt out."
+)
+
+
+def estimate_two_stage(
+    data: Any,
+    *,
+    theta: float,
+    covariates: Any = None,
+    sector: str | None = None,
+    regressors: Sequence[str] | None = None,
+    excluded: Sequence[str] | None = None,
+    fixed_effects: Sequence[str] | None = None,
+    bootstrap: int = 0,
+    seed: int = 1,
+    threads: int | None = None,
+    scheduler: Any = None,
+) -> Estimate:
+    """The power-law exponent θ/(σ−1), and σ at the Pareto shape `theta`.
+
+    The exponent is the ratio of two distance coefficients: in a probit of whether a pair trades,
+    and in gravity corrected for selection and heterogeneity. `excluded` names the covariates that
+    enter only the probit: by default language, if there is such a covariate.
+    """
+    require_number("theta", theta, above=0)
+    remarks, bootstrap = Remarks(), require_draws(bootstrap)
+    links = read_links(data, covariates, sector=sector, remarks=remarks)
+    remarks.drop("flows", np.sum(~links.foreign), "domestic")
+    links = links.keep(links.foreign)
+    terms = gravity_regressors(links, "log", regressors, remarks)
+    excluded = _excluded(excluded, list(terms.columns[1:]), remarks)
+    default = ["exporter", "importer", *links.slices]
+    effects = default if fixed_effects is None else names_in("fixed_effects", fixed_effects)
+    system = SelectionSystem(
+        *with_covariates(links, terms, remarks), effects=effects, excluded=excluded, remarks=remarks
+    )
+    stages = system.estimate()
+    values, errors = _structural(stages, theta)
+    _require_distance_effects(values, errors)
+    draws = run_bootstrap(
+        partial(_replicate, system, stages.probit.coefficients, theta), bootstrap,
+        seed=seed, remarks=remarks, threads=threads, scheduler=scheduler,
+    )  # fmt: skip
+    remarks.note(_SCALE)
+    model = None
+    if values["power_law"] > 1:
+        model = model_if_valid(
+            {"kind": "melitz", "theta": theta, "sigma": values["sigma"]}, remarks
+        )
+    else:
+        remarks.warn(
+            f"The power-law exponent is {values['power_law']:.3f}, which breaks theta > sigma − 1 "
+            "whatever theta is. Total sales would be infinite, so no model is returned."
+        )
+    return make_estimate(
+        "two_stage",
+        {"theta": theta, **values},
+        std_errors=errors.to_dict(),
+        bootstrap=draws,
+        model=model,
+        fit=stages.fit,
+        convergence={"iterations": stages.probit.iterations},
+        settings={
+            "theta": theta, "sector": sector, "regressors": list(terms), "excluded": excluded,
+            "fixed_effects": effects, "bootstrap": bootstrap, "seed": seed,
+        },
+        remarks=remarks,
+        credit=links.credit,
+        checksums=links.checksums,
+    )  # fmt: skip
+
+
+def implied_sigma(theta: float, power_law: float) -> float:
+    return 1 + theta / power_law
+
+
+def _excluded(given: Sequence[str] | None, known: list[str], remarks: Remarks) -> list[str]:
+    names = [n for n in known if n == "language"] if given is None else names_in("excluded", given)
+    for name in names:
+        if name not in known:
+            raise unknown_name("excluded regressor", name, known or ["a covariate beside distance"])
+    if not names:
+        remarks.warn(
+            "Nothing is excluded from the second stage, so only the normal distribution "
+            "identifies the corrections. Name a covariate of fixed costs in `excluded`."
+        )
+    return names
+
+
+def _structural(stages: Stages, theta: float) -> tuple[pd.Series, pd.Series]:
+    """Every estimate and its error, with the ratios' by the delta method."""
+    values, influence, top = {}, {}, "probit_log_distance"
+    relative = stages.influence / stages.values
+    for stage, suffix in _SUFFIXES.items():
+        bottom = f"{stage}_log_distance"
+        power_law, move = (
+            stages.values[top] / stages.values[bottom],
+            relative[top] - relative[bottom],
+        )
+        values[f"sigma{suffix}"] = implied_sigma(theta, power_law)
+        values[f"power_law{suffix}"] = power_law
+        influence[f"sigma{suffix}"] = move * theta / power_law
+        influence[f"power_law{suffix}"] = move * power_law
+    errors = (stages.influence.assign(**influence) ** 2).sum() ** 0.5
+    return pd.concat([pd.Series(values), stages.values]), errors
+
+
+def _require_distance_effects(values: pd.Series, errors: pd.Series) -> None:
+    """A ratio of two coefficients means nothing unless both are clearly negative."""
+    for name in ("probit_log_distance", "corrected_log_distance"):
+        if values[name] + 2 * errors[name] >= 0:
+            raise ConvergenceError(
+                f"sigma is not identified: {name} is {values[name]:.3g} with a standard error of "
+                f"{errors[name]:.2g}, so distance does not clearly deter trade. Check the "
+                "distances, or add data."
+            )
+
+
+def _replicate(
+    system: SelectionSystem, start: Floats, theta: float, rng: np.random.Generator
+) -> dict[str, float]:
+    """Random weights on pairs: unlike resampling, they never make a new perfect prediction."""
+    stages = system.estimate(rng.standard_exponential(system.pairs.max() + 1), start)
+    return dict(_structural(stages, theta)[0])

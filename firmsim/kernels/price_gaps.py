@@ -1,0 +1,26 @@
+"""The search behind both the cheapest supplier of a good and the largest gap between prices."""
+
+import numpy as np
+
+from firmsim.arrays import Floats
+from firmsim.kernels.compile import kernel
+
+
+@kernel
+def two_lowest_sums(left: Floats, right: Floats, lowest: Floats, second: Floats) -> None:
+    """The two lowest over k of left[batch, row, k] + right[batch, k, column].
+
+    An infinite term never counts, which is how a missing price or a closed link is passed.
+    """
+    for batch in range(left.shape[0]):
+        for row in range(left.shape[1]):
+            best, next_best = lowest[batch, row], second[batch, row]
+            for column in range(len(best)):
+                best[column] = next_best[column] = np.inf
+            for k in range(left.shape[2]):
+                term, others = left[batch, row, k], right[batch, k]
+                for column in range(len(best)):
+                    new, old, runner_up = term + others[column], best[column], next_best[column]
+                    loser = old if new < old else new
+                    best[column] = new if new < old else old
+                    next_best[column] = loser if loser < runner_up else runner_up

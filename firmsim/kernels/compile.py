@@ -2,6 +2,7 @@
 
 import hashlib
 import pickle
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -16,22 +17,25 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 # Counting references to arrays would cost more than the loops that use them.
 _INNER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-# Files whose functions are compiled into kernels in other files.
-_SHARED = ("compile.py", "elementary.py", "philox.py", "lanes.py")
+_IMPORT = re.compile(rb"^from firmsim\.kernels\.(\w+) import", re.MULTILINE)
 
 
 @cache
-def _shared_digest() -> str:
-    paths = [Path(__file__).with_name(name) for name in _SHARED]
-    sources = b"".join(path.read_bytes() for path in paths if path.exists())
-    return hashlib.sha256(sources).hexdigest()
+def _digest(path: Path) -> str:
+    """A digest of a kernel's file and of every file whose functions are compiled into it."""
+    source = path.read_bytes()
+    imported = [Path(__file__).with_name(f"{name.decode()}.py") for name in _IMPORT.findall(source)]
+    return hashlib.sha256(source + "".join(map(_digest, imported)).encode()).hexdigest()
 
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    """numba's disk cache, made to notice edits to shared files and to survive a bad disk."""
+    """numba's disk cache, made to notice edits to imported files and to survive a bad disk."""
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return (*super()._index_key(sig, codegen), _shared_digest())
+        return (
+            *super()._index_key(sig, codegen),
+            _digest(Path(self._py_func.__code__.co_filename)),
+        )
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

@@ -34,10 +34,11 @@ from firmsim.kernels.lanes import (
     widen,
 )
 from firmsim.kernels.philox import WORDS, block, fill_words, uniform, word_buffer
+from firmsim.kernels.ranks import SMALLEST_LOG_RANK
+from firmsim.kernels.rows import Rows
 
 GOODS = WORDS  # in one block; working arrays are [source or market, good]
 FIRST, SECOND, TAIL = 0, 1, 2  # the streams' purposes
-SMALLEST_LOG_RANK = -500.0  # weight times sales has reached its limit long before
 # A key holds ln(1/U), at most 56, plus the link's log share, at least −66, in ±64 around −6.5.
 _KEY_SCALE, _BEST_SCORE, _WORST_OFFSET, _CENTRE = 2.0**25, 56.0, -66.0, 6.5
 MARKUP_SUMS = 11  # sales, profit, goods, markup, five markup classes, home goods, their ln U
@@ -56,20 +57,6 @@ class Contest(NamedTuple):
     offsets: Any  # `search_offsets` of the same costs
     revenue: Floats  # sales, net of tariffs, for each unit of price^(1−σ)
     markup_edges: Floats  # four edges between five classes
-
-
-class Rows(NamedTuple):
-    """Room for plants, and for their sales in the markets that they win in any scenario."""
-
-    sources: tuple[int, int]  # list the plants of this range of sources
-    draw: Any
-    source: Any
-    weight: Floats
-    rank: Floats
-    end: Any  # one past the plant's last row
-    market: Any
-    sales: Floats  # [scenario, row]
-    markup: Floats
 
 
 def search_offsets(log_strength: Floats) -> Any:
@@ -290,11 +277,11 @@ def _add_markups(sums: Floats, contest: Contest, goods: _Block, stop: int, scrat
 
 @stage
 def _list_plants(
-    rows: Rows, plants: int, contest: Contest, goods: _Block, first: int, wins: Any
+    rows: Rows, plants: int, sources: Any, contest: Contest, goods: _Block, first: int, wins: Any
 ) -> int:
     scenarios, countries = contest.appeal.shape[:2]
     row = rows.end[plants - 1] if plants else 0
-    for source in range(rows.sources[0], rows.sources[1]):
+    for source in range(sources[0], sources[1]):
         # `wins[good]` lists the markets won: its count, then the markets.
         wins[:, 0] = 0
         for market in range(countries):
@@ -329,12 +316,13 @@ def _list_plants(
 
 @kernel
 def compete(
-    contest: Contest, start: int, stop: int, markups_stop: int, rows: Rows
+    contest: Contest, start: int, stop: int, markups_stop: int, listed: tuple[int, int], rows: Rows
 ) -> tuple[Floats, Floats, int]:
     """Run goods `start` to `stop`.
 
     Returns each link's weighted sums of price^(1−σ) and of goods won, each source's
-    `MARKUP_SUMS` over the goods before `markups_stop`, and the number of plants in `rows`.
+    `MARKUP_SUMS` over the goods before `markups_stop`, and the number of plants, from the
+    `listed` range of sources, that it wrote to `rows`.
     """
     scenarios, countries = contest.appeal.shape[:2]
     cells, bertrand, bits = countries * GOODS, contest.highest_markup > 1, 0
@@ -371,7 +359,7 @@ def compete(
                 _add_competitive(won[scenario], weight, winner, size, appeal)
         if first < markups_stop:
             _add_markups(markup_sums, contest, goods, min(markups_stop - first, GOODS), scratch)
-        plants = _list_plants(rows, plants, contest, goods, first, wins)
+        plants = _list_plants(rows, plants, listed, contest, goods, first, wins)
 
     if plants:
         for scenario in range(scenarios):

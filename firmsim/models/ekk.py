@@ -66,7 +66,6 @@ class EKK(SelectionModel):
 
     @property
     def kappa1(self) -> float:
-        """With κ2, it links mean sales to the entry cost: σE = mean sales · κ2/κ1."""
         shape, tilt = self.theta_tilde, (self.theta_tilde - 1) * self.sigma_eta
         reach = shape / (shape - 1) - shape / (shape + self.lambda_ - 1)
         variance = self.sigma_alpha**2 + 2 * self.rho * self.sigma_alpha * tilt + tilt**2
@@ -74,8 +73,11 @@ class EKK(SelectionModel):
 
     @property
     def kappa2(self) -> float:
-        """E[η^θ̃]."""
         return math.exp((self.theta_tilde * self.sigma_eta) ** 2 / 2)
+
+    @property
+    def shock_variance(self) -> float:
+        return self.sigma_alpha * (self.sigma_alpha - 2 * self.rho * self.sigma_eta)
 
     def top_sales_share(self, fraction: Floats) -> Floats:
         full, unreached = 1 - self.q, 1 + (self.lambda_ - 1) * self.q

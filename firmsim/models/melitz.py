@@ -29,6 +29,21 @@ class SelectionModel(HeterogeneousModel):
                 raise InputError(f"{name} is a share. Give a value of at most 1, such as 0.6.")
 
     @property
+    def kappa1(self) -> float:
+        """With κ2, it links mean sales to the entry cost E: σE = mean sales · κ2/κ1."""
+        return 1 / (1 - self.q)
+
+    @property
+    def kappa2(self) -> float:
+        """A market's sellers over the rank that just enters it with no shock."""
+        return 1.0
+
+    @property
+    def shock_variance(self) -> float:
+        """The variance of a market's log sales, less that of sales without the demand shock."""
+        return 0.0
+
+    @property
     def fixed_cost_elasticity(self) -> float:
         return 1 / self.q - 1
 

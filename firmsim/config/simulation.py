@@ -1,0 +1,26 @@
+"""The [simulation] table."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+import firmsim
+from firmsim.config.section import Section
+from firmsim.results import Result
+
+
+class SimulationSection(Section):
+    """The keys are the arguments of `simulate`."""
+
+    draws: int | None = Field(default=None, ge=1_000)
+    std_error: float | None = Field(default=None, gt=0)
+    seed: int = Field(default=1, ge=0)
+    home: str | None = None
+    sampling: Literal["weighted", "plain"] = "weighted"
+    labour_share: float | None = Field(default=None, gt=0, le=1)
+    save_firms: bool | Literal["home"] = False
+    sample_firms: int | None = Field(default=None, ge=1)
+
+    def run(self, subject: Any, **arguments: Any) -> Result:
+        result: Result = firmsim.simulate(subject, **self.model_dump(), **arguments)
+        return result

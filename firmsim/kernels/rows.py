@@ -1,0 +1,41 @@
+"""Firms and their sales by market, as every kernel lists them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from firmsim.arrays import Floats, Ints
+from firmsim.kernels.lanes import WIDTH
+
+
+class Rows(NamedTuple):
+    """Firms, each with a run of rows: one for each market where it sells in any scenario."""
+
+    draw: Ints  # [firm], its draw number
+    source: Any
+    weight: Floats
+    rank: Floats  # productivity^−θ, up to a constant for the source
+    end: Ints  # one past its last row
+    market: Any  # [row]
+    sales: Floats  # [scenario, row]; 0 where it does not sell
+    markup: Floats
+
+    @classmethod
+    def room_for(cls, firms: int, rows: int, scenarios: int) -> "Rows":
+        """Unfilled arrays. Room that is never written takes no memory."""
+        numbers, ends = np.empty((2, firms), np.int64)
+        weight, rank = np.empty((2, firms))
+        sales, markup = np.empty((2, scenarios, rows + WIDTH))
+        source, market = np.empty(firms, np.int32), np.empty(rows, np.int32)
+        return cls(numbers, source, weight, rank, ends, market, sales, markup)
+
+    def first(self, firms: int) -> "Rows":
+        """The part that a kernel filled."""
+        rows = self.end[firms - 1] if firms else 0
+        by_firm = (array[:firms] for array in self[:5])
+        by_row = (array[..., :rows] for array in self[5:])
+        return Rows(*by_firm, *by_row)
+
+    def by_row(self, values: Any) -> Any:
+        """Each firm's value, repeated on its rows."""
+        return np.repeat(values, np.diff(self.end, prepend=0))

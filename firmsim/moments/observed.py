@@ -1,0 +1,144 @@
+"""Moments of a table of real firms, by the definitions and the code used for simulated ones."""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from firmsim.arrays import Floats, ratio
+from firmsim.errors import InputError, unknown_name
+from firmsim.kernels.rows import Rows
+from firmsim.moments.sums import GROUPS, HomeMarkets, MomentSums
+from firmsim.moments.tables import KEYS, moment_table
+from firmsim.world import ONE_SECTOR
+
+Source = pd.DataFrame | str | os.PathLike[str]
+
+
+def observed_moments(firms: Source, *, home: str, labour_share: float = 1.0) -> pd.DataFrame:
+    """The moments of a table of `firm, importer, sales`, in the layout of `Simulation.moments`.
+
+    `home` labels the home market. Optional columns are `sector`, `weight` and `markup`.
+    Standard errors treat the firms as a sample from a larger population.
+    """
+    table = _home_firms(firms, home)
+    sectors = table.groupby("sector") if "sector" in table else [(ONE_SECTOR, table)]
+    parts = []
+    for sector, rows in sectors:
+        markets = tuple(sorted(rows["importer"].unique()))
+        if home not in markets and (near := _lookalike(home, markets)):
+            raise InputError(
+                f"home is {home!r}, but the table of firms has {near!r}. Use one label."
+            )
+        sellers, mean_sales = _by_market(rows, markets)
+        at = HomeMarkets(
+            country=home,
+            sector=str(sector),
+            markets=markets,
+            sellers=sellers,
+            mean_sales=mean_sales,
+            labour_share=labour_share,
+        )
+        parts.append(_moments(rows, at))
+    return pd.concat(parts, ignore_index=True)
+
+
+def observe_beside(firms: Source, sectors: list[HomeMarkets]) -> pd.DataFrame:
+    """The same moments with a model's markets, so that its strings are the data's too."""
+    if not sectors:
+        raise InputError("The home country makes nothing in the simulated sectors. Choose another.")
+    table, by_label = _home_firms(firms, sectors[0].country), {at.sector: at for at in sectors}
+    if "sector" not in table and len(sectors) > 1:
+        raise InputError(
+            "The model has several sectors. Add a sector column to the table of firms."
+        )
+    parts = []
+    for sector, rows in (
+        table.groupby("sector") if "sector" in table else [(sectors[0].sector, table)]
+    ):
+        if sector not in by_label:
+            raise unknown_name("sector in the table of firms:", sector, by_label)
+        at = by_label[sector]
+        for label in sorted(set(rows["importer"]) - set(at.markets)):
+            raise unknown_name("importer in the table of firms:", label, at.markets)
+        sellers, mean_sales = _by_market(rows, at.markets)
+        if at.home >= 0 and sellers[at.home] == 0:  # customs data: the home market is not seen
+            at = replace(at, sees_home=False)
+        parts.append(_moments(rows, replace(at, mean_sales=mean_sales, has_sales=True)))
+    return pd.concat(parts, ignore_index=True)
+
+
+def beside_model(simulated: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFrame:
+    data = observed.rename(columns={"value": "observed", "std_error": "observed_std_error"})
+    keys = pd.concat([simulated[KEYS], data[KEYS]]).drop_duplicates()
+    return keys.merge(simulated, how="left").merge(data, how="left")
+
+
+def _lookalike(label: str, labels: tuple[str, ...]) -> str | None:
+    return next((each for each in labels if each.casefold() == label.strip().casefold()), None)
+
+
+def _home_firms(firms: Source, home: str) -> pd.DataFrame:
+    from firmsim.data import read_table
+
+    table = read_table(firms, "firms")
+    if "year" in table and table["year"].nunique() > 1:
+        years = ", ".join(map(str, sorted(table["year"].unique())))
+        raise InputError(f"The table of firms has the years {years}. Keep one of them.")
+    if "scenario" in table:
+        table = table[table["scenario"] == "baseline"]
+    if "exporter" in table:
+        if home not in set(table["exporter"]):
+            raise unknown_name("exporter in the table of firms:", home, table["exporter"].unique())
+        table = table[table["exporter"] == home]
+    table = table[table["sales"] > 0]
+    if table.empty:
+        raise InputError("No firm in the table has sales. Give rows with sales above zero.")
+    return table if "weight" in table else table.assign(weight=1.0)
+
+
+def _by_market(table: pd.DataFrame, markets: tuple[str, ...]) -> tuple[Floats, Floats]:
+    market = pd.Index(markets).get_indexer(table["importer"])
+    sellers = np.bincount(market, table["weight"], len(markets))
+    sales = np.bincount(market, table["weight"] * table["sales"], len(markets))
+    return sellers, ratio(sales, sellers, 0.0)
+
+
+def _markups(table: pd.DataFrame) -> Floats:
+    markup = pd.to_numeric(table.assign(markup=table.get("markup", 1.0))["markup"], errors="coerce")
+    if not np.all(np.asarray(markup) >= 1):
+        raise InputError(
+            "The markup column of the table of firms has a value that is empty or below 1. Give "
+            "price over cost on every row, or drop the column."
+        )
+    return np.array(markup, dtype=float)
+
+
+def _moments(table: pd.DataFrame, at: HomeMarkets) -> pd.DataFrame:
+    firm, labels = pd.factorize(table["firm"], sort=True)
+    market = pd.Index(at.markets).get_indexer(table["importer"]).astype(np.int32)
+    weight, sales, markup = table["weight"].to_numpy(), table["sales"].to_numpy(), _markups(table)
+    by_firm = np.zeros(len(labels))
+    by_firm[firm] = weight
+    if (differs := by_firm[firm] != weight).any():
+        raise InputError(
+            f"Firm {labels[firm[differs][0]]!r} has more than one weight. Give a firm the same "
+            "weight on all its rows."
+        )
+    highest = float(markup.max()) if "markup" in table else None
+    at = replace(at, highest_markup=highest, highest_rank=None)
+
+    # Firms are dealt to the jackknife's groups by lot, so that their number varies too.
+    group = np.random.default_rng(0).integers(GROUPS, size=len(labels))[firm]
+    order, sums = np.lexsort((market, firm, group)), MomentSums(len(at.markets))
+    for number, chosen in enumerate(
+        np.split(order, np.searchsorted(group[order], range(1, GROUPS)))
+    ):
+        members, counts = np.unique(firm[chosen], return_counts=True)
+        ones, values = np.ones(len(members)), (sales[None, chosen], markup[None, chosen])
+        rows = Rows(
+            members, None, by_firm[members], ones, np.cumsum(counts), market[chosen], *values
+        )
+        sums.add(number, 1 / GROUPS, at.tally(rows, 0))
+    return moment_table(sums, at, 0)

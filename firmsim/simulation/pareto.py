@@ -1,0 +1,236 @@
+"""Pareto firms with entry costs, Melitz's or EKK's: calibration, sums and closed forms.
+
+A firm's rank is the number of its source's baseline firms that are more productive.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from firmsim.arrays import Floats, Ints, ratio
+from firmsim.errors import InputError
+from firmsim.kernels.ranks import EXISTENCE, uniforms
+from firmsim.kernels.rows import Rows
+from firmsim.models.melitz import SelectionModel
+from firmsim.moments.sums import HomeMarkets
+from firmsim.sellers import Sellers
+from firmsim.simulation.conditions import Conditions
+from firmsim.simulation.population import (
+    BATCHES,
+    NO_SOURCES,
+    ROWS_IN_BATCH,
+    Batch,
+    Population,
+    Ratios,
+    Target,
+    split,
+)
+
+FEWEST_BATCHES, FEWEST_IN_BATCH = 8, 4
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ParetoFirms(Population):
+    """Link arrays are [scenario, market, source]."""
+
+    access_quantity: ClassVar[str]
+    model: SelectionModel
+    markup: float
+    log_demand: Floats  # log sales, net of tariffs, at a delivered price of 1
+    entry_cost: Floats
+    mass: Floats  # [scenario, source], change in potential firms
+    # The answers, for targets only:
+    sellers: Floats
+    flows: Floats
+    conditions: Conditions | None  # None for one exporter without a World
+    has_sales: bool = True  # False if sales are only known relative to each market's mean
+
+    @abstractmethod
+    def _run(self, edges: Ints, listed: range, rows: Rows) -> tuple[Floats, Rows]:
+        """Sellers, sales and access costs, [3, scenario, market, source], at the baseline mass."""
+
+    @abstractmethod
+    def _draws_on_links(self, draws: Floats) -> Floats:
+        """About how many draws carry each link, given each source's draws."""
+
+    @abstractmethod
+    def _highest_rank(self, source: int) -> float:
+        """A rank that hardly any seller exceeds."""
+
+    def _more_targets(self, draws: Floats) -> Iterator[Target]:
+        yield from ()
+
+    @cached_property
+    def log_sales(self) -> Floats:
+        """At rank 1, with no shocks and every consumer reached."""
+        return self.log_demand + (1 - self.sigma) * (np.log(self.markup) + self.log_cost)
+
+    @cached_property
+    def log_cutoff(self) -> Floats:
+        """The log rank at which operating profit just covers the entry cost."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            cutoff = (
+                np.log1p(-1 / self.markup) + self.log_sales - np.log(self.entry_cost)
+            ) / self.q
+        return np.where(np.isfinite(cutoff), cutoff, -np.inf)
+
+    @cached_property
+    def _allocation(self) -> Floats:
+        """Each source's share of the draws: equal, except that the home country gets half."""
+        shares = np.isfinite(self.log_cutoff).any(axis=(0, 1)).astype(float)
+        if self.home is not None and shares[self.home]:
+            shares[self.home] = max(shares.sum() - 1, 1)
+        return np.asarray(shares / shares.sum())
+
+    def _edges(self, batch: Batch) -> Ints:
+        cumulative = np.append(0, np.cumsum(self._allocation)) * (batch.stop - batch.start)
+        return np.asarray(batch.start + np.rint(cumulative), dtype=np.int64)
+
+    def batches(self, draws: int) -> list[Batch]:
+        smallest = int(np.ceil(FEWEST_IN_BATCH / self._allocation[self._allocation > 0].min()))
+        if draws < FEWEST_BATCHES * smallest:
+            raise InputError(
+                f"{draws:,} draws are too few to share among {len(self.sources)} sources. "
+                f"Set draws to at least {FEWEST_BATCHES * smallest:,}."
+            )
+        rows = draws * self._allocation.max() * len(self.markets)
+        count = max(min(BATCHES, draws // smallest), int(np.ceil(rows / ROWS_IN_BATCH)))
+        return split(np.arange(count + 1) * draws // count, equal_shares=True)
+
+    def draw(self, batch: Batch, listed: range = NO_SOURCES) -> tuple[Ratios, Rows]:
+        edges = self._edges(batch)
+        firms = int(edges[listed.stop] - edges[listed.start])
+        room = Rows.room_for(firms, firms * len(self.markets), self.scenarios)
+        sums, rows = self._run(edges, listed, room)
+        rows.weight[:] *= batch.share
+        rows.markup[:] = self.markup
+        self._open_and_close(rows)
+        sellers, sales, access = sums * self.mass[:, None, :]
+        turnover, spent, one = sales.sum(axis=1), access.sum(axis=1), np.ones(())
+        ratios = {
+            "sellers": (sellers, one),
+            "mean_sales": (sales, sellers),
+            "average_productivity": (sales, sellers),
+            "profit_share": (turnover * (1 - 1 / self.markup) - spent, turnover),
+            self.access_quantity: (spent, turnover),
+        }
+        if self.conditions is not None:
+            gross = sales * (1 + self.conditions.tariffs)
+            spending = gross.sum(axis=2)
+            ratios["trade_share"] = gross, spending[..., None]
+            ratios["spending"] = ratios["price_index"] = spending, one
+        return ratios, rows
+
+    def _open_and_close(self, rows: Rows) -> None:
+        """Free entry adds or removes potential firms whatever their productivity: choose which."""
+        if len(rows.draw) == 0 or (self.mass == 1).all():
+            return
+        most = self.mass.max(axis=0)[rows.source]
+        rows.weight[:] *= most
+        place = uniforms(self.key, rows.draw, rows.source, EXISTENCE) * most
+        for sales, mass in zip(rows.sales, self.mass, strict=True):
+            sales *= rows.by_row(place <= mass[rows.source])
+
+    def targets(self, batches: list[Batch]) -> Iterator[Target]:
+        by_source = self._allocation * batches[-1].stop
+        draws = np.where(self.sellers > 0, self._draws_on_links(by_source), 0.0)
+        if (at := self.conditions) is not None:
+            yield Target("trade_share", "link", at.shares, draws, is_share=True, adds_up=True)
+            carried = ratio(1, ratio(np.nan_to_num(at.shares) ** 2, draws, 0.0).sum(axis=2), 0.0)
+            yield from at.market_targets(carried, self.sigma, np.ones_like(carried))
+        yield Target("mean_sales", "link", ratio(self.flows, self.sellers), draws)
+        yield Target("sellers", "link", self.sellers, draws, adds_up=True)
+        yield from self._more_targets(draws)
+        sells, most = ratio(self.flows.sum(axis=1), self.flows.sum(axis=1)), draws.max(axis=1)
+        yield Target("profit_share", "source", sells * self.model.profit_share, most)
+        yield Target(self.access_quantity, "source", sells * self.model.access_share, most)
+
+    def home_markets(self, source: int) -> HomeMarkets:
+        sellers = self.sellers[0, :, source]
+        known: dict[str, Any] = {
+            "highest_markup": self.markup,
+            "highest_rank": self._highest_rank(source),
+            "q": self.q,
+            "shock_variance": self.model.shock_variance,
+        }
+        if self.conditions is not None:
+            return self.conditions.home_markets(source, sellers, **known)
+        return HomeMarkets(
+            country=self.sources[source],
+            sector=self.sector,
+            markets=self.markets,
+            sellers=sellers,
+            mean_sales=ratio(self.flows[0, :, source], sellers, 0.0),
+            has_sales=self.has_sales,
+            **known,
+        )
+
+
+def _calibrate(model: SelectionModel, sellers: Floats, flows: Floats) -> tuple[Floats, Floats]:
+    """The entry cost, and log sales at rank 1, that give these sellers and flows."""
+    entry_cost = ratio(flows, sellers, 0.0) * model.kappa2 / model.kappa1 / model.sigma
+    with np.errstate(divide="ignore"):
+        log_sales = np.log(model.sigma * entry_cost) + model.q * np.log(sellers / model.kappa2)
+    return entry_cost, log_sales
+
+
+def world_fields(model: SelectionModel, at: Conditions) -> dict[str, Any]:
+    """Costs calibrated to the baseline, with every price index at 1, and then shocked."""
+    from firmsim.equilibrium.sellers import seller_counts
+
+    sellers, potential, _ = seller_counts(at.world, at.sector, model)
+    entry_cost, log_sales = _calibrate(model, sellers, at.flows[0])
+    log_demand, flow_change = at.log_demand(model.sigma), ratio(at.flows, at.flows[0], 0.0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        log_price = np.where(
+            entry_cost > 0, (log_demand[0] - log_sales) / (model.sigma - 1), np.inf
+        )
+        log_productivity = np.log(at.productivity) + np.log(potential) / model.theta
+    return {
+        "model": model,
+        "markup": model.monopoly_markup,
+        "log_cost": log_price - np.log(model.monopoly_markup) + at.log_cost_change,
+        "log_productivity": log_productivity,
+        "log_demand": log_demand,
+        "entry_cost": entry_cost * at.fixed_cost,
+        "mass": at.mass,
+        "sellers": sellers * flow_change / at.fixed_cost,
+        "flows": at.flows,
+        "conditions": at,
+    }
+
+
+def exporter_fields(model: SelectionModel, table: Sellers) -> dict[str, Any]:
+    """The same for one exporter, whose changes are given. Costs and demand are not told apart."""
+    firms, sales = (
+        [table.firms],
+        [table.firms * (1 if table.mean_sales is None else table.mean_sales)],
+    )
+    if table.sellers_ratio is not None and table.sales_ratio is not None:
+        firms.append(firms[0] * table.sellers_ratio)
+        sales.append(sales[0] * table.sales_ratio)
+    sellers, flows = np.array(firms)[..., None], np.nan_to_num(sales)[..., None]
+    entry_cost, log_sales = _calibrate(model, sellers, flows)
+    return {
+        "model": model,
+        "markup": model.monopoly_markup,
+        "log_cost": np.full(sellers.shape, -np.log(model.monopoly_markup)),
+        "log_productivity": np.full((len(firms), 1), np.log(table.firms.max()) / model.theta),
+        "has_prices": False,
+        "log_demand": log_sales,
+        "entry_cost": entry_cost,
+        "mass": np.ones((len(firms), 1)),
+        "sellers": sellers,
+        "flows": flows,
+        "conditions": None,
+        "has_sales": table.mean_sales is not None or len(table.markets) == 1,
+    }
+
+
+def by_source(links: Floats) -> Floats:
+    """[scenario, market, source] in the kernels' order, [source, scenario, market]."""
+    return np.ascontiguousarray(np.moveaxis(links, 2, 0))

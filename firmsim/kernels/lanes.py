@@ -10,6 +10,7 @@ Loads and stores index an array as if it were flat, and check no bounds.
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -145,15 +146,16 @@ def sqrt(_: Any, x: Any) -> Any:
     return x(x), _lanewise(lambda builder, x: _call(builder, "sqrt", x), x)
 
 
+def _choose(symbol: str, builder: Any, a: Any, b: Any) -> Any:
+    integers = isinstance(getattr(a.type, "element", a.type), ir.IntType)
+    compare = builder.icmp_signed if integers else builder.fcmp_ordered
+    return builder.select(compare(symbol, a, b), a, b)
+
+
 def _extreme(symbol: str) -> Callable[..., Any]:
     def typer(_: Any, a: Any, b: Any) -> Any:
         common = _common(a, b)
-
-        def emit(builder: Any, a: Any, b: Any) -> Any:
-            compare = builder.fcmp_ordered if _is_float(common) else builder.icmp_signed
-            return builder.select(compare(symbol, a, b), a, b)
-
-        return common(a, b), _lanewise(emit, common)
+        return common(a, b), _lanewise(partial(_choose, symbol), common)
 
     return _primitive(typer)
 
@@ -257,18 +259,24 @@ def interleave(_: Any, a: Any, b: Any) -> Any:
     return Lanes(a.dtype, 2 * a.width)(a, b), emit
 
 
-@_primitive
-def total(_: Any, lanes: Any) -> Any:
-    """The sum over lanes, by halves, so that its rounding is the same on every processor."""
+def _reduction(combine: Callable[..., Any]) -> Callable[..., Any]:
+    """Combine lanes by halves, so that the rounding is the same on every processor."""
 
-    def emit(builder: Any, vector: Any) -> Any:
-        while (half := vector.type.count // 2) > 0:
-            low = builder.shuffle_vector(vector, vector, _indices(range(half)))
-            high = builder.shuffle_vector(vector, vector, _indices(range(half, 2 * half)))
-            vector = builder.fadd(low, high)
-        return builder.extract_element(vector, ir.IntType(32)(0))
+    def typer(_: Any, lanes: Any) -> Any:
+        def emit(builder: Any, vector: Any) -> Any:
+            while (half := vector.type.count // 2) > 0:
+                low = builder.shuffle_vector(vector, vector, _indices(range(half)))
+                high = builder.shuffle_vector(vector, vector, _indices(range(half, 2 * half)))
+                vector = combine(builder, low, high)
+            return builder.extract_element(vector, ir.IntType(32)(0))
 
-    return lanes.dtype(lanes), _lanewise(emit, lanes)
+        return lanes.dtype(lanes), _lanewise(emit, lanes)
+
+    return _primitive(typer)
+
+
+total = _reduction(lambda builder, a, b: builder.fadd(a, b))
+highest, lowest = _reduction(partial(_choose, ">")), _reduction(partial(_choose, "<"))
 
 
 @_primitive

@@ -16,9 +16,12 @@ from firmsim.kernels.lanes import (
     add_into,
     count_up,
     fma,
+    highest,
     item,
     load,
+    lowest,
     maximum,
+    minimum,
     store,
     total,
     where,
@@ -82,15 +85,10 @@ def _below(firms: Floats, log_cutoff: float) -> tuple[Any, Any]:
 @stage
 def _enter(sums: Floats, firms: Floats, log_cutoff: Floats) -> None:
     # A stratified block spans few cutoffs: in most markets all of it enters, or none.
-    lowest, highest = 0.0 - load(firms, 0), load(firms, 0)
+    low = high = load(firms, 0)
     for at in range(WIDTH, FIRMS, WIDTH):
-        lowest, highest = maximum(lowest, 0.0 - load(firms, at)), maximum(highest, load(firms, at))
-    store(firms, 3 * FIRMS, lowest)
-    store(firms, 3 * FIRMS + WIDTH, highest)
-    best, worst = 0.0, SMALLEST_LOG_RANK
-    for lane in range(WIDTH):
-        best = min(best, -firms[3, lane])
-        worst = max(worst, firms[3, WIDTH + lane])
+        low, high = minimum(low, load(firms, at)), maximum(high, load(firms, at))
+    best, worst = lowest(low), highest(high)
     everyone = _below(firms, 0.0)
     for link in range(log_cutoff.size):
         cutoff = item(log_cutoff, link)
@@ -133,7 +131,7 @@ def enter_markets(
     as [source, scenario, market, 2], and the number of firms, from the `listed` range of sources,
     that it wrote to `rows`.
     """
-    sums, firms = np.zeros((*entrants.log_cutoff.shape, 2)), np.empty((4, FIRMS))
+    sums, firms = np.zeros((*entrants.log_cutoff.shape, 2)), np.empty((3, FIRMS))
     buffers, written = word_buffer(FIRMS), 0
     for source in range(len(sums)):
         start, stop = edges[source], edges[source + 1]

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from firmsim.arrays import Floats, ratio
-from firmsim.kernels.ricardian import Contest, compete, search_offsets
+from firmsim.kernels.contest import Links, key_bits
+from firmsim.kernels.frechet import Technology
+from firmsim.kernels.ricardian import Contest, compete
 from firmsim.kernels.rows import Rows
 from firmsim.models.ricardian import RicardianModel
 from firmsim.moments.sums import HomeMarkets
@@ -38,18 +40,18 @@ class Goods(Population):
 
     @cached_property
     def _contest(self) -> Contest:
-        return Contest(
+        technology = Technology(
             key=self.key,
             q=self.q,
             sigma=self.sigma,
             highest_markup=float(self.highest_markup),
             tail=self.tail,
             rotation=(self.key >> 8) % self._cycle,
-            appeal=np.exp((1 - self.sigma) * self.log_cost),
-            offsets=search_offsets(-self.theta * self.log_cost),
-            revenue=np.exp(self.conditions.log_demand(self.sigma)),
-            markup_edges=self._markup_edges(),
+            bits=key_bits(len(self.sources)),
         )
+        revenue = np.exp(self.conditions.log_demand(self.sigma))
+        links = Links.of(self.log_cost, revenue, self.theta, self.sigma)
+        return Contest(technology, links, self._markup_edges())
 
     @property
     def _cycle(self) -> int:

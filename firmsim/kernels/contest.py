@@ -1,0 +1,148 @@
+"""Which source wins each good of a block in each market, and what it sells there.
+
+The search runs on integer keys, and skips the sources that cannot matter to any good of the
+block. Prices are then computed in float64 from the sources that it names.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from firmsim.arrays import Floats
+from firmsim.kernels.compile import inline, stage
+from firmsim.kernels.frechet import GOODS, KEY_SCALE, Producers
+from firmsim.kernels.lanes import (
+    WIDTH,
+    add_into,
+    bitmask,
+    item,
+    load,
+    lowest_bit,
+    maximum,
+    minimum,
+    store,
+    where,
+)
+
+GROUP = 64  # sources screened into one word
+SPARE = 8  # extra columns of sums, among which a market's leader's many wins are spread
+# With these offsets a key stays within ±64, and a closed link loses even to the best score.
+_WORST_OFFSET, _CENTRE = -66.0, 6.5
+
+
+class Links(NamedTuple):
+    """Arrays are [scenario, market, source], with the sources padded by closed links."""
+
+    appeal: Floats  # (delivered cost at rank 1)^(1−σ)
+    revenue: Floats  # sales, net of tariffs, for each unit of price^(1−σ)
+    offsets: Any  # what the link adds to a producer's key
+    leader: Any  # [scenario, market], the source with the lowest cost at rank 1
+
+    @classmethod
+    def of(cls, log_cost: Floats, revenue: Floats, theta: float, sigma: float) -> "Links":
+        sources = log_cost.shape[-1]
+        bits, padding = key_bits(sources), ((0, 0), (0, 0), (0, WIDTH - sources % WIDTH))
+        log_cost = np.pad(log_cost, padding, constant_values=np.inf)
+        cheapest = np.minimum(log_cost.min(axis=-1, keepdims=True), 1e300)
+        relative = np.maximum(theta * (cheapest - log_cost), _WORST_OFFSET) + _CENTRE
+        steps = np.rint(relative * KEY_SCALE / 2**bits).astype(np.int64)
+        offsets = (steps << bits) + np.minimum(np.arange(log_cost.shape[-1]), sources)
+        appeal, leader = np.exp((1 - sigma) * log_cost), log_cost.argmin(axis=-1)
+        return cls(appeal, np.pad(revenue, padding), offsets.astype(np.int32), leader)
+
+
+def key_bits(sources: int) -> int:
+    """Enough for every source's number, and one more number for no rival."""
+    return sources.bit_length()
+
+
+@inline
+def _contenders(goods: Producers, offsets: Any, row: int, leader: int, group: int) -> Any:
+    """As bits, the sources of a group whose best key in the block reaches the leader's trough."""
+    bar, found = np.int32(item(goods.trough, leader) + item(offsets, row + leader)), 0
+    for lane in range(group, min(group + GROUP, len(goods.peak)), WIDTH):
+        found |= bitmask(load(goods.peak, lane) + load(offsets, row + lane) >= bar) << (
+            lane - group
+        )
+    return found & ~(1 << (leader - group)) if group <= leader < group + GROUP else found
+
+
+@inline
+def _search(
+    winner: Any, rival: Any, goods: Producers, links: Links, market: int, bits: int, two: bool
+) -> None:
+    """`market` counts through every scenario's markets. `two` also finds the runner-up."""
+    keys, offsets, padded = goods.keys, links.offsets, len(goods.peak)
+    row, leader, mask = market * padded, item(links.leader, market), (1 << bits) - 1
+    offset = item(offsets, row + leader)
+    low, high = load(keys, leader * GOODS) + offset, load(keys, leader * GOODS + WIDTH) + offset
+    low_second = high_second = (low & 0) + (len(keys) // GOODS - (1 << 31))
+    for group in range(0, padded, GROUP):
+        waiting = _contenders(goods, offsets, row, leader, group)
+        while waiting:
+            source = group + lowest_bit(waiting)
+            waiting &= waiting - 1
+            offset = item(offsets, row + source)
+            low_key = load(keys, source * GOODS) + offset
+            high_key = load(keys, source * GOODS + WIDTH) + offset
+            if two:
+                low_second = maximum(low_second, minimum(low, low_key))
+                high_second = maximum(high_second, minimum(high, high_key))
+            low, high = maximum(low, low_key), maximum(high, high_key)
+    store(winner, market * GOODS, low & mask)
+    store(winner, market * GOODS + WIDTH, high & mask)
+    if two:
+        store(rival, market * GOODS, low_second & mask)
+        store(rival, market * GOODS + WIDTH, high_second & mask)
+
+
+@inline
+def demand_at_cost(goods: Producers, links: Links, market: int, source: int, good: int) -> Any:
+    appeal = item(links.appeal, market * len(goods.peak) + source)
+    return appeal * item(goods.size, source * GOODS + good)
+
+
+@inline
+def bertrand_demand(
+    goods: Producers, links: Links, market: int, source: int, rival: int, good: int
+) -> Any:
+    """At the lower of the rival's cost and the winner's own unopposed price."""
+    appeal = item(links.appeal, market * len(goods.peak) + source)
+    unopposed = appeal * item(goods.floor, source * GOODS + good)
+    return maximum(unopposed, demand_at_cost(goods, links, market, rival, good))
+
+
+@inline
+def _sell(
+    won: Floats, winner: Any, rival: Any, goods: Producers, links: Links, bits: int, bertrand: bool
+) -> None:
+    columns = won.shape[2]
+    for market in range(links.leader.size):
+        _search(winner, rival, goods, links, market, bits, bertrand)
+    for market in range(links.leader.size):
+        leader = item(links.leader, market)
+        for first in range(0, GOODS, SPARE):
+            for spare in range(SPARE):
+                good = first + spare
+                source, mass = item(winner, market * GOODS + good), item(goods.weight, good)
+                if bertrand:
+                    other = item(rival, market * GOODS + good)
+                    demand = bertrand_demand(goods, links, market, source, other, good)
+                else:
+                    demand = demand_at_cost(goods, links, market, source, good)
+                # One sum for all the leader's wins would make each wait for the last.
+                column = where(source == leader, spare, source + SPARE)
+                add_into(won, 2 * (market * columns + column), (mass * demand, mass))
+
+
+@stage
+def sell_at_cost(won: Floats, winner: Any, goods: Producers, links: Links, bits: int) -> None:
+    """Add weighted price^(1−σ), and goods, to [scenario, market, SPARE + source, 2]."""
+    _sell(won, winner, winner, goods, links, bits, False)
+
+
+@stage
+def sell_with_rivals(
+    won: Floats, winner: Any, rival: Any, goods: Producers, links: Links, bits: int
+) -> None:
+    _sell(won, winner, rival, goods, links, bits, True)

@@ -8,7 +8,7 @@ from firmsim.config.section import ConfigPath, Section
 from firmsim.errors import InputError
 
 if TYPE_CHECKING:
-    from firmsim.data import Inputs
+    from firmsim.data import Inputs as Inputs
 
 _Names = dict[str, str | Literal[False]]
 _Direction = Literal["exports", "imports"]

@@ -11,16 +11,18 @@ import pyarrow.compute as pc
 
 from firmsim.arrays import Bools, Ints
 from firmsim.data import limits
-from firmsim.data.cells import SPACES, Cells, as_mask, as_text, is_blank, is_text
+from firmsim.data.cells import SPACES, STORED, Cells, as_mask, as_text, is_blank, is_text
+from firmsim.data.header import unit_of
 from firmsim.data.kinds import COUNTRY_COLUMNS, SECTOR_COLUMNS, Kind
-from firmsim.data.labels import is_total
+from firmsim.data.labels import is_sum
 from firmsim.data.messages import counted, listed, quoted
 from firmsim.errors import InputError
 
 _FOOTER_ROWS = 50
-_NUMBER = re.compile(r"[-+−$€£]?[\d.,][\d.,'\s]*([eE][-+]?\d+)?\s*[%$€£]?")
+_NUMBER = re.compile(STORED + r"?[-+−$€£]?[\d.,][\d.,'\s]*([eE][-+]?\d+)?\s*[%$€£]?")
+_CAPTION = re.compile(r"(data )?(sources?|notes?|quelle|fuente)\s*:", re.I)
 _REMARK = re.compile(
-    r"[:#©]|^[*(\[]|^[-=_]{3}|^(notes?|sources?|end)\b|\d.*\s.*\s|(\S+\s+){5}", re.I
+    r"[:#©]|^[*(\[]|^[-=_`]{3}|^(notes?|sources?|end)\b|\d.*\s.*\s|(\S+\s+){5}", re.I
 )
 
 
@@ -47,30 +49,42 @@ class Body:
         return [as_text(column.slice(at, 1))[0].as_py() for column in self.columns]
 
 
-def gather(cells: Cells, positions: Mapping[str, int]) -> Body:
-    """Collect the batches, stopping as soon as a limit is passed."""
+def gather(cells: Cells, positions: Mapping[str, int], notes: list[str]) -> Body:
+    """Collect the rows that are not blank, stopping as soon as a limit is passed."""
     seen: dict[str, set[Any]] = {name: set() for name in COUNTRY_COLUMNS + SECTOR_COLUMNS}
-    rows, parts, count, size = [], [], 0, 0
+    header = [heading.strip(SPACES) for heading in cells.header]
+    parts, count, size = [], 0, 0
     for batch in cells.batches:
-        columns = [_simplified(column) for column in batch.columns]
         for name in seen.keys() & positions.keys():
-            seen[name].update(pc.unique(columns[positions[name]]).to_pylist())
-        # Footers and dropped labels still count here, so the exact check comes later.
+            seen[name].update(pc.unique(_decoded(batch.columns[positions[name]])).to_pylist())
+        # Footers, padded and dropped labels still count here, so the exact check comes later.
         limits.check_labels(
             cells.name,
-            regions=max(len(seen[name]) for name in COUNTRY_COLUMNS) - 2 * _FOOTER_ROWS,
-            sectors=max(len(seen[name]) for name in SECTOR_COLUMNS) - 2 * _FOOTER_ROWS,
+            regions=max(len(seen[name]) for name in COUNTRY_COLUMNS) // 2,
+            sectors=max(len(seen[name]) for name in SECTOR_COLUMNS) // 2,
         )
-        count, size = count + len(batch.rows), size + sum(column.nbytes for column in columns)
+        part = Body(cells.name, header, batch.rows, list(map(_simplified, batch.columns)))
+        parts.append(part := part.keep(_filled_cells(part) > 0))
+        count, size = count + len(part.rows), size + sum(column.nbytes for column in part.columns)
         limits.check_cells(cells.name, count)
         limits.check_unpacked(cells.name, size)
-        rows.append(batch.rows)
-        parts.append(columns)
     if not count:
         raise no_rows(cells.name)
-    header = [heading.strip(SPACES) for heading in cells.header]
-    whole = [pa.chunked_array(pieces) for pieces in zip(*parts, strict=True)]
-    return Body(cells.name, header, np.concatenate(rows), whole)
+    texts = {text for found in seen.values() for text in found if isinstance(text, str)}
+    if padded := sorted(text for text in texts if text.strip(SPACES) not in ("", text)):
+        notes.append(f"{cells.name}: trimmed the spaces around {quoted(padded, 3)}.")
+    whole = [pa.chunked_array(pieces) for pieces in zip(*(p.columns for p in parts), strict=True)]
+    return Body(cells.name, header, np.concatenate([part.rows for part in parts]), whole)
+
+
+def _filled_cells(body: Body) -> Ints:
+    return np.asarray(sum(~is_blank(column) for column in body.columns))
+
+
+def _decoded(column: Any) -> Any:
+    if pa.types.is_nested(column.type):  # lists and records have no text of their own
+        return pa.array([str(cell) for cell in column.to_pylist()], pa.string())
+    return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
 
 
 def no_rows(name: str) -> InputError:
@@ -79,22 +93,21 @@ def no_rows(name: str) -> InputError:
 
 def _simplified(column: Any) -> Any:
     """Numbers, or else trimmed text."""
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
+    column = _decoded(column)
     if pa.types.is_integer(column.type) or column.type in (pa.float32(), pa.float64()):
         return column
     if pa.types.is_boolean(column.type):
         return column.cast(pa.int8())
     try:
         return as_text(column)
-    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # lists, geometries, raw bytes
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # geometries, raw bytes
         return pa.array([str(cell) for cell in column.to_pylist()], pa.string())
 
 
 def data_rows(body: Body, kind: Kind, positions: Mapping[str, int], notes: list[str]) -> Body:
-    body = _without_padding(body, notes)
     labels = [positions[name] for name in kind.labels if name in positions]
     numbers = [positions[name] for name in kind.numbers if name in positions]
+    body = _with_units(_without_padding(body, notes), labels, notes)
     start = len(body.rows)
     while start > max(1, len(body.rows) - _FOOTER_ROWS) and _is_footer(
         body, start - 1, labels, numbers
@@ -107,36 +120,49 @@ def data_rows(body: Body, kind: Kind, positions: Mapping[str, int], notes: list[
 
 
 def _without_padding(body: Body, notes: list[str]) -> Body:
-    blanks = [is_blank(column) for column in body.columns]
-    filled = len(blanks) - np.sum(blanks, axis=0, dtype=np.int32)
     repeated = np.ones(len(body.rows), dtype=bool)
     for heading, column in zip(body.header, body.columns, strict=True):
         if repeated.any():
             repeated &= as_mask(pc.equal(column, heading)) if is_text(column) else False
     first = body.columns[0]
-    comment = (filled == 1) & (is_text(first) and as_mask(pc.starts_with(first, "#")))
+    comment = as_mask(pc.starts_with(first, "#")) if is_text(first) else np.zeros_like(repeated)
+    if comment.any():
+        comment = comment & (_filled_cells(body) == 1)
     for what, found in (("repeated header", repeated), ("comment", comment)):
         if found.any():
             where = listed(body.rows[found][:9], 8)
             notes.append(f"{body.name}: skipped {counted(found.sum(), what)} (row {where}).")
-    if not (wanted := (filled > 0) & ~repeated & ~comment).any():
+    if not (wanted := ~repeated & ~comment).any():
         raise no_rows(body.name)
     return body.keep(wanted)
+
+
+def _with_units(body: Body, labels: list[int], notes: list[str]) -> Body:
+    """A row of units below the header joins it, since "%" changes what the numbers mean."""
+    units = body.record(0)
+    labelled = not labels or any(units[at] for at in labels)
+    if len(body.rows) == 1 or labelled or any(map(_NUMBER.fullmatch, units)):
+        return body
+    notes.append(f"{body.where(0)}: read {quoted(filter(None, units))} as units.")
+    pairs = zip(body.header, units, strict=True)
+    header = [f"{heading} ({unit})" if unit_of(f"({unit})") else heading for heading, unit in pairs]
+    return replace(body, header=header).keep(np.arange(len(body.rows)) > 0)
 
 
 def _is_footer(body: Body, at: int, labels: list[int], numbers: list[int]) -> bool:
     """A remark or a grand total. A data row that is merely incomplete is left to be refused."""
     record = body.record(at)
-    lead_at, lead = next((place, text) for place, text in enumerate(record) if text)
-    labelled = [record[place] for place in labels if record[place]]
-    if is_total(lead) and len(labelled) <= 1 < len(labels):
+    lead_at = next(place for place, text in enumerate(record) if text)
+    lead, labelled = record[lead_at], [place for place in labels if record[place]]
+    if _CAPTION.match(lead) or (is_sum(lead) and len(labelled) <= 1):
         return True
-    has_numbers = any(_NUMBER.fullmatch(record[place]) for place in numbers)
-    if len(labelled) == len(labels) and (has_numbers or (not numbers and all(record[:2]))):
+    if any(_NUMBER.fullmatch(record[place]) for place in numbers):
         return False
-    above = as_text(body.columns[lead_at].slice(0, at))
-    if pc.any(pc.equal(above, lead)).as_py():
+    if not numbers and len(labelled) == len(labels) and sum(map(bool, record)) > 1:
         return False
+    for place in {lead_at, *labelled}:
+        if pc.any(pc.equal(as_text(body.columns[place].slice(0, at)), record[place])).as_py():
+            return False
     set_apart = body.rows[at] > body.rows[at - 1] + 1
-    words = " " in lead and len(labels) > 1 and len(labelled) <= 1
-    return bool(set_apart or words or _REMARK.search(lead)) and not has_numbers
+    words = " " in lead and len(labelled) <= 1 < len(labels)
+    return bool(set_apart or words or _REMARK.search(lead))

@@ -10,8 +10,11 @@ import pyarrow.compute as pc
 
 from firmsim.arrays import Bools, Ints
 
-# Spaces of every width, zero-width marks, a stray byte-order mark and DOS's end of file.
-SPACES = " \t\r\n\x0b\x0c\x1a\xa0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+# Spaces of every width, zero-width marks, padding, a stray byte-order mark, DOS's end of file.
+SPACES = " \0\t\r\n\x0b\x0c\x1a\xa0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+# Put before a float that a workbook or DataFrame stored as a number, so that 1.234 is never taken
+# for a thousand by the decimal convention of the text around it.
+STORED = "\u2060"
 BATCH_ROWS = 2**16
 
 
@@ -31,6 +34,7 @@ class Cells:
     header: list[str]
     batches: Iterator[Batch]
     matrix: bool = False
+    spare: bool = False  # whether the last column only catches cells beyond the header
     decimal: str | None = None  # the mark that the format implies, where 1.234 could be either
     value_labels: Mapping[int, Mapping[Any, str]] = field(default_factory=dict)  # by column
 
@@ -74,11 +78,6 @@ def cell_text(value: object) -> str:
         return ""
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**62:
         return str(int(value))
-    if isinstance(value, float) and "e" not in str(value):
-        return f"{value}0000"[: len(str(value)) + 4 * _could_be_grouped(str(value))]
+    if isinstance(value, float) and np.isfinite(value):
+        return STORED + str(value)
     return str(value)
-
-
-def _could_be_grouped(text: str) -> bool:
-    """1.234 is padded to 1.2340000, which no convention reads as a thousand."""
-    return len(text.rpartition(".")[2]) == 3

@@ -1,5 +1,6 @@
 """Each column of a table's body as labels or numbers."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +12,7 @@ import pyarrow.compute as pc
 from firmsim.arrays import Floats
 from firmsim.data import labels
 from firmsim.data.body import Body
-from firmsim.data.cells import SPACES, as_text, is_blank, is_text
+from firmsim.data.cells import SPACES, as_mask, as_text, is_blank
 from firmsim.data.header import unit_of
 from firmsim.data.kinds import Kind
 from firmsim.data.messages import caveat, quoted
@@ -19,7 +20,8 @@ from firmsim.data.numbers import NumberColumn, from_percent
 from firmsim.errors import InputError
 
 KM_PER_MILE = 1.609344
-_DATE = r"^(\d{4})(-\d\d-\d\d.*)?$"
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_YEAR = re.compile(r"([0-9]{1,4})([.,]0+|-\d\d-\d\d.*)?")  # 2017, 2017.0 or a date
 
 
 def label_column(
@@ -31,7 +33,13 @@ def label_column(
     if value_labels:
         texts = _labelled(body, at, encoded.dictionary.to_pylist(), texts, value_labels, notes)
     codes, names = pd.factorize(np.array([labels.clean(text) for text in texts], dtype=object))
-    return pd.Categorical.from_codes(codes[encoded.indices.to_numpy()], names)
+    column = pd.Categorical.from_codes(codes[encoded.indices.to_numpy()], names)
+    for label in filter(_CONTROL.search, names):
+        raise InputError(
+            f"{body.where(int(np.argmax(column == label)))}: {body.header[at]} is "
+            f"{quoted([label])}, which holds a control character. Remove it, or check the encoding."
+        )
+    return column
 
 
 def _labelled(
@@ -56,9 +64,8 @@ def _labelled(
 
 def year_column(body: Body, at: int) -> Any:
     years = label_column(body, at, {}, [])
-    digits = years.categories.astype(str).str.replace(r"\.0+$", "", regex=True)
-    numbers = pd.to_numeric(digits.str.extract(r"^(\d{1,4})(?:-\d\d-\d\d.*)?$")[0]).to_numpy(float)
-    values = numbers[years.codes]
+    found = map(_YEAR.fullmatch, years.categories)
+    values = np.array([float(year[1]) if year else np.nan for year in found])[years.codes]
     if np.isnan(values).any():
         first = int(np.isnan(values).argmax())
         raise InputError(
@@ -71,10 +78,13 @@ def year_column(body: Body, at: int) -> Any:
 class Numbers:
     """The number columns of one table, which help to settle each other's decimal mark."""
 
-    def __init__(self, body: Body, places: list[int], stated: str | None, usual: str | None):
-        self._stated, self._usual = stated, usual
+    def __init__(
+        self, body: Body, places: list[int], marks: tuple[str | None, str | None], notes: list[str]
+    ) -> None:
+        self._stated, self._usual = marks
         self.columns = {
-            at: NumberColumn(body.header[at], body.columns[at], body.where) for at in places
+            at: NumberColumn(body.name, body.header[at], body.columns[at], body.rows, notes)
+            for at in places
         }
 
     def values(self, at: int) -> Floats:
@@ -89,10 +99,10 @@ class Numbers:
 
         return column.values(self._stated, fallback)
 
-    def field(self, at: int, name: str, kind: Kind, unit: str | None, notes: list[str]) -> Floats:
+    def field(self, at: int, name: str, kind: Kind, stated_unit: str | None) -> Floats:
         """One of the kind's own columns, in firmsim's units."""
         column, values = self.columns[at], self.values(at)
-        unit = unit or unit_of(column.heading)
+        unit = stated_unit or unit_of(column.heading)
         if column.percent.any():
             if name not in kind.rates:
                 raise InputError(
@@ -100,10 +110,17 @@ class Numbers:
                     f"sign, but the {name} is not a rate. Write it as a plain number."
                 )
         elif unit == "percent" and name in kind.rates:
-            notes.append(f"{column.where(0).rpartition(',')[0]}: {name} was read as percent.")
+            # A spreadsheet shows 0.05 as 5%, so such a heading may stand over fractions.
+            if not stated_unit and (values > 0).any() and not (values > 1).any():
+                raise InputError(
+                    f"{column.table}: {column.heading!r} says percent, but no number in it is "
+                    "above 1. If 0.05 is 5%, take the unit out of the heading; if it is 0.05%, "
+                    "divide by 100 as well."
+                )
+            column.notes.append(f"{column.table}: {name} was read as percent.")
             return from_percent(values)
         elif unit == "km" and name == "distance":
-            notes.append(f"{column.where(0).rpartition(',')[0]}: km were converted to miles.")
+            column.notes.append(f"{column.table}: distance was converted from km to miles.")
             return values / KM_PER_MILE
         return values
 
@@ -119,18 +136,15 @@ def other_column(body: Body, at: int, numbers: Numbers) -> Any:
     return pd.Series(text.to_numpy(), dtype=object).where(~numbers.columns[at].missing, None).array
 
 
-def refuse_spill(body: Body, numbers: list[int]) -> None:
-    """Digits past the last heading are the rest of a number that held the delimiter."""
-    last = max(at for at, heading in enumerate(body.header) if heading)
-    for at in range(last + 1, len(body.header)):
-        column = body.columns[at]
-        if not is_text(column) or is_blank(column).all():
-            continue
-        spilt = pc.index(pc.match_substring_regex(column, r"^[-\d]"), True).as_py()
-        if spilt >= 0 or (at == len(body.header) - 1 and not numbers):
-            first = spilt if spilt >= 0 else int(is_blank(column).argmin())
-            raise InputError(
-                f"{body.where(first)} has more cells than the header: "
-                f"{quoted(filter(None, body.record(first)))}. Put quotation marks around a number "
-                "or label that holds the delimiter, or give every column a heading."
-            )
+def refuse_spill(body: Body) -> None:
+    """Cells past the header, or digits just past the last heading, come from a split cell."""
+    after = 1 + max(at for at, heading in enumerate(body.header) if heading)
+    spilt = ~is_blank(body.columns[-1])
+    spilt |= as_mask(pc.ascii_is_decimal(pc.utf8_slice_codeunits(body.columns[after], 0, 1)))
+    if spilt.any():
+        at = int(spilt.argmax())
+        raise InputError(
+            f"{body.where(at)} has more cells than the header: "
+            f"{quoted(filter(None, body.record(at)))}. Put quotation marks around a number or "
+            "label that holds the delimiter, or give every column a heading."
+        )

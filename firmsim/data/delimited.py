@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from firmsim.data.cells import BATCH_ROWS, SPACES, Batch, Cells, text_batch
-from firmsim.data.encoding import encoding_of
+from firmsim.data.encoding import encoding_of, marked_encoding
 from firmsim.data.header import Matcher
 from firmsim.data.messages import quoted
 from firmsim.data.sources import File
@@ -50,6 +50,7 @@ def read_delimited(file: File, matcher: Matcher, notes: list[str]) -> Cells:
         header=[*header, ""],
         batches=_batches(file, encoding, layout, len(header) + 1),
         matrix=layout.matrix,
+        spare=True,
         decimal="." if layout.delimiter == "," else None,
     )
 
@@ -72,9 +73,13 @@ def _refuse_other_formats(name: str, start: bytes) -> None:
     for sign, what in signs.items():
         if start.lstrip().lower().startswith(sign):
             raise InputError(f"{name} is {what}.")
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 20 and b"\0,\0" not in start:
-        if not start.startswith((b"\xff\xfe", b"\xfe\xff")):
-            raise InputError(f"{name} is not a table. Give CSV, TSV, xlsx, Stata or Parquet.")
+    if start.strip(b"\0") == b"" != start or _is_binary(start):
+        raise InputError(f"{name} is not a table. Give CSV, TSV, xlsx, Stata or Parquet.")
+
+
+def _is_binary(start: bytes) -> bool:
+    controls = len(re.findall(rb"[\x01-\x08\x0e-\x19]", start))
+    return controls > len(start) / 20 and marked_encoding(start) is None
 
 
 def _text(file: File, encoding: str) -> io.TextIOWrapper:
@@ -82,8 +87,8 @@ def _text(file: File, encoding: str) -> io.TextIOWrapper:
     return io.TextIOWrapper(stream, "utf-8-sig" if encoding == "utf-8" else encoding, newline="")
 
 
-def _records(lines: Any, delimiter: str, *, strict: bool = False) -> Iterator[list[str]]:
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+def _records(lines: Any, delimiter: str) -> Any:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
 def _layout(name: str, text: str, matcher: Matcher) -> _Layout:
@@ -158,14 +163,32 @@ def _any_batches(
         records = _records(stream, delimiter)
         try:
             next(itertools.islice(records, done, done), None)
+            lines = records.line_num
             while block := list(itertools.islice(records, BATCH_ROWS // 8)):
                 for record in block:
                     if len(record) > width:
                         record[width - 1 :] = [" ".join(record[width - 1 :])]
+                if records.line_num - lines > len(block):
+                    _refuse_swallowed_rows(file.name, block, done, delimiter, width)
+                lines = records.line_num
                 yield text_batch(range(done + 1, done + 1 + len(block)), block, width)
                 done += len(block)
-        except csv.Error as error:
-            raise InputError(
-                f"{file.name}, after row {done}: a quotation mark is never closed ({error}). "
-                "Close it or remove it."
-            ) from None
+        except csv.Error:
+            raise _open_quote(f"{file.name}, after row {done}") from None
+
+
+def _refuse_swallowed_rows(
+    name: str, block: list[list[str]], done: int, delimiter: str, width: int
+) -> None:
+    """A cell may hold a line break, but not what look like further rows of the table."""
+    for row, record in enumerate(block, done + 1):
+        later_lines = (line for cell in record for line in cell.splitlines()[1:])
+        if any(line.count(delimiter) >= max(width - 3, 1) for line in later_lines):
+            raise _open_quote(f"{name}, row {row}")
+
+
+def _open_quote(where: str) -> InputError:
+    return InputError(
+        f"{where}: a quotation mark is not closed, so later rows fall inside one cell. Close it "
+        "or remove it."
+    )

@@ -8,7 +8,6 @@ import pandas as pd
 
 from firmsim.arrays import ratio
 from firmsim.data.inputs import Inputs
-from firmsim.data.kinds import KINDS
 from firmsim.data.messages import counted, listed
 from firmsim.data.tidy import Table
 from firmsim.sellers import Sellers
@@ -68,7 +67,7 @@ def _tariff_line(world: World) -> str:
         return "Tariffs: none"
     trade = world.flows.sum() - np.einsum("kii->", world.flows)
     mean = ratio(np.vdot(world.flows, world.tariffs), trade, 0.0)
-    return f"Tariffs: {mean:.2%} on average, weighted by trade; the highest is {world.tariffs.max():.2%}"
+    return f"Tariffs: mean {mean:.2%}, weighted by trade; highest {world.tariffs.max():.2%}"
 
 
 def _side_lines(world: World) -> Iterator[str]:
@@ -132,7 +131,7 @@ def _sellers_blocks(sellers: Sellers) -> Iterator[str]:
 
 def _table_line(table: Table) -> str:
     frame: pd.DataFrame = table.frame
-    keys = [name for name in (*KINDS[table.kind.name].labels, "year") if name in table]
+    keys = [name for name in (*table.kind.labels, "year") if name in table]
     distinct = ", ".join(f"{name} {frame[name].nunique():,}" for name in keys)
     return f"{table.name}: {counted(len(frame), 'row')} of {table.kind.name} (distinct: {distinct})"
 
@@ -148,7 +147,7 @@ def _notes_block(notes: Sequence[str]) -> str:
 
 def _aligned(columns: dict[str, Iterable[str]]) -> str:
     """The first column to the left, and the others to the right."""
-    padded = []
+    padded: list[list[str]] = []
     for heading, cells in columns.items():
         texts = [heading, *cells]
         pad = str.rjust if padded else str.ljust

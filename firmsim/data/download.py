@@ -78,7 +78,7 @@ def _download(upstream: Upstream, name: str, folder: Path) -> str | None:
                 downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS),
             )
         except requests.HTTPError as error:
-            failure = f"the server answered {error.response.status_code}"
+            failure = f"the server answered {str(error).partition(' for url')[0]}"
         except requests.RequestException:
             return "the server could not be reached"
         except OSError as error:

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Iterator
 
+from firmsim.data import limits
 from firmsim.data.messages import caveat, quoted
 from firmsim.data.sources import File
 from firmsim.errors import InputError
@@ -16,12 +17,19 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CELL = re.compile(rb'[^,;\t"\r\n]+')
+# What other code pages look like when read as cp1252.
+_NOT_WESTERN = re.compile(
+    r"[À-ÿ]{3}"  # a run of accents
+    r"|[a-zß-ÿ][À-ÞŠŽŸŒ¹³¾¼ƒˆ‡‚]"  # a capital or a symbol after a small letter
+    r"|[¢¤-¨ª¬-¯±-³µ-º¼-¾‚ƒ„†‡ˆ‰‹˜›][A-Za-zÀ-ÿ]"  # a symbol before a letter
+    r"|[ìðýþÈÐÝÞ]"  # rare in the West, and where Czech and Turkish keep common letters
+)
 _SAMPLE_CELLS = 2_000
 
 
 def encoding_of(file: File, stated: str | None, notes: list[str]) -> str:
     """An encoding in which the whole file decodes. What the file marks outranks `stated`."""
-    declared = _marked(file.start(4096)) or stated
+    declared = marked_encoding(file.start(4096)) or stated
     row = _first_bad_row(file, declared or "utf-8")
     if row is None:
         return declared or "utf-8"
@@ -33,7 +41,7 @@ def encoding_of(file: File, stated: str | None, notes: list[str]) -> str:
     return _legacy(file, row, notes)
 
 
-def _marked(start: bytes) -> str | None:
+def marked_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -50,6 +58,7 @@ def _first_bad_row(file: File, encoding: str) -> int | None:
     try:
         for chunk in file.chunks():
             row += decoder.decode(chunk).count("\n")
+            limits.check_cells(file.name, row - 2)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:
         before = error.object[: error.start]
@@ -111,11 +120,7 @@ def _candidates(cells: list[bytes]) -> Iterator[str]:
 
 
 def _reads_as_western(cell: bytes) -> bool:
-    """Accents stand among plain letters, with no capital or symbol in the middle of a word."""
-    if not _decodes(cell, "cp1252"):
-        return False
-    odd = r"[À-ÿ]{3}|[a-zß-ÿ][À-ÞŠŽŸŒ]|[¡-¿‚ƒ„†‡ˆ‰‹˜›](?<![´«»¡¿£°])[A-Za-zÀ-ÿ]|[a-z][¹³¾¼ƒˆ‡‚]"
-    return re.search(odd, cell.decode("cp1252")) is None
+    return _decodes(cell, "cp1252") and not _NOT_WESTERN.search(cell.decode("cp1252"))
 
 
 def _decodes(cell: bytes, encoding: str) -> bool:

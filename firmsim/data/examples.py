@@ -52,7 +52,7 @@ def _balanced(access: Floats, output: Floats) -> Floats:
     scale = np.sqrt(output)
     for _ in range(100):  # each step at least halves the error
         scale = np.sqrt(scale * output / (access @ scale))
-    return access * np.outer(scale, scale)
+    return np.asarray(access * np.outer(scale, scale))
 
 
 def french_sellers() -> Sellers:

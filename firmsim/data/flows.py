@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmsim.arrays import Floats
+from firmsim.arrays import Bools, Floats
 from firmsim.data import labels, limits
 from firmsim.data.kinds import COUNTRY_COLUMNS, SECTOR_COLUMNS
 from firmsim.data.messages import caveat, counted, listed, quoted
@@ -27,6 +27,10 @@ class Axes:
     def cell(self, sector: int, country: int) -> str:
         name = self.countries[country]
         return name if len(self.sectors) == 1 else f"{name} in {self.sectors[sector]}"
+
+    def cells(self, marked: Bools, most: int = 8) -> str:
+        """The names of what is marked in an array [sector, country]."""
+        return listed((self.cell(*at) for at in np.argwhere(marked)), most)
 
     def matched(self, table: Table, *, may_cover_more: bool = False) -> Table:
         """The table, once its labels are known to be ours."""
@@ -72,7 +76,7 @@ class Axes:
         return array
 
 
-def axes_of(flows: Table) -> Axes:
+def axes_of(flows: Table, output: Table | None) -> Axes:
     exporters, importers = flows.labels("exporter"), flows.labels("importer")
     for role, own, other in (
         ("exporter", exporters, importers),
@@ -88,8 +92,14 @@ def axes_of(flows: Table) -> Axes:
                 "Correct the spelling, add its rows in the other direction and at home, or leave "
                 f'it out with drop = ["{lone[0]}"].',
             )
-    sectors = labels.in_order(flows.labels("sector")) or (ONE_SECTOR,)
-    return Axes(flows.name, labels.in_order(exporters), sectors)
+    sectors = flows.labels("sector") or [ONE_SECTOR]
+    produced = output.labels("sector") if output else []
+    # With every traded sector present, the others cannot be misspellings of them.
+    if set(produced) > set(sectors):
+        extra = quoted(label for label in produced if label not in sectors)
+        flows.notes.append(f"{flows.name}: {extra} with output but no rows, taken as not traded.")
+        limits.check_labels(flows.name, sectors=len(sectors := produced))
+    return Axes(flows.name, labels.in_order(exporters), labels.in_order(sectors))
 
 
 def flow_arrays(flows: Table, output: Table | None, axes: Axes) -> tuple[Floats, Floats]:
@@ -97,26 +107,26 @@ def flow_arrays(flows: Table, output: Table | None, axes: Axes) -> tuple[Floats,
     link = ("sector", "importer", "exporter")
     values = axes.array(flows, "value", *link)
     tariffs = axes.array(flows, "tariff", *link) if "tariff" in flows else np.zeros(values.shape)
-    derived = 0
     if output is not None:
-        derived = _derive_domestic(values, axes.matched(output, may_cover_more=True), axes)
+        _derive_domestic(values, axes.matched(output, may_cover_more=True), axes)
     _check_domestic(flows, values, axes)
     _note_one_way(flows, values, axes)
-    if (absent := values.size - len(flows.frame) - derived) > 0:
+    links = values.size - len(axes.sectors) * len(axes.countries)
+    if absent := links - int((~flows.is_domestic()).sum()):
         flows.notes.append(f"{flows.name}: {counted(absent, 'absent pair')} taken as zero.")
     return values, tariffs
 
 
-def _derive_domestic(values: Floats, output: Table, axes: Axes) -> int:
-    """Fill in output less exports where there are no domestic sales; return how many."""
+def _derive_domestic(values: Floats, output: Table, axes: Axes) -> None:
+    """Fill in output less exports where there are no domestic sales."""
     gross = axes.array(output, "output", "sector", "country", fill=np.nan)
     home = np.einsum("kii->ki", values)  # a view
     exports = values.sum(axis=1) - home
     needed = home == 0
     if (lacking := needed & np.isnan(gross) & (exports > 0)).any():
         raise InputError(
-            f"{output.name} has no output for {listed(axes.cell(*at) for at in np.argwhere(lacking))}"
-            ". Add the rows, or leave the country out with drop."
+            f"{output.name} has no output for {axes.cells(lacking)}. Add the rows, or leave the "
+            "country out with drop."
         )
     if (over := needed & (exports > gross * (1 + 1e-12))).any():
         cells = (
@@ -133,14 +143,14 @@ def _derive_domestic(values: Floats, output: Table, axes: Axes) -> int:
         caveat(
             output.notes,
             f"{axes.source} has its own domestic sales, which were kept, but they disagree with "
-            f"{output.name} for {listed(axes.cell(*at) for at in np.argwhere(differs))}.",
+            f"{output.name} for {axes.cells(differs)}.",
         )
     filled = needed & ~np.isnan(gross)
     home[filled] = np.maximum(gross - exports, 0)[filled]
     output.notes.append(
-        f"{output.name}: {counted(filled.sum(), 'domestic flow')} derived as output less exports."
+        f"{output.name}: {counted(filled.sum(), 'domestic flow')} derived as output less exports, "
+        "so exports to any region outside the table count as domestic."
     )
-    return int(filled.sum())
 
 
 def _check_domestic(flows: Table, values: Floats, axes: Axes) -> None:
@@ -162,8 +172,7 @@ def _check_domestic(flows: Table, values: Floats, axes: Axes) -> None:
             "them or give an output table.",
         )
     elif (zero := home == 0).any():
-        cells = listed((axes.cell(*at) for at in np.argwhere(zero)), 3)
-        flows.notes.append(f"{flows.name}: domestic sales are zero for {cells}.")
+        flows.notes.append(f"{flows.name}: domestic sales are zero for {axes.cells(zero, 3)}.")
 
 
 def _note_one_way(flows: Table, values: Floats, axes: Axes) -> None:

@@ -1,25 +1,27 @@
 """Cells from a DataFrame or from a file of any format."""
 
 import os
-import zipfile
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from firmsim.data import limits, sources
-from firmsim.data.cells import BATCH_ROWS, Batch, Cells, cell_text, text_batch
-from firmsim.data.delimited import HEAD_ROWS, note_title, read_delimited
+from firmsim.data.cells import BATCH_ROWS, Batch, Cells, cell_text
+from firmsim.data.delimited import HEAD_ROWS, read_delimited
 from firmsim.data.header import Matcher
-from firmsim.data.messages import quoted
 from firmsim.data.sources import File
-from firmsim.errors import InputError, unknown_name
+from firmsim.data.workbook import read_workbook
+from firmsim.errors import InputError
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+_NUMERAL = re.compile(r"[-\d.,]+")
 
 
 @dataclass(frozen=True)
@@ -49,12 +51,19 @@ def read_cells(source: Source | NamedFrame, matcher: Matcher, notes: list[str]) 
     if path is None:
         return _from_frame(f"The {matcher.kind.name} DataFrame", source, matcher)
     file = sources.open_file(path)
-    readers = {"text": read_delimited, "workbook": _workbook, "stata": _stata, "parquet": _parquet}
+    readers = {
+        "text": read_delimited,
+        "workbook": read_workbook,
+        "stata": _stata,
+        "parquet": _parquet,
+    }
     return readers[file.format](file, matcher, notes)
 
 
 def _from_frame(name: str, frame: pd.DataFrame, matcher: Matcher) -> Cells:
     limits.check_cells(name, len(frame))
+    if frame.columns.empty:
+        raise InputError(f"{name} has no columns. Give a table with a header and data.")
     index = frame.index
     if any(index.names) or not pd.api.types.is_numeric_dtype(index) or index.equals(frame.columns):
         spare = [str(level or "") for level in index.names]
@@ -64,8 +73,6 @@ def _from_frame(name: str, frame: pd.DataFrame, matcher: Matcher) -> Cells:
     header = [spare[at] for at in levels] + [cell_text(heading) for heading in frame.columns]
     series = [index.get_level_values(at).to_series() for at in levels]
     series += [frame.iloc[:, at] for at in range(frame.shape[1])]
-    if not series:
-        raise InputError(f"{name} has no columns. Give a table with a header and data.")
     columns = [_to_arrow(column) for column in series]
     batches = (
         Batch(
@@ -80,7 +87,7 @@ def _from_frame(name: str, frame: pd.DataFrame, matcher: Matcher) -> Cells:
 def _typed(
     name: str, header: list[str], batches: Iterator[Batch], first: list[Any], matcher: Matcher
 ) -> Cells:
-    at, _, matrix = matcher.find_header([header, *([cell_text(label)] for label in first)])
+    *_, matrix = matcher.find_header([header, *([cell_text(label)] for label in first)])
     return Cells(name=name, header=header, batches=batches, matrix=matrix, decimal=".")
 
 
@@ -129,7 +136,9 @@ def _stata(file: File, matcher: Matcher, notes: list[str]) -> Cells:
             file.seekable() as stream,
             pd.read_stata(stream, iterator=True, convert_categoricals=False) as reader,
         ):
-            frame, label_sets = reader.read(), reader.value_labels()
+            label_sets = reader.value_labels()
+            limits.check_cells(file.name, reader._nobs)
+            frame = reader.read()
             set_names, version = reader._lbllist, reader._format_version
     except InputError:
         raise
@@ -145,59 +154,7 @@ def _stata(file: File, matcher: Matcher, notes: list[str]) -> Cells:
         for name in frame.select_dtypes(["object", "string"]):
             frame[name] = frame[name].map({text: recode(text) for text in frame[name].unique()})
         labels = {at: {code: recode(texts[code]) for code in texts} for at, texts in labels.items()}
+    for at in [at for at in labels if all(map(_NUMERAL.fullmatch, labels[at].values()))]:
+        # Stata's `encode` of a year or an amount: the labels are the numbers, not the codes.
+        frame.isetitem(at, frame.iloc[:, at].astype(object).replace(labels.pop(at)))
     return replace(_from_frame(file.name, frame, matcher), value_labels=labels)
-
-
-def _workbook(file: File, matcher: Matcher, notes: list[str]) -> Cells:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        with file.seekable() as stream:
-            _check_workbook_size(file.name, stream)
-            book = CalamineWorkbook.from_filelike(stream)
-        title = _sheet_title(file.name, book, matcher)
-        rows = _sheet_rows(book, title)
-    except CalamineError as error:
-        raise sources.damaged(file.name, "a workbook", error) from None
-    name = file.name if len(book.sheet_names) == 1 else f"{file.name} (sheet {title!r})"
-    if not rows:
-        raise InputError(f"{name} is empty. Give a table with a header row and data.")
-    if len(book.sheet_names) > 1:
-        notes.append(f"{file.name}: read the sheet {title!r} as the {matcher.kind.name} table.")
-    at, _, matrix = matcher.find_header(rows[:HEAD_ROWS])
-    note_title(name, rows[:at], notes)
-    body = text_batch(range(at + 2, len(rows) + 1), rows[at + 1 :], len(rows[at]))
-    return Cells(name=name, header=rows[at], batches=iter([body]), matrix=matrix)
-
-
-def _check_workbook_size(name: str, stream: IO[bytes]) -> None:
-    if zipfile.is_zipfile(stream):
-        size = sum(entry.file_size for entry in zipfile.ZipFile(stream).infolist())
-        limits.check_unpacked(name, size, workbook=True)
-    stream.seek(0)
-
-
-def _sheet_rows(book: Any, title: str, most: int | None = None) -> list[list[str]]:
-    rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False, nrows=most)
-    return [[cell_text(cell) for cell in row] for row in rows]
-
-
-def _sheet_title(name: str, book: Any, matcher: Matcher) -> str:
-    """The sheet asked for, or named for the table, or the only one with its header."""
-    titles: list[str] = book.sheet_names
-    if matcher.options.sheet is not None:
-        if matcher.options.sheet not in titles:
-            raise unknown_name(f"sheet of {name}", matcher.options.sheet, titles)
-        return matcher.options.sheet
-    named = [title for title in titles if title.casefold().replace(" ", "_") == matcher.kind.name]
-    if named or len(titles) == 1:
-        return (named or titles)[0]
-    heads = {title: _sheet_rows(book, title, HEAD_ROWS) for title in titles}
-    scores = {title: matcher.find_header(head)[1] if head else -1 for title, head in heads.items()}
-    fitting = [title for title in titles if scores[title] > 0.94]
-    if len(fitting) > 1:
-        raise InputError(
-            f"{name} has several sheets that could be the {matcher.kind.name} table "
-            f'({quoted(fitting)}). Choose one, as in sheet = "{fitting[0]}".'
-        )
-    return max(titles, key=scores.__getitem__)

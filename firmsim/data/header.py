@@ -1,9 +1,11 @@
 """Finding a table's header, and what each of its columns is."""
 
 import difflib
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from firmsim.data.cells import SPACES
 from firmsim.data.kinds import Kind
@@ -15,7 +17,7 @@ _ALIASES = {
     "exporter": "iso_o iso3_o origin orig source exporter_iso exporter_iso3 iso_exp from",
     "importer": "iso_d iso3_d destination dest market importer_iso importer_iso3 iso_imp to",
     "sector": "industry product commodity cmd_code commodity_code",
-    "year": "yr ref_year period",
+    "year": "yr ref_year",
     "value": "trade flow flows trade_flow trade_value primary_value",
     "tariff": "tariffs tariff_rate",
     "country": "iso iso3 iso_code region",
@@ -24,7 +26,6 @@ _ALIASES = {
     "good": "item product",
     "firm": "firm_id",
     "firms": "sellers",
-    "group": "region aggregate",
 }
 # i and j mean the opposite in some papers, so they count only beside BACI's v.
 _BACI = {"exporter": "i", "importer": "j", "sector": "k", "value": "v", "year": "t"}
@@ -37,13 +38,14 @@ DIRECTION_REMEDY = (
 )
 
 
+@lru_cache(maxsize=4096)
 def fold(heading: str) -> str:
     """A heading without its case, spaces, punctuation or unit."""
     return re.sub(r"[\W_]", "", _UNIT.sub("", heading.strip(SPACES).casefold()))
 
 
 def unit_of(heading: str) -> str | None:
-    """ "percent" or "km", where the heading says so."""
+    """The unit that a heading gives, if it is "percent" or "km"."""
     found = _UNIT.search(heading.strip(SPACES).casefold())
     unit = found.group() if found else ""
     if re.search("%|pct|per ?cent", unit):
@@ -62,10 +64,12 @@ class Matcher:
         """For each of our columns, the positions that could be it."""
         folded = [fold(heading) for heading in header]
         found = {name: self._stated(name, header, folded) for name in self.kind.fields}
-        for usual in (False, True):  # a column under its own name is never another's alias
-            taken = {at for places in found.values() for at in places or ()}
-            for name in (name for name, places in found.items() if places is None):
-                wanted = self._aliases(name, folded) if usual else {fold(name)}
+        # A column under its own name is never another's alias, and needed columns choose first.
+        names = sorted(found, key=lambda name: name not in self.kind.required)
+        for by_alias, name in itertools.product((False, True), names):
+            if found[name] is None:
+                taken = {at for places in found.values() for at in places or ()}
+                wanted = self._aliases(name, folded) if by_alias else {fold(name)}
                 places = [at for at, text in enumerate(folded) if text in wanted]
                 found[name] = [at for at in places if at not in taken] or None
         return {name: places for name, places in found.items() if places}
@@ -80,6 +84,7 @@ class Matcher:
 
     def _aliases(self, name: str, folded: list[str]) -> set[str]:
         aliases = {fold(alias) for alias in _ALIASES.get(name, "").split()}
+        aliases.update(fold(alias) for ours, alias in self.kind.aliases if ours == name)
         if name in _BACI and {"i", "j", "v"} <= set(folded):
             aliases.add(_BACI[name])
         if name in ("exporter", "importer") and self.options.direction:
@@ -106,7 +111,7 @@ class Matcher:
             scores.append(0.0 if alone else self.score(row))
             if scores[-1] == 1:
                 return at, 1.0, False
-        if self.kind.name == "flows":
+        if self.kind.name == "flows" and max(scores) < 0.5:
             for at, row in enumerate(rows):
                 if _heads_matrix(row, rows[at + 1 :]):
                     return at, 0.95, True
@@ -160,18 +165,21 @@ class Matcher:
         settled = (*found, *stated, *self.kind.may_be_empty)
         for ours in (ours for ours in self.kind.fields if ours not in settled):
             for heading in unused:
-                close = difflib.SequenceMatcher(None, fold(heading), fold(ours)).ratio() >= 0.8
-                if close or fold(ours) in fold(heading):
-                    caveat(
-                        notes,
-                        f"{name}: the column {heading!r} was not read as the {ours}. If it is, set "
-                        f'columns = {{ {ours} = "{heading}" }}; if not, {{ {ours} = false }}.',
-                    )
+                remedy = (
+                    f'If it is, rename it or set columns = {{ {ours} = "{heading}" }}; if not, '
+                    f"delete it or set columns = {{ {ours} = false }}."
+                )
+                if difflib.SequenceMatcher(None, fold(heading), fold(ours)).ratio() >= 0.8:
+                    raise InputError(f"{name}: is the column {heading!r} the {ours}? {remedy}")
+                if fold(ours) in fold(heading):
+                    caveat(notes, f"{name}: {heading!r} was not read as the {ours}. {remedy}")
 
 
 def _heads_matrix(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
-    """Whether the labels along `row` come again down a column to their left."""
-    across = {cell.strip(SPACES) for cell in row} - {""}
+    """Whether the labels along `row` come again, once each, down the first column."""
+    across = {cell.strip(SPACES).casefold() for cell in row} - {""}
     firsts = (next(filter(None, (cell.strip(SPACES) for cell in other)), "") for other in below)
-    down = set(firsts) - {""}
-    return len(across & down) >= max(2, min(len(across) - 1, len(down)) / 2)
+    down = [label.casefold() for label in firsts if label]
+    if not 0.8 * len(down) <= len(set(down)) <= 2 * len(across) + 5:
+        return False
+    return len(across.intersection(down)) >= max(2, min(len(across) - 1, len(down)) / 2)

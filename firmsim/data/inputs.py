@@ -11,7 +11,7 @@ from firmsim.data.datasets import dataset_named, load_table
 from firmsim.data.formats import NamedFrame, Source, source_path
 from firmsim.data.kinds import KINDS
 from firmsim.data.reading import SIDE_TABLES, build_sellers, build_world, merged_checksums
-from firmsim.data.sources import checksum
+from firmsim.data.sources import checksums_of
 from firmsim.data.table import parse
 from firmsim.data.tidy import Table
 from firmsim.errors import InputError
@@ -93,7 +93,7 @@ class Inputs:
         own = [dataset_named(self.dataset).checksums] if self.dataset else []
         given = {name: source for name, source in self.tables.items() if source is not False}
         paths = filter(None, (source_path(source, name) for name, source in given.items()))
-        return merged_checksums([*own, *({path.name: checksum(path)} for path in paths)])
+        return merged_checksums([*own, *map(checksums_of, paths)])
 
     @property
     def present(self) -> list[str]:

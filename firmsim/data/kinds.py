@@ -21,6 +21,7 @@ class Kind:
     positive: tuple[str, ...] = ()  # numbers that may not be zero
     rates: tuple[str, ...] = ()  # numbers that may be written with a percent sign
     one_of: tuple[str, ...] = ()  # optional columns, of which one is needed
+    aliases: tuple[tuple[str, str], ...] = ()  # (column, another heading for it)
     keep_others: bool = False
 
     @property
@@ -83,12 +84,14 @@ _KINDS = (
         signed=("value",),
         rates=("value",),
         one_of=("value", "factor"),
+        aliases=(("value", "tariff"), ("value", "deficit")),
     ),
     Kind(
         "mapping",
         ("country", "sector", "group"),
         optional=("country", "sector"),
         one_of=("country", "sector"),
+        aliases=(("group", "region"), ("group", "aggregate")),
     ),
 )
 KINDS = {kind.name: kind for kind in _KINDS}

@@ -5,31 +5,40 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from firmsim.data.cells import STORED
 from firmsim.storage.text import unprotect
 
 _EXCEL_TEXT = re.compile(r'="(.*)"')  # how a CSV keeps 036 from becoming 36 in Excel
-_TOTAL = re.compile(
-    r"(grand |sub-?)?totals?( (trade|exports|imports|world|general))?|sum|(the )?world( total)?"
-    r"|all( (countries|partners|products|commodities|sectors|industries))?|wld|w00"
-    r"|monde|mundo|welt|(ins)?gesamt"
+_ODD_SPACE = re.compile(r"\r\n|[^\S ]")  # a no-break space, a tab or a line break in a cell
+_TYPOGRAPHY = str.maketrans("‘’´`“”–—−", "''''\"\"---")
+_SUM = re.compile(r"(grand |sub-?)?totals?( .*)?|sum|summe|(ins)?gesamt")
+_EVERYTHING = re.compile(
+    r"(the )?world( total)?|wld|w00|monde|mundo|welt"
+    r"|all( (countries|partners|products|commodities|sectors|industries))?"
 )
 
 
 def clean(text: str) -> str:
     """The label that a trimmed cell stands for."""
-    if text.isascii() and text[:1] not in "='":
+    if text.isascii() and text.isprintable() and text[:1] not in "='":
         return text
     formula = _EXCEL_TEXT.fullmatch(text)
-    return unicodedata.normalize("NFC", formula.group(1) if formula else unprotect(text))
+    label = formula.group(1) if formula else unprotect(text.lstrip(STORED))
+    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", label))
 
 
 def squeezed(label: str) -> str:
-    """A label without its case and spaces."""
-    return "".join(label.casefold().split())
+    """A label without its case, its spaces, and what a word processor does to punctuation."""
+    plain = unicodedata.normalize("NFKC", label.translate(_TYPOGRAPHY)).casefold()
+    return "".join(plain.split()).rstrip(".")
+
+
+def is_sum(label: str) -> bool:
+    return _SUM.fullmatch(label.casefold().strip(":_ ")) is not None
 
 
 def is_total(label: str) -> bool:
-    return _TOTAL.fullmatch(label.casefold().strip(":_ ")) is not None
+    return is_sum(label) or _EVERYTHING.fullmatch(label.casefold().strip(":_ ")) is not None
 
 
 def in_order(labels: Iterable[str]) -> tuple[str, ...]:

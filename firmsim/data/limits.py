@@ -7,6 +7,7 @@ MAX_SECTORS = 500
 MAX_CELLS = 10**8  # of one array of a World, and the rows of one table
 MAX_UNPACKED_BYTES = 4 * 2**30
 MAX_WORKBOOK_BYTES = 2**30  # a sheet cannot be streamed, so it is held whole
+MAX_SHEET_CELLS = 3 * 10**7  # from A1 to the last row and column that hold anything
 
 
 def check_labels(name: str, *, regions: int = 0, sectors: int = 0) -> None:
@@ -25,7 +26,7 @@ def check_labels(name: str, *, regions: int = 0, sectors: int = 0) -> None:
 def check_cells(name: str, cells: int, what: str = "rows") -> None:
     if cells > MAX_CELLS:
         raise InputError(
-            f"{name} has {cells:,} {what}, and the limit is {MAX_CELLS:,}. Aggregate the data or "
+            f"{name} has more than {MAX_CELLS:,} {what}, which is the limit. Aggregate the data or "
             "keep a part of it."
         )
 

@@ -21,7 +21,7 @@ def unpivot(cells: Cells, direction: str | None, notes: list[str]) -> Body:
             + DIRECTION_REMEDY.format("row")
         )
     limits.check_labels(cells.name, regions=len(cells.header) - 10)
-    body = gather(cells, {})
+    body = gather(cells, {}, notes)
     filled = [at for at, column in enumerate(body.columns) if not is_blank(column).all()]
     side, *across = [
         at for at in range(filled[0], len(body.header)) if at in filled or body.header[at]

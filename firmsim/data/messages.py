@@ -1,5 +1,7 @@
 """Wording shared by the reader's errors and notes."""
 
+import inspect
+import os
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -33,11 +35,8 @@ def _shortened(text: str) -> str:
 
 
 def _first_caller_outside() -> int:
-    import traceback
-
-    package = str(Path(__file__).parents[1])
-    frames = traceback.walk_stack(None)
-    for level, (frame, _) in enumerate(frames):
-        if not frame.f_code.co_filename.startswith(package):
-            return level + 1
-    return 1
+    package = str(Path(__file__).parents[1]) + os.sep
+    level, frame = 0, inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        level, frame = level + 1, frame.f_back
+    return level

@@ -1,7 +1,7 @@
 """Numbers from text, in either decimal convention. One that could be read two ways is refused."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from firmsim.arrays import Bools, Floats
-from firmsim.data.cells import as_mask, as_text, is_text
+from firmsim.arrays import Bools, Floats, Ints
+from firmsim.data.cells import STORED, as_mask, is_text
 from firmsim.errors import InputError
 
 _MISSING = ["", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "<na>", "-", "–", "—", ":"]
@@ -36,11 +36,13 @@ def _floats(column: Any) -> Floats:
 
 @dataclass(frozen=True)
 class NumberColumn:
-    """One column that should hold numbers. `where(i)` names the file and row of cell i."""
+    """One column that should hold numbers."""
 
+    table: str
     heading: str
     cells: Any
-    where: Callable[[int], str]
+    rows: Ints
+    notes: list[str]
 
     @cached_property
     def _plain(self) -> Floats | None:
@@ -48,13 +50,18 @@ class NumberColumn:
         if self.cells.type == pa.float32():  # 0.05, not 0.05000000075
             return _floats(self.cells.cast(pa.string()))
         try:
+            _floats(self.cells.slice(0, 100))  # failing on a whole column is slow
             return _floats(self.cells)
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
             return None
 
     @cached_property
     def _text(self) -> Any:
-        return as_text(self.cells)
+        return pc.utf8_ltrim(self.cells, STORED)
+
+    @cached_property
+    def _stored(self) -> Bools:
+        return as_mask(pc.starts_with(self.cells, STORED))
 
     @cached_property
     def missing(self) -> Bools:
@@ -62,7 +69,7 @@ class NumberColumn:
 
     @cached_property
     def percent(self) -> Bools:
-        if self._plain is not None:
+        if self._plain is not None or not self._has("%"):
             return np.zeros(len(self.cells), dtype=bool)
         return as_mask(pc.ends_with(self._text, "%"))
 
@@ -76,7 +83,14 @@ class NumberColumn:
 
     @cached_property
     def _valid(self) -> dict[str, Bools]:
-        return {mark: _matches(self._bare, _pattern(mark)) for mark in _OTHER_MARK}
+        return {mark: _matches(self._bare, _pattern(mark)) | self._stored for mark in ".,"}
+
+    @cached_property
+    def _marked(self) -> Bools:
+        return _matches(self._bare, "[.,]") & ~self._stored
+
+    def where(self, at: int) -> str:
+        return f"{self.table}, row {self.rows[at]}"
 
     def is_numeric(self) -> bool:
         """Whether most of what is in the column is numbers."""
@@ -93,26 +107,40 @@ class NumberColumn:
 
     def values(self, stated: str | None, fallback: Callable[[], str | None]) -> Floats:
         """The numbers, with NaN for an empty cell and 0.05 for 5%."""
-        if self._plain is not None and not is_text(self.cells):
+        if self._plain is not None and not (is_text(self.cells) and self._has(".")):
             return self._plain
-        if self._plain is not None and stated != "," and self._surely_a_point(stated):
-            return self._plain
-        mark = stated or self.evidence() or self._break_tie(fallback)
-        self._refuse_invalid(mark, stated)
-        text = pc.if_else(pa.array(self.missing), None, self._bare)
-        text = pc.replace_substring_regex(text, f"[{_OTHER_MARK[mark]}{_GAPS}]", "")
-        text = pc.replace_substring(text, mark, ".")
-        values = _floats(text)
-        values[self.percent] = from_percent(values[self.percent])
-        self._refuse_mixed_percent(values)
+        mark = stated or replace(self, cells=self.cells.slice(0, 1000)).evidence()
+        values = self._unadorned(mark) if mark else None
+        if values is None:
+            mark = stated or self.evidence() or self._break_tie(fallback)
+            values = self._interpreted(mark, stated)
+        if mark == "," and (self._has(",") or self._marked.any()):
+            self.notes.append(f"{self.table}: {self.heading} was read with a decimal comma.")
         return values
 
-    def _surely_a_point(self, stated: str | None) -> bool:
-        head = NumberColumn(self.heading, self.cells.slice(0, 1000), self.where)
-        return stated == "." or head.evidence() == "."
+    def _has(self, sign: str) -> bool:
+        return bool(pc.any(pc.match_substring(self.cells, sign)).as_py())
+
+    def _unadorned(self, mark: str) -> Floats | None:
+        """The values, if no cell has a thousands separator, a sign or a gap."""
+        if mark == ".":
+            return self._plain
+        if self._has("."):
+            return None
+        return replace(self, cells=pc.replace_substring(self.cells, ",", "."))._plain
+
+    def _interpreted(self, mark: str, stated: str | None) -> Floats:
+        self._refuse_invalid(mark, stated)
+        text = pc.replace_substring_regex(self._bare, f"[{_OTHER_MARK[mark]}{_GAPS}]", "")
+        text = pc.if_else(pa.array(self._stored), self._bare, pc.replace_substring(text, mark, "."))
+        values = _floats(pc.if_else(pa.array(self.missing), None, text))
+        values[self.percent] = from_percent(values[self.percent])
+        self._refuse_mixed_percent(values)
+        self._refuse_mixed_currency()
+        return values
 
     def _break_tie(self, fallback: Callable[[], str | None]) -> str:
-        either = self._valid["."] & self._valid[","] & _matches(self._bare, "[.,]")
+        either = self._valid["."] & self._valid[","] & self._marked
         if not either.any():
             return "."
         if mark := fallback():
@@ -126,7 +154,7 @@ class NumberColumn:
         )
 
     def has_comma(self) -> bool:
-        return self._plain is None and bool(_matches(self._bare, ",").any())
+        return self._has(",")
 
     def _refuse_invalid(self, mark: str, stated: str | None) -> None:
         invalid = ~(self._valid[mark] | self.missing)
@@ -146,6 +174,15 @@ class NumberColumn:
             raise InputError(
                 f"{self.where(at)}: {self.heading} is {self._text[at].as_py()!r}, but other rows "
                 "have a percent sign. Put the sign on every number or on none."
+            )
+
+    def _refuse_mixed_currency(self) -> None:
+        signed = {sign: as_mask(pc.match_substring(self._text, sign)) for sign in "$€£¥"}
+        used = sorted((int(rows.argmax()), sign) for sign, rows in signed.items() if rows.any())
+        if len(used) > 1:
+            raise InputError(
+                f"{self.where(used[1][0])}: {self.heading} is in {used[1][1]}, but other rows are "
+                f"in {used[0][1]}. Convert them to one currency."
             )
 
 

@@ -35,7 +35,7 @@ class Options:
     sheet: str | None = None
     tariff_unit: str | None = None
     drop: tuple[str, ...] = ()
-    main: bool = True  # whether `year` and `drop` must find something here
+    main: bool = True  # whether `drop` must find something here
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -47,11 +47,14 @@ class Options:
             _check_encoding(self.encoding)
 
 
-def options_for(kind: Kind, given: Mapping[str, Any], *, main: bool = True) -> Options:
-    """The part of a call's or a config's options that applies to the table `kind`."""
+def options_for(kind: Kind, given: Mapping[str, Any], *, main: bool, ours: bool) -> Options:
+    """The part of a call's or a config's options that applies to the table `kind`.
+
+    A column named for every table must be in the main one, unless that is a data set's (`ours`).
+    """
     tables = KINDS | {kind.name: kind}
     own, shared = _split_columns(given.get("columns") or {}, kind, tables)
-    if main:
+    if main and not ours:
         own, shared = {name: shared[name] for name in shared if name in kind.fields} | own, {}
     drop = given.get("drop") or ()
     return Options(

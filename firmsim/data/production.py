@@ -75,8 +75,8 @@ def factor_payments(table: Table, axes: Axes, sales: Floats) -> tuple[tuple[str,
             table.notes.append(f"{table.name}: every sector was given the same factor shares.")
     if (unpaid := (payments.sum(axis=1).T == 0) & (sales > 0)).any():
         raise InputError(
-            f"{table.name} has no factor payments for "
-            f"{listed(axes.cell(*at) for at in np.argwhere(unpaid))}, which has sales. Add them."
+            f"{table.name} has no factor payments for {axes.cells(unpaid)}, which has sales. Add "
+            "them."
         )
     return factors, payments
 
@@ -84,6 +84,9 @@ def factor_payments(table: Table, axes: Axes, sales: Floats) -> tuple[tuple[str,
 def sector_parameters(table: Table) -> dict[str, dict[str, Any]]:
     """[model] keys by sector. An empty cell leaves the key to [model]."""
     rows = table.frame.drop(columns="year", errors="ignore").set_index("sector").to_dict("index")
+    gaps = [f"{key} of {name}" for name in rows for key in rows[name] if pd.isna(rows[name][key])]
+    if gaps:
+        table.notes.append(f"{table.name}: empty, so left to the model: {listed(gaps)}.")
     return {
         sector: {key: value for key, value in keys.items() if not pd.isna(value)}
         for sector, keys in rows.items()

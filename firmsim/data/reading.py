@@ -13,7 +13,7 @@ from firmsim.data.formats import NamedFrame, Source
 from firmsim.data.kinds import KINDS
 from firmsim.data.messages import quoted
 from firmsim.data.options import Columns, PerTable
-from firmsim.data.rules import require_one_year, years_of
+from firmsim.data.rules import require_one_year, require_year_column, years_of
 from firmsim.data.table import parse
 from firmsim.data.tidy import Table
 from firmsim.errors import InputError
@@ -86,7 +86,7 @@ def build_world(
     main = parse(flows, replace(KINDS["flows"], keep_others=False, may_be_empty=empty), given)
     require_one_year(main)
     main = _without_empty_domestic(main) if empty else main
-    given = {**given, "year": next(iter(years_of(main)), None)}
+    given = {**given, "year": next(iter(years_of(main)), given.get("year"))}
     tables = {
         name: parse(sides[name], KINDS[name], given, main=False)
         for name in SIDE_TABLES
@@ -94,10 +94,11 @@ def build_world(
     }
     for table in tables.values():
         require_one_year(table)
-    axes = axes_of(main)
+    everything = [main, *tables.values()]
+    require_year_column(everything, given["year"])
+    axes = axes_of(main, tables.get("output"))
     values, tariffs = flow_arrays(main, tables.get("output"), axes)
     parts = _side_parts(tables, axes, values)
-    everything = (main, *tables.values())
     return World(
         countries=axes.countries,
         sectors=axes.sectors,
@@ -188,7 +189,9 @@ def read_sellers(
         "year": year, "columns": columns, "direction": direction, "encoding": encoding,
         "decimal": decimal, "sheet": sheet, "drop": drop,
     }  # fmt: skip
-    return build_sellers(parse(table, KINDS["sellers"], given))
+    parsed = parse(table, KINDS["sellers"], given)
+    require_year_column([parsed], year)
+    return build_sellers(parsed)
 
 
 def build_sellers(table: Table) -> Sellers:
@@ -202,10 +205,12 @@ def build_sellers(table: Table) -> Sellers:
     exporter, markets = table.labels("exporter")[0], tuple(table.frame["importer"])
     if exporter not in markets:
         table.notes.append(f"{table.name} has no home row, so the population is the exporters.")
+    numbers = filter(table.__contains__, KINDS["sellers"].numbers)
+    arrays: dict[str, Any] = {name: table.numbers(name) for name in numbers}
     return Sellers(
         exporter=exporter,
         markets=markets,
         notes=tuple(table.notes),
         checksums=table.checksums,
-        **{name: table.numbers(name) for name in KINDS["sellers"].numbers if name in table},
+        **arrays,
     )

@@ -9,6 +9,7 @@ from firmsim.data.options import Options
 from firmsim.data.tidy import Table
 from firmsim.errors import InputError, unknown_name
 
+_HIGHEST_USUAL_TARIFF = 3.0
 _LONGEST_DISTANCE = 12_500  # miles: half way round the Earth
 
 
@@ -22,9 +23,11 @@ def checked(table: Table, options: Options, *, rate_stated: bool) -> Table:
     )
     _refuse_empty_labels(table)
     for group in (COUNTRY_COLUMNS, SECTOR_COLUMNS, ("factor",), ("good",), ("group",)):
-        _refuse_lookalikes(table, [name for name in group if name in table.kind.labels])
-    if table.kind.name == "flows":
-        _refuse_totals(table)
+        _refuse_lookalikes(table, group)
+    if table.kind.name in ("flows", "sellers", "firms"):
+        _refuse_totals(table, "countries", COUNTRY_COLUMNS)
+    if table.kind.name in ("flows", "sellers", "firms", "output"):
+        _refuse_totals(table, "sectors", SECTOR_COLUMNS)
     if "tariff" in table.kind.numbers and "tariff" in table:
         table = _checked_tariffs(table, rate_stated)
     _refuse_bad_numbers(table)
@@ -46,18 +49,23 @@ def require_one_year(table: Table) -> None:
         )
 
 
-def _of_year(table: Table, options: Options) -> Table:
-    if options.year is None or ("year" not in table and not options.main):
-        return table
-    if "year" not in table:
+def require_year_column(tables: list[Table], year: int | None) -> None:
+    if year is not None and not any("year" in table for table in tables):
         raise InputError(
-            f"{table.name} has no year column, but year is {options.year}. Leave year out, or "
-            'name the column with columns = { year = "..." }.'
+            f"{tables[0].name} has no year column, but year is {year}. Leave year out, or name "
+            'the column with columns = { year = "..." }.'
         )
+
+
+def _of_year(table: Table, options: Options) -> Table:
+    if options.year is None or "year" not in table:
+        return table
     years = years_of(table)
     if options.year not in years:
+        ignore = f", or set columns.{table.kind.name}.year = false" * (not options.main)
         raise InputError(
-            f"{table.name} has no rows for {options.year}. Choose one of {listed(years, 80)}."
+            f"{table.name} has no rows for {options.year}. Choose one of {listed(years, 80)}"
+            f"{ignore}."
         )
     if len(years) > 1:
         table.notes.append(f"{table.name}: kept {options.year}, of {len(years)} years.")
@@ -95,7 +103,7 @@ def _refuse_empty_labels(table: Table) -> None:
         table.refuse(table.has_label([""], name), f"the {name} is empty", remedy)
 
 
-def _refuse_lookalikes(table: Table, columns: list[str]) -> None:
+def _refuse_lookalikes(table: Table, columns: tuple[str, ...]) -> None:
     seen: dict[str, str] = {}
     for label in table.labels(*columns):
         other = seen.setdefault(labels.squeezed(label), label)
@@ -103,24 +111,23 @@ def _refuse_lookalikes(table: Table, columns: list[str]) -> None:
             rare, usual = sorted((label, other), key=lambda x: table.has_label([x], *columns).sum())
             table.refuse(
                 table.has_label([rare], *columns),
-                f"{rare!r} differs from {usual!r} only in case or spaces",
+                f"{rare!r} differs from {usual!r} only in case, spaces or punctuation",
                 "Spell it one way throughout.",
             )
 
 
-def _refuse_totals(table: Table) -> None:
-    for what, columns in (("countries", COUNTRY_COLUMNS), ("sectors", SECTOR_COLUMNS)):
-        known = table.labels(*columns)
-        totals = [label for label in known if labels.is_total(label)]
-        if totals and len(known) > 1:
-            drop = ", ".join(f'"{label}"' for label in totals)
-            table.refuse(
-                table.has_label(totals, *columns),
-                f"{quoted(totals)} looks like a total of the other {what}, so trade would be "
-                "counted twice",
-                f"Leave it out with drop = [{drop}]. If it is the remainder, rename it, as in "
-                "'Rest of world'.",
-            )
+def _refuse_totals(table: Table, what: str, columns: tuple[str, ...]) -> None:
+    known = table.labels(*columns)
+    totals = [label for label in known if labels.is_total(label)]
+    if totals and len(known) > 1:
+        drop = ", ".join(f'"{label}"' for label in totals)
+        table.refuse(
+            table.has_label(totals, *columns),
+            f"{quoted(totals)} looks like a total of the other {what}, so sales would be counted "
+            "twice",
+            f"Leave it out with drop = [{drop}]. If it is the remainder, rename it, as in 'Rest "
+            "of world'.",
+        )
 
 
 def _checked_tariffs(table: Table, unit_stated: bool) -> Table:
@@ -131,9 +138,10 @@ def _checked_tariffs(table: Table, unit_stated: bool) -> Table:
         table.frame["tariff"] = tariffs = np.where(at_home, 0.0, tariffs)
     high = tariffs >= 1
     # Real schedules have a few peaks above 100%. In percent, nearly every rate is 1 or more.
-    if not unit_stated and high.sum() > (tariffs > 0).sum() / 4:
+    mostly_high = high.sum() > (tariffs > 0).sum() / 4
+    if not unit_stated:
         table.refuse(
-            high,
+            high if mostly_high else tariffs > _HIGHEST_USUAL_TARIFF,
             "the tariff is {}, which looks like a percentage, but 0.05 is 5%",
             'Set tariff_unit = "percent", or tariff_unit = "fraction" if tariffs of 100% and more '
             "are meant. If the column is 1 + tariff, subtract 1.",

@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,7 +20,7 @@ from firmsim.errors import InputError, unknown_name
 
 _PACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
@@ -92,13 +93,17 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def checksums_of(path: Path) -> dict[str, str]:
+    return {locate(path)[0].name: checksum(path)}
+
+
 def open_file(path: Path) -> File:
     path, member = locate(path)
     plain = File(path.name, lambda: path.open("rb"))
     start = plain.start(8)
     for magic, unpack in _PACKERS.items():
         if start.startswith(magic):
-            return File(path.name, lambda: unpack(path, "rb"), packed=True)
+            return File(path.name, partial(unpack, path, "rb"), packed=True)
     if start.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(path) as archive:
             if _WORKBOOK_PARTS.isdisjoint(archive.namelist()):

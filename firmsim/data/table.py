@@ -1,7 +1,6 @@
 """The one reader, which every table goes through."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,7 +10,7 @@ from firmsim.data import columns, rules, sources
 from firmsim.data.body import Body, data_rows, gather
 from firmsim.data.cells import Cells, as_mask, as_text, is_blank
 from firmsim.data.formats import NamedFrame, Source, read_cells, source_path
-from firmsim.data.header import Matcher, fold, unit_of
+from firmsim.data.header import DIRECTION_REMEDY, Matcher, fold, unit_of
 from firmsim.data.kinds import Kind, kind_named
 from firmsim.data.matrix import unpivot
 from firmsim.data.messages import counted, quoted
@@ -48,20 +47,22 @@ def read_table(
         "year": year, "columns": columns, "direction": direction, "encoding": encoding,
         "decimal": decimal, "sheet": sheet, "tariff_unit": tariff_unit, "drop": drop,
     }  # fmt: skip
-    return parse(source, kind_named(kind), given).to_frame()
+    table = parse(source, kind_named(kind), given)
+    rules.require_year_column([table], year)
+    return table.to_frame()
 
 
 def parse(
     source: Source | NamedFrame, kind: Kind, given: Mapping[str, Any], *, main: bool = True
 ) -> Table:
     """A checked table. `main` is false for one that accompanies the flows."""
-    options = options_for(kind, given, main=main)
+    options = options_for(kind, given, main=main, ours=isinstance(source, NamedFrame))
     path, notes = source_path(source, kind.name), list[str]()
     with sources.reading(str(path)):
         cells = read_cells(source, Matcher(kind, options), notes)
         body, positions = _body(cells, kind, options, notes)
     frame, rate_stated = _frame(body, positions, cells, kind, options, notes)
-    checksums = {} if path is None else {path.name: sources.checksum(path)}
+    checksums = {} if path is None else sources.checksums_of(path)
     table = Table(body.name, kind, frame, notes, checksums)
     return rules.checked(table, options, rate_stated=rate_stated)
 
@@ -75,24 +76,30 @@ def _body(
     matcher = Matcher(kind, options)
     flow_at = _flow_column(cells.header, matcher)
     positions = matcher.positions(cells.name, cells.header, skip=flow_at)
-    body = data_rows(gather(cells, positions), kind, positions, notes)
-    columns.refuse_spill(body, [positions[name] for name in kind.numbers if name in positions])
-    if flow_at is not None and options.direction:
+    body = data_rows(gather(cells, positions, notes), kind, positions, notes)
+    if cells.spare:
+        columns.refuse_spill(body)
+    if flow_at is not None:
         body = _one_direction(body, flow_at, options.direction, notes)
-    for name, at in list(positions.items()):
-        if name in (*kind.optional, "year") and is_blank(body.columns[at]).all():
-            if name not in kind.one_of or len(positions.keys() & kind.one_of) > 1:
-                notes.append(f"{body.name}: ignored the empty column {body.header[at]!r}.")
-                body = replace(body, header=[*body.header[:at], "", *body.header[at + 1 :]])
-                del positions[name]
-    renamed = [
-        f"{body.header[at]!r} as {name}"
-        for name, at in positions.items()
-        if fold(body.header[at]) != fold(name)
-    ]
+    positions = _without_empty(body, kind, positions, notes)
+    headings = {name: body.header[at] for name, at in positions.items()}
+    renamed = [f"{head!r} as {name}" for name, head in headings.items() if fold(head) != fold(name)]
     if renamed:
         notes.append(f"{body.name}: read {', '.join(renamed)}.")
     return body, positions
+
+
+def _without_empty(
+    body: Body, kind: Kind, positions: dict[str, int], notes: list[str]
+) -> dict[str, int]:
+    """An optional column with nothing in it is absent, as in firmsim's own outputs."""
+    kept = dict(positions)
+    for name, at in positions.items():
+        needed = name in kind.required or kept.keys() & kind.one_of == {name}
+        if not needed and is_blank(body.columns[at]).all():
+            notes.append(f"{body.name}: ignored the empty column {body.header[at]!r}.")
+            del kept[name]
+    return kept
 
 
 def _flow_column(header: list[str], matcher: Matcher) -> int | None:
@@ -106,8 +113,15 @@ def _flow_column(header: list[str], matcher: Matcher) -> int | None:
     return None
 
 
-def _one_direction(body: Body, at: int, direction: str, notes: list[str]) -> Body:
+def _one_direction(body: Body, at: int, direction: str | None, notes: list[str]) -> Body:
     words = as_text(body.columns[at])
+    if direction is None:
+        if len(pc.unique(words)) == 1:
+            return body
+        raise InputError(
+            f"{body.name} mixes {quoted(pc.unique(words).to_pylist())} in {body.header[at]}. "
+            + DIRECTION_REMEDY.format("reporter")
+        )
     wanted = as_mask(pc.match_substring_regex(words, _FLOW_WORDS[direction], ignore_case=True))
     if not wanted.any():
         raise InputError(
@@ -133,7 +147,8 @@ def _frame(
     """The typed columns, and whether the file or the user said what unit a tariff is in."""
     others = _others(body, positions, Matcher(kind, options), notes)
     places = [positions[name] for name in kind.numbers if name in positions]
-    numbers = columns.Numbers(body, places + list(others.values()), options.decimal, cells.decimal)
+    marks = (options.decimal, cells.decimal)
+    numbers = columns.Numbers(body, [*places, *others.values()], marks, notes)
     typed: dict[str, Any] = {}
     for name, at in positions.items():
         if name in kind.labels:
@@ -143,7 +158,7 @@ def _frame(
             typed[name] = columns.year_column(body, at)
         else:
             unit = options.tariff_unit if name == "tariff" else None
-            typed[name] = numbers.field(at, name, kind, unit, notes)
+            typed[name] = numbers.field(at, name, kind, unit)
     typed |= {name: columns.other_column(body, at, numbers) for name, at in others.items()}
     tariff = numbers.columns.get(positions.get("tariff", -1))
     stated = bool(

@@ -27,15 +27,18 @@ class Table:
     def numbers(self, column: str) -> Floats:
         return np.asarray(self.frame[column], dtype=np.float64)
 
+    def _among(self, columns: tuple[str, ...]) -> list[str]:
+        return [name for name in columns if name in self.kind.labels and name in self]
+
     def labels(self, *columns: str) -> list[str]:
         """The distinct labels in those of `columns` that the table has."""
-        present = (self.frame[name].cat.categories for name in columns if name in self)
+        present = (self.frame[name].cat.categories for name in self._among(columns))
         return list(dict.fromkeys(label for labels in present for label in labels))
 
     def has_label(self, labels: list[str], *columns: str) -> Bools:
         """The rows with one of `labels` in one of `columns`."""
         found = np.zeros(len(self.frame), dtype=bool)
-        for name in filter(self.__contains__, columns):
+        for name in self._among(columns):
             found |= self.frame[name].isin(labels).to_numpy()
         return found
 

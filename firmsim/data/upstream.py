@@ -32,26 +32,26 @@ _NAFTA_MEMBERS = ("Canada", "Mexico", "USA")
 _NON_TRADED_THETA = 8.22
 
 
-def _csv(path: Path) -> pd.DataFrame:
-    return pd.read_csv(path, float_precision="round_trip")
-
-
 def manufacturing2017(folder: Path) -> Tables:
-    trade = _csv(folder / "top_30_trade_2017.csv")[["exporter", "importer", "value"]]
-    output = _csv(folder / "UNIDO-grossoutput-data-2017.csv").set_index("ISO_Code")["Value"]
+    trade = pd.read_csv(folder / "top_30_trade_2017.csv")[["exporter", "importer", "value"]]
+    output = pd.read_csv(folder / "UNIDO-grossoutput-data-2017.csv").set_index("ISO_Code")["Value"]
     home = output - trade.groupby("exporter")["value"].sum()
     domestic = pd.DataFrame({"exporter": home.index, "importer": home.index, "value": home.array})
-    prices = _csv(folder / "2017_traded_prices.csv").rename(columns={"Unnamed: 0": "country"})
+    prices = pd.read_csv(folder / "2017_traded_prices.csv").rename(
+        columns={"Unnamed: 0": "country"}
+    )
     names = {"iso_o": "exporter", "iso_d": "importer", "dist": "distance", "border": "border"}
     return {
         "flows": pd.concat([trade, domestic]).sort_values(["exporter", "importer"]),
         "prices": prices.melt("country", var_name="good", value_name="price"),
-        "covariates": _csv(folder / "top30_gravity_data.csv")[list(names)].rename(columns=names),
+        "covariates": pd.read_csv(folder / "top30_gravity_data.csv")[list(names)].rename(
+            columns=names
+        ),
     }
 
 
 def oecd1990(folder: Path) -> Tables:
-    pairs = _csv(folder / "ek-data.csv")
+    pairs = pd.read_csv(folder / "ek-data.csv")
     for end in ("exporter", "importer"):
         pairs[end] = np.array(_OECD.split())[pairs[end] - 1]
     over_home = np.exp(pairs["trade"])  # the file holds ln(X_ni / X_nn)
@@ -59,7 +59,7 @@ def oecd1990(folder: Path) -> Tables:
     # One distance is mistyped in the file, so only the bins are passed on.
     abroad = pairs[pairs["exporter"] != pairs["importer"]].reset_index(drop=True)
     covariates = abroad[["exporter", "importer", "distbin", "border"]].join(
-        _csv(folder / "ek-language.csv")
+        pd.read_csv(folder / "ek-language.csv")
     )
     names = {"distbin": "distance_bin", "sharedlanguage": "language", "europeancom": "ec"}
     return {

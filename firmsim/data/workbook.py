@@ -1,0 +1,96 @@
+"""Cells from a sheet of a workbook."""
+
+import re
+import zipfile
+from typing import IO, Any
+
+from firmsim.data import limits, sources
+from firmsim.data.cells import Cells, cell_text, text_batch
+from firmsim.data.delimited import HEAD_ROWS, note_title
+from firmsim.data.header import Matcher
+from firmsim.data.messages import quoted
+from firmsim.data.sources import File
+from firmsim.errors import InputError, unknown_name
+
+_FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d+)"[^>/]*>')
+
+
+def read_workbook(file: File, matcher: Matcher, notes: list[str]) -> Cells:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        with file.seekable() as stream:
+            _check_workbook_size(file.name, stream)
+            book = CalamineWorkbook.from_filelike(stream)
+        title = _sheet_title(file.name, book, matcher)
+        rows = _sheet_rows(book, title)
+    except CalamineError as error:
+        raise sources.damaged(file.name, "a workbook", error) from None
+    name = file.name if len(book.sheet_names) == 1 else f"{file.name} (sheet {title!r})"
+    if not rows:
+        raise InputError(f"{name} is empty. Give a table with a header row and data.")
+    if len(book.sheet_names) > 1:
+        notes.append(f"{file.name}: read the sheet {title!r} as the {matcher.kind.name} table.")
+    at, _, matrix = matcher.find_header(rows[:HEAD_ROWS])
+    note_title(name, rows[:at], notes)
+    body = text_batch(range(at + 2, len(rows) + 1), rows[at + 1 :], len(rows[at]))
+    return Cells(name=name, header=rows[at], batches=iter([body]), matrix=matrix)
+
+
+def _check_workbook_size(name: str, stream: IO[bytes]) -> None:
+    if zipfile.is_zipfile(stream):
+        archive = zipfile.ZipFile(stream)
+        size = sum(entry.file_size for entry in archive.infolist())
+        limits.check_unpacked(name, size, workbook=True)
+        for part in archive.namelist():
+            if part.startswith("xl/worksheets/") and part.endswith(".xml"):
+                with archive.open(part) as sheet:
+                    _check_extent(name, sheet)
+    stream.seek(0)
+
+
+def _check_extent(name: str, sheet: IO[bytes]) -> None:
+    """A sheet is loaded as a full rectangle, so one far-off cell can take all the memory."""
+    row = column = 0
+    rest = b""
+    while chunk := sheet.read(2**22):
+        found = _FILLED_CELL.findall(rest + chunk)
+        rest = chunk[-200:]
+        if found:
+            row = max(row, int(found[-1][1]))
+            column = max(column, *map(_column_number, {letters for letters, _ in found}))
+    if row * column > limits.MAX_SHEET_CELLS:
+        raise InputError(
+            f"{name} has a sheet that reaches row {row:,} and column {column:,}, and the limit is "
+            f"{limits.MAX_SHEET_CELLS:,} cells. Delete any stray cells, or save the table as CSV."
+        )
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(letters[::-1]))
+
+
+def _sheet_rows(book: Any, title: str, most: int | None = None) -> list[list[str]]:
+    rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False, nrows=most)
+    return [[cell_text(cell) for cell in row] for row in rows]
+
+
+def _sheet_title(name: str, book: Any, matcher: Matcher) -> str:
+    """The sheet asked for, or named for the table, or the only one with its header."""
+    titles: list[str] = book.sheet_names
+    if matcher.options.sheet is not None:
+        if matcher.options.sheet not in titles:
+            raise unknown_name(f"sheet of {name}", matcher.options.sheet, titles)
+        return matcher.options.sheet
+    named = [title for title in titles if title.casefold().replace(" ", "_") == matcher.kind.name]
+    if named or len(titles) == 1:
+        return (named or titles)[0]
+    heads = {title: _sheet_rows(book, title, HEAD_ROWS) for title in titles}
+    scores = {title: matcher.find_header(head)[1] if head else -1 for title, head in heads.items()}
+    fitting = [title for title in titles if scores[title] > 0.94]
+    if len(fitting) > 1:
+        raise InputError(
+            f"{name} has several sheets that could be the {matcher.kind.name} table "
+            f'({quoted(fitting)}). Choose one, as in sheet = "{fitting[0]}".'
+        )
+    return max(titles, key=scores.__getitem__)

@@ -51,6 +51,16 @@ class Model(ABC):
         """What pays fixed costs: "source", "destination" or "value_added"."""
         return "source"
 
+    @property
+    def welfare_elasticity(self) -> float:
+        """Of welfare to spending over the price term. Below 1 if markups rise with spending."""
+        return 1.0
+
+    @property
+    def variety_elasticity(self) -> float:
+        """Of a market's sellers to spending over the price term, beyond `sellers_change`."""
+        return 0.0
+
     def sellers_change(
         self, *, share: Floats, flow: Floats, fixed_cost: Floats, mass: Floats
     ) -> Floats:

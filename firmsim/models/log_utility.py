@@ -1,0 +1,53 @@
+"""Simonovska's log preferences: a choke price in each market, and markups that vary by firm."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from firmsim.arrays import Floats
+from firmsim.models.base import Model, require_choice, require_number
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogUtility(Model):
+    """Pareto firms that sell to consumers with utility ∫ log(c + c̄), with no fixed cost.
+
+    A firm sells wherever its cost is below the choke price, at the geometric mean of the two.
+    """
+
+    kind: ClassVar[str] = "log_utility"
+    population: ClassVar[str | None] = "log_utility"
+    theta: float
+    entry: str = "free"
+
+    def __post_init__(self) -> None:
+        require_number("theta", self.theta, above=0)
+        require_choice("entry", self.entry, ("free", "fixed"))
+
+    @property
+    def trade_elasticity(self) -> float:
+        return self.theta
+
+    @property
+    def profit_share(self) -> float:
+        return 1 / (1 + self.theta)
+
+    @property
+    def free_entry(self) -> bool:
+        return self.entry == "free"
+
+    @property
+    def variety_elasticity(self) -> float:
+        return self.theta / (self.theta + 1)
+
+    @property
+    def welfare_elasticity(self) -> float:
+        # Utility is proportional to varieties. At given prices it costs utility^(1 + 1/2θ).
+        return self.variety_elasticity * (1 + 1 / (2 * self.theta))
+
+    def sellers_change(
+        self, *, share: Floats, flow: Floats, fixed_cost: Floats, mass: Floats
+    ) -> Floats:
+        return share
+
+    def top_sales_share(self, fraction: Floats) -> Floats:
+        return fraction * (1 + 2 * self.theta * (1 - fraction ** (1 / (2 * self.theta))))

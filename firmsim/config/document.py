@@ -12,6 +12,7 @@ from firmsim.config.data import DataSection
 from firmsim.config.equilibrium import AggregateSection, EquilibriumSection, ShockSection
 from firmsim.config.estimate import EstimateSection
 from firmsim.config.model import ModelSection
+from firmsim.config.policy import CompareSection, CostsSection, SensitivitySection, TargetSection
 from firmsim.config.problems import explain
 from firmsim.config.section import Section
 from firmsim.config.simulation import SimulationSection
@@ -29,6 +30,10 @@ class Config(Section):
     equilibrium: EquilibriumSection = Field(default_factory=EquilibriumSection)
     simulation: SimulationSection = Field(default_factory=SimulationSection)
     shock: list[ShockSection] = Field(default_factory=list)
+    target: TargetSection | None = None
+    compare: CompareSection | None = None
+    sensitivity: SensitivitySection | None = None
+    costs: CostsSection | None = None
     estimate: EstimateSection | None = None
 
     def with_simulation(self, **flags: int | None) -> Self:
@@ -66,9 +71,25 @@ def read_config(path: Path) -> Config:
 
 def build_config(keys: Mapping[str, Any], *, folder: Path, source: str) -> Config:
     try:
-        return Config.model_validate(keys, context={"folder": folder})
+        config = Config.model_validate(keys, context={"folder": folder})
     except ValidationError as error:
         raise InputError(f"{source}: {explain(error, Config)}") from error
+    for key in _flags_taken_for_numbers(keys, config):
+        raise InputError(f"{source}: {key} is true or false. Give a number.")
+    return config
+
+
+def _flags_taken_for_numbers(given: Any, read: Any, key: str = "") -> Iterator[str]:
+    """pydantic reads `factor = true` as 1."""
+    if isinstance(given, bool) and not isinstance(read, bool):
+        yield key
+    elif isinstance(given, Mapping) and isinstance(read, BaseModel | dict):
+        values = dict(read)
+        for name in given.keys() & values.keys():
+            yield from _flags_taken_for_numbers(given[name], values[name], f"{key} {name}".strip())
+    elif isinstance(given, list) and isinstance(read, list | tuple):
+        for pair in zip(given, read, strict=False):
+            yield from _flags_taken_for_numbers(*pair, key)
 
 
 def _text(path: Path) -> str:

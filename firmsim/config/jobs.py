@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import firmsim
 from firmsim.config.document import Config
+from firmsim.config.policy import POLICY_TABLES, analyse
 from firmsim.data import Inputs
 from firmsim.errors import InputError
 from firmsim.results import Result
@@ -45,15 +47,19 @@ def _world(config: Config, inputs: Inputs) -> World:
     return config.aggregate.apply(inputs.world)
 
 
-def _equilibrium(config: Config, world: World) -> Result:
+def _equilibrium(
+    config: Config, world: World, resources: Resources, finish: Callable[[Result], Result]
+) -> Result:
+    """What `finish` makes of the equilibrium, with any policy analyses beside it."""
     assert config.model is not None
+    if config.model_fields_set & {*POLICY_TABLES}:
+        return analyse(config, world, finish, resources.threads, resources.scheduler)
     models, shocks = config.model.build(world), [shock.build() for shock in config.shock]
-    result: Result = firmsim.solve(world, models, shocks=shocks, **config.equilibrium.options())
-    return result
+    return finish(firmsim.solve(world, models, shocks=shocks, **config.equilibrium.options()))
 
 
 def _solve(config: Config, inputs: Inputs, resources: Resources) -> Result:
-    return _equilibrium(config, _world(config, inputs))
+    return _equilibrium(config, _world(config, inputs), resources, lambda solved: solved)
 
 
 def _run(config: Config, inputs: Inputs, resources: Resources) -> Result:
@@ -65,7 +71,7 @@ def _run(config: Config, inputs: Inputs, resources: Resources) -> Result:
     world = _world(config, inputs)
     if config.simulation.home is not None:
         world.country_index(config.simulation.home)
-    return config.simulation.run(_equilibrium(config, world), **options)
+    return _equilibrium(config, world, resources, partial(config.simulation.run, **options))
 
 
 def _refuse_without_flows(config: Config) -> None:
@@ -74,7 +80,7 @@ def _refuse_without_flows(config: Config) -> None:
             "A [[shock]] needs trade flows. Add flows to [data], or give the changes as the "
             "columns sellers_ratio and sales_ratio of the sellers table."
         )
-    for name in sorted(config.model_fields_set & {"aggregate", "equilibrium"}):
+    for name in sorted(config.model_fields_set & {"aggregate", "equilibrium", *POLICY_TABLES}):
         raise InputError(f"[{name}] needs trade flows. Add flows to [data], or remove [{name}].")
 
 

@@ -27,7 +27,7 @@ class ProductionSection(Section):
 
 
 class DemandSection(Section):
-    subsistence: ByLabel = 0.0
+    subsistence: float | dict[str, ByLabel] = 0.0
     saving: ByLabel = 0.0
 
 
@@ -42,10 +42,11 @@ class EquilibriumSection(Section):
         from firmsim.equilibrium import Production, StoneGeary
 
         nests = [(nest.factors, nest.elasticity) for nest in self.production.nests]
+        production: dict[str, Any] = dict(self.production) | {"nests": nests}
         return {
             "deficits": self.deficits,
             "autarky": self.autarky,
-            "production": Production(**dict(self.production) | {"nests": nests}),
+            "production": Production(**production),
             "demand": StoneGeary(**dict(self.demand)),
         }
 

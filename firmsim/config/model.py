@@ -7,7 +7,7 @@ from pydantic import ConfigDict
 from firmsim.config.section import Section
 
 if TYPE_CHECKING:
-    from firmsim.models import Model
+    from firmsim.models.base import Model
     from firmsim.world import World
 
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,9 @@ from firmsim.equilibrium.labels import as_tuple, listed
 from firmsim.errors import InputError, unknown_name
 from firmsim.world import World
 
-Grouping = Mapping[str, str | Sequence[str]] | pd.DataFrame | str | os.PathLike[str] | None
+Grouping: TypeAlias = (
+    Mapping[str, str | Sequence[str]] | pd.DataFrame | str | os.PathLike[str] | None
+)
 
 
 def aggregate(

@@ -9,7 +9,7 @@ from firmsim.arrays import Floats, frozen, ratio
 from firmsim.equilibrium.equations import VESTIGE, Point
 from firmsim.equilibrium.labels import listed_cells
 from firmsim.equilibrium.state import State
-from firmsim.models import Model
+from firmsim.models.base import Model
 from firmsim.world import World
 
 
@@ -95,9 +95,10 @@ def baseline_notes(point: Point, world: World, removed: bool) -> list[str]:
         notes.append(
             f"The baseline was solved {why}. Its flows differ from the data's by {moved:.2%}."
         )
-    if (closed := point.problem.entry.closed).any():
-        notes.append(
-            f"Closed in the baseline, and so absent from any counterfactual: "
-            f"{listed_cells(closed, world.sectors, world.countries)}."
-        )
-    return notes
+    return notes + closure_notes(point, "the baseline, and so absent from any counterfactual")
+
+
+def closure_notes(point: Point, scenario: str) -> list[str]:
+    economy, closed = point.problem.economy, point.problem.entry.closed
+    names = listed_cells(closed, economy.sectors, economy.countries)
+    return [f"Closed in {scenario}: {names}."] if names else []

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmsim.arrays import Floats
-from firmsim.equilibrium.labels import ByLabel, by_label, each_value
+from firmsim.equilibrium.labels import ByLabel, by_label, copied, each_value
 from firmsim.errors import InputError
 from firmsim.models.base import require_number
 from firmsim.world import World
@@ -17,20 +17,19 @@ class StoneGeary:
     """The extended linear expenditure system.
 
     `subsistence` is the share of baseline consumption that does not respond to income or prices:
-    one number, or a mapping by sector. `saving` is the share of baseline final spending that is
-    saved: one number, or a mapping by country. Labels left out of a mapping get zero.
+    one number, or a mapping by sector of numbers or of mappings by country. `saving` is the share
+    of baseline final spending that is saved: one number, or a mapping by country.
+    Labels left out of a mapping get zero.
     Saving buys investment goods, a Cobb-Douglas bundle with the shares of final demand.
     """
 
-    subsistence: ByLabel = 0.0
+    subsistence: float | Mapping[str, ByLabel] = 0.0
     saving: ByLabel = 0.0
 
     def __post_init__(self) -> None:
         for name in ("subsistence", "saving"):
-            values = getattr(self, name)
-            if isinstance(values, Mapping):
-                object.__setattr__(self, name, dict(values))
-            for value in each_value(values):
+            object.__setattr__(self, name, copied(getattr(self, name)))
+            for value in each_value(getattr(self, name)):
                 require_number(name, value, at_least=0)
                 if value >= 1:
                     raise InputError(f"{name} is {value:g}. It is a share: give less than 1.")
@@ -49,8 +48,11 @@ class Preferences:
     @classmethod
     def calibrate(cls, world: World, options: StoneGeary, final: Floats) -> "Preferences":
         consumed = 1 - by_label("country", options.saving, world.countries, 0.0)
-        needed = by_label("sector", options.subsistence, world.sectors, 0.0)
-        subsistence = final * consumed * needed[:, None]
+        given, needed = options.subsistence, np.zeros_like(final)
+        by_sector = given if isinstance(given, Mapping) else dict.fromkeys(world.sectors, given)
+        for sector, shares in by_sector.items():
+            needed[world.sector_index(sector)] = by_label("country", shares, world.countries, 0.0)
+        subsistence = final * consumed * needed
         return cls(subsistence, final - subsistence)
 
     @property

@@ -10,10 +10,10 @@ from firmsim.arrays import Bools, Floats, ratio
 from firmsim.equilibrium.accounts import read_accounts, require_value_added
 from firmsim.equilibrium.conditions import Conditions
 from firmsim.equilibrium.demand import Preferences, StoneGeary
-from firmsim.equilibrium.factors import FactorMarkets, factor_mix
+from firmsim.equilibrium.factors import FactorMarkets, factor_mix, require_determinate
 from firmsim.equilibrium.production import Production, Technology
 from firmsim.equilibrium.structure import Structure
-from firmsim.models import Model
+from firmsim.models.base import Model
 from firmsim.world import World
 
 
@@ -79,19 +79,21 @@ def calibrate(
     mix = factor_mix(world, value_added)
     access = (structure.market_share * flows.sum(axis=2)).sum(axis=0)
     input_shares = accounts.inputs / structure.bundle_share[:, :, None]
-    blocs = _blocs(flows)
+    technology = Technology.calibrate(world, production, input_shares, mix)
+    factors = FactorMarkets.calibrate(world, production, value_added[:, None] * mix, access)
+    require_determinate(world, technology, factors)
     unchanged = np.zeros_like(flows)
     return Economy(
         countries=world.countries,
         sectors=world.sectors,
         structure=structure,
-        technology=Technology.calibrate(world, production, input_shares, mix),
+        technology=technology,
         preferences=Preferences.calibrate(world, demand, accounts.final),
-        factors=FactorMarkets.calibrate(world, production, value_added[:, None] * mix, access),
+        factors=factors,
         shares=ratio(gross, gross.sum(axis=2, keepdims=True), 0.0),
         spending=gross.sum(axis=2),
         sales=sales,
-        blocs=blocs,
+        blocs=_blocs(flows),
         conditions=Conditions(
             iceberg=unchanged,
             tariff=np.log1p(world.tariffs),
@@ -116,11 +118,11 @@ def _deficits(flows: Floats, structure: Structure) -> Floats:
     paid, received = payments.sum(axis=1), payments.sum(axis=0)
     # Left as deficits, the rounding errors of balanced data would be all the trade near autarky.
     balanced = (np.abs(paid - received) <= 1e-9 * (paid + received)).all()
-    return np.zeros_like(paid) if balanced else paid - received
+    return np.where(balanced, 0.0, paid - received)
 
 
 def _blocs(flows: Floats) -> Bools:
-    linked = flows.any(axis=0)
+    linked = np.asarray(flows.any(axis=0))
     linked = linked | linked.T | np.eye(len(linked), dtype=bool)
     while not linked.all():
         wider = linked.astype(float) @ linked > 0

@@ -6,7 +6,7 @@ import numpy as np
 
 from firmsim.arrays import Floats, Ints, ratio
 from firmsim.equilibrium.labels import listed, listed_cells
-from firmsim.equilibrium.production import Production, chosen_factors
+from firmsim.equilibrium.production import Production, Technology, chosen_factors
 from firmsim.errors import InputError
 from firmsim.world import World
 
@@ -50,6 +50,25 @@ class FactorMarkets:
             income=earned + access_mix * access,
             access_mix=access_mix,
         )
+
+
+def require_determinate(world: World, technology: Technology, markets: FactorMarkets) -> None:
+    """Under Leontief, some changes in factor prices may move no cost and no demand at all."""
+    mix, count = technology.baseline.factor_mix, len(technology.nest_of)
+    if count == 1 or (technology.factors.all() and technology.within.all()):
+        return
+    demand = technology.factor_response(mix) - np.eye(count)[:, :, None] + mix[:, None]
+    effects = np.concatenate([mix[:, None], demand * mix[:, :, None]], axis=1)
+    by_market = markets.gather.reshape(len(markets.labels), len(mix), count)
+    for i, country in enumerate(world.countries):
+        present = markets.income[:, i] > 0
+        matrix = np.einsum("kef,mkf->kem", effects[..., i], by_market[present])
+        if np.linalg.matrix_rank(matrix.reshape(-1, present.sum()), tol=1e-10) < present.sum():
+            raise InputError(
+                f"Factor prices in {country} are not determined: with an elasticity of 0 among "
+                "factors there are more factor prices than sectors' costs can tell apart. Give "
+                "the factors an elasticity above 0, or merge some."
+            )
 
 
 def factor_mix(world: World, value_added: Floats) -> Floats:

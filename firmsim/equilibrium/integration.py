@@ -4,7 +4,7 @@ No channel is a remainder. Their sum is checked against the change in welfare on
 a panel that misses is halved.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from firmsim.errors import ConvergenceError
 TOLERANCE = 5e-8  # on the sum of the channels, in log welfare
 PANEL_TOLERANCE = 2e-9
 NARROWEST = 2.0**-22
+CORNER_EFFORT = 0.1  # what may be spent on the corners of a free-entry path
 
 
 def _lobatto(count: int) -> tuple[Floats, Floats, Floats]:
@@ -44,12 +45,12 @@ class Trail:
 
     path: Path
     known: dict[float, tuple[Floats, Entry]]
-    effort: Effort = field(default_factory=Effort)
+    effort: Effort
 
     @classmethod
-    def between(cls, path: Path, end: Point) -> "Trail":
+    def between(cls, path: Path, end: Point, effort: Effort) -> "Trail":
         ends = {0.0: path.origin, 1.0: end}
-        return cls(path, {t: (point.unknowns, point.problem.entry) for t, point in ends.items()})
+        return cls(path, {t: (p.unknowns, p.problem.entry) for t, p in ends.items()}, effort)
 
     def at(self, fraction: float) -> Point:
         if fraction in self.known:
@@ -100,33 +101,43 @@ def _panel(trail: Trail, start: float, stop: float) -> tuple[Floats, Floats]:
     return channels, np.abs(channels.sum(axis=0) - change)
 
 
-def integrate(path: Path, end: Point) -> Floats:
+def integrate(path: Path, end: Point, effort: Effort) -> Floats:
     """[channel, country], in log welfare. The worst panel is halved until the total is right."""
-    trail = Trail.between(path, end)
+    trail = Trail.between(path, end, effort)
     panels = {(0.0, 1.0): _panel(trail, 0.0, 1.0)}
     while True:
         start, stop = max(panels, key=lambda ends: panels[ends][1].max())
         total = np.sum([errors for _, errors in panels.values()], axis=0).max()
         if total < TOLERANCE and panels[start, stop][1].max() < PANEL_TOLERANCE:
             return np.asarray(np.sum([channels for channels, _ in panels.values()], axis=0))
-        if stop - start < NARROWEST:
+        if stop - start < NARROWEST or effort.exhausted:
             raise ConvergenceError(
-                f"The equilibrium jumps {start:.1%} of the way along the shock, so there is no "
-                'path to integrate over. Try entry = "fixed", or a smaller shock.'
-            )
-        if trail.effort.exhausted:
-            raise ConvergenceError(
-                f"The path has too many corners: the channels still miss welfare by {total:.0e}. "
-                'Try entry = "fixed", fewer sectors, or a smaller shock.'
+                f"The channels miss welfare by {total:.0e}, mostly {start:.1%} of the way along "
+                "the shock. Try a smaller shock, or fewer sectors."
             )
         del panels[start, stop]
         middle = (start + stop) / 2
         panels |= {ends: _panel(trail, *ends) for ends in ((start, middle), (middle, stop))}
 
 
-def welfare_table(path: Path, end: Point) -> pd.DataFrame:
-    countries = path.economy.countries
-    moved = end is not path.origin
-    channels = integrate(path, end) if moved else np.zeros((len(CHANNELS), len(countries)))
-    index = pd.MultiIndex.from_product([countries, CHANNELS], names=["country", "channel"])
-    return pd.DataFrame({"log_change": channels.T.ravel() + 0.0}, index).reset_index()
+def welfare_table(path: Path, end: Point) -> tuple[pd.DataFrame, list[str]]:
+    """The table, and a caveat if it could not follow the path of equilibria."""
+    channels, caveats = _channels(path, end)
+    labels = [path.economy.countries, CHANNELS]
+    index = pd.MultiIndex.from_product(labels, names=["country", "channel"])
+    return pd.DataFrame({"log_change": channels.T.ravel() + 0.0}, index).reset_index(), caveats
+
+
+def _channels(path: Path, end: Point) -> tuple[Floats, list[str]]:
+    if end is path.origin:
+        return np.zeros((len(CHANNELS), len(path.economy.countries))), []
+    if not path.economy.free_entry.any():
+        return integrate(path, end, Effort()), []
+    try:
+        return integrate(path, end, Effort(limit=CORNER_EFFORT)), []
+    except ConvergenceError:
+        return integrate(replace(path, final_mass=end.mass), end, Effort()), [
+            "The path of free-entry equilibria jumps, or has too many corners to follow, so the "
+            "welfare channels are integrated with the number of firms moving in a straight line "
+            "to its final value. They still sum to welfare."
+        ]

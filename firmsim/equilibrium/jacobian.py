@@ -43,8 +43,11 @@ class Jacobian:
         self.per_receipt, self.per_outlay = _inverse(point.receipts), _inverse(point.outlays)
         self.at_source = (structure.eta * ~structure.paid_in_market)[..., None]
 
-    def apply(self, step: Floats, *, local: bool = False) -> Floats:
-        """The change in the residuals. If `local`, no country feels another's unknowns."""
+    def apply(self, step: Floats, *, local: bool = False, entrants: Floats | float = 0.0) -> Floats:
+        """The change in the residuals, with any extra log change in firms from `entrants`.
+
+        If `local`, no country feels another's unknowns.
+        """
 
         def across(matrix: Floats, values: Floats) -> Floats:
             if local:
@@ -56,9 +59,8 @@ class Jacobian:
         epsilon, eta = structure.epsilon[..., None], structure.eta[..., None]
         price, sales, wage, _ = economy.split(step)
 
-        bundle, value_added, spending, hired = self._production(step)
-        entry_cost = np.where(structure.paid_in_factors[..., None], value_added, bundle)
-        mass = point.problem.entry.response[..., None] * (sales - entry_cost)
+        bundle, entry_cost, spending, hired = self._production(step)
+        mass = point.problem.entry.response[..., None] * (sales - entry_cost) + entrants
         source = mass - epsilon * bundle - self.at_source * entry_cost
         competition = across(point.shares, source)
         market = spending - competition
@@ -69,6 +71,11 @@ class Jacobian:
             fees = (across(self.fees, source) + self.fee_income * market).sum(axis=0)
             hired += factors.access_mix[..., None] * fees
         exports = self.exports * source + across(self.payments.transpose(0, 2, 1), market)
+        demand = across(self.outlets, market)
+        if local:  # a source still competes with itself in its markets abroad
+            abroad = point.shares * economy.foreign
+            demand -= (self.outlets.swapaxes(1, 2) * abroad).sum(axis=1)[..., None] * source
+            exports -= (self.payments * abroad).sum(axis=1)[..., None] * source
         imports = self.imports * market + across(self.payments, source)
         balance = exports.sum(axis=0) * self.per_receipt - imports.sum(axis=0) * self.per_outlay
         numeraire = across(self.bloc, (point.factor_income[..., None] * wage).sum(axis=0))
@@ -76,7 +83,7 @@ class Jacobian:
         change = np.concatenate(
             [
                 price + (competition + eta * size) / epsilon,
-                sales - source - across(self.outlets, market),
+                sales - source - demand,
                 wage - hired * self.per_factor,
                 (numeraire - balance)[None],
             ]
@@ -84,7 +91,7 @@ class Jacobian:
         return np.where(economy.active[..., None], change, step)
 
     def _production(self, step: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Log changes in bundle costs, value-added costs and spending; factor demand in money."""
+        """Log changes in bundle costs, entry costs and spending; factor demand in money."""
         economy, costs = self.economy, self.point.costs
         technology, factors = economy.technology, economy.factors
         price, sales, wage, budget = economy.split(step)
@@ -105,7 +112,11 @@ class Jacobian:
             switch = np.einsum("kfgn,kgnb->kfnb", self.factor_response, wages)
             payroll = payroll + self.value_added[:, None] * switch
         hired = factors.gather @ (mix * payroll).reshape(factors.gather.shape[1], -1)
-        return bundle, value_added, spending * self.per_spending, hired.reshape(wage.shape)
+        entry_cost = np.where(economy.structure.paid_in_factors[..., None], value_added, bundle)
+        return bundle, entry_cost, spending * self.per_spending, hired.reshape(wage.shape)
+
+    def entry_cost(self, step: Floats) -> Floats:
+        return self._production(step)[1]
 
     def dense(self) -> Floats:
         rows, countries = self.economy.active.shape

@@ -1,11 +1,13 @@
 """Options that users give by label, as arrays."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from firmsim.arrays import Bools, Floats
 from firmsim.errors import InputError, unknown_name
+from firmsim.models.base import require_number
 
 Labels = str | Sequence[str] | None
 ByLabel = float | Mapping[str, float]
@@ -37,11 +39,19 @@ def by_label(what: str, values: ByLabel, known: Sequence[str], default: float) -
     for name in values:
         if name not in known:
             raise unknown_name(what, name, known)
+        require_number(f"The value for {what} {name!r}", values[name])
     return np.array([values.get(name, default) for name in known], dtype=float)
 
 
-def each_value(values: ByLabel) -> list[float]:
-    return list(values.values()) if isinstance(values, Mapping) else [values]
+def each_value(values: Any) -> list[float]:
+    if not isinstance(values, Mapping):
+        return [values]
+    return [value for part in values.values() for value in each_value(part)]
+
+
+def copied(values: Any) -> Any:
+    """So that a frozen option does not change with the user's mapping."""
+    return {k: copied(v) for k, v in values.items()} if isinstance(values, Mapping) else values
 
 
 def listed(names: Iterable[str], most: int = 5) -> str:

@@ -12,7 +12,7 @@ from firmsim.equilibrium.labels import listed
 from firmsim.equilibrium.sellers import seller_counts
 from firmsim.equilibrium.state import State
 from firmsim.equilibrium.structure import Structure
-from firmsim.models import Model
+from firmsim.models.base import Model
 from firmsim.models.melitz import SelectionModel
 from firmsim.world import World
 
@@ -51,8 +51,8 @@ def _selection(world: World, models: Sequence[Model], state: State) -> tuple[Flo
     """Changes on each link in sellers' average productivity, and in the cutoff if there is one."""
     structure = Structure.of(models)
     scarcity = ratio(state.mass[:, None], sellers_ratio(world, models, state))
-    average = state.productivity[:, None] * scarcity ** (1 / structure.epsilon[:, :, None])
-    return average, np.where(structure.eta[:, :, None] > 0, average, np.nan)
+    draw = scarcity ** (1 / structure.epsilon[:, :, None])
+    return state.productivity[:, None] * draw, np.where(structure.eta[:, :, None] > 0, draw, np.nan)
 
 
 def margins_table(world: World, models: Sequence[Model], state: State) -> pd.DataFrame:

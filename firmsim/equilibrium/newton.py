@@ -23,6 +23,7 @@ class Effort:
     spent: float = 0.0
     iterations: int = 0
     steps: int = 0
+    corners: int = 0
 
     @property
     def exhausted(self) -> bool:
@@ -31,7 +32,7 @@ class Effort:
     def charge(self, point: Point, passes: float) -> None:
         """Count passes over the equations. A limit of 1 is about half a minute of one core."""
         sectors, countries = point.sales.shape
-        self.spent += passes * (30_000 + sectors * countries * (sectors + countries)) / 8e9
+        self.spent += passes * (30_000 + sectors * countries * (sectors + countries)) / 6e9
 
 
 def newton(problem: Problem, guess: Floats, effort: Effort, tolerance: float = TOLERANCE) -> Point:
@@ -85,7 +86,7 @@ def _direction(
         if solved or size > EVER_DENSE:
             return step, inverse if solved else None
     effort.charge(point, size / 10 + (size / 150) ** 3)
-    step = np.linalg.solve(jacobian.dense(), -point.residual.ravel())
+    step = np.asarray(np.linalg.solve(jacobian.dense(), -point.residual.ravel()), dtype=float)
     return step.reshape(point.residual.shape), None
 
 

@@ -26,6 +26,8 @@ class Path:
     goal: str  # for messages: "baseline", "counterfactual", ...
     imbalance: Floats
     origin: Point
+    # If given, firms do not follow profits on the way: they move in a straight line to this mass.
+    final_mass: Floats | None = None
 
     @classmethod
     def to(cls, economy: Economy, end: Conditions, goal: str) -> "Path":
@@ -36,6 +38,9 @@ class Path:
 
     def at(self, fraction: float, entry: Entry) -> Problem:
         conditions = self.economy.conditions.toward(self.end, fraction)
+        if self.final_mass is not None and 0 < fraction < 1:
+            anchor = np.log1p(fraction * (self.final_mass - 1))
+            entry = Entry(np.zeros_like(anchor), anchor, self.origin.problem.entry.closed)
         return Problem(self.economy, conditions, entry, (1 - fraction) * self.imbalance)
 
     def solve(self, effort: Effort) -> Point:
@@ -58,6 +63,7 @@ class Path:
                 slope = (trial.unknowns - point.unknowns) / stretch
             elif settled := self._around_corner(problem, point, stretch, effort):
                 trial, slope = settled, 0.0
+                effort.corners += 1
             else:
                 stretch /= 2
                 if stretch < SHORTEST_STRETCH or effort.exhausted:
@@ -70,6 +76,7 @@ class Path:
     def _around_corner(
         self, problem: Problem, point: Point, stretch: float, effort: Effort
     ) -> Point | None:
-        if stretch > SETTLE_BELOW or not self.economy.free_entry.any():
+        free = self.economy.free_entry.any() and self.final_mass is None
+        if stretch > SETTLE_BELOW or not free:
             return None
         return settle(problem, point, effort)

@@ -1,12 +1,12 @@
 """Nested CES production: the user's options, and the unit costs that follow from them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from firmsim.arrays import Floats, Ints, ratio
-from firmsim.equilibrium.labels import ByLabel, as_tuple, by_label, each_value, selected
+from firmsim.equilibrium.labels import ByLabel, as_tuple, by_label, copied, each_value, selected
 from firmsim.errors import InputError
 from firmsim.models.base import require_number
 from firmsim.world import World
@@ -30,7 +30,7 @@ class Production:
 
     def __post_init__(self) -> None:
         try:
-            nests = tuple((as_tuple(names), _copied(value)) for names, value in self.nests)
+            nests = tuple((as_tuple(names), copied(value)) for names, value in self.nests)
         except (TypeError, ValueError):
             raise InputError(
                 "Give nests as pairs of factors and an elasticity, such as "
@@ -39,7 +39,7 @@ class Production:
         object.__setattr__(self, "nests", nests)
         object.__setattr__(self, "specific", as_tuple(self.specific))
         for name in ("top", "inputs", "factors"):
-            object.__setattr__(self, name, _copied(getattr(self, name)))
+            object.__setattr__(self, name, copied(getattr(self, name)))
         for values in (self.top, self.inputs, self.factors, *(value for _, value in nests)):
             for value in each_value(values):
                 require_number("An elasticity of substitution", value, at_least=0)
@@ -47,10 +47,6 @@ class Production:
         for name in nested:
             if nested.count(name) > 1:
                 raise InputError(f"Factor {name!r} is in the nests twice. Keep it in one nest.")
-
-
-def _copied(values: ByLabel) -> ByLabel:
-    return dict(values) if isinstance(values, Mapping) else values
 
 
 def ces(shares: Floats, prices: Floats, elasticity: Floats) -> tuple[Floats, Floats]:

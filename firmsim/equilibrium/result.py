@@ -18,11 +18,17 @@ from firmsim.equilibrium.production import Production
 from firmsim.equilibrium.shocks import Shock
 from firmsim.equilibrium.state import State
 from firmsim.errors import ConvergenceError, FirmsimWarning
-from firmsim.models import Model
+from firmsim.models.base import Model
 from firmsim.results import Result
 from firmsim.world import World
 
 _RESIDUALS = ("prices", "sales", "factors", "payments", "entry")
+
+
+def warned(caveats: list[str], stacklevel: int = 5) -> list[str]:
+    for caveat in caveats:
+        warnings.warn(caveat, FirmsimWarning, stacklevel=stacklevel)
+    return caveats
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -81,37 +87,34 @@ class Equilibrium(Result):
     @property
     def welfare(self) -> pd.DataFrame:
         """The log of welfare by channel. It is integrated along the shock on first use."""
-        if isinstance(self._channels, str):
-            raise ConvergenceError(self._channels)
-        return self._channels.copy()
+        table, caveats = self._channels
+        if table is None:
+            raise ConvergenceError(caveats[0])
+        return table.copy()
 
     @property
     def gains(self) -> pd.DataFrame:
         """The baseline's gains from trade against autarky. They are solved on first use."""
-        table, caveats = self._gains
-        for caveat in caveats:
-            warnings.warn(caveat, FirmsimWarning, stacklevel=2)
-        return table.copy()
+        return self._gains[0].copy()
 
     @cached_property
-    def _channels(self) -> pd.DataFrame | str:
+    def _channels(self) -> tuple[pd.DataFrame | None, list[str]]:
         try:
-            return welfare_table(self._path, self._point)
+            table, caveats = welfare_table(self._path, self._point)
         except ConvergenceError as error:
-            return f"Welfare could not be split into channels; the equilibrium stands. {error}"
+            failed = f"Welfare could not be split into channels; the equilibrium stands. {error}"
+            return None, warned([failed])
+        return table, warned(caveats)
 
     @cached_property
     def _gains(self) -> tuple[pd.DataFrame, list[str]]:
-        return gains_table(self._path.origin)
+        table, caveats = gains_table(self._path.origin)
+        return table, warned(caveats)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         names = ["countries", "flows", "convergence"]
         if self.shocked:
-            names += ["industries", "margins"]
-            if isinstance(self._channels, str):
-                warnings.warn(self._channels, FirmsimWarning, stacklevel=2)
-            else:
-                names.append("welfare")
+            names += ["industries", "margins"] + ["welfare"] * (self._channels[0] is not None)
         names += ["factors"] * bool(self.world.factors) + ["gains"] * self._autarky
         return {name: getattr(self, name) for name in names}
 
@@ -120,9 +123,7 @@ class Equilibrium(Result):
         checksums = dict(self.world.checksums)
         for shock in self.shocks:
             checksums |= getattr(shock.file, "attrs", {}).get("checksums", {})
-        notes = [*self.world.notes, *self._all_notes()]
-        if self.shocked and isinstance(self._channels, str):
-            notes.append(self._channels)
+        notes = [*self.world.notes, *self._all_notes(), *self._channels[1]]
         return {
             "title": self._title(),
             "credit": self.world.credit,

@@ -16,28 +16,31 @@ def seller_counts(
 ) -> tuple[Floats, Floats, tuple[str, ...]]:
     """Sellers [market, source], potential firms [source], and notes for the user.
 
-    Potential firms are in proportion to sales, `home_sellers_share` of them sell at home, and
-    sellers on a link go with its flow to the power `extensive_margin`. Counts in the data are
-    kept as they are, and set the scale for the links that have none.
+    Potential firms are in proportion to sales, and `home_sellers_share` of them sell at home.
+    In each market, foreign over home sellers is foreign over home sales to the power
+    `extensive_margin` (Zhai's eq. 29). Counts in the data are kept, and set the scale of the rest.
     """
     flows = world.flows[sector_index]
     given = np.full(flows.shape, np.nan) if world.sellers is None else world.sellers[sector_index]
     counted = (given > 0) & (flows > 0)
-    # A source that sells nothing at home is measured from its largest market.
-    home = np.where(flows.diagonal() > 0, flows.diagonal(), flows.max(axis=0))
-    pattern = np.where(flows > 0, ratio(flows, home, 0.0) ** model.extensive_margin, 0.0)
-    pattern *= model.home_sellers_share
+    given, sales = np.where(counted, given, 0.0), flows.sum(axis=0)
+    # A market with no home sales is measured from a home industry as large as its largest source.
+    supplied, largest = flows.diagonal() > 0, flows.max(axis=1)
+    relative = ratio(flows, np.where(supplied, flows.diagonal(), largest)[:, None], 0.0)
+    relative = np.where(flows > 0, relative**model.extensive_margin, 0.0)
+    home = model.home_sellers_share * np.where(supplied, sales, largest)
 
-    implied = np.where(counted, ratio(given, pattern), 1.0)
-    potential = np.exp(ratio(np.log(implied).sum(axis=0), counted.sum(axis=0)))
-    potential = np.where(counted.diagonal(), implied.diagonal(), potential)
-    potential = np.maximum(potential, np.where(counted, given, 0.0).max(axis=0))
-    known, sales = counted.any(axis=0), flows.sum(axis=0)
-    firms, their_sales = (potential[known].sum(), sales[known].sum())
-    per_sale = firms / their_sales if known.any() else ratio(NOMINAL_FIRMS, sales.sum(), 0.0)
-    potential = np.where(known, potential, per_sale * sales)
-
-    sellers = np.where(counted, given, pattern * potential)
+    known = counted.diagonal()
+    if known.any():
+        per_sale = given.diagonal().sum() / home[known].sum()
+    elif counted.any():
+        per_sale = np.exp(np.log(given[counted] / (relative * home[:, None])[counted]).mean())
+    else:
+        per_sale = ratio(NOMINAL_FIRMS, sales.sum(), 0.0)
+    home = np.where(known, given.diagonal(), per_sale * home)
+    potential = np.where(known, home / model.home_sellers_share, per_sale * sales)
+    potential = np.maximum(potential, given.max(axis=0))  # firms that were counted exist
+    sellers = np.where(counted, given, relative * home[:, None])
     return sellers, potential, shortage_notes(world, sector_index, sellers, potential)
 
 

@@ -1,27 +1,32 @@
 """`solve`: from data to a baseline equilibrium, then along the shock."""
 
 import time
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from firmsim.equilibrium.baseline import baseline_notes, baseline_state, state_at, world_at
+from firmsim.equilibrium.baseline import (
+    baseline_notes,
+    baseline_state,
+    closure_notes,
+    state_at,
+    world_at,
+)
 from firmsim.equilibrium.demand import StoneGeary
 from firmsim.equilibrium.diagnostics import convergence_row
-from firmsim.equilibrium.economy import calibrate
-from firmsim.equilibrium.labels import listed_cells
+from firmsim.equilibrium.economy import Economy, calibrate
+from firmsim.equilibrium.equations import Point
 from firmsim.equilibrium.newton import Effort
 from firmsim.equilibrium.path import Path
 from firmsim.equilibrium.production import Production
-from firmsim.equilibrium.result import Equilibrium
+from firmsim.equilibrium.result import Equilibrium, warned
 from firmsim.equilibrium.shocks import Shock, apply_shocks
 from firmsim.equilibrium.specification import models_by_sector
-from firmsim.errors import FirmsimWarning, InputError
-from firmsim.models import Model
-from firmsim.models.base import require_choice
+from firmsim.equilibrium.stability import uniqueness_caveats
+from firmsim.errors import InputError
+from firmsim.models.base import Model, require_choice
 from firmsim.world import World
 
 
@@ -42,43 +47,58 @@ def solve(
     and demand are Cobb-Douglas by default. `autarky` adds the gains from trade to the saved tables.
     Raises ConvergenceError rather than return a point that is not an equilibrium.
     """
+    equilibrium, caveats = solve_quietly(
+        world,
+        model,
+        shocks=shocks,
+        deficits=deficits,
+        production=production,
+        demand=demand,
+        autarky=autarky,
+    )
+    warned(caveats, stacklevel=3)
+    return equilibrium
+
+
+def solve_quietly(
+    world: World,
+    model: Model | Mapping[str, Model],
+    *,
+    shocks: Shock | Iterable[Shock] = (),
+    deficits: str = "fixed",
+    production: Production | None = None,
+    demand: StoneGeary | None = None,
+    autarky: bool = False,
+) -> tuple[Equilibrium, list[str]]:
+    """`solve`, with its caveats returned rather than issued as warnings."""
     started = time.perf_counter()
-    _require("world", world, World, "what read_world or load_dataset returns")
     production, demand = production or Production(), demand or StoneGeary()
-    _require("production", production, Production, "a Production")
-    _require("demand", demand, StoneGeary, "a StoneGeary")
+    shocks = tuple(shocks) if isinstance(shocks, Iterable) else (shocks,)
+    _require_types(world, shocks, production, demand)
     require_choice("deficits", deficits, ("fixed", "remove"))
     models = models_by_sector(world, model)
-    shocks = tuple(shocks) if isinstance(shocks, Iterable) else (shocks,)
-    for shock in shocks:
-        _require("A shock", shock, Shock, "an Iceberg, Tariff, FixedCost, Productivity or Deficit")
 
     economy, effort = calibrate(world, models, production, demand), Effort()
     for shock in shocks:  # a wrong label should not have to wait for the baseline
         shock.apply(economy, economy.conditions)
-    balanced = replace(economy.conditions, deficit=np.zeros(len(world.countries)))
-    path = Path.to(economy, balanced if deficits == "remove" else economy.conditions, "baseline")
-    point = path.solve(effort)
+    point = _baseline(economy, deficits, effort)
     rows = [convergence_row("baseline", point, effort)]
     notes = [*economy.notes, *baseline_notes(point, world, deficits == "remove")]
     if effort.iterations or economy.notes:
         world = world_at(point, world, models)
         economy = calibrate(world, models, production, demand)
-    baseline = baseline_state(world)
 
     end, caveats = apply_shocks(economy, shocks)
     path = Path.to(economy, end, "counterfactual")
-    point, effort = path.origin, Effort(spent=effort.spent)
+    point, effort = path.origin, replace(effort, iterations=0, steps=0)
+    baseline = counterfactual = baseline_state(world)
     if shocks:
         point = path.solve(effort)
+        counterfactual = state_at(point, world)
         rows.append(convergence_row("counterfactual", point, effort))
-    if (closed := point.problem.entry.closed).any():
-        notes.append(
-            f"Closed in the counterfactual: {listed_cells(closed, world.sectors, world.countries)}."
-        )
-    for caveat in caveats:
-        warnings.warn(caveat, FirmsimWarning, stacklevel=2)
-    return Equilibrium(
+        notes += closure_notes(point, "the counterfactual")
+    caveats += uniqueness_caveats(path.origin, point, cornered=effort.corners > 0)
+    equilibrium = Equilibrium(
         world=world,
         models=models,
         shocks=shocks,
@@ -86,7 +106,7 @@ def solve(
         production=production,
         demand=demand,
         baseline=baseline,
-        counterfactual=state_at(point, world) if shocks else baseline,
+        counterfactual=counterfactual,
         notes=(*notes, *caveats),
         _path=path,
         _point=point,
@@ -94,6 +114,24 @@ def solve(
         _autarky=autarky,
         _seconds=time.perf_counter() - started,
     )
+    return equilibrium, caveats
+
+
+def _baseline(economy: Economy, deficits: str, effort: Effort) -> Point:
+    conditions = economy.conditions
+    if deficits == "remove":
+        conditions = replace(conditions, deficit=np.zeros(len(economy.countries)))
+    return Path.to(economy, conditions, "baseline").solve(effort)
+
+
+def _require_types(
+    world: object, shocks: Iterable[object], production: object, demand: object
+) -> None:
+    _require("world", world, World, "what read_world or load_dataset returns")
+    _require("production", production, Production, "a Production")
+    _require("demand", demand, StoneGeary, "a StoneGeary")
+    for shock in shocks:
+        _require("A shock", shock, Shock, "an Iceberg, Tariff, FixedCost, Productivity or Deficit")
 
 
 def _require(name: str, value: object, kind: type, wanted: str) -> None:

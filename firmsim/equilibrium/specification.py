@@ -6,7 +6,8 @@ from typing import Any
 
 from firmsim.equilibrium.labels import listed
 from firmsim.errors import FirmsimWarning, InputError, unknown_name
-from firmsim.models import KINDS, Model, build_model, model_keys
+from firmsim.models import KINDS, build_model, model_keys
+from firmsim.models.base import Model
 from firmsim.world import World
 
 Keys = Mapping[str, Any]
@@ -31,6 +32,8 @@ def sector_models(
     for name in own:
         world.sector_index(name)
     table = world.parameters if data_parameters else {}
+    kinds = [(common | dict(table.get(s, {})) | own.get(s, {})).get("kind") for s in world.sectors]
+    _require_known(common, kinds)
     models = {}
     for name in world.sectors:
         try:
@@ -38,7 +41,7 @@ def sector_models(
         except InputError as error:
             where = f"Sector {name!r}: " if len(world.sectors) > 1 else ""
             raise InputError(f"{where}{error}") from None
-    _require_used(common, models, table)
+    _warn_if_overridden(common, [table.get(name, {}) for name in world.sectors])
     return models
 
 
@@ -60,13 +63,19 @@ def _layered(common: Keys, table: Keys, own: Keys) -> Model:
     return build_model(keys | {"kind": kind})
 
 
-def _require_used(common: Keys, models: Mapping[str, Model], table: Mapping[str, Keys]) -> None:
-    kinds = dict.fromkeys(model.kind for model in models.values())
+def _require_known(common: Keys, kinds: list[Any]) -> None:
+    if None in kinds:
+        return  # building that sector's model says so
+    kinds = list(dict.fromkeys(map(str, kinds)))
     known = {key: None for kind in kinds for key in model_keys(kind)}
     for key in common:
         if key != "kind" and key not in known:
             raise unknown_name(f"{' or '.join(kinds)} parameter", key, known)
-        if all(key in table.get(name, {}) for name in models):
+
+
+def _warn_if_overridden(common: Keys, table: list[Keys]) -> None:
+    for key in common:
+        if all(key in keys and keys[key] != common[key] for keys in table):
             warnings.warn(
                 f"{key} = {common[key]!r} is not used: the data give {key} for every sector. "
                 "Set data_parameters to false to use yours.",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmsim.arrays import Bools, Floats
-from firmsim.models import Model
+from firmsim.models.base import Model
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,7 +9,7 @@ from firmsim.arrays import Floats
 from firmsim.equilibrium.baseline import sellers_ratio
 from firmsim.equilibrium.equations import Point
 from firmsim.equilibrium.state import State
-from firmsim.models import Model
+from firmsim.models.base import Model
 from firmsim.world import World
 
 SHOWN = 12  # countries in a summary

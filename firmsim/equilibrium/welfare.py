@@ -31,6 +31,7 @@ class Motion(NamedTuple):
     unit_flow: Floats
     mass: Floats
     bundle: Floats
+    entry_cost: Floats
     fixed_cost: Floats
     access_cost: Floats
 
@@ -40,6 +41,7 @@ class Motion(NamedTuple):
             unit_flow=np.log(np.maximum(point.unit_flows, 1e-300)),
             mass=point.mass[:, None],
             bundle=point.costs.bundle[:, None],
+            entry_cost=point.entry_cost[:, None],
             fixed_cost=log_fixed_cost(point),
             access_cost=point.access_cost[:, None],
         )
@@ -58,7 +60,8 @@ def money_rates(path: Path, point: Point, rate: Motion) -> Floats:
     sellers = firms - epsilon * selection
     price = flow * (rate.bundle - efficiency) - selection
     delivered = firms + flow * (rate.unit_flow - shock.iceberg) - price
-    output = access * (rate.fixed_cost - rate.bundle) + profit * (rate.unit_flow - rate.bundle)
+    per_firm = np.where(structure.free_entry[..., None], rate.entry_cost, rate.unit_flow)
+    output = access * (rate.fixed_cost - rate.bundle) + profit * (per_firm - rate.bundle)
     terms, world_price = _terms_of_trade(point, price, rate)
 
     def buyer(links: Floats) -> Floats:

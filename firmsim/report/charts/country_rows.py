@@ -1,0 +1,76 @@
+"""Figures with a row for each country."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+from firmsim.report.style import BLUE, COLOURS, INK, new_figure, short
+
+MOST_ROWS = 32
+
+
+def largest(table: pd.DataFrame, by: pd.Series | None = None) -> tuple[pd.DataFrame, str]:
+    """The rows that move most, in rising order, and a sentence if some are left out."""
+    by = table.iloc[:, 0] if by is None else by
+    kept = by.fillna(0).abs().nlargest(MOST_ROWS).index
+    remark = f" The {MOST_ROWS} largest of {len(table)} are shown." * (len(table) > MOST_ROWS)
+    return table.loc[by[kept].sort_values().index], remark
+
+
+def _rows(table: pd.DataFrame, columns: int, extra: float) -> tuple[Figure, list[Any]]:
+    figure, grid = new_figure(1, columns, height=extra + 0.18 * len(table), squeeze=False)
+    for axes in grid[0]:
+        axes.axvline(0, color=INK, linewidth=0.8)
+        axes.set_ylim(-0.6, len(table) - 0.4)
+        axes.set_yticks([])
+        axes.locator_params(axis="x", nbins=10 // columns + 1)
+        axes.grid(visible=False, axis="y")
+    grid[0, 0].set_yticks(range(len(table)), [short(name) for name in table.index])
+    return figure, list(grid[0])
+
+
+def _draw(axes: Any, start: Any, length: Any, **style: Any) -> None:
+    """One collection draws several times faster than a patch for each bar."""
+    corners = [
+        [(a, y - 0.36), (a + b, y - 0.36), (a + b, y + 0.36), (a, y + 0.36)]
+        for y, (a, b) in enumerate(np.broadcast(start, np.nan_to_num(length)))
+    ]
+    axes.add_collection(PolyCollection(corners, linewidths=0, **style))
+    axes.autoscale_view(scaley=False)
+
+
+def bars(table: pd.DataFrame, titles: Sequence[str], unit: str) -> Figure:
+    """A panel for each column."""
+    figure, panels = _rows(table, len(titles), 0.9)
+    for axes, title, column in zip(panels, titles, table, strict=True):
+        _draw(axes, 0.0, table[column].to_numpy(), facecolors=BLUE)
+        axes.set(title=title, xlabel=unit)
+    return figure
+
+
+def stacked(table: pd.DataFrame, unit: str) -> Figure:
+    """Gains stack to the right and losses to the left. A column keeps its colour in every run."""
+    figure, (axes,) = _rows(table, 1, 1.2)
+    right, left = np.zeros(len(table)), np.zeros(len(table))
+    for column, colour in zip(table, COLOURS, strict=False):
+        values = table[column].to_numpy()
+        if np.abs(values).max() > 1e-9:
+            label = column.replace("_", " ").capitalize()
+            _draw(axes, np.where(values > 0, right, left), values, facecolors=colour, label=label)
+            right, left = right + np.maximum(values, 0), left + np.minimum(values, 0)
+    axes.plot(
+        right + left,
+        range(len(table)),
+        "o",
+        color=INK,
+        markeredgecolor="white",
+        ms=5,
+        label="Total",
+    )
+    axes.set_xlabel(unit)
+    figure.legend(loc="outside upper center", ncols=4)
+    return figure

@@ -1,0 +1,89 @@
+"""The analytic counterfactual: countries, their firms, their exports and their gains from trade."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmsim.report.charts.country_rows import bars, largest, stacked
+from firmsim.report.style import Chart
+
+ORDER, HEADING = 30, "Equilibrium"
+TABLES = {
+    "countries": "Counterfactual over baseline. The equivalent variation is in the data's money.",
+    "industries": "Counterfactual over baseline, in closed form. Empty where a model has no firms.",
+    "factors": "Each factor's baseline income, and its price over the baseline's.",
+    "gains": "The share of real income lost in autarky; welfare and real wage there over baseline.",
+    "convergence": "The largest log error in each kind of equation, and in Walras' law.",
+}
+_MARGINS = ["intensive", "extensive", "compositional"]
+_FIRMS = {
+    "domestic_productivity": "Productivity of home sellers",
+    "domestic_varieties": "Home varieties",
+    "imported_varieties": "Imported varieties",
+}
+
+
+def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Chart]:
+    if "industries" in tables:  # there was a shock
+        yield _countries(tables["countries"])
+        yield from _firms(tables["industries"], tables["flows"])
+        yield from _margins(tables["margins"], tables["flows"])
+    if "gains" in tables and tables["gains"]["gains"].notna().any():
+        shown, remark = largest(100 * tables["gains"].set_index("country")[["gains"]].dropna())
+        caption = f"The share of baseline real income that would be lost in autarky.{remark}"
+        yield Chart("gains", "Gains from trade", caption, bars(shown, ["Real income"], "%"))
+
+
+def _countries(table: pd.DataFrame) -> Chart:
+    shown, remark = largest(100 * (table.set_index("country")[["welfare", "real_wage"]] - 1))
+    caption = (
+        "Welfare is real spending, so it includes tariff revenue, kept profits and the deficit. "
+        f"The real wage is factor income over the cost of living.{remark}"
+    )
+    figure = bars(shown, ["Welfare", "Real wage"], "% change")
+    return Chart("countries", "Welfare and real wages", caption, figure)
+
+
+def _firms(industries: pd.DataFrame, flows: pd.DataFrame) -> Iterator[Chart]:
+    keys = ["importer", "sector"]
+    bought = flows.groupby(keys)["baseline"].sum().rename_axis(["country", "sector"])
+    changes = 100 * (industries.set_index(["country", "sector"])[list(_FIRMS)] - 1)
+    weights = changes.notna().mul(bought.reindex(changes.index), axis=0)
+    means = (changes * weights).groupby("country").sum() / weights.groupby("country").sum()
+    if not (means.abs() > 1e-9).any(axis=None):
+        return
+    shown, remark = largest(means.dropna(how="all"))
+    several = industries["sector"].nunique() > 1
+    mean = " Sectors with firms are averaged by baseline purchases." if several else ""
+    caption = (
+        "In closed form: the average productivity of the firms that sell at home, their number, "
+        f"and the number of foreign firms that sell there.{mean}{remark}"
+    )
+    figure = bars(shown, list(_FIRMS.values()), "% change")
+    yield Chart("varieties", "Productivity and varieties", caption, figure)
+
+
+def _margins(margins: pd.DataFrame, flows: pd.DataFrame) -> Iterator[Chart]:
+    links = margins.dropna(subset=_MARGINS).merge(flows, on=["exporter", "importer", "sector"])
+    links = links[(links["exporter"] != links["importer"]) & links["sellers_ratio"].notna()]
+    if not (links["extensive"].abs() > 1e-9).any():
+        return
+    totals = links.groupby("exporter")[["baseline", "counterfactual"]].sum()
+    money = links[_MARGINS].mul(_log_mean(links), axis=0).groupby(links["exporter"]).sum()
+    shares = 100 * money.div(_log_mean(totals), axis=0)
+    shown, remark = largest(shares, by=shares.sum(axis=1))
+    caption = (
+        "Exports of the sectors with firms, in closed form. Intensive: the sales of firms that "
+        "sell both before and after. Extensive: the number of sellers. Compositional: that those "
+        f"who start or stop are smaller than the rest. The dot is their sum.{remark}"
+    )
+    figure = stacked(shown, "100 × change in log exports")
+    yield Chart("margins", "Margins of export growth", caption, figure)
+
+
+def _log_mean(flows: pd.DataFrame) -> pd.Series:
+    """The weight with which links' log changes add up exactly to the total's."""
+    growth = np.log(flows["counterfactual"] / flows["baseline"])
+    return flows["baseline"] * (np.expm1(growth) / growth).fillna(1.0)

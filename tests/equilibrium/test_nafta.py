@@ -1,0 +1,46 @@
+"""Melitz on Caliendo and Parro's data. Their own results are in validation/."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import firmsim as fs
+from firmsim.data import load_table
+
+
+@pytest.fixture(scope="module")
+def world(real_data):
+    return fs.load_dataset("nafta1993")
+
+
+def models(world, names, entry):
+    melitz = {"kind": "melitz", "theta": 6.2, "sigma": 5, "entry": entry}
+    return fs.sector_models(world, kind="ek", sectors=dict.fromkeys(names, melitz))
+
+
+def test_fixed_entry_on_the_full_data(world):
+    manufactures = [name for name in world.sectors[2:20] if name != "Petroleum"]
+    shock = fs.Tariff(file=load_table("nafta1993", "nafta_tariffs"))
+    eq = fs.solve(world, models(world, manufactures, "fixed"), shocks=shock, deficits="remove")
+    flows = eq.counterfactual.flows
+    assert_allclose(flows.sum(axis=(0, 1)), flows.sum(axis=(0, 2)), rtol=1e-9)
+    channels = eq.welfare.groupby("country", sort=False).log_change.sum()
+    assert_allclose(channels, np.log(eq.countries.welfare), atol=1e-7, rtol=0)
+
+
+def test_free_entry_on_six_sectors_closes_industries_that_would_lose_money(world):
+    edges = {"Primary": 0, "Light": 2, "Heavy": 6, "Machinery": 12, "Transport": 17, "Services": 20}
+    groups = {s: name for name, first in edges.items() for s in world.sectors[first:]}
+    small = fs.aggregate(world, sectors=groups)
+    with pytest.warns(fs.FirmsimWarning, match="baseline is unstable|several equilibria"):
+        eq = fs.solve(small, models(small, small.sectors[1:-1], "free"), shocks=fs.Deficit(0))
+    new = eq.counterfactual
+    closed = new.mass == 0
+    assert closed.any()
+    # Sales of one firm, from the gravity equation at the prices that the solver reports.
+    cost, size = new.input_cost[:, None], (new.spending / eq.baseline.spending)[:, :, None]
+    pull = (cost / new.price[:, :, None]) ** -6.2 * (cost / size) ** (1 - 6.2 / 4)
+    profit = (eq.world.flows * pull * size).sum(axis=1) / eq.world.sales
+    profit = (profit / new.input_cost)[1:-1]
+    assert_allclose(profit[~closed[1:-1]], 1, rtol=1e-9)
+    assert (profit[closed[1:-1]] < 1).all()

@@ -1,0 +1,56 @@
+"""Alvarez and Lucas's iteration, as an independent solver for Dekle, Eaton and Kortum's model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import firmsim as fs
+from firmsim.arrays import Floats
+from firmsim.checks import Check
+from firmsim.data.examples import synthetic_world
+
+SOURCE = "The algorithm in Kortum's 2012 lectures, run here"
+THETA, BETA, ALPHA = 8.28, 0.312, 0.188  # value added in manufactures; their final-demand share
+CUT = 0.9
+
+
+def iterate(flows: Floats, income: Floats) -> tuple[Floats, Floats]:
+    """Changes in wages and manufacturing prices: a contraction inside a tatonnement."""
+    shares = flows / flows.sum(axis=1, keepdims=True)
+    access = shares * np.where(np.eye(len(income), dtype=bool), 1, CUT**-THETA)
+    wage, price = np.ones(len(income)), np.ones(len(income))
+    for _ in range(10_000):
+        for _ in range(100):
+            pull = access * (wage**BETA * price ** (1 - BETA)) ** -THETA
+            price = pull.sum(axis=1) ** (-1 / THETA)
+        sold = (pull / pull.sum(axis=1, keepdims=True)).T
+        sales = np.linalg.solve(
+            np.eye(len(income)) - (1 - BETA) * sold, sold @ (ALPHA * wage * income)
+        )
+        excess = (BETA * sales - ALPHA * wage * income) / (wage * income)
+        if np.abs(excess).max() < 1e-13:
+            return wage, price
+        wage = wage * (1 + 0.5 * excess)
+    raise fs.ConvergenceError("The Alvarez-Lucas iteration did not converge.")
+
+
+def checks() -> Iterator[Check]:
+    trade = synthetic_world()
+    goods = trade.flows[0]
+    income = BETA * goods.sum(axis=0) / ALPHA
+    flows = np.array([goods, np.diag((1 - ALPHA) * income)])
+    inputs = np.zeros((len(income), 2, 2))
+    inputs[:, 0, 0] = 1 - BETA
+    world = fs.World(
+        countries=trade.countries,
+        sectors=("manufactures", "services"),
+        flows=flows,
+        tariffs=0 * flows,
+        inputs=inputs,
+    )
+    ours = fs.solve(world, fs.EK(theta=THETA), shocks=fs.Iceberg(CUT)).countries
+    wage, price = iterate(goods, income)
+    for column, theirs in (("wage", wage), ("welfare", (wage / price) ** ALPHA)):
+        i = int(np.argmax(np.abs(ours[column] - theirs)))
+        result = f"A 10% cut in trade costs: {column}, in the country that differs most"
+        yield Check(result, theirs[i], ours[column][i], 1e-9, SOURCE)

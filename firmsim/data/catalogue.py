@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from firmsim.data import examples, upstream
-from firmsim.data.download import Upstream
+from firmsim.data.download import Local, Upstream
 
 
 @dataclass(frozen=True, kw_only=True)
 class Dataset:
-    origin: Upstream | None = None
+    origin: Upstream | Local | None = None
     build: Callable[[Path], upstream.Tables]
     tables: tuple[str, ...]
     credit: str
@@ -18,7 +18,7 @@ class Dataset:
 
     @property
     def checksums(self) -> dict[str, str]:
-        return self.origin.checksums if self.origin else {}
+        return dict(self.origin.checksums) if self.origin else {}
 
 
 DATASETS = {
@@ -150,7 +150,22 @@ DATASETS = {
     ),
 }
 
-EXAMPLES = {
+# These are never downloaded.
+OFFLINE = {
+    "brazil2005": Dataset(
+        origin=Local(
+            {
+                "sellers.csv": "acefb3859e2f1f28a7143a74587b87194e33ff0aa8a4c0cacc0dea90c103dbed",
+                "observed.csv": "d811cd1b48974f065342b677bead6dc4cd37d80032664bb7f7373712bf0e9ec8",
+            }
+        ),
+        build=upstream.brazil2005,
+        tables=("sellers", "moments"),
+        credit=(
+            "Joseph Steinberg's aggregates of Brazilian exporters in 2005 "
+            "(joesteinberg/dyn-mkt-pen, no licence stated)."
+        ),
+    ),
     "synthetic": Dataset(
         build=lambda _: {"flows": examples.synthetic_world().to_frame()},
         tables=("flows",),

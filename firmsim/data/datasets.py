@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from firmsim.data import download
-from firmsim.data.catalogue import DATASETS, EXAMPLES, Dataset
+from firmsim.data.catalogue import DATASETS, OFFLINE, Dataset
 from firmsim.data.upstream import Tables
 from firmsim.errors import unknown_name
 
@@ -14,7 +14,7 @@ __all__ = ["DATASETS", "dataset_named", "is_cached", "load_table"]
 
 
 def dataset_named(name: str) -> Dataset:
-    known = DATASETS | EXAMPLES
+    known = DATASETS | OFFLINE
     if not isinstance(name, str) or name not in known:
         raise unknown_name("data set", name, known)
     return known[name]

@@ -73,6 +73,8 @@ def _refuse_other_formats(name: str, start: bytes) -> None:
     for sign, what in signs.items():
         if start.lstrip().lower().startswith(sign):
             raise InputError(f"{name} is {what}.")
+    if start[257:262] == b"ustar":
+        raise InputError(f"{name} is a tar archive. Unpack it and give the table itself.")
     if start.strip(b"\0") == b"" != start or _is_binary(start):
         raise InputError(f"{name} is not a table. Give CSV, TSV, xlsx, Stata or Parquet.")
 

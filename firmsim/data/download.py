@@ -29,18 +29,26 @@ class Upstream:
         return [f"{root}/{folder}/{name}" for folder in self.files[name][1:]]
 
 
-def cache_folder(dataset: str) -> Path:
+@dataclass(frozen=True)
+class Local:
+    """Tables that are published only as a pickle, which is not safe to download and load."""
+
+    checksums: Mapping[str, str]
+
+
+def cache_folder(dataset: str, origin: Upstream | Local) -> Path:
     root = os.environ.get("FIRMSIM_DATA")
     if not root:
         import pooch
 
         root = pooch.os_cache("firmsim")
-    return Path(root).expanduser() / dataset / "upstream"
+    folder = Path(root).expanduser() / dataset
+    return folder / "upstream" if isinstance(origin, Upstream) else folder
 
 
-def absent_files(dataset: str, upstream: Upstream) -> list[str]:
+def absent_files(dataset: str, upstream: Upstream | Local) -> list[str]:
     """The files that are not in the cache, or are there but are not the pinned ones."""
-    folder = cache_folder(dataset)
+    folder = cache_folder(dataset, upstream)
     return [
         name
         for name, digest in upstream.checksums.items()
@@ -48,11 +56,17 @@ def absent_files(dataset: str, upstream: Upstream) -> list[str]:
     ]
 
 
-def fetch(dataset: str, upstream: Upstream) -> Path:
+def fetch(dataset: str, upstream: Upstream | Local) -> Path:
     """The folder that holds the verified files. A full cache is neither written nor online."""
-    folder = cache_folder(dataset)
+    folder = cache_folder(dataset, upstream)
     absent = absent_files(dataset, upstream)
     for done, name in enumerate(absent):
+        if isinstance(upstream, Local):
+            raise InputError(
+                f"The data set {dataset!r} is not offered for download, and {folder} has no "
+                f"unchanged copy of {' or '.join(absent)}. Set FIRMSIM_DATA to a folder that has "
+                f"{dataset}/{name}, or give your own tables in [data]."
+            )
         if failure := _download(upstream, name, folder):
             raise _cannot_fetch(dataset, upstream, absent[done:], failure)
     return folder
@@ -91,7 +105,7 @@ def _download(upstream: Upstream, name: str, folder: Path) -> str | None:
 
 
 def _cannot_fetch(dataset: str, upstream: Upstream, names: list[str], failure: str) -> InputError:
-    folder = cache_folder(dataset)
+    folder = cache_folder(dataset, upstream)
     lines = [
         f"  {' or '.join(upstream.addresses(name))}"
         + (" (the copy there has the wrong checksum)" if os.path.isfile(folder / name) else "")  # noqa: PTH113

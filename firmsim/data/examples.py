@@ -8,8 +8,8 @@ from firmsim.world import ONE_SECTOR, World
 
 SYNTHETIC_CREDIT = "Synthetic data: twelve invented countries. It describes no real economy."
 FRENCH_CREDIT = (
-    "Eaton, Kortum and Kramarz, An Anatomy of International Trade: Evidence from French Firms, "
-    "Table 1. Sellers in France are rounded, and BE includes Luxembourg."
+    "Eaton, Kortum and Kramarz's French manufacturers in 1986, from Table 1 in Kortum's 2012 "
+    "lectures. Sellers in France are rounded, and BE includes Luxembourg."
 )
 
 # Invented countries: output, then a position on a plane in thousands of miles.

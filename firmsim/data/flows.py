@@ -48,9 +48,7 @@ class Axes:
                 )
                 table = table.keep(~rows)
                 continue
-            named = listed(
-                (labels.with_nearest(label, absent or known) for label in unknown[:5]), 5
-            )
+            named = labels.with_nearest(unknown, absent or known)
             lacks = f" This table lacks {quoted(absent, 5)}." if absent else ""
             table.refuse(
                 rows,
@@ -85,7 +83,7 @@ def axes_of(flows: Table, output: Table | None) -> Axes:
         if lone := [label for label in own if label not in other]:
             # A misspelt label is also one-sided, so its twin is the likeliest match.
             twins = [label for label in other if label not in own] or other
-            named = listed((labels.with_nearest(label, twins) for label in lone), 5)
+            named = labels.with_nearest(lone, twins)
             flows.refuse(
                 flows.has_label(lone, role),
                 f"{named} only {role[:-2]}s, and has no domestic sales",

@@ -81,14 +81,9 @@ def _from_frame(name: str, frame: pd.DataFrame, matcher: Matcher) -> Cells:
         )
         for start in range(0, len(frame), BATCH_ROWS)
     )
-    return _typed(name, header, batches, series[0].iloc[:HEAD_ROWS].tolist(), matcher)
-
-
-def _typed(
-    name: str, header: list[str], batches: Iterator[Batch], first: list[Any], matcher: Matcher
-) -> Cells:
-    *_, matrix = matcher.find_header([header, *([cell_text(label)] for label in first)])
-    return Cells(name=name, header=header, batches=batches, matrix=matrix, decimal=".")
+    corner = zip(*(column.iloc[:HEAD_ROWS] for column in series[:2]), strict=True)
+    at, _, matrix = matcher.find_header([header, *(list(map(cell_text, row)) for row in corner)])
+    return Cells(name=name, header=header, batches=batches, matrix=matrix and at == 0, decimal=".")
 
 
 def _to_arrow(column: pd.Series) -> Any:

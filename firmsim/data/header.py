@@ -31,6 +31,7 @@ _ALIASES = {
 _BACI = {"exporter": "i", "importer": "j", "sector": "k", "value": "v", "year": "t"}
 _REPORTER = ("reporter", "reporteriso", "reporteriso3", "reportercode", "reporterdesc")
 _PARTNER = tuple(name.replace("reporter", "partner") for name in _REPORTER)
+_TITLE_ROWS_OF_MATRIX = 20
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$|[\s_]*%$|[\s_](km|pct|percent)$")
 DIRECTION_REMEDY = (
     'Set direction = "exports" if each {0} is the exporter, or direction = "imports" if it is '
@@ -107,15 +108,14 @@ class Matcher:
         scores = []
         for at, row in enumerate(rows):
             # A title that is just "Sector" or "Value" is no header.
-            alone = sum(bool(cell.strip(SPACES)) for cell in row) < 2
-            scores.append(0.0 if alone else self.score(row))
+            scores.append(self.score(row) if len(_filled(row)) > 1 else 0.0)
             if scores[-1] == 1:
                 return at, 1.0, False
         if self.kind.name == "flows" and max(scores) < 0.5:
-            for at, row in enumerate(rows):
+            for at, row in enumerate(rows[:_TITLE_ROWS_OF_MATRIX]):
                 if _heads_matrix(row, rows[at + 1 :]):
                     return at, 0.95, True
-        widths = [sum(bool(cell.strip(SPACES)) for cell in row) for row in rows]
+        widths = [len(_filled(row)) for row in rows]
         at = max(range(len(rows)), key=lambda at: (scores[at], widths[at]))
         return at, scores[at] + min(widths[at], 99) / 1e4, False
 
@@ -176,10 +176,15 @@ class Matcher:
 
 
 def _heads_matrix(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
-    """Whether the labels along `row` come again, once each, down the first column."""
-    across = {cell.strip(SPACES).casefold() for cell in row} - {""}
-    firsts = (next(filter(None, (cell.strip(SPACES) for cell in other)), "") for other in below)
-    down = [label.casefold() for label in firsts if label]
-    if not 0.8 * len(down) <= len(set(down)) <= 2 * len(across) + 5:
+    """Whether the labels along `row` come again, once each, down the side of a block of numbers."""
+    across = set(_filled(row))
+    body = [cells for cells in map(_filled, below[: 2 * len(across) + 10]) if len(cells) > 1]
+    down = {cells[0] for cells in body}
+    numeric = sum(not cells[1][0].isalpha() for cells in body)
+    if len(down) < 0.8 * len(body) or 2 * numeric < len(body):
         return False
-    return len(across.intersection(down)) >= max(2, min(len(across) - 1, len(down)) / 2)
+    return len(across & down) >= max(2, min(len(across) - 1, len(down)) / 2)
+
+
+def _filled(row: Sequence[str]) -> list[str]:
+    return [text.casefold() for cell in row if (text := cell.strip(SPACES))]

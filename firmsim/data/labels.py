@@ -3,9 +3,10 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from firmsim.data.cells import STORED
+from firmsim.data.messages import listed, quoted
 from firmsim.storage.text import unprotect
 
 _EXCEL_TEXT = re.compile(r'="(.*)"')  # how a CSV keeps 036 from becoming 36 in Excel
@@ -51,16 +52,20 @@ def in_order(labels: Iterable[str]) -> tuple[str, ...]:
     return tuple(sorted(labels, key=key))
 
 
-def nearest(label: str, known: Iterable[str]) -> str | None:
+def _nearest(label: str, known: Iterable[str]) -> str | None:
     """The label that was most likely meant. It is for messages only."""
     plain = {_plain(other): other for other in known if other != label}
     close = difflib.get_close_matches(_plain(label), plain, n=1)
     return plain[close[0]] if close else None
 
 
-def with_nearest(label: str, known: Iterable[str]) -> str:
-    match = nearest(label, known)
-    return repr(label) + (f" (nearest match: {match!r})" if match else "")
+def with_nearest(unknown: Sequence[str], known: Sequence[str], most: int = 5) -> str:
+    """The first few unknown labels, each with its nearest match."""
+    matches = ((label, _nearest(label, known)) for label in unknown[:most])
+    named = [
+        quoted([x]) + (f" (nearest match: {match!r})" if match else "") for x, match in matches
+    ]
+    return listed([*named, *unknown[most:]], most)
 
 
 def _plain(label: str) -> str:

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
+from firmsim.data.cells import STORED
 from firmsim.errors import FirmsimWarning
 
 
@@ -31,6 +32,7 @@ def caveat(notes: list[str], text: str) -> None:
 
 
 def _shortened(text: str) -> str:
+    text = text.replace(STORED, "")
     return text if len(text) <= 60 else text[:57] + "..."
 
 

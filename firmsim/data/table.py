@@ -13,7 +13,7 @@ from firmsim.data.formats import NamedFrame, Source, read_cells, source_path
 from firmsim.data.header import DIRECTION_REMEDY, Matcher, fold, unit_of
 from firmsim.data.kinds import Kind, kind_named
 from firmsim.data.matrix import unpivot
-from firmsim.data.messages import counted, quoted
+from firmsim.data.messages import caveat, counted, listed, quoted
 from firmsim.data.options import Columns, Options, PerTable, options_for
 from firmsim.data.tidy import Table
 from firmsim.errors import InputError
@@ -97,7 +97,11 @@ def _without_empty(
     for name, at in positions.items():
         needed = name in kind.required or kept.keys() & kind.one_of == {name}
         if not needed and is_blank(body.columns[at]).all():
-            notes.append(f"{body.name}: ignored the empty column {body.header[at]!r}.")
+            note = f"{body.name}: ignored the empty column {body.header[at]!r}."
+            if name in kind.numbers and name not in kind.one_of:
+                caveat(notes, f"{note} If it holds formulas, open the file and save it again.")
+            else:
+                notes.append(note)
             del kept[name]
     return kept
 
@@ -183,5 +187,10 @@ def _others(
             kept[name] = at
     ignored = [body.header[at] or f"column {at + 1}" for at in unused if at not in kept.values()]
     if ignored:
-        notes.append(f"{body.name}: ignored {counted(len(ignored), 'column')}: {quoted(ignored)}.")
+        note = f"{body.name}: ignored {counted(len(ignored), 'column')}: {quoted(ignored)}."
+        # Where every label is optional, one that goes unrecognised widens what a row applies to.
+        if matcher.kind.required or not any(body.header[at] for at in unused):
+            notes.append(note)
+        else:
+            caveat(notes, f"{note} Labels must be headed {listed(matcher.kind.labels)}.")
     return kept

@@ -30,6 +30,11 @@ _NAFTA_SECTORS = (
 )
 _NAFTA_MEMBERS = ("Canada", "Mexico", "USA")
 _NON_TRADED_THETA = 8.22
+_BRAZIL_MOMENTS = {
+    **{f"p{rank:02}": ("sales_percentile", str(rank)) for rank in (5, 50, 75, 95)},
+    "top5_share": ("top_share", "5"),
+    "mean_markets": ("mean_markets", ""),
+}
 
 
 def manufacturing2017(folder: Path) -> Tables:
@@ -130,6 +135,18 @@ def nafta1993(folder: Path) -> Tables:
         "sectors": pd.DataFrame({"sector": sectors, "theta": theta}),
         "nafta_tariffs": _long(link, value=after)[cut.ravel()][order],
     }
+
+
+def brazil2005(folder: Path) -> Tables:
+    wide = pd.read_csv(folder / "observed.csv", keep_default_na=False, index_col="importer")
+    moments = [
+        pd.DataFrame({"moment": moment, "market": wide.index, "group": group}).assign(
+            value=wide[column].to_numpy()
+        )
+        for column, (moment, group) in _BRAZIL_MOMENTS.items()
+    ]
+    sellers = pd.read_csv(folder / "sellers.csv", keep_default_na=False)
+    return {"sellers": sellers, "moments": pd.concat(moments)}
 
 
 def _long(axes: Mapping[str, Sequence[str]], **arrays: Floats) -> pd.DataFrame:

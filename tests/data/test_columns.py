@@ -86,9 +86,11 @@ def test_reported_exports_and_imports_are_never_mixed():
     assert "mixes" in refusal(both, columns={"exporter": "reporterISO", "importer": "partnerISO"})
 
 
-def test_a_long_table_with_unknown_names_is_not_taken_for_a_matrix():
+def test_a_long_table_with_unknown_names_is_not_taken_for_a_matrix(saved):
     frame = table("a b c", "1 1 5", "1 2 1", "2 1 2", "2 2 5")
     assert "no column for" in refusal(frame, direction="exports")
+    short = saved("reporter,partner,usd\nA,B,1\nB,A,2\nA,World,1\n")
+    assert "a reporter and a partner" in refusal(short)
 
 
 def test_panel_needs_a_year():
@@ -128,6 +130,8 @@ def test_a_kind_of_ones_own():
 def test_shock_and_mapping_tables():
     shock = read_table(table("exporter tariff", "A 25%"), "shock")
     assert shock.to_dict("list") == {"exporter": ["A"], "value": [0.25]}
+    with pytest.warns(FirmsimWarning, match="ignored 1 column: 'chapter'"):
+        read_table(table("exporter chapter value", "A 01 0.1"), "shock")
     assert "not a rate" in refusal(table("exporter factor", "A 10%"), "shock", reader=read_table)
     assert "value or factor" in refusal(table("exporter x", "A 1"), "shock", reader=read_table)
     mapping = read_table(table("iso3 region", "NA Africa"), "mapping")

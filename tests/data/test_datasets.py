@@ -68,6 +68,16 @@ def test_worlds_carry_their_other_tables(real_data):
     assert "not for counterfactuals" in load_dataset("oecd1990").notes[0]
 
 
+def test_brazil(real_data):
+    folder = real_data / "brazil2005"
+    assert_same_table(load_table("brazil2005", "sellers"), beside(folder / "sellers.csv"))
+    moments = load_table("brazil2005", "moments").set_index(["moment", "group", "market"])["value"]
+    wide = beside(folder / "observed.csv").set_index("importer")
+    assert len(moments) == wide.size
+    assert moments["sales_percentile", "5", "USA"] == wide.loc["USA", "p05"]
+    assert moments["top_share", "5", "ARG"] == wide.loc["ARG", "top5_share"]
+
+
 def test_a_table_is_the_callers_own_copy():
     table = load_table("synthetic", "flows")
     table.loc[:, "value"] = 0.0

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from support.tables import CLEAN, assert_clean, assert_says, refusal
 
-from firmsim import load_dataset
+from firmsim import load_dataset, load_table
 from firmsim.data import catalogue, download
 from firmsim.data.datasets import is_cached
 
@@ -100,7 +100,14 @@ def test_a_missing_file_and_a_cache_that_cannot_be_made(server, tmp_path, monkey
     assert "cannot be written" in refusal("toy", reader=load_dataset)
 
 
+def test_a_local_data_set_is_never_downloaded(server):
+    assert not is_cached("brazil2005")
+    message = refusal("brazil2005", "sellers", reader=load_table)
+    assert_says(message, "not offered for download", "sellers.csv or observed.csv")
+    assert server.requests == []
+
+
 def test_the_default_cache_is_the_users(tmp_path, monkeypatch):
     monkeypatch.delenv("FIRMSIM_DATA", raising=False)
     monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path / name)
-    assert download.cache_folder("toy") == tmp_path / "firmsim/toy/upstream"
+    assert download.cache_folder("toy", TOY.origin) == tmp_path / "firmsim/toy/upstream"

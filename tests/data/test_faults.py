@@ -86,6 +86,11 @@ def test_a_tariff_peak_is_noted_and_a_subsidy_is_a_caveat(saved):
         assert read_world(saved(CLEAN.replace(",0.25", ",-0.25"))).tariffs.min() == -0.25
 
 
+def test_an_empty_tariff_column_is_a_caveat():
+    with pytest.warns(FirmsimWarning, match="ignored the empty column 'tariff'"):
+        assert_clean(read_world(clean_frame().assign(tariff=np.nan)), tariffs=False)
+
+
 def abroad():
     return clean_frame().query("exporter != importer")
 

@@ -211,6 +211,12 @@ def test_matrix_as_a_dataframe_in_any_order():
     assert_clean(read_world(matrix().iloc[::-1], direction="exports"), tariffs=False)
 
 
+def test_a_large_matrix_with_numeric_codes(saved):
+    values = np.arange(1, 1 + 300**2).reshape(300, 300)
+    path = saved(pd.DataFrame(values).to_csv())
+    np.testing.assert_array_equal(read_world(path, direction="imports").flows[0], values)
+
+
 def test_matrix_with_margins_or_a_missing_corner(saved):
     frame = matrix().assign(Total=matrix().sum(axis=1))
     assert 'drop = ["Total"]' in refusal(frame, direction="exports")

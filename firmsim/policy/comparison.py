@@ -1,0 +1,187 @@
+"""`compare_models`: the same shocks under several market structures."""
+
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmsim.equilibrium import Equilibrium
+from firmsim.equilibrium.labels import as_tuple, listed
+from firmsim.equilibrium.shocks import Shock
+from firmsim.errors import ConvergenceError, FirmsimError, InputError
+from firmsim.models import build_model, model_keys
+from firmsim.models.base import Model, require_choice
+from firmsim.models.melitz import SelectionModel
+from firmsim.policy.experiment import Experiment, Outcome, size_name, size_of
+from firmsim.policy.outcomes import WORLD, outcome_table, outcomes, percent_text
+from firmsim.policy.study import Findings, Study, warn
+from firmsim.policy.target import Target
+from firmsim.runtime import progress
+from firmsim.world import World
+
+SAME = {"sigma": "σ", "trade_elasticity": "trade elasticity"}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(Study):
+    """The tables `comparison`, `comparison_channels` and `comparison_models`.
+
+    `equilibrium` is that of the model as it was given.
+    """
+
+    equilibrium: Equilibrium
+    _equilibria: dict[str, Equilibrium]
+
+    @property
+    def equilibria(self) -> Mapping[str, Equilibrium]:
+        """By kind."""
+        return MappingProxyType(self._equilibria)
+
+
+def compare_models(
+    world: World,
+    model: Model | Mapping[str, Model],
+    *,
+    shocks: Shock | Iterable[Shock],
+    same: str = "sigma",
+    kinds: Sequence[str] = ("armington", "krugman", "melitz"),
+    target: Target | None = None,
+    **options: Any,
+) -> Comparison:
+    """Solve `shocks` with the Melitz or EKK sectors of `model` turned into each of `kinds`.
+
+    A kind with no θ keeps σ if `same` is "sigma", and has σ = θ + 1 if it is "trade_elasticity".
+    With a `target`, the last shock is sized under each. `options` go to `solve`.
+    """
+    started = time.perf_counter()
+    require_choice("same", same, list(SAME))
+    given = Experiment.of(world, model, shocks, target, options)
+    sectors = _selecting(given.models)
+    variants = {
+        kind: {**given.models, **{s: _as_kind(given.models[s], kind, same) for s in sectors}}
+        for kind in _checked(kinds)
+    }
+    with progress("Solving each model", len(variants)) as advance:
+        reference, solved = given.run(), {}
+        for kind, models in variants.items():
+            own = models == given.models
+            solved[kind] = reference if own else _run_as(kind, replace(given, models=models))
+            advance(1)
+    equilibria = {kind: outcome.equilibrium for kind, outcome in solved.items()}
+    tables = {
+        "comparison": outcome_table(
+            "model", list(solved), world.countries, np.array([*map(outcomes, equilibria.values())])
+        ),
+        "comparison_channels": _channels(equilibria),
+        "comparison_models": _parameters(equilibria, sectors, sized=target is not None),
+    }
+    others = {kind: each for kind, each in solved.items() if each is not reference}
+    warn(reference.caveats + [f"Under {k}: {c}" for k, o in others.items() for c in o.caveats])
+    findings = Findings(
+        name="compare",
+        tables=tables,
+        settings={"same": same, "kinds": list(solved), "sectors": sectors}
+        | ({"target": target.to_dict()} if target else {}),
+        text=_text(tables["comparison"], equilibria, sectors, same, sized=target is not None),
+        notes=_notes(others, reference.equilibrium),
+        seconds=time.perf_counter() - started,
+    )
+    return Comparison(
+        equilibrium=reference.equilibrium,
+        _equilibria=equilibria,
+        _subject=reference.equilibrium,
+        _findings=(findings,),
+    )
+
+
+def _selecting(models: Mapping[str, Model]) -> list[str]:
+    sectors = [name for name, model in models.items() if isinstance(model, SelectionModel)]
+    if not sectors:
+        raise InputError(
+            "A comparison turns the melitz or ekk sectors into other kinds, and there are none. "
+            "Give the sectors to compare a melitz model, whose theta and sigma the others take."
+        )
+    return sectors
+
+
+def _checked(kinds: Sequence[str]) -> tuple[str, ...]:
+    names = as_tuple(kinds)
+    if len(names) < 2 or len(set(names)) < len(names):
+        raise InputError(f"kinds is {kinds!r}. Give two or more kinds of model, each once.")
+    return names
+
+
+def _as_kind(model: Model, kind: str, same: str) -> Model:
+    """The keys that `kind` shares with `model`, such as its entry, carry over."""
+    known = model_keys(kind)
+    keys = {key: value for key, value in model.to_dict().items() if key in known}
+    if same == "trade_elasticity" and "theta" not in known:
+        keys["sigma"] = 1 + model.trade_elasticity
+    return build_model(keys | {"kind": kind})
+
+
+def _run_as(kind: str, experiment: Experiment) -> Outcome:
+    try:
+        return experiment.run()
+    except FirmsimError as error:
+        raise type(error)(f"Under {kind}: {error} Or leave {kind} out of kinds.") from error
+
+
+def _channels(equilibria: Mapping[str, Equilibrium]) -> pd.DataFrame:
+    """A model whose path cannot be integrated has no rows, and its record has a note."""
+    columns, parts = ["model", "country", "channel", "log_change"], []
+    for kind, equilibrium in equilibria.items():
+        try:
+            parts.append(equilibrium.welfare.assign(model=kind)[columns])
+        except ConvergenceError:
+            continue
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=columns)
+
+
+def _parameters(
+    equilibria: Mapping[str, Equilibrium], sectors: list[str], sized: bool
+) -> pd.DataFrame:
+    rows = []
+    for kind, equilibrium in equilibria.items():
+        size = {"shock_size": size_of(equilibrium.shocks[-1])} if sized else {}
+        for sector in sectors:
+            model = equilibrium.models[equilibrium.world.sector_index(sector)]
+            shapes = {key: float(getattr(model, key, np.nan)) for key in ("sigma", "theta")}
+            shapes["trade_elasticity"] = float(model.trade_elasticity)
+            rows.append({"model": kind, "sector": sector} | shapes | size)
+    return pd.DataFrame(rows)
+
+
+def _notes(others: Mapping[str, Outcome], reference: Equilibrium) -> tuple[str, ...]:
+    said = reference.record()["notes"]
+    return tuple(
+        f"Under {kind}: {note}"
+        for kind, (equilibrium, _) in others.items()
+        for note in equilibrium.record()["notes"]
+        if note not in said
+    )
+
+
+def _text(
+    table: pd.DataFrame,
+    equilibria: Mapping[str, Equilibrium],
+    sectors: list[str],
+    same: str,
+    sized: bool,
+) -> str:
+    welfare = {
+        kind: rows.set_index("country")["welfare"]
+        for kind, rows in table.groupby("model", sort=False)
+    }
+    trade = table.loc[table["country"] == WORLD, "exports"].tolist()
+    where = f", in {listed(sectors)}" * (len(next(iter(equilibria.values())).models) > 1)
+    lines = [f"Models at the same {SAME[same]}{where}", percent_text(pd.DataFrame(welfare), trade)]
+    if sized:
+        shocks = {kind: each.shocks[-1] for kind, each in equilibria.items()}
+        sizes = (f"{size_name(s)} {size_of(s):.6g} under {kind}" for kind, s in shocks.items())
+        lines.append(f"The shock that hits the target has {', '.join(sizes)}.")
+    return "\n".join(lines)

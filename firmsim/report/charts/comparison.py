@@ -1,0 +1,89 @@
+"""Models side by side."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmsim.report.charts.country_rows import MOST_ROWS, largest, stacked
+from firmsim.report.listing import Listing
+from firmsim.report.style import COLOURS, INK, Chart, new_figure, short
+
+ORDER = 25
+HEADING = "Models side by side"
+TABLES = {"comparison_models": "The parameters of the sectors that differ between the models."}
+WORLD = "(world)"
+_MARKERS = "osD^vP"
+
+
+def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Listing]:
+    if "comparison" in tables:
+        money = _by_model(tables["comparison"], "equivalent_variation").reset_index()
+        caption = "In the data's money, at baseline prices."
+        yield Listing("Equivalent variation", caption, money, "comparison.csv")
+
+
+def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Chart]:
+    if "comparison" not in tables:
+        return
+    settings = record["settings"]["compare"]
+    terms = f"The models have the same {settings['same'].replace('_', ' ')}."
+    terms += " The shock is sized to hit the target under each." * ("target" in settings)
+    welfare, exports = (
+        100 * (_by_model(tables["comparison"], c) - 1) for c in ("welfare", "exports")
+    )
+    yield _outcomes(welfare, exports, terms)
+    if len(tables["comparison_channels"]):
+        yield _channels(tables["comparison_channels"], terms)
+
+
+def _by_model(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    wide = table.pivot(index="country", columns="model", values=column)
+    wide = wide.loc[table["country"].unique(), table["model"].unique()]
+    return wide.rename(index={"": WORLD}).rename_axis(columns=None)
+
+
+def country_panels(labels: pd.Index, titles: list[str]) -> tuple[Any, Any]:
+    """Panels of percentage changes, with the world in the lowest row."""
+    figure, panels = new_figure(1, len(titles), height=1.2 + 0.2 * len(labels), sharey=True)
+    for axes, title in zip(panels, titles, strict=True):
+        axes.axvline(0, color=INK, linewidth=0.8)
+        axes.axhline(0.5, color=INK, linewidth=0.4)
+        axes.set(title=title, xlabel="% change", ylim=(-0.6, len(labels) - 0.4))
+        axes.locator_params(axis="x", nbins=5)
+    panels[0].set_yticks(range(len(labels)), [short(label) for label in labels])
+    return figure, panels
+
+
+def _outcomes(welfare: pd.DataFrame, exports: pd.DataFrame, terms: str) -> Chart:
+    countries = welfare.reset_index(drop=True).iloc[:-1]
+    shown, remark = largest(countries, by=countries.iloc[:, -1])
+    rows = [len(countries), *shown.index]
+    figure, panels = country_panels(welfare.index[rows], ["Welfare", "Exports"])
+    offsets = np.linspace(0.2, -0.2, welfare.shape[1])  # or equal results would hide one another
+    for axes, table in zip(panels, (welfare, exports), strict=True):
+        for n, kind in enumerate(table):
+            height, marker = np.arange(len(rows)) + offsets[n], _MARKERS[n % len(_MARKERS)]
+            axes.plot(table[kind].iloc[rows], height, marker, color=COLOURS[n], label=kind)
+    figure.legend(
+        handles=panels[0].get_legend_handles_labels()[0], loc="outside upper center", ncols=6
+    )
+    caption = f"{terms} The world's welfare sums the equivalent variations.{remark}"
+    return Chart("model_welfare", "Welfare and trade by model", caption, figure)
+
+
+def _channels(table: pd.DataFrame, terms: str) -> Chart:
+    kinds = list(table["model"].unique())
+    wide = 100 * table.pivot(index=["country", "model"], columns="channel", values="log_change")
+    totals = wide.sum(axis=1).groupby("country")
+    kept = totals.apply(lambda each: each.abs().max()).nlargest(MOST_ROWS // len(kinds)).index
+    rows = [(c, kind) for c in totals.mean()[kept].sort_values().index for kind in kinds[::-1]]
+    shown = wide.loc[rows, table["channel"].unique()]
+    shown.index = [f"{short(c, 13)}: {kind}" if kind == kinds[0] else kind for c, kind in rows]
+    figure = stacked(shown, "100 × change in log welfare")
+    for group in range(1, len(kept)):
+        figure.axes[0].axhline(group * len(kinds) - 0.5, color=INK, linewidth=0.4)
+    remark = f" The {len(kept)} that move most are shown." * (len(kept) < totals.ngroups)
+    caption = f"Each country under each model. The dot is the sum of the channels. {terms}{remark}"
+    return Chart("model_channels", "Welfare by channel and by model", caption, figure)

@@ -16,7 +16,7 @@ _PUBLIC = {
         "solve", "Equilibrium", "sector_models", "aggregate", "gains_from_trade",
         "Iceberg", "Tariff", "FixedCost", "Productivity", "Deficit", "Production", "StoneGeary",
     ),
-    "policy": ("compare_models", "size_shock", "sensitivity", "calibrate_costs"),
+    "policy": ("compare_models", "size_shock", "Target", "sensitivity", "calibrate_costs"),
     "simulation": ("simulate", "Simulation"),
     "moments": ("observed_moments",),
     "firm_equilibrium": ("solve_on_firms", "Lognormal", "BoundedPareto", "Sample"),

@@ -9,7 +9,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching
+from numba.core import caching, event
+from numba.core.runtime import rtsys
+
+from firmsim.runtime.display import say
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,7 +42,9 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # numba would first import all of its compiler, which a cached kernel does not need.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except (OSError, EOFError, pickle.UnpicklingError):
             return None
 
@@ -48,6 +53,27 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
             super().save_overload(sig, data)
         except (OSError, EOFError, pickle.UnpicklingError):
             return
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Explains the wait, once, when a kernel is not in the cache."""
+
+    announced = False
+
+    def on_start(self, compiling: Any) -> None:
+        ours = compiling.data["dispatcher"].py_func.__module__.startswith("firmsim.")
+        if ours and not self.announced:
+            self.announced = True
+            say(
+                "Compiling the kernels for this processor. It takes up to a minute, once: later "
+                "runs load them from numba's cache, if a folder for it is writable."
+            )
+
+    def on_end(self, compiling: Any) -> None:
+        """Nothing to add."""
+
+
+event.register("numba:compile", _Announcer())
 
 
 def kernel(function: Function) -> Function:

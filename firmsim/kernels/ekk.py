@@ -16,7 +16,7 @@ import numpy as np
 
 from firmsim.arrays import Floats, Ints
 from firmsim.kernels.compile import kernel, stage
-from firmsim.kernels.elementary import exp, log, normal_quantile
+from firmsim.kernels.elementary import exp, log, normal_quantile, to_normals
 from firmsim.kernels.lanes import (
     WIDTH,
     add_into,
@@ -178,12 +178,11 @@ def _screen(
 def _draw_shocks(pairs: _Candidates, count: int, exporter: Exporter) -> None:
     for at in range(0, count, WIDTH):
         w0, w1, _, _ = block(exporter.key, load(pairs.number, at), exporter.source, SHOCKS)
-        store(pairs.h, at, (to_float(load(pairs.leading, at)) + uniform(w0)) * 2.0**-16)
+        # A low word is a high shock.
+        store(pairs.h, at, fma(to_float(load(pairs.leading, at)) + uniform(w0), -(2.0**-16), 1.0))
         store(pairs.a, at, uniform(w1))
-    for at in range(0, count, WIDTH):
-        store(pairs.h, at, 0.0 - normal_quantile(load(pairs.h, at)))
-    for at in range(0, count, WIDTH):
-        store(pairs.a, at, normal_quantile(load(pairs.a, at)))
+    to_normals(pairs.h, count, pairs.scale)
+    to_normals(pairs.a, count, pairs.scale)
 
 
 @stage

@@ -6,8 +6,9 @@ of the true value over the range that it states.
 
 import math
 
-from firmsim.kernels.compile import inline
-from firmsim.kernels.lanes import Vector, as_bits, as_float, fma, maximum, sqrt
+from firmsim.arrays import Floats
+from firmsim.kernels.compile import inline, stage
+from firmsim.kernels.lanes import WIDTH, Vector, as_bits, as_float, fma, load, maximum, sqrt, store
 
 # Adding this to a small float leaves the nearest integer in the low bits of the sum.
 ROUNDER = 1.5 * 2.0**52
@@ -72,7 +73,23 @@ def exp(x: Vector) -> Vector:
 
 
 @inline
+def _quantile(p: Vector, t: Vector) -> Vector:
+    return (2.0 * p - 1.0) * _polynomial(t, _QUANTILE_TOP) / _polynomial(t, _QUANTILE_BOTTOM)
+
+
+@inline
 def normal_quantile(p: Vector) -> Vector:
     """The standard normal's inverse distribution function, for 2⁻⁵⁰ ≤ p ≤ 1 − 2⁻⁵⁰."""
-    t = sqrt(4.0 - log(4.0 * p * (1.0 - p))) - 2.0
-    return (2.0 * p - 1.0) * _polynomial(t, _QUANTILE_TOP) / _polynomial(t, _QUANTILE_BOTTOM)
+    return _quantile(p, sqrt(4.0 - log(4.0 * p * (1.0 - p))) - 2.0)
+
+
+@stage
+def to_normals(values: Floats, count: int, scratch: Floats) -> None:
+    """`normal_quantile` in place. In short loops, the processor overlaps more of the steps."""
+    for at in range(0, count, WIDTH):
+        p = load(values, at)
+        store(scratch, at, log(4.0 * p * (1.0 - p)))
+    for at in range(0, count, WIDTH):
+        store(scratch, at, sqrt(4.0 - load(scratch, at)) - 2.0)
+    for at in range(0, count, WIDTH):
+        store(values, at, _quantile(load(values, at), load(scratch, at)))

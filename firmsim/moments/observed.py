@@ -22,7 +22,7 @@ def observed_moments(firms: Source, *, home: str, labour_share: float = 1.0) -> 
     `home` labels the home market. Optional columns are `sector`, `weight` and `markup`.
     Standard errors treat the firms as a sample from a larger population.
     """
-    table = _home_firms(firms, home)
+    table = home_firms(firms, home)
     sectors = table.groupby("sector") if "sector" in table else [(ONE_SECTOR, table)]
     parts = []
     for sector, rows in sectors:
@@ -48,7 +48,7 @@ def observe_beside(firms: Source, sectors: list[HomeMarkets]) -> pd.DataFrame:
     """The same moments with a model's markets, so that its strings are the data's too."""
     if not sectors:
         raise InputError("The home country makes nothing in the simulated sectors. Choose another.")
-    table, by_label = _home_firms(firms, sectors[0].country), {at.sector: at for at in sectors}
+    table, by_label = home_firms(firms, sectors[0].country), {at.sector: at for at in sectors}
     if "sector" not in table and len(sectors) > 1:
         raise InputError(
             "The model has several sectors. Add a sector column to the table of firms."
@@ -79,7 +79,7 @@ def _lookalike(label: str, labels: tuple[str, ...]) -> str | None:
     return next((each for each in labels if each.casefold() == label.strip().casefold()), None)
 
 
-def _home_firms(firms: Source, home: str) -> pd.DataFrame:
+def home_firms(firms: Source, home: str) -> pd.DataFrame:
     from firmsim.data import read_table
 
     table = read_table(firms, "firms")

@@ -16,7 +16,10 @@ from firmsim.simulation.conditions import Conditions
 from firmsim.simulation.pareto import ParetoFirms, by_source, exporter_fields, world_fields
 from firmsim.simulation.population import Batch
 
-EVEN_FOCUS = 0.1  # the share of draws spread evenly over markets, so that small ones get some
+EVEN_FOCUS = 0.06  # the share of draws spread evenly over markets, so that small ones get some
+# A small market's sellers sell nearly everywhere, so they are slow to draw. Favouring large
+# markets halves the work for one exporter at about the same efficiency; a World needs every link's share.
+EXPORTER_FOCUS_POWER = 1.5
 CLOSED = -1e4  # the log hurdle of a link on which nobody sells
 
 
@@ -38,7 +41,9 @@ class EKKFirms(ParetoFirms):
     def _focus(self) -> Floats:
         """[source, market]: the chance of being a draw's focal market."""
         even, is_open = EVEN_FOCUS * self.tail, self._entrants > 0
-        by_size = ratio(self._entrants, self._entrants.sum(axis=1, keepdims=True), 0.0)
+        power = EXPORTER_FOCUS_POWER if self.tail and self.conditions is None else 1
+        pull = self._entrants**power
+        by_size = ratio(pull, pull.sum(axis=1, keepdims=True), 0.0)
         return (1 - even) * by_size + even * ratio(is_open, is_open.sum(axis=1, keepdims=True), 0.0)
 
     @cached_property

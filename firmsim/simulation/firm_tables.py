@@ -22,7 +22,7 @@ ROWS_IN_FRAME = 2**18  # about
 _SAMPLE_DRAWS, _MOST_SAMPLE_DRAWS = 2**21, 10**10
 
 
-def _frame(population: Population, rows: Rows, keep: Bools | bool = True) -> pd.DataFrame:
+def firm_frame(population: Population, rows: Rows, keep: Bools | bool = True) -> pd.DataFrame:
     scenario, row = np.nonzero((rows.sales > 0) & rows.by_row(keep & (rows.weight > 0)))
     firm, market = rows.by_row(np.arange(len(rows.end)))[row], rows.market[row]
     source, markup = rows.source[firm], rows.markup[scenario, row]
@@ -44,7 +44,7 @@ def _frame(population: Population, rows: Rows, keep: Bools | bool = True) -> pd.
 
 
 def _weighted_frame(population: Population, job: tuple[Batch, range]) -> pd.DataFrame:
-    return _frame(population, population.draw(*job)[1])
+    return firm_frame(population, population.draw(*job)[1])
 
 
 def weighted_firms(
@@ -84,7 +84,7 @@ def sampled_firms(population: Population, source: int, size: int) -> Iterator[pd
             keep &= np.bincount(firm, rows.sales.sum(axis=0), len(keep)) > 0
             keep &= np.cumsum(keep) <= size - found
             found += keep.sum()
-            yield _frame(plain, rows, keep).drop(columns="weight")
+            yield firm_frame(plain, rows, keep).drop(columns="weight")
             advance(keep.sum())
             if found == size:
                 return

@@ -1,7 +1,4 @@
-"""Pareto firms with entry costs, Melitz's or EKK's: calibration, sums and closed forms.
-
-A firm's rank is the number of its source's baseline firms that are more productive.
-"""
+"""Pareto firms with entry costs, Melitz's or EKK's: calibration, sums and closed forms."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -12,29 +9,17 @@ from typing import Any, ClassVar
 import numpy as np
 
 from firmsim.arrays import Floats, Ints, ratio
-from firmsim.errors import InputError
-from firmsim.kernels.ranks import EXISTENCE, uniforms
 from firmsim.kernels.rows import Rows
 from firmsim.models.melitz import SelectionModel
 from firmsim.moments.sums import HomeMarkets
 from firmsim.sellers import Sellers
 from firmsim.simulation.conditions import Conditions
-from firmsim.simulation.population import (
-    BATCHES,
-    NO_SOURCES,
-    ROWS_IN_BATCH,
-    Batch,
-    Population,
-    Ratios,
-    Target,
-    split,
-)
-
-FEWEST_BATCHES, FEWEST_IN_BATCH = 8, 4
+from firmsim.simulation.population import NO_SOURCES, Batch, Ratios, Target
+from firmsim.simulation.ranked import RankedFirms
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ParetoFirms(Population):
+class ParetoFirms(RankedFirms):
     """Link arrays are [scenario, market, source]."""
 
     access_quantity: ClassVar[str]
@@ -42,7 +27,6 @@ class ParetoFirms(Population):
     markup: float
     log_demand: Floats  # log sales, net of tariffs, at a delivered price of 1
     entry_cost: Floats
-    mass: Floats  # [scenario, source], change in potential firms
     # The answers, for targets only:
     sellers: Floats
     flows: Floats
@@ -78,29 +62,6 @@ class ParetoFirms(Population):
             ) / self.q
         return np.where(np.isfinite(cutoff), cutoff, -np.inf)
 
-    @cached_property
-    def _allocation(self) -> Floats:
-        """Each source's share of the draws: equal, except that the home country gets half."""
-        shares = np.isfinite(self.log_cutoff).any(axis=(0, 1)).astype(float)
-        if self.home is not None and shares[self.home]:
-            shares[self.home] = max(shares.sum() - 1, 1)
-        return np.asarray(shares / shares.sum())
-
-    def _edges(self, batch: Batch) -> Ints:
-        cumulative = np.append(0, np.cumsum(self._allocation)) * (batch.stop - batch.start)
-        return np.asarray(batch.start + np.rint(cumulative), dtype=np.int64)
-
-    def batches(self, draws: int) -> list[Batch]:
-        smallest = int(np.ceil(FEWEST_IN_BATCH / self._allocation[self._allocation > 0].min()))
-        if draws < FEWEST_BATCHES * smallest:
-            raise InputError(
-                f"{draws:,} draws are too few to share among {len(self.sources)} sources. "
-                f"Set draws to at least {FEWEST_BATCHES * smallest:,}."
-            )
-        rows = draws * self._allocation.max() * len(self.markets)
-        count = max(min(BATCHES, draws // smallest), int(np.ceil(rows / ROWS_IN_BATCH)))
-        return split(np.arange(count + 1) * draws // count, equal_shares=True)
-
     def draw(self, batch: Batch, listed: range = NO_SOURCES) -> tuple[Ratios, Rows]:
         edges = self._edges(batch)
         firms = int(edges[listed.stop] - edges[listed.start])
@@ -124,16 +85,6 @@ class ParetoFirms(Population):
             ratios["trade_share"] = gross, spending[..., None]
             ratios["spending"] = ratios["price_index"] = spending, one
         return ratios, rows
-
-    def _open_and_close(self, rows: Rows) -> None:
-        """Free entry adds or removes potential firms whatever their productivity: choose which."""
-        if len(rows.draw) == 0 or (self.mass == 1).all():
-            return
-        most = self.mass.max(axis=0)[rows.source]
-        rows.weight[:] *= most
-        place = uniforms(self.key, rows.draw, rows.source, EXISTENCE) * most
-        for sales, mass in zip(rows.sales, self.mass, strict=True):
-            sales *= rows.by_row(place <= mass[rows.source])
 
     def targets(self, batches: list[Batch]) -> Iterator[Target]:
         by_source = self._allocation * batches[-1].stop

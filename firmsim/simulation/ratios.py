@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from firmsim.arrays import Floats, ratio
+from firmsim.kernels.ratios import add_ratio
 
 
 class RatioSums:
@@ -12,19 +13,14 @@ class RatioSums:
     stratified batches agree to so many digits that raw squares would cancel."""
 
     def __init__(self, state: Floats | None = None) -> None:
-        self.state = state  # centre, Σx, Σy, Σd², Σdy, Σy², with d = x − centre·y
+        self.state = state  # as `add_ratio` lays it out
 
     def add(self, top: Any, bottom: Any) -> None:
         if self.state is None:
             self.state = np.zeros((6, *np.shape(top)))
             self.state[0] = ratio(top, bottom, 0.0)
-        centre, tops, bottoms, squares, products, bottom_squares = self.state
-        gap = top - centre * bottom
-        tops += top
-        bottoms += bottom
-        squares += gap * gap
-        products += gap * bottom
-        bottom_squares += bottom * bottom
+        # A denominator is shared by a run of cells: a market's sources, or all of them.
+        add_ratio(self.state.reshape(6, -1), np.ravel(top), np.ravel(bottom))
 
     def estimate(self, batches: int) -> tuple[Floats, Floats]:
         """The ratio and its delta-method standard error; NaN where the denominator is zero."""

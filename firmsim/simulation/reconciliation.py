@@ -31,7 +31,7 @@ class Ledger:
         for quantity, thin in self.pools.items():
             top, bottom = ratios[quantity]
             bottom = bottom[..., 0] if np.ndim(bottom) else bottom
-            ratios[f"pooled_{quantity}"] = (top * thin).sum(axis=2), bottom
+            ratios[f"pooled_{quantity}"] = np.einsum("snk,snk->sn", top, thin), bottom
         for quantity, sums in self.sums.items():
             sums.add(*ratios[quantity])
         self.done += 1

@@ -11,7 +11,7 @@ import numpy as np
 from firmsim.arrays import Floats, ratio
 from firmsim.errors import InputError, unknown_name
 from firmsim.kernels.philox import make_key
-from firmsim.models.base import HeterogeneousModel, Model
+from firmsim.models.base import Model
 from firmsim.moments.outcomes import MARGINS
 from firmsim.moments.sums import HomeMarkets
 from firmsim.sellers import Sellers
@@ -33,8 +33,8 @@ class Sector:
 
 
 def _builder(model: Model) -> tuple[ModuleType, dict[str, Any]]:
-    assert isinstance(model, HeterogeneousModel)
-    shape = {"theta": float(model.theta), "sigma": float(model.sigma)}
+    keys = model.to_dict()
+    shape = {"theta": float(keys["theta"]), "sigma": float(keys.get("sigma", 1.0))}
     return import_module(f"firmsim.simulation.{model.population}"), shape
 
 

@@ -1,0 +1,46 @@
+"""Small worlds and models for the simulator's tests."""
+
+import numpy as np
+
+import firmsim as fs
+from firmsim.simulation.sectors import equilibrium_sectors
+
+FRENCH = {
+    "theta_tilde": 2.46,
+    "lambda_": 0.91,
+    "sigma_alpha": 1.69,
+    "sigma_eta": 0.34,
+    "rho": -0.65,
+}
+MODELS = {
+    "ek": fs.EK(theta=3.6, sigma=3.79),
+    "bejk": fs.BEJK(theta=3.6, sigma=3.79),
+    "melitz": fs.Melitz(theta=4.753, sigma=3.8),
+    "akgul": fs.Melitz(theta=2.59, sigma=3.55),
+    "ekk": fs.EKK(**FRENCH),
+}
+
+
+def random_world(countries, seed=0, sectors=1, zeros=0.0, tariff=0.0):
+    rng = np.random.default_rng(seed)
+    flows = rng.lognormal(0, 1, (sectors, countries, countries))
+    flows *= rng.random(flows.shape) >= zeros
+    flows = np.sqrt(flows * flows.transpose(0, 2, 1))
+    home = np.eye(countries, dtype=bool)
+    flows[:, home] = 2 * flows.sum(axis=2) + 1
+    return fs.World(
+        countries=tuple(f"C{i}" for i in range(countries)),
+        sectors=tuple(f"S{k}" for k in range(sectors)),
+        flows=flows,
+        tariffs=tariff * rng.random(flows.shape) * ~home,
+    )
+
+
+def population(equilibrium, seed=1, tail=True):
+    options = {"seed": seed, "tail": tail, "home": None, "labour_share": None}
+    return next(equilibrium_sectors(equilibrium, **options)).population
+
+
+def pick(table, **keys):
+    """The rows with these keys."""
+    return table[np.all([table[column] == value for column, value in keys.items()], axis=0)]

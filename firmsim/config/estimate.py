@@ -17,7 +17,7 @@ from firmsim.errors import InputError, unknown_name
 if TYPE_CHECKING:
     from firmsim.config import Config
     from firmsim.data import Inputs
-    from firmsim.estimation.result import Estimate
+    from firmsim.results import Result
 
 # Each method's module in firmsim.config, and its subclass of EstimateSection there.
 METHODS = {
@@ -26,6 +26,7 @@ METHODS = {
     "two_stage": ("estimate_countries", "TwoStageSection"),
     "melitz": ("estimate_countries", "MelitzSection"),
     "ekk": ("estimate_firms", "EKKSection"),
+    "ekk_table": ("estimate_firms", "EKKTableSection"),
     "bejk": ("estimate_firms", "BEJKSection"),
 }
 
@@ -52,7 +53,7 @@ class EstimateSection(Section):
         *,
         threads: int | None = None,
         scheduler: Any = None,
-    ) -> "Estimate":
+    ) -> "Result":
         raise NotImplementedError
 
     def options(self, *leave_out: str) -> dict[str, Any]:

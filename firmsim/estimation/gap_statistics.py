@@ -1,7 +1,6 @@
 """Price gaps, and Eaton and Kortum's estimators of θ from them. Data and simulation share these."""
 
 import numpy as np
-from scipy.special import logsumexp
 
 from firmsim.arrays import Bools, Floats
 from firmsim.kernels.price_gaps import two_lowest_sums
@@ -35,7 +34,7 @@ def price_gaps(log_prices: Floats, priced: Bools) -> Floats:
 
 def relative_shares(log_ratios: Floats) -> Floats:
     """ln(π_ni / π_ii) from ln(X_ni / X_nn), for [..., market, source]."""
-    log_home_share = -logsumexp(log_ratios, axis=-1)
+    log_home_share = -np.log(np.exp(log_ratios).sum(axis=-1))
     return np.asarray(log_ratios + log_home_share[..., :, None] - log_home_share[..., None, :])
 
 

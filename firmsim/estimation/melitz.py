@@ -27,7 +27,6 @@ from firmsim.runtime import progress
 
 _STARTING_ETAS = (0.7, 0.2, 3.0)
 _PERCENTILES = (50, 75, 90, 95)
-_REMEDY = "Hold distance_elasticity fixed (BHR use 0.27), or give flows with tariffs."
 
 
 def estimate_melitz(
@@ -38,7 +37,7 @@ def estimate_melitz(
     sector: str | None = None,
     distance_elasticity: float | None = None,
     start: Mapping[str, float] | None = None,
-    starts: int = 6,
+    starts: int = 3,
     bootstrap: int = 0,
     seed: int = 1,
     threads: int | None = None,
@@ -68,7 +67,7 @@ def estimate_melitz(
     influence = _influence(problem, best)
     values, theta = _values(model, world.countries, best.point), model.theta(best.point)
     errors = _std_errors(problem, world.countries, best.point, influence)
-    _warn_of_doubts(model, values, errors, remarks)
+    _warn_of_doubts(problem, values, errors, remarks)
     _note_local_minima(model, solutions, remarks)
     draws = run_bootstrap(
         partial(_replicate, model, world.countries, best), bootstrap,
@@ -159,9 +158,8 @@ def _search(problem: Problem, starts: list[Floats]) -> list[Solution]:
 
 
 def _influence(problem: Problem, best: Solution) -> Floats:
-    """[parameter, link], whose row norms are robust errors. Refuses a θ that is not pinned down."""
-    theta, free = problem.model.theta(best.point), problem.model.distance_elasticity is None
-    remedy = _REMEDY if free else "Try another distance_elasticity or sigma."
+    """[parameter, link], whose row norms are the errors. Refuses a θ that is not pinned down."""
+    theta, remedy = problem.model.theta(best.point), problem.remedy
     if problem.at_bound(best.point)[SHAPE]:
         edge = "infinity" if best.point[SHAPE] > 0 else "sigma − 1"
         raise ConvergenceError(
@@ -173,14 +171,20 @@ def _influence(problem: Problem, best: Solution) -> Floats:
         raise ConvergenceError(
             f"theta is not identified: other values than {theta:.4g} fit as well. {remedy}"
         )
-    count = len(best.residuals)
-    spare = count - (problem.free.sum() - len(problem.model.flows))
-    influence = sensitivity * best.residuals * np.sqrt(count / spare)
+    influence = sensitivity * _errors(problem, best).std()
     if np.linalg.norm(influence[SHAPE]) > 2:  # η is unknown to a factor of 50 either way
         raise ConvergenceError(
             f"theta is not identified: the fit hardly changes round {theta:.4g}. {remedy}"
         )
     return np.asarray(influence)
+
+
+def _errors(problem: Problem, best: Solution) -> Floats:
+    """Residuals, widened for the fit. Links share one variance: a home flow weighs most in the
+    totals, but is fitted too closely for its own residual to say much."""
+    count = len(best.residuals)
+    spare = count - (problem.free.sum() - len(problem.model.flows))
+    return np.asarray((best.residuals - best.residuals.mean()) * np.sqrt(count / spare))
 
 
 def _values(model: MelitzFlows, countries: tuple[str, ...], point: Floats) -> pd.Series:
@@ -204,14 +208,15 @@ def _std_errors(
 
 
 def _warn_of_doubts(
-    model: MelitzFlows, values: pd.Series, errors: pd.Series, remarks: Remarks
+    problem: Problem, values: pd.Series, errors: pd.Series, remarks: Remarks
 ) -> None:
+    model = problem.model
     if values["distance_elasticity"] <= 0:
         remarks.warn("The distance elasticity is not positive. Check the distances.")
     if model.distance_elasticity is None and not model.log_tariff[model.open].any():
         remarks.warn(
             "Without tariffs, only the additive form of fixed costs tells theta from the distance "
-            f"elasticity. Their product is much better known than either. {_REMEDY}"
+            f"elasticity. Their product is much better known than either. {problem.remedy}"
         )
     if zero := [name for name in values.index[COUNTRIES:] if name not in errors]:
         remarks.note(f"On the bound of zero, so with no standard error: {listed(zero)}.")
@@ -250,8 +255,7 @@ def _fixed_costs(model: MelitzFlows, world: CrossSection, point: Floats) -> pd.D
 def _replicate(
     model: MelitzFlows, countries: tuple[str, ...], best: Solution, rng: np.random.Generator
 ) -> dict[str, float]:
-    """The wild bootstrap: each residual keeps its link and gets a random sign."""
-    flows = np.exp(model.log_flows(best.point))
-    flows[model.open] *= np.exp(best.residuals * rng.choice([-1.0, 1.0], len(best.residuals)))
+    flows, errors = np.exp(model.log_flows(best.point)), _errors(Problem(model), best)
+    flows[model.open] *= np.exp(rng.choice(errors, len(errors)))
     drawn = dataclasses.replace(model, flows=flows / flows.sum())
     return dict(_values(drawn, countries, Problem(drawn).solve(best.point).point))

@@ -1,7 +1,6 @@
 """Least squares on log flows subject to market clearing, and its standard errors."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -13,8 +12,9 @@ from firmsim.estimation.melitz_flows import COUNTRIES, SHAPE, SLOPE, MelitzFlows
 
 ETA_RANGE = (0.01, 100.0)
 # The weight on the constraints in each round. A soft start lets the first round travel far.
-_PENALTIES = (3.0, 30.0, *[300.0] * 10)
-_CLEARED = 1e-9
+_PENALTIES = (3.0, 10.0, 30.0, 30.0, 100.0, 100.0, 300.0, 300.0, *[1000.0] * 12)
+_CLEARED = 1e-8
+_MOST_EVALUATIONS = 800
 _AT_BOUND = 1e-6
 
 
@@ -54,11 +54,28 @@ class Problem:
             evaluations, multipliers = evaluations + used, multipliers + penalty**2 * violations
             if finished and penalty == _PENALTIES[-1] and np.abs(violations).max() < _CLEARED:
                 return Solution(point, -errors, float(np.abs(violations).max()), evaluations)
+            if evaluations > _MOST_EVALUATIONS:
+                break
         raise ConvergenceError(
-            f"The Melitz fit did not converge (it stopped at theta {self.model.theta(point):.4g}, "
-            f"with sales {np.abs(violations).max():.1g} from output in logs). Hold "
-            "distance_elasticity fixed, or give another start."
+            f"The Melitz fit did not converge. It stopped at theta {self.model.theta(point):.4g}"
+            f"{self._drift(point)}. {self.remedy}"
         )
+
+    @property
+    def remedy(self) -> str:
+        if self.model.distance_elasticity is None:
+            return "Hold distance_elasticity fixed (BHR use 0.27), or give flows with tariffs."
+        return (
+            "Distance fixes theta times distance_elasticity, and theta must exceed sigma − 1: try "
+            "another distance_elasticity or sigma, or more starts."
+        )
+
+    @staticmethod
+    def _drift(point: Floats) -> str:
+        eta = np.exp(point[SHAPE])
+        if 0.1 < eta < 20:
+            return ""
+        return ", heading for " + ("its bound of sigma − 1" if eta < 1 else "infinity")
 
     def _round(self, start: Floats, penalty: float, shift: Floats) -> tuple[Floats, int, bool]:
         def placed(values: Floats) -> Floats:
@@ -78,7 +95,10 @@ class Problem:
         def rotated_slopes(values: Floats) -> Floats:
             fit, violations = self._slopes(placed(values))
             slopes = np.vstack([fit, penalty * violations])[:, self.free]
-            triangle: Any = np.linalg.qr(np.column_stack([errors(values), slopes]), mode="r")
+            both = np.vstack([errors(values), slopes.T]).T
+            # The blocked QR, several times faster than the usual one on so tall a matrix.
+            factors = linalg.lapack.dgeqrt(min(16, len(values)), both, overwrite_a=True)[0]
+            triangle = np.triu(factors[: len(values) + 1])
             return np.asarray(np.copysign(1.0, triangle[0, 0]) * triangle[:, 1:])
 
         found = least_squares(
@@ -86,7 +106,7 @@ class Problem:
             start[self.free],
             rotated_slopes,
             (self.lower[self.free], self.upper[self.free]),
-            ftol=1e-13 if penalty == _PENALTIES[-1] else 1e-5,
+            ftol=1e-12 if penalty == _PENALTIES[-1] else 1e-6,
             xtol=1e-11,
             gtol=1e-10,
             max_nfev=200,

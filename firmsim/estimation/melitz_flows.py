@@ -11,7 +11,6 @@ where a firm pays no destination cost at home. Input markets clear if each sourc
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
 
 from firmsim.arrays import Bools, Floats
 
@@ -64,7 +63,8 @@ class MelitzFlows:
             - eta * log_costs
         )
         appeal = np.where(self.open, appeal, -np.inf)
-        return np.asarray(appeal - logsumexp(appeal, axis=1, keepdims=True))
+        appeal -= appeal.max(axis=1, keepdims=True)
+        return np.asarray(appeal - np.log(np.exp(appeal).sum(axis=1, keepdims=True)))
 
     def log_flows(self, point: Floats, log_costs: Floats | None = None) -> Floats:
         spending = np.log(self.gross.sum(axis=1))[:, None]
@@ -75,8 +75,8 @@ class MelitzFlows:
 
         Shares, because fitted tariff revenue, and so the world's total, need not be the data's.
         """
-        sales = logsumexp(log_flows, axis=0)
-        return np.asarray(sales - logsumexp(sales) - np.log(self.flows.sum(axis=0)))
+        sales = np.maximum(np.exp(log_flows).sum(axis=0), 1e-300)
+        return np.asarray(np.log(sales / sales.sum() / self.flows.sum(axis=0)))
 
     def flow_slopes(self, point: Floats) -> Floats:
         """[market, source, parameter]: the derivatives of the log flows."""

@@ -16,7 +16,7 @@ from firmsim.estimation.links import read_links
 from firmsim.estimation.parameters import require_count
 from firmsim.estimation.price_data import read_prices, survey_of
 from firmsim.estimation.price_matching import MOMENTS, GapMethod, Replicate, line_covariance
-from firmsim.estimation.price_survey import SimulatedGaps, Survey
+from firmsim.estimation.price_survey import Survey, expected_uncorrected
 from firmsim.estimation.remarks import Remarks, model_if_valid
 from firmsim.estimation.result import Estimate, make_estimate
 from firmsim.estimation.smm import WEIGHTINGS, moment_table, weighting_root
@@ -144,8 +144,7 @@ def _bias(
     """What the uncorrected estimators give on average, at this θ, by the number of prices."""
     rows = []
     for goods in sorted({*_BIAS_SIZES, len(survey.priced)}):
-        full = dataclasses.replace(survey, priced=np.ones((goods, len(survey.markets)), bool))
-        panels = min(max(5000 // goods, 1), 100)
-        gaps = SimulatedGaps(full, geography, rng, panels)(theta)
-        rows.append({"prices": goods} | uncorrected(full.draw_shares(geography, rng, panels), gaps))
+        panels = min(max(10_000 // goods, 1), 200)
+        means = expected_uncorrected(survey, geography, theta, rng, goods=goods, panels=panels)
+        rows.append({"prices": goods} | means)
     return pd.DataFrame(rows)

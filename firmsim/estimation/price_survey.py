@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
 
 from firmsim.arrays import Bools, Floats, Ints
 from firmsim.errors import InputError
-from firmsim.estimation.gap_statistics import price_gaps, relative_shares, two_lowest
+from firmsim.estimation.gap_statistics import price_gaps, relative_shares, two_lowest, uncorrected
 from firmsim.estimation.source_effects import Geography
 from firmsim.models.base import Model
 
@@ -132,3 +132,18 @@ class SimulatedGaps:
             return self._at_one / theta
         gaps = [self._survey.gaps(draws.log_prices(theta)) for draws in self._draws]
         return np.concatenate(gaps, axis=1)
+
+
+def expected_uncorrected(
+    survey: Survey,
+    geography: Geography,
+    theta: float,
+    rng: np.random.Generator,
+    *,
+    goods: int,
+    panels: int,
+) -> dict[str, float]:
+    """Eaton and Kortum's estimators, on average, with `goods` priced in every surveyed market."""
+    survey = replace(survey, priced=np.ones((goods, len(survey.markets)), bool))
+    gaps = SimulatedGaps(survey, geography, rng, panels)(theta)
+    return uncorrected(survey.draw_shares(geography, rng, panels), gaps)

@@ -92,8 +92,13 @@ def estimate_two_stage(
     )  # fmt: skip
 
 
-def implied_sigma(theta: float, power_law: float) -> float:
-    return 1 + theta / power_law
+def implied_parameters(coefficients: pd.Series, theta: float) -> pd.Series:
+    """Distance enters the probit as −δθ and gravity as −δ(σ−1)."""
+    values: dict[str, float] = {}
+    for stage, suffix in _SUFFIXES.items():
+        power_law = coefficients["probit_log_distance"] / coefficients[f"{stage}_log_distance"]
+        values |= {f"sigma{suffix}": 1 + theta / power_law, f"power_law{suffix}": power_law}
+    return pd.Series(values)
 
 
 def _excluded(given: Sequence[str] | None, known: list[str], remarks: Remarks) -> list[str]:
@@ -111,20 +116,14 @@ def _excluded(given: Sequence[str] | None, known: list[str], remarks: Remarks) -
 
 def _structural(stages: Stages, theta: float) -> tuple[pd.Series, pd.Series]:
     """Every estimate and its error, with the ratios' by the delta method."""
-    values, influence, top = {}, {}, "probit_log_distance"
+    implied, influence = implied_parameters(stages.values, theta), {}
     relative = stages.influence / stages.values
     for stage, suffix in _SUFFIXES.items():
-        bottom = f"{stage}_log_distance"
-        power_law, move = (
-            stages.values[top] / stages.values[bottom],
-            relative[top] - relative[bottom],
-        )
-        values[f"sigma{suffix}"] = implied_sigma(theta, power_law)
-        values[f"power_law{suffix}"] = power_law
-        influence[f"sigma{suffix}"] = move * theta / power_law
-        influence[f"power_law{suffix}"] = move * power_law
+        move = relative["probit_log_distance"] - relative[f"{stage}_log_distance"]
+        influence[f"sigma{suffix}"] = move * (implied[f"sigma{suffix}"] - 1)
+        influence[f"power_law{suffix}"] = move * implied[f"power_law{suffix}"]
     errors = (stages.influence.assign(**influence) ** 2).sum() ** 0.5
-    return pd.concat([pd.Series(values), stages.values]), errors
+    return pd.concat([implied, stages.values]), errors
 
 
 def _require_distance_effects(values: pd.Series, errors: pd.Series) -> None:

@@ -1,0 +1,142 @@
+"""The country-data estimators: their speed, and how they do on data from known models.
+
+    python benchmarks/estimation.py [speed] [coverage] [two_stage] [melitz]
+
+The default is `speed`, which needs the data sets. The others take minutes and need no data.
+"""
+
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import firmsim as fs
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support import known_worlds as known
+
+REPLICATIONS = 200
+
+
+def speed():
+    world, panel = fs.load_dataset("manufacturing2017"), fs.load_table("gravity_panel", "flows")
+    covariates = fs.load_table("gravity_panel", "covariates")
+    fs.estimate_price_gaps(world, bootstrap=0)  # compiles
+    jobs = {
+        "price_gaps, 100 bootstrap draws (target 10 s)": lambda: fs.estimate_price_gaps(world),
+        "price_gaps under BEJK, 100 draws": lambda: fs.estimate_price_gaps(
+            world, kind="bejk", sigma=2.5
+        ),
+        "gravity, 30 countries": lambda: fs.estimate_gravity(world),
+        "PPML, 28,152 flows, with pyfixest's import": lambda: fs.estimate_gravity(
+            panel, covariates=covariates, estimator="ppml"
+        ),
+        "two_stage, 28,152 flows": lambda: fs.estimate_two_stage(
+            panel, covariates=covariates, theta=4
+        ),
+        "melitz, 30 countries, 3 starts": lambda: fs.estimate_melitz(
+            world, sigma=3.8, distance_elasticity=0.27
+        ),
+    }
+    print(f"{'job':48}{'wall s':>8}{'CPU s':>8}")
+    for name, job in jobs.items():
+        wall, cpu = time.perf_counter(), time.process_time()
+        job()
+        print(f"{name:48}{time.perf_counter() - wall:8.2f}{time.process_time() - cpu:8.2f}")
+
+
+def study(name, truth, parameter, replicate):
+    """Print the estimates' mean and spread, their mean error, and the 95% intervals' coverage."""
+    rows = []
+    for replication in range(REPLICATIONS):
+        try:
+            result = replicate(np.random.default_rng([7, replication]), replication)
+        except fs.ConvergenceError:
+            continue
+        rows.append(result.estimates.set_index("parameter").loc[parameter])
+    estimates, errors = np.transpose(rows)
+    covered = np.mean(np.abs(estimates - truth) < 1.96 * errors)
+    print(
+        f"{name:44} true {truth:.3f}  mean {estimates.mean():.3f}  sd {estimates.std():.3f}  "
+        f"mean se {errors.mean():.3f}  cover {covered:.1%}  refused {REPLICATIONS - len(rows)}",
+        flush=True,
+    )
+
+
+def coverage():
+    """price_gaps on 15 countries and 50 prices, with noisy flows. The target is 90% to 98%.
+
+    The first case has every default. The others take fewer simulations and draws, to save time.
+    """
+    economy = known.Economy.random(np.random.default_rng(7), 15)
+    cases = {
+        "EK, the default": ({}, {}),
+        "EK, second order": ({}, {"order": 2}),
+        "EK, two moments": ({}, {"moments": "regression"}),
+        "BEJK": ({"kind": "bejk", "sigma": 2.5},) * 2,
+        "Melitz": ({"kind": "melitz", "sigma": 2.5},) * 2,
+        "EK, error 0.2, 4 varieties": (
+            {"error": 0.2, "varieties": 4},
+            {"measurement_error": 0.2, "varieties": 4},
+        ),
+    }
+    for name, (truth, given) in cases.items():
+        options = given | {"simulations": 10, "bootstrap": 40} if given else {}
+
+        def replicate(rng, seed, truth=truth, options=options):
+            flows, prices = economy.flows(rng, 0.4), economy.prices(rng, 50, 4.0, **truth)
+            return fs.estimate_price_gaps(
+                flows, prices=prices, covariates=economy.covariates, seed=seed, start={"theta": 20},
+                threads=1, **options,
+            )  # fmt: skip
+
+        study(f"price_gaps theta: {name}", 4.0, "theta", replicate)
+
+
+def two_stage():
+    """60 countries, θ = 4 and σ = 3, so the true exponent is 2."""
+    cases = {
+        "its own equations": (known.akgul_world, {}),
+        "the same, probit error sd 2": (known.akgul_world, {"probit_error": 2.0}),
+        "Melitz with whole firms": (known.finite_melitz_world, {}),
+    }
+    for name, (generate, options) in cases.items():
+
+        def replicate(rng, seed, generate=generate, options=options):
+            return fs.estimate_two_stage(generate(rng, 60, 4.0, 3.0, **options), theta=4.0)
+
+        study(f"two_stage power_law: {name}", 2.0, "power_law", replicate)
+
+
+def melitz():
+    """12 countries with tariffs. Foreign flows have log errors of standard deviation 0.2."""
+    cases = {
+        "elasticity fixed": (0.27, False),
+        "elasticity free": (None, False),
+        "fixed, errors at home too": (0.27, True),
+    }
+    for name, (fixed, at_home) in cases.items():
+
+        def replicate(rng, seed, fixed=fixed, at_home=at_home):
+            flows = known.melitz_world(np.random.default_rng(7), 12, 4.75, 3.8, 0.27)[0]
+            noisy = (flows["exporter"] != flows["importer"]) | at_home
+            flows["value"] *= np.exp(rng.normal(0, 0.2, len(flows)) * noisy)
+            return fs.estimate_melitz(
+                flows, sigma=3.8, distance_elasticity=fixed, start={"theta": 15}, starts=1
+            )
+
+        study(f"melitz theta: {name}", 4.75, "theta", replicate)
+
+
+def main(parts=("speed",)):
+    studies = {job.__name__: job for job in (speed, coverage, two_stage, melitz)}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fs.FirmsimWarning)
+        for part in parts:
+            studies[part]()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or ("speed",))

@@ -1,0 +1,117 @@
+import numpy as np
+import pandas as pd
+import pytest
+from support import known_worlds as known
+
+import firmsim as fs
+from firmsim.estimation import melitz_fit
+
+
+def world(theta=4.75, sigma=3.8, elasticity=0.27, count=9, **options):
+    return known.melitz_world(np.random.default_rng(1), count, theta, sigma, elasticity, **options)
+
+
+def fit(flows, **options):
+    return fs.estimate_melitz(flows, **{"sigma": 3.8, "starts": 1} | options)
+
+
+def costs(found, side):
+    return found.estimates.query(f"parameter.str.startswith('{side}_cost')")["estimate"].to_numpy()
+
+
+@pytest.mark.parametrize(
+    ("theta", "sigma", "elasticity", "tariffs", "options"),
+    [
+        (4.75, 3.8, 0.27, True, {"start": {"theta": 30, "distance_elasticity": 0.02}}),
+        (9.0, 3.0, 0.12, True, {"start": {"theta": 2.2, "distance_elasticity": 0.9}}),
+        (4.75, 3.8, 0.27, False, {"start": {"theta": 30}, "distance_elasticity": 0.27}),
+    ],
+)
+def test_known_parameters_are_recovered_from_far_away(theta, sigma, elasticity, tariffs, options):
+    flows, source, destination = world(theta, sigma, elasticity, tariffs=tariffs)
+    found = fit(flows, sigma=sigma, **options)
+    assert [found["theta"], found["distance_elasticity"]] == pytest.approx([theta, elasticity])
+    scale = np.exp(np.log(source).mean())
+    assert costs(found, "source") == pytest.approx(source / scale, rel=1e-5)
+    assert costs(found, "destination") == pytest.approx(destination / scale, rel=1e-5)
+    assert fs.solve(fs.read_world(flows), found.model).models[0].theta == found["theta"]
+
+
+def test_fitted_flows_clear_markets_and_residual_costs_fit_every_flow():
+    flows = world(noise=0.2)[0]
+    flows.loc[[3, 17], "value"] = 0
+    found = fit(flows, distance_elasticity=0.27)
+    table, observed, tariff = (
+        found.fixed_costs,
+        *(known.square(flows, c) for c in ("value", "tariff")),
+    )
+    fitted, spending = known.square(table, "fitted_flow"), (observed * (1 + tariff)).sum(axis=1)
+    assert (fitted * (1 + tariff)).sum(axis=1) == pytest.approx(spending)
+    assert fitted.sum(axis=0) / fitted.sum() == pytest.approx(observed.sum(axis=0) / observed.sum())
+    total, part = (known.square(table, name) for name in ("fixed_cost", "residual_cost"))
+    fixed = np.minimum(total, 1e100)  # a closed link
+    iceberg = known.square(table, "iceberg")
+    exact = known.melitz_sales(
+        observed.sum(axis=0), spending, iceberg, tariff, fixed, found["theta"], 3.8
+    )
+    assert exact[0] == pytest.approx(observed, rel=1e-9)
+    # The least residuals: rescaling a market's costs would not make them smaller.
+    assert np.sum(total * part, axis=1, where=observed > 0) == pytest.approx(0, abs=1e-8)
+
+
+def test_units_change_nothing():
+    flows = world(noise=0.1)[0]
+    results = (fit(flows.assign(value=flows["value"] * unit)).estimates for unit in (1, 1e9))
+    pd.testing.assert_frame_equal(*results, rtol=1e-5)
+
+
+def test_analytic_errors_match_the_spread_over_samples_and_the_bootstrap():
+    flows, draws = world(count=6)[0], 20
+    noise = np.exp(np.random.default_rng(2).normal(0, 0.01, (draws, len(flows))))
+    samples = [flows.assign(value=flows["value"] * row) for row in noise]
+    rows = pd.concat(fit(sample).estimates for sample in samples).groupby("parameter")
+    ratios = (rows["std_error"].mean() / rows["estimate"].std()).dropna()
+    assert len(ratios) == 2 + 2 * 6
+    assert np.abs(np.log(ratios)).max() < 3.5 / np.sqrt(2 * draws)
+    analytic, drawn = (
+        fit(samples[0], bootstrap=count, threads=1).estimates for count in (0, draws)
+    )
+    assert abs(np.log(analytic["std_error"][0] / drawn["std_error"][0])) < 3 / np.sqrt(2 * draws)
+
+
+def test_pure_gravity_does_not_identify_the_shape_and_the_elasticity():
+    distance = known.distances(np.random.default_rng(1), 8)
+    access, scale = 1 / distance, np.ones(8)
+    for _ in range(200):  # equal, balanced countries
+        scale = np.sqrt(scale / (access @ scale))
+    flows = known.link_table(value=access * np.outer(scale, scale), distance=distance)
+    with pytest.raises(
+        fs.ConvergenceError, match=r"not identified.*Hold distance_elasticity fixed"
+    ):
+        fit(flows)
+
+
+def test_a_shape_below_sigma_minus_one_is_refused():
+    with pytest.raises(fs.ConvergenceError, match=r"(bound of|towards) sigma − 1"):
+        fit(world(tariffs=False)[0], distance_elasticity=1.5)
+
+
+def test_a_search_that_stops_early_is_an_error(monkeypatch):
+    monkeypatch.setattr(melitz_fit, "_PENALTIES", (3.0,))
+    with pytest.raises(fs.ConvergenceError, match="did not converge"):
+        fit(world(noise=0.2)[0])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"sigma": 1}, "above 1"),
+        ({"start": {"theta": 2}}, "above 2.8"),
+        ({"start": {"thetta": 5}}, "Did you mean 'theta'"),
+        ({"distance_elasticity": 0}, "above 0"),
+        ({"bootstrap": 1}, "no spread"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(fs.InputError, match=message):
+        fit(world()[0], **options)

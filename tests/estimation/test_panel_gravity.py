@@ -1,0 +1,157 @@
+"""Everything that needs pyfixest, in one file so that one process imports it."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import norm
+from support import known_worlds as known
+
+import firmsim as fs
+from firmsim.estimation import fixed_effects
+
+pytestmark = pytest.mark.filterwarnings("error::firmsim.FirmsimWarning")
+
+
+def poisson_flows():
+    rng = np.random.default_rng(1)
+    distance, treaty = known.distances(rng, 16), known.pair_dummy(rng, 16, 0.3)
+    size = rng.normal(0, 0.5, (16, 1)) + rng.normal(0, 0.5, 16)
+    flows = rng.poisson(np.exp(8 + size - np.log(distance) + 0.4 * treaty)).astype(float)
+    return known.link_table(value=flows, distance=distance, treaty=treaty)
+
+
+def ppml(flows, **options):
+    return fs.estimate_gravity(flows, estimator="ppml", **options)
+
+
+def test_ppml_matches_a_dummy_poisson_in_any_units():
+    flows = poisson_flows()
+    rows = flows.query("exporter != importer")
+    dummies = pd.get_dummies(rows[["exporter", "importer"]], drop_first=True)
+    x = np.column_stack([np.log(rows["distance"]), rows["treaty"], np.ones(len(rows)), dummies])
+    y = rows["value"].to_numpy()
+    slopes = np.linalg.lstsq(x, np.log(y + 0.5))[0]
+    for _ in range(20):
+        mean = np.exp(x @ slopes)
+        slopes += np.linalg.solve(x.T * mean @ x, x.T @ (y - mean))
+    results = [ppml(flows.assign(value=flows["value"] * unit)).estimates for unit in (1e9, 1e-9)]
+    assert results[0]["estimate"].tolist() == pytest.approx(slopes[:2], abs=1e-6)
+    pd.testing.assert_frame_equal(*results)
+
+
+def test_ols_equals_the_regression_on_flows_over_home_flows():
+    flows = poisson_flows()
+    ols, ek = (
+        fs.estimate_gravity(flows, estimator=name, distance="log").estimates.set_index("parameter")
+        for name in ("ols", "ek")
+    )
+    pd.testing.assert_frame_equal(ols, ek.drop("cross_border"), rtol=1e-5)
+
+
+def test_a_regressor_that_predicts_zeros_gets_no_estimate():
+    flows = poisson_flows().query("exporter != importer")
+    embargo = (flows["value"] == 0) & (flows["exporter"] < "C04")
+    with pytest.warns(fs.FirmsimWarning) as caught:
+        found = ppml(flows.assign(embargo=embargo * 1.0))
+    assert "Separation" in str(caught[0].message)
+    assert found.estimates["parameter"].tolist() == ["log_distance", "treaty"]
+    assert found.dropped["count"].tolist() == [embargo.sum(), 1]
+
+
+def test_separation_by_a_combination_of_regressors_is_found():
+    flows = poisson_flows().query("exporter != importer")
+    embargo = (flows["value"] == 0) & (flows["exporter"] < "C04")
+    with pytest.warns(fs.FirmsimWarning) as caught:
+        found = ppml(flows.assign(other=flows["treaty"] + embargo))
+    assert "Separation" in str(caught[0].message)
+    assert found.fit["observations"] == len(flows) - embargo.sum()
+    assert found.estimates["estimate"].abs().max() < 2
+
+
+def test_a_country_that_never_exports_is_counted():
+    flows = poisson_flows().query("exporter != importer")
+    found = ppml(flows.assign(value=flows["value"] * (flows["exporter"] != "C03")))
+    assert found.dropped.to_numpy().tolist() == [
+        ["flows", 15, "zero, and separated by a fixed effect"]
+    ]
+
+
+def test_panel_options_recover_exact_coefficients():
+    rng, base = np.random.default_rng(2), poisson_flows()
+    years = []
+    for year in (2000, 2004, 2008):
+        foreign = base["exporter"] != base["importer"]
+        tariff = rng.uniform(0, 0.3, len(base)) * foreign
+        value = np.repeat(rng.lognormal(size=16), 16) * (1 + tariff) ** -5 / base["distance"]
+        years.append(base.assign(year=year, tariff=tariff, value=value * np.exp(-2 * foreign)))
+    panel = pd.concat(years).rename(columns={"treaty": "a treaty ~ (1|x)"})
+    found = ppml(panel, domestic=True, regressors=["tariff"], cluster=["exporter", "importer"])
+    assert found.estimates["estimate"].tolist() == pytest.approx([-2, -1, -5], abs=1e-5)
+    effects = ["exporter-year", "importer-year", "exporter-importer"]
+    with pytest.warns(fs.FirmsimWarning, match="No estimate for log_distance"):
+        within = ppml(panel, regressors=["tariff"], fixed_effects=effects)
+    assert within["log_tariff"] == pytest.approx(-5, abs=1e-5)
+    with pytest.raises(fs.InputError, match="No regressor is identified"):
+        ppml(panel, fixed_effects=effects)
+
+
+def test_ppml_that_stops_early_is_an_error(monkeypatch):
+    monkeypatch.setattr(fixed_effects, "_ITERATIONS", 2)
+    with pytest.raises(fs.ConvergenceError):
+        ppml(poisson_flows())
+
+
+def test_without_pyfixest_the_message_says_how_to_install_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyfixest", None)
+    with pytest.raises(fs.InputError, match=r"pip install 'firmsim\[gravity\]'"):
+        ppml(poisson_flows())
+    assert fs.estimate_gravity(poisson_flows(), distance="log")["log_distance"] < 0
+
+
+def fisher_scoring(rows, terms, effects):
+    """A textbook probit. pyfixest's stops early here, where a probability rounds to 1."""
+    dummies = pd.get_dummies(rows[effects].astype(str), drop_first=True)
+    x, y = np.column_stack([rows[terms], np.ones(len(rows)), dummies]), rows["trades"].to_numpy()
+    slopes = np.zeros(x.shape[1])
+    for _ in range(20):
+        index = x @ slopes
+        weight = norm.pdf(index) / (norm.cdf(index) * norm.sf(index))
+        scaled = x * np.sqrt(weight * norm.pdf(index))[:, None]
+        slopes += np.linalg.solve(scaled.T @ scaled, x.T @ (weight * (y - norm.cdf(index))))
+    return pd.Series(slopes[: len(terms)], terms), pd.Series(x @ slopes, rows.index)
+
+
+def test_two_stage_agrees_with_separate_regressions_on_the_panel(real_data):
+    import pyfixest
+
+    panel = pd.read_csv(real_data / "gravity_panel" / "panel.csv")
+    with pytest.warns(fs.FirmsimWarning, match="breaks theta > sigma − 1"):
+        found = fs.estimate_two_stage(panel, theta=4)
+    rows = panel.query("exporter != importer").reset_index(drop=True)
+    rows = rows.assign(log_distance=np.log(rows["distance"]), trades=(rows["value"] > 0) * 1)
+    unsure = rows
+    for _ in range(5):  # countries that always trade have no finite effect
+        for side in ("exporter", "importer"):
+            unsure = unsure[unsure.groupby(side)["trades"].transform("min") == 0]
+    terms, effects = "log_distance + border + colony + rta", "exporter + importer + year"
+    probit, index = fisher_scoring(unsure, [*terms.split(" + "), "language"], effects.split(" + "))
+    index = index.reindex(rows.index).fillna(40)
+    rows = rows.assign(
+        selection=norm.pdf(index) / norm.cdf(index), heterogeneity=norm.logcdf(index)
+    )
+    rows = rows.query("value > 0").assign(y=lambda table: np.log(table["value"]))
+    separate = {
+        "probit": probit,
+        "benchmark": pyfixest.feols(f"y ~ {terms} + language | {effects}", rows).coef(),
+        "corrected": pyfixest.feols(
+            f"y ~ {terms} + selection + heterogeneity | {effects}", rows
+        ).coef(),
+    }
+    for stage, slopes in separate.items():
+        ours = {name: found[f"{stage}_{name}"] for name in slopes.index}
+        assert ours == pytest.approx(slopes.to_dict(), abs=1e-5)
+    ratio = probit["log_distance"] / separate["corrected"]["log_distance"]
+    assert [found["power_law"], found["sigma"]] == pytest.approx([ratio, 1 + 4 / ratio], rel=1e-4)
+    assert found.model is None

@@ -1,0 +1,68 @@
+"""Simonovska and Waugh (2010): the bias of price-gap estimators, and its correction."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import firmsim as fs
+from firmsim.checks import Check, dataset
+from firmsim.estimation.cross_section import cross_section
+from firmsim.estimation.links import read_links
+from firmsim.estimation.price_survey import Survey, expected_uncorrected
+from firmsim.estimation.remarks import Remarks
+from firmsim.estimation.source_effects import CostEquation
+
+THETA, TOLERANCE = 8.28, 0.15
+TABLE_3 = {
+    "least_squares_first": 12.1,
+    "moments_first": 12.5,
+    "least_squares_second": 14.7,
+    "moments_second": 15.2,
+}
+TABLE_5 = {50: 12.14, 500: 9.41, 5_000: 8.47, 50_000: 8.29}
+# Surveys of each size. Our means then have standard errors of about 0.02; the paper's reach 0.06.
+SURVEYS = {50: 1000, 500: 150, 5_000: 25, 50_000: 5}
+
+
+def _monte_carlo() -> dict[int, dict[str, float]]:
+    remarks = Remarks()
+    links = read_links(dataset("oecd1990"), None, sector=None, remarks=remarks)
+    equation = CostEquation(
+        cross_section(links, remarks),
+        distance="bins",
+        effects="exporter",
+        regressors=["border"],
+        remarks=remarks,
+    )
+    markets = np.arange(len(equation.used))
+    survey = Survey(
+        model=fs.EK(theta=THETA),
+        markets=markets,
+        priced=np.ones((1, len(markets)), bool),
+        pairs=equation.used,
+        traded=equation.used,
+        share_noise=float(equation.residuals.std()),
+    )
+    geography, rng = equation.geography(equation.log_ratios), np.random.default_rng(1)
+    return {
+        goods: expected_uncorrected(survey, geography, THETA, rng, goods=goods, panels=panels)
+        for goods, panels in SURVEYS.items()
+    }
+
+
+def checks() -> Iterator[Check]:
+    means, source = _monte_carlo(), "Simonovska and Waugh (2010), Table"
+    for name, published in TABLE_3.items():
+        estimator, order = name.replace("_", " ").rsplit(" ", 1)
+        result = f"True θ 8.28, 50 prices: {estimator}, {order} order statistic"
+        yield Check(result, published, means[50][f"theta_{name}"], TOLERANCE, f"{source} 3")
+    for goods, published in TABLE_5.items():
+        ours = means[goods]["theta_least_squares_first"]
+        result = f"True θ 8.28, {goods:,} prices: least squares"
+        yield Check(result, published, ours, TOLERANCE, f"{source} 5")
+    world, source = dataset("manufacturing2017"), "A separate plain NumPy program; not published"
+    for order, name, corrected, plain in ((1, "first", 4.19, 5.568), (2, "second", 4.53, 7.282)):
+        found = fs.estimate_price_gaps(world, order=order, bootstrap=0)
+        result = f"θ on 2017 prices, {name} order statistic"
+        yield Check(f"{result}, corrected", corrected, found["theta"], 0.08, source)
+        yield Check(f"{result}, uncorrected", plain, found[f"theta_moments_{name}"], 5e-4, source)

@@ -1,5 +1,6 @@
 """The `firmsim` command: how it starts, what it prints when things go wrong, and how it ends."""
 
+import gc
 import os
 import signal
 import sys
@@ -15,6 +16,10 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a label that the terminal cannot show is no error
             stream.reconfigure(errors="backslashreplace")
+    # Imports make millions of objects that never die. Scanning them took a fifth of the demo.
+    gc.set_threshold(100_000)
+    # After a stop, Python's helper process frees a local cluster's locks. That is no news.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
     stops = _catch_stop_signals()
     try:
         status = execute(sys.argv[1:])
@@ -26,6 +31,7 @@ def main() -> NoReturn:
             raise
         print("\nStopped.", *getattr(error, "__notes__", ()), file=sys.stderr, flush=True)
         os._exit(128 + stops[0])  # an ordinary exit would wait for threads that are compiling
+    gc.freeze()
     sys.exit(status)
 
 
@@ -46,7 +52,7 @@ def execute(arguments: Sequence[str]) -> int:
 
 
 def _catch_stop_signals() -> list[int]:
-    """Treat a batch system's SIGTERM like Ctrl-C, so that a run saves its checkpoint first."""
+    """Treat a batch system's SIGTERM like Ctrl-C, so that half-written files are removed."""
     received: list[int] = []
 
     def stop(number: int, frame: Any) -> None:

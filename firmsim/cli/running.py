@@ -60,7 +60,7 @@ def _resumable(checkpoint: Path | None) -> Iterator[None]:
         yield
     except (KeyboardInterrupt, SystemError, FirmsimError) as error:
         if _saved_at(checkpoint) not in (None, before):
-            error.add_note("The draws so far are saved: the same command resumes from them.")
+            error.add_note("The same command resumes from the last checkpoint.")
         raise
     if checkpoint is not None and _is_checkpoint(checkpoint):
         checkpoint.unlink()

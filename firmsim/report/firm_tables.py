@@ -35,6 +35,15 @@ def _largest(sectors: list[str], home: str, flows: pd.DataFrame | None) -> str:
     return str(exports.idxmax())
 
 
+def count_units(tables: Mapping[str, pd.DataFrame], rows: pd.DataFrame) -> str:
+    """A sentence for captions, where the sector of `rows` has a continuum of goods."""
+    cells = tables.get("reconciliation")
+    if cells is None:
+        return ""
+    by_goods = (cells["quantity"] == "goods_share") & (cells["sector"] == rows["sector"].iloc[0])
+    return " Firms are counted as a share of all goods." if by_goods.any() else ""
+
+
 def whiskers(axes: Any, x: Any, y: Any, std_error: Any, colour: str) -> None:
     """95% intervals as one broken line, which is far quicker to draw than `errorbar`."""
     x, y, half = np.asarray(x, float), np.asarray(y, float), Z95 * np.asarray(std_error, float)

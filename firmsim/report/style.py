@@ -98,12 +98,16 @@ def new_figure(
 
 def framed_figure(columns: int = 1, *, bottom: float = 0.5) -> tuple[Figure, Any]:
     """`new_figure` with fixed margins, in inches. It draws twice as fast, for short tick labels."""
-    left, right, top, height = 0.75, 0.2, 0.3, 2.9 + bottom
+    left, right, top, height = 0.8, 0.2, 0.3, 2.9 + bottom
     figure = _StyledFigure(figsize=(_WIDTH, height), layout="none")
     panel = (_WIDTH - right) / columns - left
     frame = {"left": left / _WIDTH, "right": 1 - right / _WIDTH, "wspace": left / panel}
     frame |= {"bottom": bottom / height, "top": 1 - top / height}
-    return figure, figure.subplots(1, columns, gridspec_kw=frame)
+    panels = figure.subplots(1, columns, gridspec_kw=frame)
+    for axes in figure.axes:  # placed here, so that drawing need not measure every tick first
+        axes.xaxis.set_label_coords(0.5, (0.23 - bottom) / (height - top - bottom))
+        axes.yaxis.set_label_coords((0.22 - left) / panel, 0.5)
+    return figure, panels
 
 
 def short(label: object, most: int = 24) -> str:
@@ -118,7 +122,7 @@ def finish(figure: Figure) -> None:
     for axes in figure.axes:
         for axis in (axes.xaxis, axes.yaxis):
             if isinstance(axis.get_major_formatter(), ticker.LogFormatterSciNotation):
-                axis.set_major_formatter(ticker.FuncFormatter(_log_tick))
+                axis.set_major_formatter(_LogTicks())
             if axis.get_scale() == "log":
                 axis.set_minor_locator(ticker.NullLocator())
                 if type(axis.get_major_locator()) is ticker.LogLocator:
@@ -128,15 +132,20 @@ def finish(figure: Figure) -> None:
 def _log_locator(low: float, high: float) -> ticker.Locator:
     if high < 4 * low:
         return ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
-    return ticker.LogLocator(subs=(1, 2, 5) if high < 150 * low else (1,), numticks=8)
+    return ticker.LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=7)
 
 
-def _log_tick(value: float, position: int | None = None) -> str:
-    if value == 0 or 1e-3 <= abs(value) < 1e5:
-        return f"{value:,g}".replace("-", "−")
-    power = math.floor(math.log10(abs(value)) + 1e-9)
-    factor = f"{value / 10.0**power:.3g}×".replace("-", "−")
-    return f"{'' if factor == '1×' else factor}10{str(power).translate(_SUPERSCRIPTS)}"
+class _LogTicks(ticker.Formatter):
+    """Plain numbers if every tick in view is short that way, else powers of ten."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        assert self.axis is not None
+        low, high = sorted(self.axis.get_view_interval())
+        if x <= 0 or (low > 5e-5 and high < 1e6):
+            return f"{x:,.10g}"
+        power = math.floor(math.log10(x) + 1e-9)
+        factor = f"{x / 10.0**power:.3g}×"
+        return f"{'' if factor == '1×' else factor}10{str(power).translate(_SUPERSCRIPTS)}"
 
 
 @contextmanager

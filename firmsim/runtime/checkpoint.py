@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmsim.errors import FirmsimWarning, InputError
-from firmsim.runtime.files import replacing
+from firmsim.runtime.files import remove_scratch, replacing
 
 FORMAT_VERSION = 1
 INTERVAL_SECONDS = 10.0
@@ -32,6 +32,7 @@ class Checkpoint:
 
     def load(self) -> tuple[int, Arrays] | None:
         """The saved state, or None if there is none. Another job's state is refused."""
+        remove_scratch(self.path)
         if not self.path.exists():
             return None
         stored_fingerprint, done, arrays = read_checkpoint(self.path)

@@ -3,6 +3,7 @@
 import logging
 import pickle
 import re
+import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -16,6 +17,8 @@ from firmsim.runtime.parallel import in_order, thread_count
 
 CONNECT_SECONDS = 10.0
 LOOPBACK = "127.0.0.1"
+# A terminal sends Ctrl-C to the workers too, but stopping them is the client's business.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 # Given no host, dask would start a cluster of its own or use its in-process transport.
 _ADDRESS = re.compile(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[0-9A-Fa-f:]+\]):(?P<port>[0-9]{1,5})")
 
@@ -33,7 +36,11 @@ def connected(scheduler: Any, threads: int | None = None) -> Iterator[Any]:
         with ExitStack() as stack:
             if isinstance(scheduler, str) and scheduler == "local":
                 scheduler = stack.enter_context(local_cluster(threads)).scheduler_address
-            yield stack.enter_context(_connect(scheduler))
+            try:
+                yield stack.enter_context(_connect(scheduler))
+            except KeyboardInterrupt:  # an orderly close waits for running tasks
+                threading.Thread(target=stack.pop_all().close, daemon=True).start()
+                raise
 
 
 def local_cluster(workers: int | None) -> Any:
@@ -48,6 +55,7 @@ def local_cluster(workers: int | None) -> Any:
         worker_dashboard_address=f"{LOOPBACK}:0",
         scheduler_kwargs={"dashboard": False},
         silence_logs=logging.CRITICAL,
+        preload=[_IGNORE_CTRL_C],
     )
 
 

@@ -1,5 +1,6 @@
 """Writing a file so that it is either whole or absent."""
 
+import glob
 import os
 import uuid
 from collections.abc import Iterator
@@ -19,6 +20,13 @@ def replacing(path: Path) -> Iterator[Path]:
         scratch.replace(path)
     finally:
         with suppress(OSError):
+            scratch.unlink()
+
+
+def remove_scratch(path: Path) -> None:
+    """Remove what `replacing(path)` left behind in a process that was killed."""
+    with suppress(OSError):
+        for scratch in path.parent.glob(f".{glob.escape(path.name)}.????????.partial"):
             scratch.unlink()
 
 

@@ -37,7 +37,7 @@ def refusal(folder, *arguments):
         ('instrument = "iceberg"', "", "instrument is missing"),
         ('"iceberg"', '"icebreg"', "Did you mean 'iceberg'?"),
         ("0.9", "nan", "factor is nan"),
-        ("0.9", "true", "factor is True"),
+        ("0.9", "true", "shock factor is true or false"),
         ("0.9", "0.9\nexporter = 'Aldr'", "Did you mean 'Alder'?"),
         ("seed = 1", "home = 'Aldr'", "Did you mean 'Alder'?"),
         ("theta = 3.6", "theta = 2.79", "must exceed sigma − 1"),

@@ -14,7 +14,9 @@ def test_state_comes_back_to_the_bit_and_only_to_its_own_job(tmp_path):
     sums = {"done": np.random.default_rng(1).random((3, 2)), "file": np.arange(3)}
     assert Checkpoint(path, "job").load() is None
     Checkpoint(path, "job").save(7, sums)
+    path.with_name(".state.0123abcd.partial").write_text("from a process that was killed")
     done, arrays = Checkpoint(path, "job").load()
+    assert list(path.parent.iterdir()) == [path]
     assert done == 7
     np.testing.assert_equal(arrays, sums)
     with pytest.raises(fs.InputError, match="another config"):

@@ -1,6 +1,7 @@
 """Two worker processes on loopback."""
 
 import ipaddress
+import itertools
 import os
 import socket
 import sys
@@ -8,9 +9,10 @@ import time
 
 import psutil
 import pytest
+from support.commands import SMALL_RUN, firmsim, write_config
 
 import firmsim as fs
-from firmsim.runtime import cluster, ordered_map
+from firmsim.runtime import Checkpoint, cluster, ordered_map
 
 
 @pytest.fixture(scope="module")
@@ -79,3 +81,26 @@ def test_without_dask_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(fs.InputError, match=r"\[cluster\]"):
         list(ordered_map(abs, [1], scheduler="local"))
+
+
+def test_two_workers_give_one_threads_bits_even_if_one_is_killed(client, tmp_path, monkeypatch):
+    config = write_config(tmp_path, SMALL_RUN + 'home = "Fir"\n')
+
+    def run(name, *flags):
+        assert firmsim("run", config, "--out", tmp_path / name, "--no-report", *flags).status == 0
+        return {path.name: path.read_bytes() for path in (tmp_path / name).glob("*.csv")}
+
+    expected, on_cluster = run("thread", "--threads", 1), ("--scheduler", client.scheduler.address)
+    assert "moments.csv" in expected
+    assert run("workers", *on_cluster) == expected
+
+    chunks, workers = itertools.count(), set(client.run(os.getpid).values())
+
+    def kill_a_worker(checkpoint):  # asked after each chunk
+        if next(chunks) == 5:
+            psutil.Process(min(workers)).kill()
+
+    monkeypatch.setattr(Checkpoint, "due", kill_a_worker)
+    assert run("killed", *on_cluster) == expected
+    client.wait_for_workers(2, timeout=60)  # its nanny starts another
+    assert workers - set(client.run(os.getpid).values()) == {min(workers)}

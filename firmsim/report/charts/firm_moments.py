@@ -1,40 +1,59 @@
 """The home country's firms, in the figures of BEJK (2003) and EKK (2011)."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from firmsim.report.firm_tables import SCENARIO_COLOURS, bars, legend_above, one_sector, whiskers
+from firmsim.report.firm_tables import (
+    SCENARIO_COLOURS,
+    bars,
+    count_units,
+    legend_above,
+    one_sector,
+    whiskers,
+)
 from firmsim.report.style import BLUE, COLOURS, INK, Chart, framed_figure, short
 
 ORDER = 60
 HEADING = "Firms"
 _NAMED_MARKETS = 14
+_LABELS = {
+    "market_size": "Market size (spending)",
+    "sellers": "Firms selling in the market",
+    "normalised_entry": "Firms over their market share",
+    "mean_sales": "Mean sales in the market",
+    "mean_markets": "Their mean number of foreign markets",
+    "firms_by_markets": "Firms serving k or more",
+    "home_sales_by_markets": "Mean home sales",
+}
 _OBSERVED = {"marker": "D", "linestyle": "", "markerfacecolor": "white", "zorder": 3}
 
 
-@dataclass(frozen=True)
 class _Moments:
-    rows: pd.DataFrame  # of one sector
-    whose: str
+    """One sector's rows, by moment and scenario."""
+
+    def __init__(self, rows: pd.DataFrame, whose: str, units: str) -> None:
+        self.rows, self.whose, self.units = rows, whose, units
+        self.places = rows.groupby(["moment", "scenario"]).indices
 
     def get(self, moment: str, scenario: str = "baseline", column: str = "value") -> pd.DataFrame:
         """One moment's rows that have a value, with `column` as the value."""
-        rows = self.rows
-        if column not in rows:
-            return rows[:0]
-        rows = rows[(rows["moment"] == moment) & (rows["scenario"] == scenario)]
-        return rows.assign(value=rows[column]).dropna(subset="value")
+        if column not in self.rows or (moment, scenario) not in self.places:
+            return self.rows.iloc[:0]
+        places = self.places[moment, scenario]
+        rows = self.rows.take(places[pd.notna(self.rows[column].to_numpy()[places])])
+        return rows if column == "value" else rows.assign(value=rows[column])
 
     def pairs(self, x: str, y: str, on: str, column: str = "value") -> pd.DataFrame:
         """Two baseline moments side by side, where both can go on a log axis."""
-        left = self.get(x, column=column)
+        left, right = self.get(x, column=column), self.get(y, column=column)
+        if right.empty:
+            return right.assign(x=right["value"])
         left = self.get(x) if left.empty and x == "market_size" else left
-        both = left[[on, "value"]].rename(columns={"value": "x"})
-        both = both.merge(self.get(y, column=column), on=on)
+        x_of = dict(zip(left[on], left["value"], strict=True))
+        both = right.assign(x=[x_of.get(key, np.nan) for key in right[on]])
         return both[(both["x"] > 0) & (both["value"] > 0)]
 
 
@@ -42,7 +61,7 @@ def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Ite
     chosen = one_sector("moments", tables, record)
     if chosen is not None:
         for draw in (_intensity, _entry, _sales, _home_sales, _markups):
-            yield from draw(_Moments(*chosen))
+            yield from draw(_Moments(*chosen, count_units(tables, chosen[0])))
 
 
 def _intensity(moments: _Moments) -> Iterator[Chart]:
@@ -68,68 +87,61 @@ def _intensity(moments: _Moments) -> Iterator[Chart]:
 
 
 def _entry(moments: _Moments) -> Iterator[Chart]:
-    names, title = ("market_size", "normalised_entry"), "Entry against market size"
-    labels = ("Market size (spending)", "Sellers over market share")
-    caption = "The number of firms selling in each market, over their share of its spending."
-    if moments.pairs(*names, "market").empty:
-        names, title = ("sellers", "mean_sales"), "Mean sales against entry"
-        labels = ("Firms selling in the market", "Mean sales in the market")
-        caption = "Each market's mean sales against its number of sellers."
-    if moments.pairs(*names, "market")["value"].pipe(_is_flat):
-        names, title = ("sellers", "mean_markets"), "Markets served against entry"
-        labels = ("Firms selling in the market", "Their mean number of foreign markets")
-        caption = "How many foreign markets the sellers in each market serve, on average."
-    points = moments.pairs(*names, "market")
-    if len(points) < 2:
+    if len(moments.get("market_size")):
+        x, panels = "market_size", ["sellers", "normalised_entry"]
+        title = "Entry against market size"
+    else:  # with no mean sales in the data, each market's are 1
+        means = moments.get("mean_sales")["value"]
+        x, panels = "sellers", ["mean_sales"] * bool(means.max() > 1.1 * means.min())
+        title, panels = "Markets by their number of sellers", [*panels, "mean_markets"]
+    panels = [y for y in panels if len(moments.pairs(x, y, "market")) > 1]
+    if not panels:
         return
-    figure, axes = framed_figure()
-    _log_log(axes, moments, names, "market", labels, linestyle="")
-    axes.margins(0.07)
-    _name_points(axes, points)
-    legend_above(axes)
-    caption += " Baseline, log scales, 95% intervals."
+    figure, _ = framed_figure(len(panels))
+    for axes, y in zip(figure.axes, panels, strict=True):
+        points = _log_log(axes, moments, (x, y), "market", linestyle="")
+        axes.margins(0.08)
+        low, high = axes.get_ylim()
+        if high < 4 * low:  # so that a flat relation looks flat, and not like its noise
+            axes.set_ylim(np.sqrt(low * high) / 2, np.sqrt(low * high) * 2)
+        _name_points(axes, points, width=0.12 * len(panels))
+    legend_above(figure.axes[0])
+    caption = f"A point for each market at the baseline, with 95% intervals.{moments.units}"
     yield Chart("entry", f"{title}: {moments.whose}", caption, figure)
 
 
-def _is_flat(values: pd.Series) -> bool:
-    """Sales that are all in units of their own mean say nothing about the markets."""
-    return values.empty or bool(values.max() < 1.1 * values.min())
-
-
-def _name_points(axes: Any, points: pd.DataFrame) -> None:
+def _name_points(axes: Any, points: pd.DataFrame, width: float) -> None:
     """Label the largest markets, passing over any whose label would cover another."""
-    logs = np.log(points[["x", "value"]].to_numpy(float))
-    places = (logs - logs.min(axis=0)) / np.maximum(np.ptp(logs, axis=0), 1e-12)
+    positions = points[["x", "value"]].to_numpy(float)
+    low, high = np.log([axes.get_xlim(), axes.get_ylim()]).T
+    places = (np.log(positions) - low) / (high - low)
     taken: list[Any] = []
-    for row in np.argsort(-logs[:, 0]):
-        clear = all(np.any(np.abs(places[row] - other) > (0.14, 0.06)) for other in taken)
+    for row in np.argsort(-positions[:, 0]):
+        side = -1 if places[row, 0] > 1 - width else 1
+        centre = places[row] + (side * width / 2, 0)
+        clear = all(np.any(np.abs(centre - other) > (width, 0.06)) for other in taken)
         if clear and len(taken) < _NAMED_MARKETS:
-            taken.append(places[row])
-            left = places[row, 0] > 0.5
+            taken.append(centre)
             axes.annotate(
-                short(points["market"].iloc[row], 14),
-                np.exp(logs[row]),
-                xytext=(-4 if left else 4, 3),
+                short(points["market"].iloc[row], 11),
+                positions[row],
+                xytext=(2 * side, 3),
                 textcoords="offset points",
-                ha="right" if left else "left",
+                ha="left" if side > 0 else "right",
                 fontsize=7.5,
             )
 
 
 def _log_log(
-    axes: Any,
-    moments: _Moments,
-    names: tuple[str, str],
-    on: str,
-    labels: tuple[str, str],
-    linestyle: str = "-",
-) -> None:
-    axes.set(xscale="log", yscale="log", xlabel=labels[0], ylabel=labels[1])
+    axes: Any, moments: _Moments, names: tuple[str, str], on: str, linestyle: str = "-"
+) -> pd.DataFrame:
+    axes.set(xscale="log", yscale="log", xlabel=_LABELS[names[0]], ylabel=_LABELS[names[1]])
     model, observed = moments.pairs(*names, on), moments.pairs(*names, on, "observed")
     axes.plot(model["x"], model["value"], marker="o", linestyle=linestyle, label="model")
     whiskers(axes, model["x"], model["value"], model["std_error"], BLUE)
     if len(observed):
         axes.plot(observed["x"], observed["value"], color=INK, label="observed", **_OBSERVED)
+    return model
 
 
 def _sales(moments: _Moments) -> Iterator[Chart]:
@@ -143,10 +155,10 @@ def _sales(moments: _Moments) -> Iterator[Chart]:
     figure, axes = framed_figure()
     axes.set(xscale="log", yscale="log", ylabel="Sales over the market's mean")
     axes.set_xlabel("% of the market's sellers that sell at least this much")
-    for market, colour in zip(markets, COLOURS, strict=False):
+    for market, colour, size in zip(markets, COLOURS, (8, 6, 4, 2), strict=False):
         rows, data = model[model["market"] == market], observed[observed["market"] == market]
         above = 100 - rows["group"].astype(float)
-        axes.plot(above, rows["value"], "o-", color=colour, label=short(market, 18))
+        axes.plot(above, rows["value"], "o-", color=colour, ms=size, lw=1, label=short(market, 18))
         whiskers(axes, above, rows["value"], rows["std_error"], colour)
         if len(data):
             axes.plot(100 - data["group"].astype(float), data["value"], color=colour, **_OBSERVED)
@@ -173,10 +185,10 @@ def _home_sales(moments: _Moments) -> Iterator[Chart]:
         by_markets.plot(served, observed["value"], color=INK, label="observed", **_OBSERVED)
     by_markets.locator_params(axis="x", integer=True, nbins=6)
     legend_above(by_markets)
-    _log_log(by_firms, moments, names, "group", ("Firms serving k or more", "Mean home sales"))
+    _log_log(by_firms, moments, names, "group")
     caption = (
         "Baseline mean home sales of the firms that serve at least k foreign markets: against k, "
-        "and against the number of such firms. Bars are 95% intervals."
+        f"and against the number of such firms, with 95% intervals.{moments.units}"
     )
     title = f"Home sales against markets served: {moments.whose}"
     yield Chart("home_sales", title, caption, figure)
@@ -195,5 +207,5 @@ def _markups(moments: _Moments) -> Iterator[Chart]:
             whiskers(axes, percentiles, rows["value"], rows["std_error"], colour)
     axes.set(xlabel="Percentile", ylabel="Price over marginal cost", xlim=(0, 100))
     legend_above(axes)
-    caption = "Percentiles of the markup. Under Bertrand competition it is flat at the cap σ/(σ−1)."
+    caption = "Percentiles of the markup. Under Bertrand competition it is capped at σ/(σ−1)."
     yield Chart("markups", f"Markups: {moments.whose}", caption, figure)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmsim.report.firm_tables import bars, legend_above, one_sector, whiskers
+from firmsim.report.firm_tables import bars, count_units, legend_above, one_sector, whiskers
 from firmsim.report.listing import Listing
 from firmsim.report.style import BLUE, GREEN, INK, ORANGE, Chart, framed_figure, short
 
@@ -30,6 +30,7 @@ def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> I
         moves = chosen[0].pivot(index="before", columns="after", values="firms")
         moves = moves.reindex(index=_STATES, columns=_STATES).add_prefix("after: ").reset_index()
         caption = "Numbers of firms by their state before the shock and after it."
+        caption += count_units(tables, chosen[0])
         yield Listing(f"Transitions: {chosen[1]}", caption, moves, "transitions.csv")
     if chosen := one_sector("outcomes", tables, record):
         table = chosen[0].drop(columns=["country", "sector"])
@@ -40,7 +41,9 @@ def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> I
 def _outcomes(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:
     rows = rows[~rows["group"].isin(["all", "not active"])]
     groups = list(rows["group"].unique())
-    rows = rows[np.isfinite(rows["change_pct"])]
+    # Growth from a handful of firms would set the scale with its interval alone.
+    precise = rows["std_error"].fillna(0) < 0.25 * (100 + rows["change_pct"].abs())
+    rows = rows[np.isfinite(rows["change_pct"]) & precise]
     if rows.empty:
         return
     figure, panels = framed_figure(2, bottom=0.8)
@@ -56,8 +59,8 @@ def _outcomes(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:
         legend_above(axes)
     caption = (
         "Firms that were active before the shock, by their size then, with 95% intervals. A fall "
-        "in firms is exit. A group with no exporters before has no percentage change; it and the "
-        "entrants are in the table."
+        "in firms is exit. Entrants, and groups with too few exporters for a percentage change, "
+        "are in the table only."
     )
     yield Chart("firm_outcomes", f"Who grows and who exits: {whose}", caption, figure)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.report.firm_tables import one_sector
+from firmsim.report.firm_tables import count_units, one_sector
 from firmsim.report.listing import Listing
 
 ORDER = 61
@@ -22,15 +22,16 @@ def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> I
     rows, whose = chosen
     baseline = rows[rows["scenario"] == "baseline"]
     caption = "An advantage compares exporters with other firms. std_error is the baseline's."
+    caption += (units := count_units(tables, rows))
     if tables["moments"]["sector"].nunique() > 1:
         caption += " For another sector's charts and tables, run firmsim report with --sector."
     for listing in (
         Listing(f"Main moments: {whose}", caption, _scalars(rows), _FILE),
-        Listing(f"By market: {whose}", "At the baseline.", _markets(baseline), _FILE),
+        Listing(f"By market: {whose}", f"At the baseline.{units}", _markets(baseline), _FILE),
         Listing(
             f"Most common sets of markets: {whose}",
             "Firms that sell to exactly these of the most popular foreign markets, at the "
-            "baseline, beside the number if entry to each market were independent.",
+            f"baseline, beside the number if entry to each market were independent.{units}",
             _strings(baseline),
             _FILE,
         ),

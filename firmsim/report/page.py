@@ -19,8 +19,10 @@ from firmsim.report.charts import chart_modules
 from firmsim.report.drawing import draw
 from firmsim.report.listing import Listing, number
 from firmsim.report.style import Chart, browser_fonts
+from firmsim.runtime.display import printable
 
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_NOT_XML = re.compile(r"[\ud800-\udfff\ufffe\uffff]")
+_RIGHT_TO_LEFT = re.compile(r"[\u0590-\u08ff]+(?: [\u0590-\u08ff]+)*")
 
 
 @dataclass
@@ -44,7 +46,12 @@ def render_page(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -
         files={f"{name}.csv": len(table) for name, table in tables.items()},
         details=_details(record),
     )
-    return _NOT_XML.sub("\N{REPLACEMENT CHARACTER}", page).encode()
+    # Without the mark, the numbers after an Arabic or Hebrew label would be shown in reverse order.
+    return _encoded(_RIGHT_TO_LEFT.sub("\\g<0>\N{LEFT-TO-RIGHT MARK}", page))
+
+
+def _encoded(markup: str) -> bytes:
+    return _NOT_XML.sub("\N{REPLACEMENT CHARACTER}", printable(markup)).encode()
 
 
 def _sections(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> list[_Section]:
@@ -77,8 +84,7 @@ def _image(chart: Chart) -> str:
     """As an image, the drawing can run nothing and its ids cannot clash with another's."""
     with browser_fonts():
         chart.figure.savefig(buffer := io.StringIO(), format="svg", metadata={"Date": None})
-    drawing = _NOT_XML.sub("\N{REPLACEMENT CHARACTER}", buffer.getvalue())
-    return "data:image/svg+xml;base64," + base64.b64encode(drawing.encode()).decode()
+    return "data:image/svg+xml;base64," + base64.b64encode(_encoded(buffer.getvalue())).decode()
 
 
 def _details(record: Mapping[str, Any]) -> dict[str, list[tuple[str, str]]]:

@@ -132,7 +132,8 @@ def finish(figure: Figure) -> None:
 def _log_locator(low: float, high: float) -> ticker.Locator:
     if high < 4 * low:
         return ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
-    return ticker.LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=7)
+    steps = (1, 2, 5) if high < 40 * low else (1, 3) if high < 300 * low else (1,)
+    return ticker.LogLocator(subs=steps, numticks=7)
 
 
 class _LogTicks(ticker.Formatter):

@@ -11,7 +11,7 @@ from typing import Any
 QUIET_SECONDS = 2.0  # a job shorter than this shows nothing, except in a command at a terminal
 LOG_SECONDS = 15.0  # between lines of progress in a log file
 
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _in_command = threading.Event()
 _one_bar = threading.Lock()
 
@@ -27,7 +27,7 @@ def command_line() -> Iterator[None]:
 
 
 def printable(text: str) -> str:
-    """Text in which a user's label cannot move the cursor or recolour the terminal."""
+    """Text in which a user's label cannot move the cursor, recolour or reverse the line."""
     return _CONTROL.sub("\N{REPLACEMENT CHARACTER}", text)
 
 

@@ -126,6 +126,13 @@ def test_a_large_run_is_thinned_but_keeps_its_failures():
     assert errors.lines[1].get_ydata()[0] == 9
 
 
+def test_a_label_cannot_reorder_the_numbers_after_it(tmp_path):
+    Tables({}, {"notes": ["مصر 1.5 2.5", "a\u202e 1.25"]}).save(tmp_path)
+    text = Page(tmp_path / "report.html").text
+    assert "مصر\u200e 1.5 2.5" in text
+    assert "\u202e" not in text
+
+
 def test_a_chart_that_fails_does_not_cost_the_results(tmp_path, monkeypatch):
     monkeypatch.setattr(reconciliation, "charts", lambda *_: 1 / 0)
     with pytest.warns(fs.FirmsimWarning, match="could not be drawn"):

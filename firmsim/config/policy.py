@@ -58,7 +58,6 @@ def analyse(
     scheduler: Any,
 ) -> "Result":
     """Every analysis that the config asks for, around what `finish` makes of their equilibrium."""
-    from firmsim.policy import Target
     from firmsim.policy.costs import with_zero_flows
     from firmsim.policy.study import combined
 
@@ -68,7 +67,7 @@ def analyse(
     if config.costs is not None:
         world = with_zero_flows(world, models, config.costs.zero_flows)
     if config.target is not None:
-        options["target"] = Target(**dict(config.target))
+        options["target"] = firmsim.Target(**dict(config.target))
     if config.sensitivity is not None:
         keys = dict(config.sensitivity) | {"threads": threads, "scheduler": scheduler}
         studies.append(firmsim.sensitivity(world, models, **options, **keys))

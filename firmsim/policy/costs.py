@@ -20,6 +20,7 @@ from firmsim.policy.study import Findings, Study
 from firmsim.world import World
 
 LARGEST_FILL = 1e-3
+_FILLED = "Filled zero flows"
 Arrays = dict[str, Floats]
 
 
@@ -66,7 +67,7 @@ def calibrate_costs(
         settings={"models": {world.sectors[k]: each.to_dict() for k, each in models.items()}}
         | ({} if zero_flows is None else {"zero_flows": zero_flows}),
         text=_text(links),
-        notes=(*filled.notes[len(world.notes) :], *_notes(filled, models, links)),
+        notes=(*(n for n in filled.notes if n.startswith(_FILLED)), *_notes(filled, models, links)),
         seconds=time.perf_counter() - started,
     )
     return CostLevels(world=filled, _subject=None, _findings=(findings,))
@@ -88,7 +89,7 @@ def with_zero_flows(world: World, model: Model | Mapping[str, Model], share: flo
     if not empty.any():
         return world
     tiny = share * world.spending[:, :, None] / (1 + world.tariffs)
-    note = f"{empty.sum():,} zero flows were given {share:g} of their market's spending."
+    note = f"{_FILLED}: {empty.sum():,}, each with {share:g} of its market's spending."
     return replace(world, flows=np.where(empty, tiny, world.flows), notes=(*world.notes, note))
 
 

@@ -61,7 +61,7 @@ def _outcomes(welfare: pd.DataFrame, exports: pd.DataFrame, terms: str) -> Chart
     shown, remark = largest(countries, by=countries.iloc[:, -1])
     rows = [len(countries), *shown.index]
     figure, panels = country_panels(welfare.index[rows], ["Welfare", "Exports"])
-    offsets = np.linspace(0.2, -0.2, welfare.shape[1])  # or equal results would hide one another
+    offsets = np.linspace(0.12, -0.12, welfare.shape[1])  # or equal results would hide one another
     for axes, table in zip(panels, (welfare, exports), strict=True):
         for n, kind in enumerate(table):
             height, marker = np.arange(len(rows)) + offsets[n], _MARKERS[n % len(_MARKERS)]
@@ -80,8 +80,9 @@ def _channels(table: pd.DataFrame, terms: str) -> Chart:
     kept = totals.apply(lambda each: each.abs().max()).nlargest(MOST_ROWS // len(kinds)).index
     rows = [(c, kind) for c in totals.mean()[kept].sort_values().index for kind in kinds[::-1]]
     shown = wide.loc[rows, table["channel"].unique()]
-    shown.index = [f"{short(c, 13)}: {kind}" if kind == kinds[0] else kind for c, kind in rows]
     figure = stacked(shown, "100 × change in log welfare")
+    labels = [f"{short(c, 18)}: {kind}" if kind == kinds[0] else kind for c, kind in rows]
+    figure.axes[0].set_yticks(range(len(rows)), labels)
     for group in range(1, len(kept)):
         figure.axes[0].axhline(group * len(kinds) - 0.5, color=INK, linewidth=0.4)
     remark = f" The {len(kept)} that move most are shown." * (len(kept) < totals.ngroups)

@@ -105,7 +105,7 @@ def _eaton_kortum(
         by_wages = fit_wages(adjusted, wages, wage_options.get("instruments", ()), remarks)
         terms, fit = pd.concat([by_wages.terms, terms]), fit | by_wages.fit
         theta, checksums = float(terms["estimate"].iloc[0]), checksums | by_wages.checksums
-    costs = equation.trade_costs(theta if theta is not None and theta > 0 else None)
+    costs = equation.trade_costs(theta if theta is not None and theta > 0 else None, remarks)
     return make_estimate(
         "gravity",
         terms["estimate"].to_dict(),

@@ -31,6 +31,7 @@ class Links:
     table: pd.DataFrame
     credit: str
     checksums: Mapping[str, str]
+    offered: tuple[str, ...]  # the covariates' columns, or without such a table the flows' own
 
     @property
     def slices(self) -> list[str]:
@@ -86,8 +87,10 @@ def read_links(data: Any, covariates: Any, *, sector: str | None, remarks: Remar
             remarks.warn("The covariates' tariff was not used. Put it in the table of flows.")
         flows = _matched(flows, covariates)
     flows = flows.sort_values([key for key in (*_SLICES, *PAIR) if key in flows], ignore_index=True)
+    source = flows if covariates is None else covariates
+    offered = tuple(name for name in source if name not in _NOT_COVARIATES)
     flows.attrs = {}  # pandas copies them deeply at every step
-    return Links(flows, credit, checksums)
+    return Links(flows, credit, checksums, offered)
 
 
 def read_input(source: Any, kind: str | Kind, remarks: Remarks) -> pd.DataFrame:
@@ -157,10 +160,10 @@ def gravity_regressors(
     elif distance == "log":
         terms = {"log_distance": log_distance(links)}
     if regressors is None:
-        others = [name for name in links.table if name not in (*_NOT_COVARIATES, *links.covariates)]
-        if others:
+        regressors = [name for name in links.offered if name in links.covariates]
+        if others := [name for name in links.offered if name not in regressors]:
             remarks.warn(f"Columns that are not all numbers were not used: {listed(others)}.")
-    for name in links.covariates if regressors is None else names_in("regressors", regressors):
+    for name in names_in("regressors", regressors):
         if name == "tariff":
             terms["log_tariff"] = np.log1p(links.table["tariff"])
         elif name not in links.covariates:

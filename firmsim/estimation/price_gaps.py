@@ -107,6 +107,7 @@ def estimate_price_gaps(
         fit=measures,
         convergence=fit.convergence,
         settings=gravity | {
+            "regressors": equation.names,
             "kind": kind, "sigma": sigma, "sector": sector, "order": order, "moments": moments,
             "weighting": weighting, "measurement_error": measurement_error, "varieties": varieties,
             "simulations": simulations, "start": start, "bootstrap": bootstrap, "seed": seed,
@@ -116,7 +117,7 @@ def estimate_price_gaps(
             "moment_fit": moment_table(labels, problem.data, fit.moments, errors),
             "loss": problem.loss_profile(fit),
             "bias": _bias(survey, equation.geography(equation.log_ratios), theta, stream(seed, 2)),
-            "trade_costs": equation.trade_costs(theta),
+            "trade_costs": equation.trade_costs(theta, remarks),
         },
         credit=links.credit,
         checksums={**links.checksums, **table.attrs["checksums"]},

@@ -117,12 +117,14 @@ class CostEquation:
         terms = {"estimate": slopes[0], "std_error": np.linalg.norm(slopes[1:], axis=0)}
         return pd.DataFrame(terms, index=self.names), pd.DataFrame(countries)
 
-    def trade_costs(self, theta: float | None) -> pd.DataFrame:
+    def trade_costs(self, theta: float | None, remarks: Remarks) -> pd.DataFrame:
         barrier, residual = (
             self.geography(self.log_ratios).barrier,
             np.full(self.used.shape, np.nan),
         )
         residual[self.used] = self.residuals
+        if negative := np.sum(barrier < 0):
+            remarks.note(f"The fitted trade cost is below 1 on {negative} links, and is left so.")
         with np.errstate(over="ignore"):
             iceberg = np.exp(barrier / (np.nan if theta is None else theta))
         return self.data.link_table(barrier=barrier, residual=residual, iceberg=iceberg)

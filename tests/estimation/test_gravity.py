@@ -63,6 +63,16 @@ def test_units_and_row_order_change_nothing():
     pd.testing.assert_frame_equal(*(fs.estimate_gravity(f).estimates for f in (flows, billions)))
 
 
+def test_beside_a_covariates_table_the_flows_own_columns_are_used_only_by_name():
+    flows = ECONOMY.flows(np.random.default_rng(0)).assign(tonnes=np.arange(14 * 14) ** 0.5 % 1)
+    plain, named = (
+        fs.estimate_gravity(flows, covariates=ECONOMY.covariates, regressors=names).estimates
+        for names in (None, ["tonnes"])
+    )
+    assert plain["parameter"].tolist() == [*BINS, "border"]
+    assert named["parameter"].tolist() == [*BINS, "tonnes"]
+
+
 def test_spending_includes_tariffs():
     flows = exact_flows()
     tariff = np.random.default_rng(2).uniform(0, 0.4, len(flows)) * (

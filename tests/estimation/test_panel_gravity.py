@@ -50,6 +50,28 @@ def test_ols_equals_the_regression_on_flows_over_home_flows():
     pd.testing.assert_frame_equal(ols, ek.drop("cross_border"), rtol=1e-5)
 
 
+def test_the_wage_regression_matches_pyfixest():
+    import pyfixest
+
+    rng = np.random.default_rng(3)
+    source = fs.estimate_gravity(poisson_flows(), distance="log").source_effects
+    research, workforce, noise = rng.normal(size=(3, 16))
+    wage = 0.3 * (research - workforce - source["source_effect"]) + 0.05 * noise
+    logs = pd.DataFrame({"wage": wage, "research": research, "workforce": workforce})
+    with pytest.warns(fs.FirmsimWarning, match="not a valid model"):
+        found = fs.estimate_gravity(
+            poisson_flows(),
+            distance="log",
+            wages=np.exp(logs).assign(country=source["country"]),
+            instruments="workforce",
+        )
+    peer = pyfixest.feols(
+        "source_effect ~ research | wage ~ workforce", logs.join(source), "hetero"
+    )
+    expected = [-peer.coef()["wage"], peer.se()["wage"]]
+    assert found.estimates.iloc[0, 1:].tolist() == pytest.approx(expected)
+
+
 def test_a_regressor_that_predicts_zeros_gets_no_estimate():
     flows = poisson_flows().query("exporter != importer")
     embargo = (flows["value"] == 0) & (flows["exporter"] < "C04")

@@ -1,0 +1,193 @@
+"""Eaton-Kortum and BEJK goods under any distribution of efficiency, given as a table.
+
+A source's best two ideas have ranks U1 ~ Exp(1) and U2 = U1 + Exp(1), and the table turns a rank
+into an efficiency. In every other good one source, in turn, draws −ln U1 from a density with a
+polynomial tail, which reaches the thinnest links and the largest sales whatever the distribution.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from firmsim.arrays import Floats
+from firmsim.kernels.compile import kernel, stage
+from firmsim.kernels.elementary import exp, log
+from firmsim.kernels.lanes import (
+    WIDTH,
+    add_into,
+    as_bits,
+    item,
+    load,
+    maximum,
+    minimum,
+    store,
+    where,
+    widen,
+)
+from firmsim.kernels.philox import WORDS, fill_words, uniform, word_buffer
+
+GOODS = WORDS  # in one block; working arrays are [source or market, good]
+MOST_SOURCES = 1024
+LOG_RANKS = (-60.0, 4.0)  # the ends of the table; it is extended in a straight line
+_SPREAD, _DEEPEST = 4.0, 600.0  # the median and the largest of a tilted −ln U1
+_COVER = _DEEPEST / (_DEEPEST + _SPREAD)
+# A bid is _CENTRE + ln(efficiency / cost) in steps of 2⁻²⁹, with its source in the last ten bits.
+_CENTRE, _ROUNDER, _LAST_BIT, _CLOSED = 1.5 * 2.0**13, 1.5 * 2.0**23, 2.0**-39, 2000.0
+
+
+class Auction(NamedTuple):
+    key: int
+    sigma: float
+    log_cap: float  # of the markup; 0 is perfect competition
+    log_efficiency: Floats  # at evenly spaced log ranks
+    offsets: Floats  # `bid_offsets`, [scenario, market, source]
+
+
+def bid_offsets(log_cost: Floats) -> Floats:
+    rounded = (_ROUNDER - np.clip(log_cost, -_CLOSED, _CLOSED)) - _ROUNDER
+    return np.ascontiguousarray(rounded + _CENTRE + _LAST_BIT * np.arange(log_cost.shape[-1]))
+
+
+@stage
+def _add_exponentials(
+    rank: Floats, logs: Floats, buffers: Any, key: int, first: int, k: int
+) -> None:
+    words, pairs = buffers
+    for source in range(len(rank) // GOODS):
+        fill_words(pairs, source * GOODS, key, first, source, k)
+    for at in range(0, len(rank), WIDTH):
+        store(rank, at, load(rank, at) - log(uniform(widen(load(words, at)))))
+    for at in range(0, len(rank), WIDTH):
+        store(logs, at, log(load(rank, at)))
+
+
+@stage
+def _tilt(rank: Floats, logs: Floats, words: Any, done: int, strata: int) -> None:
+    sources = len(rank) // GOODS
+    for good in range(0, GOODS, 2):
+        stratum, source = divmod((done + good) // 2, sources)
+        at = source * GOODS + good
+        point = (stratum % strata + (words[at] + 0.5) * 2.0**-32) * (_COVER / strata)
+        logs[at] = -_SPREAD * point / (1 - point)
+        rank[at] = exp(logs[at])
+
+
+@stage
+def _weigh(weight: Floats, rank: Floats, logs: Floats) -> None:
+    """Exp(1)'s density over that of the mixture that was drawn from."""
+    scale = _SPREAD / _COVER * GOODS / len(rank)
+    for lane in range(0, GOODS, WIDTH):
+        tilted = load(rank, 0) * 0.0
+        for at in range(lane, len(rank), GOODS):
+            log_rank = load(logs, at)
+            depth = _SPREAD - log_rank
+            excess = exp(load(rank, at) - log_rank) / (depth * depth)
+            tilted = tilted + where(log_rank < 0.0, excess, 0.0)
+        store(weight, lane, 2.0 / (1.0 + tilted * scale))
+
+
+@stage
+def _look_up(out: Floats, logs: Floats, table: Floats) -> None:
+    density = (len(table) - 1) / (LOG_RANKS[1] - LOG_RANKS[0])
+    for at in range(len(out)):
+        place = (item(logs, at) - LOG_RANKS[0]) * density
+        cell = min(max(int(place), 0), len(table) - 2)
+        low = item(table, cell)
+        value = min(low + (place - cell) * (item(table, cell + 1) - low), _DEEPEST)
+        store(out, at, (value + _ROUNDER) - _ROUNDER)
+
+
+@stage
+def _best_bids(best: Floats, first: Floats, offsets: Floats) -> None:
+    sources = len(offsets)
+    for market in range(sources):
+        low = high = load(first, 0) * 0.0
+        for source in range(sources):
+            offset, at = item(offsets, market * sources + source), source * GOODS
+            low = maximum(low, load(first, at) + offset)
+            high = maximum(high, load(first, at + WIDTH) + offset)
+        store(best, market * GOODS, low)
+        store(best, market * GOODS + WIDTH, high)
+
+
+@stage
+def _best_two_bids(
+    best: Floats, rival: Floats, first: Floats, second: Floats, offsets: Any
+) -> None:
+    sources = len(offsets)
+    for market in range(sources):
+        for lane in range(0, GOODS, WIDTH):
+            top = runner_up = load(first, 0) * 0.0
+            for source in range(sources):
+                bid = load(first, source * GOODS + lane) + item(offsets, market * sources + source)
+                top, runner_up = maximum(top, bid), maximum(runner_up, minimum(top, bid))
+            store(best, market * GOODS + lane, top)
+            store(rival, market * GOODS + lane, runner_up)
+        for good in range(GOODS):
+            at = market * GOODS + good
+            source = as_bits(item(best, at)) & (MOST_SOURCES - 1)
+            own = item(second, source * GOODS + good) + item(offsets, market * sources + source)
+            store(rival, at, maximum(item(rival, at), own))
+
+
+@stage
+def _sell(demand: Floats, margin: Floats, best: Floats, rival: Floats, auction: Auction) -> None:
+    """Each winner's price^(1−σ), and its cost over its price."""
+    power, cap = auction.sigma - 1, auction.log_cap
+    if cap == 0:
+        for at in range(0, len(best), WIDTH):
+            store(demand, at, exp((load(best, at) - _CENTRE) * power))
+        return
+    for at in range(0, len(best), WIDTH):
+        top = load(best, at)
+        price = maximum(load(rival, at), top - cap)
+        store(demand, at, exp((price - _CENTRE) * power))
+        store(margin, at, exp(price - top))
+
+
+@stage
+def _add_sales(sums: Floats, weight: Floats, best: Floats, demand: Floats, margin: Floats) -> None:
+    sources = len(sums)
+    for good in range(GOODS):
+        mass = weight[good]
+        for market in range(sources):
+            at = market * GOODS + good
+            link = market * sources + (as_bits(item(best, at)) & (MOST_SOURCES - 1))
+            sold = mass * item(demand, at)
+            add_into(sums, 4 * link, (sold, sold * item(margin, at), mass, 0.0))
+
+
+@kernel
+def auction_goods(auction: Auction, batch: int, strata: int) -> Floats:
+    """One batch of 2 · sources · `strata` goods.
+
+    Returns each link's mean of price^(1−σ), of that over the markup, and of goods won, as
+    [scenario, market, source, 3].
+    """
+    scenarios, sources = auction.offsets.shape[:2]
+    goods, cells = 2 * sources * strata, sources * GOODS
+    sums, weight = np.zeros((scenarios, sources, sources, 4)), np.empty(GOODS)
+    work, buffers = np.ones((8, cells)), word_buffer(cells)
+    rank, logs, first, second = work[0], work[1], work[2], work[3]
+    best, rival, demand, margin = work[4], work[5], work[6], work[7]
+    for done in range(0, goods, GOODS):
+        number = (batch << 36) + done
+        for at in range(cells):
+            rank[at] = 0.0
+        _add_exponentials(rank, logs, buffers, auction.key, number, 0)
+        _tilt(rank, logs, buffers[0], done, strata)
+        _weigh(weight, rank, logs)
+        for good in range(GOODS):
+            weight[good] *= (done + good < goods) / goods
+        _look_up(first, logs, auction.log_efficiency)
+        if auction.log_cap > 0:
+            _add_exponentials(rank, logs, buffers, auction.key, number, 1)
+            _look_up(second, logs, auction.log_efficiency)
+        for scenario in range(scenarios):
+            if auction.log_cap > 0:
+                _best_two_bids(best, rival, first, second, auction.offsets[scenario])
+            else:
+                _best_bids(best, first, auction.offsets[scenario])
+            _sell(demand, margin, best, rival, auction)
+            _add_sales(sums[scenario], weight, best, demand, margin)
+    return sums[..., :3]

@@ -95,8 +95,8 @@ def in_levels(firms, iceberg, fixed, labour, duty=1.0):
         gaps[2, 0] = np.log(wage @ labour / labour.sum())  # Walras' law frees one budget
         return gaps.ravel(), flows, sellers, spending / price
 
-    found = root(lambda x: state(x)[0], np.log([labour * 0 + 1, labour * 0 + 0.1, labour]).ravel())
-    found = root(lambda x: state(x)[0], found.x, tol=1e-14)
+    start = np.log([np.ones(count), np.full(count, 0.03), labour]).ravel()
+    found = root(lambda x: state(x)[0], start, method="lm", tol=1e-14)
     assert np.abs(found.fun).max() < 1e-11
     return state(found.x)[1:]
 

@@ -32,9 +32,8 @@ class Rows(NamedTuple):
     def first(self, firms: int) -> "Rows":
         """The part that a kernel filled."""
         rows = self.end[firms - 1] if firms else 0
-        by_firm = (array[:firms] for array in self[:5])
-        by_row = (array[..., :rows] for array in self[5:])
-        return Rows(*by_firm, *by_row)
+        by_firm = [array[:firms] for array in self[:5]]
+        return Rows._make(by_firm + [array[..., :rows] for array in self[5:]])
 
     def by_row(self, values: Any) -> Any:
         """Each firm's value, repeated on its rows."""

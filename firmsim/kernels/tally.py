@@ -36,7 +36,8 @@ class Tally(NamedTuple):
     # logs of sales and rank
     by_market: Floats
     by_count: Floats  # [foreign markets]: 1, home sales, sells at home, log productivity
-    overall: Floats  # ln total, its square, ln home, its square, ln² productivity, markup, sales, exports
+    # ln sales, its square, ln home sales, its square, ln² productivity, markup, sales, exports
+    overall: Floats
     intensity: Floats  # exporters by tenth of sales exported
     strings: Floats
     entry: Floats  # [rank bin, market], then all firms in the last column

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from firmsim.moments.sums import GROUPS, HomeMarkets, MomentSums
 from firmsim.moments.tables import KEYS, moment_table
 from firmsim.world import ONE_SECTOR
 
-Source = pd.DataFrame | str | os.PathLike[str]
+Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
 def observed_moments(firms: Source, *, home: str, labour_share: float = 1.0) -> pd.DataFrame:
@@ -102,7 +103,7 @@ def _by_market(table: pd.DataFrame, markets: tuple[str, ...]) -> tuple[Floats, F
     market = pd.Index(markets).get_indexer(table["importer"])
     sellers = np.bincount(market, table["weight"], len(markets))
     sales = np.bincount(market, table["weight"] * table["sales"], len(markets))
-    return sellers, ratio(sales, sellers, 0.0)
+    return sellers.astype(float), ratio(sales, sellers, 0.0)
 
 
 def _markups(table: pd.DataFrame) -> Floats:

@@ -1,7 +1,7 @@
 """What a shock does to the same firms: entry, exit and growth by initial size, and margins."""
 
 from collections.abc import Callable
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ MARGINS = ("intensive", "extensive", "compositional", "total")
 _CUTS = (*range(0, 100, 10), 99, 100)
 SIZES = (
     "not active",
-    *(f"{low}-{high}" for low, high in zip(_CUTS, _CUTS[1:], strict=False)),
+    *(f"{low}-{high}" for low, high in pairwise(_CUTS)),
     "all",
 )
 _SIZE_BINS = 64 * 32  # 32 to each doubling; the first holds the firms that were not active

@@ -44,7 +44,7 @@ class HomeMarkets:
         """The most popular foreign markets, in order."""
         order = np.argsort(-self.sellers, kind="stable")
         foreign = np.array(self.markets)[order] != self.country
-        return order[foreign & (self.sellers[order] > 0)][:STRING_MARKETS]
+        return np.asarray(order[foreign & (self.sellers[order] > 0)][:STRING_MARKETS])
 
     @cached_property
     def string_labels(self) -> list[str]:

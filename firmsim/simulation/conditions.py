@@ -49,7 +49,8 @@ class Conditions:
     def log_cost_change(self) -> Floats:
         """The change in a given firm's delivered cost, tariff included."""
         at_source = (self.input_cost / self.productivity)[:, None, :]
-        return np.log(at_source * self.iceberg * (1 + self.tariffs) / (1 + self.tariffs[0]))
+        tariff = (1 + self.tariffs) / (1 + self.tariffs[0])
+        return np.asarray(np.log(at_source * self.iceberg * tariff))
 
     def log_demand(self, sigma: float) -> Floats:
         """Log sales, net of tariffs, at a delivered price of 1."""

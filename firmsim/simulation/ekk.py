@@ -18,7 +18,8 @@ from firmsim.simulation.population import Batch
 
 EVEN_FOCUS = 0.06  # the share of draws spread evenly over markets, so that small ones get some
 # A small market's sellers sell nearly everywhere, so they are slow to draw. Favouring large
-# markets halves the work for one exporter at about the same efficiency; a World needs every link's share.
+# markets halves the work for one exporter at about the same efficiency. A World needs every
+# link's share, and does without.
 EXPORTER_FOCUS_POWER = 1.5
 CLOSED = -1e4  # the log hurdle of a link on which nobody sells
 

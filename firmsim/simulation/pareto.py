@@ -51,7 +51,7 @@ class ParetoFirms(RankedFirms):
     @cached_property
     def log_sales(self) -> Floats:
         """At rank 1, with no shocks and every consumer reached."""
-        return self.log_demand + (1 - self.sigma) * (np.log(self.markup) + self.log_cost)
+        return self.log_demand + (1 - self.sigma) * (float(np.log(self.markup)) + self.log_cost)
 
     @cached_property
     def log_cutoff(self) -> Floats:

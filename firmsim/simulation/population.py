@@ -47,7 +47,7 @@ class Target:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Population(ABC):
-    """One sector's firms in each scenario. Its costs and demand hold no answer: the firms choose."""
+    """One sector's firms in each scenario. They get costs and demand, and then choose."""
 
     sector: str
     markets: tuple[str, ...]

@@ -157,7 +157,7 @@ class Simulation(Result):
                 "notes": subject.notes,
                 "checksums": subject.checksums,
             }
-            record = {"title": self._title(subject)} | known
+            record: dict[str, Any] = {"title": self._title(subject)} | known
         else:
             record = subject.record()
         settings = {"draws": self.draws, "seed": self.seed, "home": self.home, **self._settings}
@@ -177,7 +177,7 @@ class Simulation(Result):
         subject, each = self._subject, " in each sector" * (len(self._populations) > 1)
         lines = [
             self._title(subject) if isinstance(subject, Sellers) else subject.summary(),
-            f"Simulated {self.draws:,} draws{each} in {self._seconds:.2f} s, with seed {self.seed}.",
+            f"Simulated {self.draws:,} draws{each} in {self._seconds:.2f} s, seed {self.seed}.",
             summary.largest_error(self._tables["reconciliation"], self._tables["error_by_draws"]),
             *summary.home_facts(self._tables),
             *(f"Note: {note}" for note in self._notes),

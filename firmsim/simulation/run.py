@@ -1,4 +1,4 @@
-"""Every sector's fold in turn: spread over workers, checkpointed, and repeated to a target error."""
+"""Every sector's fold in turn: spread over workers, checkpointed, repeated to a target error."""
 
 import io
 import math

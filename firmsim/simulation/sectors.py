@@ -73,8 +73,8 @@ def equilibrium_sectors(
         inputs = 0.0 if world.inputs is None else world.inputs[source, :, k].sum()
         from_data = max(1 - inputs / (1 - model.profit_share), 1e-6)
         markets = replace(population.home_markets(source), labour_share=labour_share or from_data)
-        closed_forms = margins and np.array([margins[name][k, :, source] for name in MARGINS]).T
-        yield Sector(population, markets, closed_forms if margins else None)
+        closed_forms = np.array([margins[m][k, :, source] for m in MARGINS]).T if margins else None
+        yield Sector(population, markets, closed_forms)
 
 
 def exporter_sector(

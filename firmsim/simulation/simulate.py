@@ -32,6 +32,8 @@ def simulate(
     std_error: float | None = None,
     seed: int = 1,
     home: str | None = None,
+    population: str = "continuum",
+    replications: int | None = None,
     sampling: str = "weighted",
     labour_share: float | None = None,
     observed: pd.DataFrame | str | os.PathLike[str] | None = None,
@@ -48,6 +50,8 @@ def simulate(
         draws: For each sector, goods (EK, BEJK) or firms over all sources. A million by default.
         std_error: In place of `draws`, the largest standard error of a trade share to accept.
         home: The country whose firms get moments and outcomes.
+        population: "finite" draws whole firms of weight 1, and `draws` is then a world's size.
+        replications: How many finite worlds to draw. A hundred by default.
         sampling: "weighted" draws the tail of sales more often; "plain" does not.
         labour_share: Of variable cost, for value added per worker. By default from the inputs.
         observed: A table of the home's real firms, whose moments are set beside the model's.
@@ -56,7 +60,7 @@ def simulate(
         threads, scheduler: Where to run. They change no result.
         checkpoint: A file from which an interrupted run resumes.
     """
-    started, first_draws = time.perf_counter(), _first_draws(draws, std_error)
+    started = time.perf_counter()
     seed, home = whole_number("seed", seed, 0, 2**63), _home(subject, model, home)
     require_choice("sampling", sampling, ("weighted", "plain"))
     _check_home_options(home, labour_share, observed, save_firms)
@@ -64,7 +68,16 @@ def simulate(
         _require_home(home, "sample_firms")
         sample_firms = whole_number("sample_firms", sample_firms, 1, 10**9)
     thread_count(threads)
+    if _is_finite(population, replications, std_error=std_error, sample_firms=sample_firms):
+        from firmsim.firm_equilibrium.finite import simulate_finite
 
+        return simulate_finite(
+            subject, draws=draws, replications=replications, seed=seed, home=home,
+            labour_share=labour_share, observed=observed, save_firms=save_firms, threads=threads,
+            scheduler=scheduler,
+        )  # fmt: skip
+
+    first_draws = _first_draws(draws, std_error)
     options: dict[str, Any] = {"seed": seed, "tail": sampling == "weighted", "home": home}
     if isinstance(subject, Sellers):
         assert model is not None
@@ -102,6 +115,16 @@ def simulate(
         _seconds=time.perf_counter() - started,
         _threads=threads,
     )
+
+
+def _is_finite(population: str, replications: int | None, **continuum_only: object) -> bool:
+    require_choice("population", population, ("continuum", "finite"))
+    if population == "continuum" and replications is not None:
+        raise InputError('replications counts finite worlds. Set population = "finite" too.')
+    for name, value in continuum_only.items():
+        if population == "finite" and value is not None:
+            raise InputError(f"A finite world has no use for {name}. Remove it.")
+    return population == "finite"
 
 
 def _first_draws(draws: float | None, std_error: float | None) -> int:

@@ -41,7 +41,8 @@ def judge(cells: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Any]]:
         text = (
             f"{failed.sum():,} of {tested:,} cells differ from their analytic values by more than "
             f"chance allows. The worst is the {worst['scenario']} {worst['quantity']} of {link} "
-            f"in sector {worst['sector']}: {worst['simulated']:.6g} against {worst['analytic']:.6g}."
+            f"in sector {worst['sector']}: {worst['simulated']:.6g} against "
+            f"{worst['analytic']:.6g}."
         )
     elif tested:
         text = f"All {tested:,} tested cells agree with their analytic values, within chance."

@@ -140,7 +140,7 @@ def test_efficiency_explains_the_shares_of_entry_that_quadrature_gives():
     rank = np.exp(np.linspace(-5, 20, 20_001))
     hurdle = sellers.firms / model.kappa2
     enters = norm.cdf(np.log(hurdle / rank[:, None]) / (model.theta_tilde * model.sigma_eta))
-    active = 1 - (1 - enters).prod(axis=1)
+    active = -np.expm1(np.log1p(-np.minimum(enters, 1 - 1e-16)).sum(axis=1))
     chance, firms = enters / np.maximum(active, 1e-300)[:, None], rank * active
     overall = np.average(chance, axis=0, weights=firms)
     within = np.average(chance * (1 - chance), axis=0, weights=firms)

@@ -81,7 +81,7 @@ def in_levels(firms, iceberg, fixed, labour, duty=1.0):
     sigma, theta, count = MELITZ.sigma, MELITZ.theta, len(firms)
 
     def state(x):
-        wage, price, spending = np.exp(x).reshape(3, count)
+        wage, price, spending = np.exp(x - 10).reshape(3, count)  # MINPACK's steps vanish at 0
         cost = sigma / (sigma - 1) * wage * iceberg * duty
         at_one = spending[:, None] * (cost / price[:, None]) ** (1 - sigma)
         cutoff = (sigma * duty * wage * fixed / at_one) ** (1 / (sigma - 1))
@@ -95,7 +95,7 @@ def in_levels(firms, iceberg, fixed, labour, duty=1.0):
         gaps[2, 0] = np.log(wage @ labour / labour.sum())  # Walras' law frees one budget
         return gaps.ravel(), flows, sellers, spending / price
 
-    start = np.log([np.ones(count), np.full(count, 0.03), labour]).ravel()
+    start = 10 + np.log([np.ones(count), np.full(count, 0.03), labour]).ravel()
     found = root(lambda x: state(x)[0], start, method="lm", tol=1e-14)
     assert np.abs(found.fun).max() < 1e-11
     return state(found.x)[1:]

@@ -184,6 +184,12 @@ def _notes(subject: Equilibrium | Sellers, sectors: list[Sector]) -> tuple[str, 
         drawn = {population.sector for population in populations}
         if analytic := [label for label in subject.world.sectors if label not in drawn]:
             notes.append(f"Analytic sectors, with no firms to draw: {', '.join(analytic)}.")
+        selects = any(model.fixed_cost_elasticity > 0 for model in subject.models)
+        if selects and subject.world.sellers is None and any(sector.home for sector in sectors):
+            notes.append(
+                "The data have no counts of sellers, so Zhai's rule of thumb sets them, and with "
+                "them the share of firms that export. Give a sellers table before quoting moments."
+            )
     elif subject.mean_sales is None:
         notes.append("The table has no mean_sales, so sales are over each market's baseline mean.")
     heaviest = max(population.q for population in populations)

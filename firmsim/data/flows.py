@@ -34,28 +34,33 @@ class Axes:
 
     def matched(self, table: Table, *, may_cover_more: bool = False) -> Table:
         """The table, once its labels are known to be ours."""
-        for what, columns in (("country", COUNTRY_COLUMNS), ("sector", SECTOR_COLUMNS)):
-            known, theirs = self.known(columns[0]), table.labels(*columns)
-            unknown = [label for label in theirs if label not in known]
-            absent = [label for label in known if label not in theirs]
-            if not unknown:
-                continue
-            rows = table.has_label(unknown, *columns)
-            # With every one of ours present, the others cannot be misspellings of them.
-            if may_cover_more and not absent:
-                table.notes.append(
-                    f"{table.name}: dropped {quoted(unknown)}, which {self.source} does not have."
-                )
-                table = table.keep(~rows)
-                continue
-            named = labels.with_nearest(unknown, absent or known)
-            lacks = f" This table lacks {quoted(absent, 5)}." if absent else ""
+        table = self._matched(table, "country", COUNTRY_COLUMNS, may_cover_more)
+        return self._matched(table, "sector", SECTOR_COLUMNS, may_cover_more=False)
+
+    def _matched(
+        self, table: Table, what: str, columns: tuple[str, ...], may_cover_more: bool
+    ) -> Table:
+        known, theirs = self.known(what), table.labels(*columns)
+        unknown = [label for label in theirs if label not in known]
+        if not unknown:
+            return table
+        absent = [label for label in known if label not in theirs]
+        rows = table.has_label(unknown, *columns)
+        lacks = f" This table lacks {quoted(absent, 5)}." if absent else ""
+        suspects = labels.likely_misspelt(unknown, absent)
+        if suspects or rows.all() or not may_cover_more:
+            named = labels.with_nearest(suspects or unknown, absent or known)
             table.refuse(
-                rows,
+                table.has_label(suspects or unknown, *columns),
                 f"unknown {what} {named}, which {self.source} does not have",
                 f"Spell labels the same way in both, or delete the rows.{lacks}",
             )
-        return table
+        note = f"{table.name}: dropped {quoted(unknown)}, which {self.source} does not have.{lacks}"
+        if absent:
+            caveat(table.notes, f"{note} If these are the same countries, spell them alike.")
+        else:
+            table.notes.append(note)
+        return table.keep(~rows)
 
     def array(self, table: Table, value: str, *columns: str, fill: float = 0.0) -> Floats:
         """A column of `table` with one axis for each of `columns`."""

@@ -68,6 +68,12 @@ def with_nearest(unknown: Sequence[str], known: Sequence[str], most: int = 5) ->
     return listed([*named, *unknown[most:]], most)
 
 
+def likely_misspelt(unknown: Sequence[str], absent: Sequence[str]) -> list[str]:
+    """The unknown labels that are very like one that is absent."""
+    plain = [_plain(label) for label in absent]
+    return [x for x in unknown if difflib.get_close_matches(_plain(x), plain, n=1, cutoff=0.8)]
+
+
 def _plain(label: str) -> str:
     letters = unicodedata.normalize("NFKD", squeezed(label))
     return "".join(each for each in letters if not unicodedata.combining(each)).lstrip("0")

@@ -141,6 +141,13 @@ def test_a_table_may_cover_more_countries():
     assert noted(world, "dropped 'NE'")
 
 
+def test_a_table_that_covers_other_countries_is_a_caveat():
+    prices = table("country good price", "NA rice 1", "Chad rice 2")
+    with pytest.warns(FirmsimWarning, match="dropped 'Chad'.*lacks '036'"):
+        assert read_world(clean_frame(), prices=prices).prices["country"].tolist() == ["NA"]
+    assert "unknown country 'Chad'" in refusal(clean_frame(), prices=prices.iloc[1:])
+
+
 def test_labels_survive_our_own_outputs(tmp_path):
     labels = {"Côte d'Ivoire": '=Korea, "Rep."'}
     world = read_world(clean_frame().replace(labels).assign(sector="01"))

@@ -207,9 +207,9 @@ def test_wrong_stated_options_are_refused(saved):
 @pytest.mark.parametrize("end", ["\r\n", "\r"])
 def test_no_row_is_lost_where_a_long_file_turns_irregular(saved, end):
     """Past the first blocks, a short row makes the slower parser take over."""
-    count = 150_000
-    lines = [f"{at},A,{at + 0.5},r" + end * (at % 1000 == 0) for at in range(count)]
-    lines[-500] = lines[-500].removesuffix(",r")
+    count, remark = 30_000, "," + "r" * 100
+    lines = [f"{at},A,{at + 0.5}{remark}" + end * (at % 1000 == 0) for at in range(count)]
+    lines[-500] = lines[-500].removesuffix(remark)
     text = end.join(["Title", "", "firm,importer,sales,remark", *lines])
     sales = read_table(saved(text), "firms")["sales"]
     np.testing.assert_array_equal(sales, np.arange(count) + 0.5)

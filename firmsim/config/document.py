@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field, ValidationError
 from firmsim.config.data import DataSection
 from firmsim.config.equilibrium import AggregateSection, EquilibriumSection, ShockSection
 from firmsim.config.estimate import EstimateSection
+from firmsim.config.firm_equilibrium import FirmEquilibriumSection
 from firmsim.config.model import ModelSection
 from firmsim.config.policy import CompareSection, CostsSection, SensitivitySection, TargetSection
 from firmsim.config.problems import explain
@@ -30,6 +31,7 @@ class Config(Section):
     equilibrium: EquilibriumSection = Field(default_factory=EquilibriumSection)
     simulation: SimulationSection = Field(default_factory=SimulationSection)
     shock: list[ShockSection] = Field(default_factory=list)
+    firm_equilibrium: FirmEquilibriumSection | None = None
     target: TargetSection | None = None
     compare: CompareSection | None = None
     sensitivity: SensitivitySection | None = None

@@ -52,6 +52,8 @@ def _equilibrium(
 ) -> Result:
     """What `finish` makes of the equilibrium, with any policy analyses beside it."""
     assert config.model is not None
+    if config.firm_equilibrium is not None:  # it draws its own firms, so there is nothing to finish
+        return config.firm_equilibrium.solve(config, world, resources.threads, resources.scheduler)
     if config.model_fields_set & {*POLICY_TABLES}:
         return analyse(config, world, finish, resources.threads, resources.scheduler)
     models, shocks = config.model.build(world), [shock.build() for shock in config.shock]
@@ -69,6 +71,8 @@ def _run(config: Config, inputs: Inputs, resources: Resources) -> Result:
         _refuse_without_flows(config)
         return config.simulation.run(inputs.sellers, model=config.model.single(), **options)
     world = _world(config, inputs)
+    if config.firm_equilibrium is not None and options["observed"] is not None:
+        raise InputError("[firm_equilibrium] has no use for [data] firms. Remove one of them.")
     if config.simulation.home is not None:
         world.country_index(config.simulation.home)
     return _equilibrium(config, world, resources, partial(config.simulation.run, **options))
@@ -80,7 +84,8 @@ def _refuse_without_flows(config: Config) -> None:
             "A [[shock]] needs trade flows. Add flows to [data], or give the changes as the "
             "columns sellers_ratio and sales_ratio of the sellers table."
         )
-    for name in sorted(config.model_fields_set & {"aggregate", "equilibrium", *POLICY_TABLES}):
+    on_flows = {"aggregate", "equilibrium", "firm_equilibrium", *POLICY_TABLES}
+    for name in sorted(config.model_fields_set & on_flows):
         raise InputError(f"[{name}] needs trade flows. Add flows to [data], or remove [{name}].")
 
 

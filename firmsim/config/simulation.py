@@ -12,10 +12,12 @@ from firmsim.results import Result
 class SimulationSection(Section):
     """The keys are the arguments of `simulate`."""
 
-    draws: int | None = Field(default=None, ge=1_000)
+    draws: int | None = Field(default=None, ge=10)
     std_error: float | None = Field(default=None, gt=0)
     seed: int = Field(default=1, ge=0)
     home: str | None = None
+    population: Literal["continuum", "finite"] = "continuum"
+    replications: int | None = Field(default=None, ge=1)
     sampling: Literal["weighted", "plain"] = "weighted"
     labour_share: float | None = Field(default=None, gt=0, le=1)
     save_firms: bool | Literal["home"] = False

@@ -35,7 +35,7 @@ class Books(NamedTuple):
     labour: Floats  # [country], hired to produce and to reach markets
     profits: Floats  # before entry costs
     payments: Floats  # [market, source], across borders
-    index: Floats  # [market], Σ price^(1−σ)
+    price_sum: Floats  # [market], Σ price^(1−σ)
 
 
 class Point(NamedTuple):
@@ -65,7 +65,7 @@ class Markets:
 
     @cached_property
     def _spending(self) -> Floats:
-        return self.world.spending[0]
+        return np.asarray(self.world.spending[0])
 
     @cached_property
     def _data(self) -> tuple[Conditions, Books]:
@@ -137,7 +137,7 @@ class Markets:
         residual = [
             np.log(income / (books.labour + entry_bill)),
             numeraire - np.log(receipts / outlays),
-            unknowns[PRICE] + np.log(books.index) / (self.model.sigma - 1),
+            unknowns[PRICE] + np.log(books.price_sum) / (self.model.sigma - 1),
             entry,
         ]
         return Point(unknowns, np.array(residual), books)

@@ -20,7 +20,7 @@ class Barriers(NamedTuple):
 
 
 class Draws(NamedTuple):
-    count: int
+    size: int
     sums: Callable[[Barriers], Floats]  # `Industry.sums` as [batch, scenario, 3, market, source]
 
 

@@ -49,7 +49,7 @@ def slopes_at(markets: Markets, scenario: Scenario, point: Point) -> Slopes:
         states.append((moved.state - point.state) / NUDGE)
     # A country that has stopped trading leaves its own price level free.
     jacobian = np.nan_to_num(np.transpose(residuals), posinf=0, neginf=0)
-    return Slopes(np.linalg.pinv(jacobian, rcond=1e-9), np.stack(states, axis=2))
+    return Slopes(np.asarray(np.linalg.pinv(jacobian, rcond=1e-9)), np.stack(states, axis=2))
 
 
 def _newton(markets: Markets, scenario: Scenario, guess: Floats, offset: Floats) -> Point:

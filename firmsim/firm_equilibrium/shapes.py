@@ -83,7 +83,7 @@ class Normal(Shape):
         return np.asarray(-self.sd * ndtri_exp(log_rank))
 
     def log_rank(self, log_productivity: Floats) -> Floats:
-        return np.minimum(np.asarray(log_ndtr(-log_productivity / self.sd)), self.last_log_rank)
+        return np.asarray(np.minimum(log_ndtr(-log_productivity / self.sd), self.last_log_rank))
 
 
 class Bounded(Shape):
@@ -120,7 +120,7 @@ class Interpolated(Shape):
     @np.errstate(divide="ignore")
     def log_rank(self, log_productivity: Floats) -> Floats:
         ranks = np.interp(-log_productivity, self.falling, self.ranks)
-        return np.minimum(np.log(ranks), self.last_log_rank)
+        return np.asarray(np.minimum(np.log(ranks), self.last_log_rank))
 
 
 @dataclass(frozen=True, eq=False)

@@ -91,7 +91,7 @@ def solve_on_firms(
         "reference": "closed forms" if distribution is None else "quadrature",
     }
     return FirmEquilibrium(
-        draws=drawn.count,
+        draws=drawn.size,
         seed=seed,
         notes=(*industry.notes, *warned(caveats + caveats_on(outcomes, continuum))),
         _world=world,

@@ -11,10 +11,11 @@ from firmsim.models.bejk import BEJK
 from firmsim.models.ek import EK
 from firmsim.models.ekk import EKK
 from firmsim.models.krugman import Krugman
+from firmsim.models.log_utility import LogUtility
 from firmsim.models.melitz import Melitz
 
 KINDS: dict[str, type[Model]] = {
-    model.kind: model for model in (Armington, Krugman, EK, BEJK, Melitz, EKK)
+    model.kind: model for model in (Armington, Krugman, EK, BEJK, Melitz, EKK, LogUtility)
 }
 
 

@@ -1,0 +1,109 @@
+"""Finite worlds: the queue in which whole Melitz firms enter, and how concentrated sales are."""
+
+from typing import Any
+
+import numpy as np
+
+from firmsim.arrays import Floats, Ints
+from firmsim.kernels.compile import inline, kernel
+from firmsim.kernels.rows import Rows
+
+TOP = 5
+# A market's or an exporter's tally is its total, its sum of squares and its TOP largest sales.
+TALLY = 2 + TOP
+
+
+@kernel
+def queue_for_entry(sizes: Floats, edges: Ints, appeal: Floats, reach: Floats) -> Ints:
+    """How many of each source's firms enter each market.
+
+    A source's `sizes` lie between its two `edges`, largest first. In a market a firm adds
+    size · `appeal` to Σ price^(1−σ), and covers its fixed cost while that sum is at most
+    size · `reach`. Firms come in falling order of that limit, so no entrant is ever driven out.
+    """
+    markets, sources = appeal.shape
+    entrants, limit = np.zeros((markets, sources), np.int64), np.empty(sources)
+    for market in range(markets):
+        index = 0.0
+        for source in range(sources):
+            any_firms = edges[source] < edges[source + 1]
+            limit[source] = sizes[edges[source]] * reach[market, source] if any_firms else 0.0
+        while True:
+            first = 0
+            for source in range(1, sources):
+                first = source if limit[source] > limit[first] else first
+            if limit[first] <= index:
+                break
+            firm = edges[first] + entrants[market, first]
+            crowded = index + sizes[firm] * appeal[market, first]
+            enters = crowded <= limit[first]
+            if enters:
+                index = crowded
+                entrants[market, first] += 1
+            # If this firm would lose money, so would every smaller one from its source.
+            goes_on = enters and firm + 1 < edges[first + 1]
+            limit[first] = sizes[firm + 1] * reach[market, first] if goes_on else 0.0
+    return entrants
+
+
+@kernel
+def list_sales(rows: Rows, sizes: Floats, smallest: Floats, unit_sales: Floats) -> None:
+    """Give `rows`, whose firms are in place, a row for each market that a firm is large enough for.
+
+    `sizes` is [scenario, firm], 0 for an absent firm. Links are [scenario, market, source].
+    """
+    scenarios, markets = smallest.shape[:2]
+    row = 0
+    for firm in range(len(rows.source)):
+        source = rows.source[firm]
+        for market in range(markets):
+            sells = False
+            for scenario in range(scenarios):
+                size = sizes[scenario, firm]
+                enters = size >= smallest[scenario, market, source]
+                rows.sales[scenario, row] = enters * size * unit_sales[scenario, market, source]
+                sells |= enters
+            if sells:
+                rows.market[row] = market
+                row += 1
+        rows.end[firm] = row
+
+
+@inline
+def _count(tallies: Floats, at: int, sales: float) -> None:
+    tallies[at, 0] += sales
+    tallies[at, 1] += sales * sales
+    if sales > tallies[at, TALLY - 1]:
+        for place in range(2, TALLY):
+            sales, tallies[at, place] = (
+                min(sales, tallies[at, place]),
+                max(sales, tallies[at, place]),
+            )
+
+
+@kernel
+def tally_sales(
+    links: Floats,
+    tallies: Floats,
+    end: Ints,
+    source: Any,
+    market: Any,
+    sales: Floats,
+    gross: Floats,
+) -> None:
+    """Add one scenario's rows to each link's sellers and gross sales, and to `tallies`.
+
+    Those are [0] each market's, of gross sales, and [1] each source's, of firms' total exports.
+    """
+    begin, markets, exporters = 0, tallies[0], tallies[1]
+    for firm in range(len(end)):
+        exports, origin = 0.0, source[firm]
+        for row in range(begin, end[firm]):
+            if sales[row] > 0:
+                spent = sales[row] * gross[market[row], origin]
+                links[0, market[row], origin] += 1
+                links[1, market[row], origin] += spent
+                _count(markets, market[row], spent)
+                exports += sales[row] * (market[row] != origin)
+        _count(exporters, origin, exports)
+        begin = end[firm]

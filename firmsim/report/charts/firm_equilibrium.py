@@ -1,0 +1,131 @@
+"""An equilibrium solved on drawn firms, and finite worlds."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmsim.report.charts.country_rows import bars, largest
+from firmsim.report.firm_tables import Z95, legend_above
+from firmsim.report.listing import Listing
+from firmsim.report.style import BLUE, INK, ORANGE, Chart, framed_figure
+
+ORDER = 25
+HEADING = "Beyond the closed forms"
+_MOST_POINTS = 1500
+_DOTS = {"marker": "o", "linestyle": "", "markersize": 2.5, "mew": 0}
+
+
+def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Chart]:
+    if "links" in tables and "welfare_std_error" in tables.get("countries", ()):
+        if (tables["links"]["scenario"] == "counterfactual").any():
+            yield _welfare_on_firms(tables["countries"])
+        yield from _elasticities(tables["links"], tables["flows"])
+    if "distribution" in tables:
+        yield from _finite_welfare(tables["distribution"])
+        yield _finite_markets(tables["distribution"])
+
+
+def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Listing]:
+    if "distribution" in tables:
+        table = tables["distribution"]
+        by_country = table[(table["exporter"] == "") | (table["importer"] == "")]
+        caption = (
+            "Across the finite worlds: the mean, its standard error, the standard deviation and "
+            "three percentiles. The file also has every link."
+        )
+        yield Listing("Finite worlds, by country", caption, by_country, "distribution.csv")
+
+
+def _spread(table: pd.DataFrame) -> pd.DataFrame:
+    return table.iloc[:: len(table) // _MOST_POINTS + 1]
+
+
+def _welfare_on_firms(countries: pd.DataFrame) -> Chart:
+    table = countries.set_index("country")
+    shown, remark = largest(100 * (table[["welfare", "wage"]] - 1))
+    figure = bars(shown, ["Welfare", "Wage"], "% change")
+    for axes, column in zip(figure.axes, shown, strict=True):
+        half = 100 * Z95 * table.loc[shown.index, f"{column}_std_error"]
+        axes.hlines(range(len(shown)), shown[column] - half, shown[column] + half, INK, lw=1)
+    caption = (
+        f"The black lines are 95% intervals for Monte Carlo error, if long enough to see.{remark}"
+    )
+    return Chart("welfare_on_firms", "Welfare and wages, solved on drawn firms", caption, figure)
+
+
+def _elasticities(links: pd.DataFrame, flows: pd.DataFrame) -> Iterator[Chart]:
+    table = links[links["scenario"] == "baseline"].merge(flows, on=["exporter", "importer"])
+    table["share"] = table["baseline"] / table.groupby("importer")["baseline"].transform("sum")
+    table = _spread(table.dropna(subset="trade_elasticity").sort_values("share"))
+    if table.empty:
+        return
+    figure, axes = framed_figure()
+    at_home = table["exporter"] == table["importer"]
+    for part, colour, label in (
+        (table[~at_home], BLUE, "abroad"),
+        (table[at_home], ORANGE, "home"),
+    ):
+        axes.plot(part["share"], part["trade_elasticity"], color=colour, label=label, **_DOTS)
+    low, high = table["trade_elasticity"].agg(["min", "max"])
+    axes.set(xscale="log", xlabel="The link's share of its market", ylabel="Trade elasticity")
+    axes.set(**({"yscale": "log"} if high > 10 * low > 0 else {"ylim": (0, 1.1 * high)}))
+    legend_above(axes)
+    caption = (
+        "How fast each baseline link's sales fall, against the rest of its market, as its variable "
+        "cost rises. Only the Pareto and the Fréchet give every link the same elasticity."
+    )
+    yield Chart("link_elasticities", "Each link's trade elasticity", caption, figure)
+
+
+def _finite_welfare(table: pd.DataFrame) -> Iterator[Chart]:
+    welfare = table[table["quantity"] == "welfare"].set_index("importer")
+    if welfare.empty:
+        return
+    shown, remark = largest(100 * (welfare[["continuum", "p5", "p50", "p95"]] - 1))
+    figure = bars(shown[["continuum"]], ["Welfare"], "% change")
+    rows = np.arange(len(shown))
+    figure.axes[0].hlines(rows, shown["p5"], shown["p95"], INK, lw=1)
+    figure.axes[0].plot(shown["p50"], rows, "o", color=ORANGE)
+    figure.axes[0].autoscale_view(scaley=False)
+    caption = (
+        "Bars are the continuum. Dots are the median finite world, and lines span the middle 90% "
+        f"of the worlds.{remark}"
+    )
+    yield Chart("finite_welfare", "Welfare in finite worlds", caption, figure)
+
+
+def _finite_markets(table: pd.DataFrame) -> Chart:
+    baseline = table[table["scenario"] == "baseline"]
+    rows = baseline.set_index(["quantity", "sector", "exporter", "importer"]).sort_index()
+    expected, (figure, (empty, top)) = rows.loc["sellers", "continuum"], framed_figure(2)
+    links = pd.DataFrame({"sellers": expected, "empty": rows.loc["empty", "mean"]})
+    links = _spread(links[links["sellers"] > 0].sort_values("sellers"))
+    grid = np.geomspace(links["sellers"].min(), links["sellers"].max(), 200)
+    empty.plot(links["sellers"], links["empty"], color=BLUE, label="links", **_DOTS)
+    empty.plot(grid, np.exp(-grid), color=INK, lw=0.8, label="Poisson")
+    empty.set(xscale="log", xlabel="Sellers in the continuum", ylabel="Chance of an empty link")
+    sellers = rows.loc["sellers", "mean"].groupby(["sector", "importer"]).sum()
+    for quantity, colour, label in (
+        ("top_5_share", ORANGE, "top 5"),
+        ("top_share", BLUE, "largest"),
+    ):
+        shares = rows.loc[quantity, "p50"].droplevel("exporter")
+        top.plot(shares, sellers[shares.index], "o", color=colour, label=label, mew=0)
+    top.set(xlim=(0, None), xlabel="Share of the market", ylabel="Sellers in the market")
+    top.set(
+        **(
+            {"yscale": "log"}
+            if sellers.max() > 10 * sellers.min()
+            else {"ylim": (0, 1.1 * sellers.max())}
+        )
+    )
+    legend_above(empty)
+    legend_above(top)
+    caption = (
+        "Left: the share of worlds in which each baseline link has no seller, beside the Poisson "
+        "chance at the continuum's price indices. Right: the largest sellers' share of each "
+        "market in the median world."
+    )
+    return Chart("finite_markets", "Empty links and large firms", caption, figure)

@@ -92,4 +92,6 @@ class ShockSection(Section):
                 "A shock's table names a data set and one of its tables, such as \"nafta1993/"
                 'nafta_tariffs", and stands in place of file. For your own table use file alone.'
             )
-        return load_table(dataset, table)
+        rows = load_table(dataset, table)
+        rows.attrs["name"] = name
+        return rows

@@ -104,7 +104,7 @@ def _what_would_do(structure: Structure, k: int, room: float) -> str:
     epsilon, eta = structure.epsilon[k, 0], structure.eta[k, 0]
     needed, sigma = 1 - structure.bundle_share[k, 0], 1 + epsilon / (1 + eta)
     # Each model's claim on sales is 1/(1 + ε) or proportional to 1/σ at a given (σ−1)/θ.
-    least = sigma * needed / room
+    least = np.ceil(100 * sigma * needed / room) / 100
     if eta > 0:
-        return f"Use sigma of at least {least:.3g} with theta = {1 + eta:.3g} × (sigma − 1) there."
-    return f"Use a trade elasticity (theta, or sigma − 1) of at least {least - 1:.3g} there."
+        return f"Use sigma of at least {least:g} with theta = {1 + eta:.3g} × (sigma − 1) there."
+    return f"Use a trade elasticity (theta, or sigma − 1) of at least {least - 1:g} there."

@@ -13,6 +13,7 @@ from firmsim.equilibrium.equations import Point
 from firmsim.equilibrium.labels import listed
 from firmsim.equilibrium.newton import Effort
 from firmsim.equilibrium.path import Path
+from firmsim.equilibrium.stability import instability
 from firmsim.equilibrium.tables import cost_of_living, real_spending
 from firmsim.errors import ConvergenceError
 
@@ -48,7 +49,11 @@ def gains_table(baseline: Point) -> tuple[pd.DataFrame, list[str]]:
 def _caveats(destitute: list[str], unsolved: list[str]) -> list[str]:
     reasons = (
         (destitute, "are 100% for {}: a sector that cannot be done without has no home sales"),
-        (unsolved, "are left empty for {}: no equilibrium was found in autarky"),
+        (
+            unsolved,
+            "are left empty for {}: no stable equilibrium was found in autarky, where subsistence "
+            "may be out of reach, a specific factor idle, or entry explosive",
+        ),
     )
     return [
         f"The gains from trade {reason.format(listed(names))}. Aggregating sectors may avoid this."
@@ -99,6 +104,7 @@ def _autarky(economy: Economy, i: int) -> Point | None:
         conditions=conditions,
     )
     try:
-        return Path.to(alone, conditions, "autarky").solve(Effort(limit=0.03))
+        point = Path.to(alone, conditions, "autarky").solve(Effort(limit=0.03))
     except ConvergenceError:
         return None
+    return None if instability(point, "autarky") else point

@@ -58,10 +58,12 @@ def sellers_ratio(world: World, models: Sequence[Model], state: State) -> Floats
     flow = ratio(state.flows, world.flows)
     shares = ratio(state.flows * (1 + state.tariffs), state.spending[:, :, None])
     share, mass = ratio(shares, world.shares), np.broadcast_to(state.mass[:, None], flow.shape)
+    market = (ratio(state.spending, world.spending) / state.price)[:, :, None]
     changes = [
         model.sellers_change(
             share=share[k], flow=flow[k], fixed_cost=state.fixed_cost[k], mass=mass[k]
         )
+        * market[k] ** model.variety_elasticity
         for k, model in enumerate(models)
     ]
     return np.where(world.flows > 0, changes, np.nan)

@@ -13,6 +13,7 @@ from firmsim.equilibrium.demand import Preferences, StoneGeary
 from firmsim.equilibrium.factors import FactorMarkets, factor_mix, require_determinate
 from firmsim.equilibrium.production import Production, Technology
 from firmsim.equilibrium.structure import Structure
+from firmsim.errors import InputError
 from firmsim.models.base import Model
 from firmsim.world import World
 
@@ -70,6 +71,7 @@ class Economy:
 def calibrate(
     world: World, models: Sequence[Model], production: Production, demand: StoneGeary
 ) -> Economy:
+    _require_price_indices(world, models, demand)
     structure, accounts = Structure.of(models), read_accounts(world)
     require_value_added(world, accounts.inputs, structure)
     flows, sales = accounts.flows, accounts.flows.sum(axis=1)
@@ -103,6 +105,18 @@ def calibrate(
         ),
         notes=accounts.notes,
     )
+
+
+def _require_price_indices(world: World, models: Sequence[Model], demand: StoneGeary) -> None:
+    """A sector with no price index of its own cannot be one good among several."""
+    has_inputs = world.inputs is not None and world.inputs.any()
+    if len(models) > 1 or has_inputs or demand != StoneGeary():
+        for model in models:
+            if model.welfare_elasticity != 1:
+                raise InputError(
+                    f"{model.kind} describes consumers who buy one sector's goods. Use one sector "
+                    "with no inputs and no Stone-Geary demand, or another kind."
+                )
 
 
 def border_payments(flows: Floats, structure: Structure) -> Floats:

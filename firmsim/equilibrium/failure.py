@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from firmsim.arrays import Floats
 from firmsim.equilibrium.conditions import Conditions
 from firmsim.equilibrium.economy import Economy, border_payments
 from firmsim.equilibrium.equations import Point
@@ -57,9 +58,14 @@ def failure(goal: str, done: float, last: Point, trial: Point, effort: Effort) -
     )
 
 
+def left_to_spend(point: Point) -> Floats:
+    """The share of each country's income that is left after its surplus and its subsistence."""
+    return np.asarray(point.discretionary.sum(axis=0) / point.income)
+
+
 def _diagnosis(last: Point) -> str:
     economy, deficit = last.problem.economy, last.problem.conditions.deficit
-    left = last.discretionary.sum(axis=0) / last.income
+    left = left_to_spend(last)
     poorest = int(np.argmin(left))
     name = economy.countries[poorest]
     if left[poorest] < 0.02 and last.subsistence[:, poorest].any():

@@ -52,7 +52,8 @@ def _selection(world: World, models: Sequence[Model], state: State) -> tuple[Flo
     structure = Structure.of(models)
     scarcity = ratio(state.mass[:, None], sellers_ratio(world, models, state))
     draw = scarcity ** (1 / structure.epsilon[:, :, None])
-    return state.productivity[:, None] * draw, np.where(structure.eta[:, :, None] > 0, draw, np.nan)
+    has_cutoff = np.array([m.fixed_cost_elasticity > 0 or m.variety_elasticity > 0 for m in models])
+    return state.productivity[:, None] * draw, np.where(has_cutoff[:, None, None], draw, np.nan)
 
 
 def margins_table(world: World, models: Sequence[Model], state: State) -> pd.DataFrame:
@@ -68,9 +69,11 @@ def industries_table(world: World, models: Sequence[Model], state: State) -> pd.
     after = np.where(before > 0, before * sellers, 0.0)
     foreign, produces = ~np.eye(len(world.countries), dtype=bool), world.sales > 0
     has_firms = ~np.isnan(sellers).all(axis=1)
+    spending = ratio(state.spending, world.spending)
     columns = {
         "sales": ratio(state.flows.sum(axis=1), world.sales),
-        "price_index": np.where(world.spending > 0, state.price, np.nan),
+        "price_index": spending
+        * (state.price / spending) ** Structure.of(models).welfare_elasticity,
         "input_cost": np.where(produces, state.input_cost, np.nan),
         "entrants": np.where(has_firms, state.mass, np.nan),
         "domestic_cutoff": cutoff.diagonal(axis1=1, axis2=2),

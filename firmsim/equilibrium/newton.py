@@ -30,22 +30,26 @@ class Effort:
         return self.spent > self.limit
 
     def charge(self, point: Point, passes: float) -> None:
-        """Count passes over the equations. A limit of 1 is about half a minute of one core."""
+        """Count passes over the equations. A limit of 1 is about half a minute of one core.
+
+        That holds up to some 30 countries by 40 sectors. A larger model is allowed as many passes.
+        """
         sectors, countries = point.sales.shape
-        self.spent += passes * (30_000 + sectors * countries * (sectors + countries)) / 6e9
+        cost = 30_000 + min(sectors * countries * (sectors + countries), 90_000)
+        self.spent += passes * cost / 6e9
 
 
 def newton(problem: Problem, guess: Floats, effort: Effort, tolerance: float = TOLERANCE) -> Point:
     """The best point reached. The caller looks at its error."""
     point = evaluate(problem, guess)
-    preconditioner = None
+    stepper = _Stepper(effort, tolerance, dense=guess.size <= ALWAYS_DENSE)
     for _ in range(MOST_ITERATIONS):
         if not tolerance < point.error < np.inf or effort.exhausted:
             break
         effort.iterations += 1
         with np.errstate(all="ignore"):
             try:
-                step, preconditioner = _direction(point, preconditioner, effort, tolerance)
+                step = stepper.step(point)
             except np.linalg.LinAlgError:
                 break
             better = _line_search(point, step, effort)
@@ -70,24 +74,32 @@ def _line_search(point: Point, step: Floats, effort: Effort) -> Point | None:
     return None
 
 
-def _direction(
-    point: Point, inverse: Floats | None, effort: Effort, tolerance: float
-) -> tuple[Floats, Floats | None]:
-    """The Newton step, and the preconditioner if it is still good enough to use again."""
-    jacobian, size = Jacobian(point), point.residual.size
-    effort.charge(point, 6)
-    if size > ALWAYS_DENSE:
-        if inverse is None or point.error > 0.05:
-            inverse = _invert_blocks(jacobian)
-            effort.charge(point, 0.6 * len(point.residual))
-        # Solve loosely far from the answer, and no more tightly than the tolerance needs.
-        accuracy = min(1e-2, max(0.1 * point.error, 0.03 * tolerance / point.error, 1e-7))
-        step, solved = _krylov(jacobian, inverse, accuracy, effort)
-        if solved or size > EVER_DENSE:
-            return step, inverse if solved else None
-    effort.charge(point, size / 10 + (size / 150) ** 3)
-    step = np.asarray(np.linalg.solve(jacobian.dense(), -point.residual.ravel()), dtype=float)
-    return step.reshape(point.residual.shape), None
+@dataclass
+class _Stepper:
+    """Newton steps: by GMRES, or by a dense solve if that is cheaper or GMRES has stalled."""
+
+    effort: Effort
+    tolerance: float
+    dense: bool
+    inverse: Floats | None = None  # the preconditioner, kept while steps are short
+
+    def step(self, point: Point) -> Floats:
+        jacobian, size = Jacobian(point), point.residual.size
+        self.effort.charge(point, 6)
+        if not self.dense:
+            if self.inverse is None or point.error > 0.05:
+                self.inverse = _invert_blocks(jacobian)
+                self.effort.charge(point, 0.6 * len(point.residual))
+            # Solve loosely far from the answer, and no more tightly than the tolerance needs.
+            accuracy = min(1e-2, max(0.1 * point.error, 0.03 * self.tolerance / point.error, 1e-7))
+            step, solved = _krylov(jacobian, self.inverse, accuracy, self.effort)
+            if not solved:
+                self.inverse, self.dense = None, size <= EVER_DENSE
+            if not self.dense:
+                return step
+        self.effort.charge(point, size / 10 + (size / 150) ** 3)
+        solution = np.linalg.solve(jacobian.dense(), -point.residual.ravel())
+        return np.asarray(solution, dtype=float).reshape(point.residual.shape)
 
 
 def _invert_blocks(jacobian: Jacobian) -> Floats:
@@ -112,8 +124,9 @@ def _krylov(
         effort.charge(point, 1)
         return jacobian.apply(precondition(vector)).ravel()
 
+    most = min(KRYLOV_ITERATIONS, size // 6)  # beyond this a dense solve is cheaper
     operator = LinearOperator((size, size), matvec=multiply, dtype=float)
     solution, failed = gmres(
-        operator, -point.residual.ravel(), rtol=accuracy, restart=KRYLOV_ITERATIONS, maxiter=1
+        operator, -point.residual.ravel(), rtol=accuracy, restart=most, maxiter=1
     )
     return precondition(solution)[..., 0], not failed

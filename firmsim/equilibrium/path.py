@@ -9,7 +9,7 @@ from firmsim.equilibrium.conditions import Conditions
 from firmsim.equilibrium.economy import Economy
 from firmsim.equilibrium.entry import is_equilibrium, settle
 from firmsim.equilibrium.equations import Entry, Point, Problem, evaluate
-from firmsim.equilibrium.failure import failure, require_financeable
+from firmsim.equilibrium.failure import failure, left_to_spend, require_financeable
 from firmsim.equilibrium.newton import Effort, newton
 
 SHORTEST_STRETCH = 1e-5
@@ -66,7 +66,8 @@ class Path:
                 effort.corners += 1
             else:
                 stretch /= 2
-                if stretch < SHORTEST_STRETCH or effort.exhausted:
+                broke = stretch < 0.01 and left_to_spend(point).min() < 0.005
+                if broke or stretch < SHORTEST_STRETCH or effort.exhausted:
                     raise failure(self.goal, start, point, trial, effort)
                 continue
             point, start, stretch = trial, target, 2 * stretch

@@ -121,9 +121,10 @@ class Equilibrium(Result):
     def record(self) -> dict[str, Any]:
         models = dict(zip(self.world.sectors, (m.to_dict() for m in self.models), strict=True))
         checksums = dict(self.world.checksums)
-        for shock in self.shocks:
-            checksums |= getattr(shock.file, "attrs", {}).get("checksums", {})
         notes = [*self.world.notes, *self._all_notes(), *self._channels[1]]
+        for origin in (getattr(shock.file, "attrs", {}) for shock in self.shocks):
+            checksums |= origin.get("checksums", {})
+            notes += origin.get("notes", ())
         return {
             "title": self._title(),
             "credit": self.world.credit,

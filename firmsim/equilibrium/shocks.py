@@ -17,6 +17,7 @@ from firmsim.errors import InputError, unknown_name
 from firmsim.models.base import require_number
 
 _LABELS = ("exporter", "importer", "sector", "country")
+DOUBTFUL_TARIFF = 3.0  # above 300%, a rate was more likely typed as a percentage
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,6 +72,8 @@ class Shock(ABC):
 
         assert self.file is not None
         table: pd.DataFrame = read_table(self.file, "shock")
+        known = getattr(self.file, "attrs", {})  # a table that was read before keeps its origin
+        table.attrs |= {key: known[key] for key in ("name", "checksums") if key in known}
         amounts = [name for name in ("factor", "value") if name in table]
         labels = [name for name in _LABELS if name in table]
         sized = len(amounts) == 1 and amounts[0] in self.amounts
@@ -231,13 +234,18 @@ INSTRUMENTS: dict[str, type[Shock]] = {
 
 
 def apply_shocks(economy: Economy, shocks: Iterable[Shock]) -> tuple[Conditions, list[str]]:
-    """The conditions after every shock, and a caveat for each shock that changes nothing."""
+    """The conditions after every shock, and caveats on shocks that look like mistakes."""
     now, caveats = economy.conditions, []
     named = np.zeros(len(economy.countries), dtype=bool)
     for shock in shocks:
         before, now = now, shock.apply(economy, now)
         if isinstance(shock, Deficit):
             named |= shock._cells(economy)[2]
+        if (before.tariff != now.tariff)[now.tariff > np.log1p(DOUBTFUL_TARIFF)].any():
+            caveats.append(
+                f"{shock!r} makes tariffs of up to {np.expm1(now.tariff.max()):.0%}. Rates are "
+                "fractions: 0.25 is 25%."
+            )
         if shock.factor != 1 and not _matters(economy, before, now):
             caveats.append(f"{shock!r} changes nothing: {_WHY_IDLE[shock.instrument]}.")
     if named.any():

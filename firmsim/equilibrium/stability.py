@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from firmsim.arrays import Floats
+from firmsim.equilibrium.economy import Economy
 from firmsim.equilibrium.equations import Entry, Point, evaluate
 from firmsim.equilibrium.jacobian import Jacobian
 
@@ -15,8 +16,7 @@ NEUTRAL = 1e-6  # a tiny industry's entry hardly moves its own profit, either wa
 def uniqueness_caveats(baseline: Point, end: Point, *, cornered: bool) -> list[str]:
     """Signs that a free-entry solution is one of several. `cornered`: the path was not smooth."""
     economy = baseline.problem.economy
-    # Only input links make one firm's entry raise the profits of the next.
-    if not economy.free_entry.any() or not economy.technology.baseline.input_mix.any():
+    if not _agglomerates(economy):
         return []
     several = "Free entry with input links can have several equilibria"
     compare = 'Compare the results with entry = "fixed".'
@@ -28,13 +28,20 @@ def uniqueness_caveats(baseline: Point, end: Point, *, cornered: bool) -> list[s
         return caveats
     if end.unknowns.size > LARGEST:
         return caveats or [f"{several}, and this one is too large to test for stability. {compare}"]
-    return (_instability(baseline, "baseline") or _instability(end, "counterfactual")) + caveats
+    return (instability(baseline, "baseline") or instability(end, "counterfactual")) + caveats
 
 
-def _instability(point: Point, scenario: str) -> list[str]:
+def _agglomerates(economy: Economy) -> bool:
+    """Only input links make one firm's entry raise the profits of the next."""
+    return bool(economy.free_entry.any() and economy.technology.baseline.input_mix.any())
+
+
+def instability(point: Point, scenario: str) -> list[str]:
     """Newton's method finds unstable equilibria too, and their responses have perverse signs."""
     economy = point.problem.economy
     entering = economy.free_entry & ~point.problem.entry.closed
+    if not (_agglomerates(economy) and entering.any()):
+        return []
     growth, modes = np.linalg.eig(profit_response(point))
     fastest = int(np.argmax(growth.real))
     if growth[fastest].real < NEUTRAL:

@@ -17,6 +17,7 @@ class Structure:
     eta: Floats
     access: Floats
     profit: Floats
+    welfare_elasticity: float  # other than 1 only in a model of one sector
     free_entry: Bools
     paid_in_bundles: Bools
     paid_in_factors: Bools
@@ -33,6 +34,7 @@ class Structure:
             eta=column("fixed_cost_elasticity").astype(float),
             access=column("access_share").astype(float),
             profit=column("profit_share").astype(float),
+            welfare_elasticity=models[0].welfare_elasticity,
             free_entry=column("free_entry"),
             paid_in_bundles=paid_in == "source",
             paid_in_factors=paid_in == "value_added",

@@ -19,7 +19,8 @@ def real_spending(point: Point) -> Floats:
     """Utility in money: what it would cost at baseline prices."""
     economy = point.problem.economy
     price, _, _, budget = economy.split(point.unknowns)
-    return economy.preferences.real_spending(price, budget)
+    real, before = economy.preferences.real_spending(price, budget), economy.preferences.baseline
+    return np.asarray(before * (real / before) ** economy.structure.welfare_elasticity)
 
 
 def cost_of_living(point: Point) -> Floats:

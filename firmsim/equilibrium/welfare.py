@@ -9,7 +9,6 @@ from firmsim.equilibrium.baseline import log_fixed_cost
 from firmsim.equilibrium.economy import border_payments
 from firmsim.equilibrium.equations import Point
 from firmsim.equilibrium.path import Path
-from firmsim.equilibrium.tables import real_spending
 
 CHANNELS = (
     "terms_of_trade",
@@ -102,5 +101,7 @@ def _terms_of_trade(point: Point, price: Floats, rate: Motion) -> tuple[Floats, 
 
 def log_welfare_per_money(point: Point) -> Floats:
     economy = point.problem.economy
-    price = economy.preferences.price_of_utility(economy.split(point.unknowns)[0])
-    return 1 / (price * real_spending(point))
+    price, _, _, budget = economy.split(point.unknowns)
+    tastes = economy.preferences
+    money = tastes.price_of_utility(price) * tastes.real_spending(price, budget)
+    return economy.structure.welfare_elasticity / money

@@ -83,6 +83,9 @@ def test_an_unstable_equilibrium_warns():
     gap = newton.newton(nudged, point.unknowns, newton.Effort()).profit_gap[0]
     assert_allclose(profit_response(point)[:, 0], gap / 1e-5, atol=1e-5)
     assert gap[0] > gap[1]
+    # With so low a σ, even a lone country's entry is explosive.
+    with pytest.warns(fs.FirmsimWarning, match="no stable equilibrium"):
+        assert fs.gains_from_trade(world, models | {"m": fs.Krugman(sigma=1.5)}).gains.isna().all()
 
 
 def test_demand_for_what_nobody_sells_is_refused_and_unwanted_sales_are_noted():

@@ -117,6 +117,7 @@ def test_models_with_one_trade_elasticity_agree_unless_fixed_costs_are_paid_at_t
     assert 1e-5 < np.abs(welfare(fs.Melitz(theta=5, sigma=3)) - armington).max() < 1e-2
 
 
+@pytest.mark.filterwarnings("ignore:.*Rates are fractions")
 def test_hard_worlds_converge_with_trade_in_balance():
     for seed in range(0, 500, 3):  # benchmarks/solver.py runs them all
         world, model, shock = hard_case(seed)

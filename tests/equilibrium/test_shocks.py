@@ -92,6 +92,11 @@ def test_bad_shocks(make, message):
         after(make())
 
 
+def test_a_tariff_typed_as_a_percentage_warns():
+    with pytest.warns(fs.FirmsimWarning, match="2500%. Rates are fractions"):
+        after(fs.Tariff(value=25, importer="c1", sector="s0"))
+
+
 @pytest.mark.parametrize("shock", [fs.FixedCost(0.5), fs.Iceberg(0.5, sector="s2")], ids=repr)
 def test_a_shock_that_changes_nothing_warns(shock):
     with pytest.warns(fs.FirmsimWarning, match="changes nothing"):

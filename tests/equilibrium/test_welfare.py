@@ -11,6 +11,7 @@ import firmsim as fs
 from firmsim.equilibrium import integration
 from firmsim.equilibrium.newton import Effort
 from firmsim.equilibrium.sellers import seller_counts
+from firmsim.models.log_utility import LogUtility
 
 SHOCKS = [fs.Iceberg(0.9), fs.Tariff(0.3), fs.Productivity(1.03, country="c1"), fs.Deficit(0.5)]
 TWINS = one_sector([[8, 2], [2, 8]])
@@ -62,7 +63,7 @@ def test_each_channel_between_twins_is_its_closed_form():
     assert_allclose(table.productivity, -home / 6, atol=1e-8)
 
 
-def test_channels_do_not_depend_on_the_numeraire_or_the_panels(monkeypatch):
+def test_channels_do_not_depend_on_the_panels_or_on_prices_that_all_move_alike(monkeypatch):
     eq = fs.solve(linked(2), MELITZ, shocks=SHOCKS)
     monkeypatch.setattr(integration, "PANEL_TOLERANCE", 1e-11)
     finer = fs.solve(linked(2), MELITZ, shocks=SHOCKS)
@@ -136,6 +137,28 @@ def test_industries_between_twins():
     assert ricardian.total_varieties == pytest.approx(1)
     assert ricardian.domestic_productivity == pytest.approx(row.domestic_productivity)
     assert np.isnan(ricardian.domestic_cutoff)
+
+
+def test_log_utility_between_twins_and_only_in_one_sector():
+    model = LogUtility(theta=4)
+    eq = fs.solve(TWINS, model, shocks=fs.Iceberg(0.9))
+    access = 0.8 + 0.2 * 0.9**-4
+    assert_allclose(eq.countries.welfare, access ** (0.9 / 4))
+    assert_allclose(channels(eq).sum(axis=1), np.log(eq.countries.welfare), atol=1e-8)
+    assert_allclose(eq.industries.total_varieties, access ** (1 / 5))
+    assert_allclose(eq.industries.price_index, eq.countries.price_index)
+    assert_allclose(eq.gains.welfare, 0.8 ** (0.9 / 4))
+    with pytest.raises(fs.InputError, match="one sector"):
+        fs.solve(linked(0), model)
+
+
+def test_charts_follow_the_model():
+    def drawn(model):
+        return set(fs.figures(fs.solve(TWINS, model, shocks=fs.Iceberg(0.9), autarky=True)))
+
+    always = {"countries", "welfare_channels", "gains"}
+    assert drawn(fs.EK(theta=4)) == always
+    assert drawn(MELITZ) == always | {"varieties", "margins"}
 
 
 def test_zhais_rule_and_counts_from_the_data():

@@ -21,15 +21,22 @@ def largest(table: pd.DataFrame, by: pd.Series | None = None) -> tuple[pd.DataFr
     return table.loc[by[kept].sort_values().index], remark
 
 
-def _rows(table: pd.DataFrame, columns: int, extra: float) -> tuple[Figure, list[Any]]:
-    figure, grid = new_figure(1, columns, height=extra + 0.18 * len(table), squeeze=False)
+def _rows(table: pd.DataFrame, columns: int, top: float) -> tuple[Figure, list[Any]]:
+    """Margins are fixed, in inches: measuring every label would double the time to draw."""
+    names, bottom = [short(name) for name in table.index], 0.5
+    height = top + bottom + 0.2 + 0.18 * len(names)
+    figure, grid = new_figure(1, columns, height=height, squeeze=False)
+    figure.set_layout_engine(None)
+    widest = max(sum(0.075 if c.islower() or c == " " else 0.125 for c in name) for name in names)
+    left = (0.2 + widest) / figure.get_figwidth()
+    figure.subplots_adjust(left, bottom / height, 0.96, 1 - top / height, wspace=0.2)
     for axes in grid[0]:
         axes.axvline(0, color=INK, linewidth=0.8)
         axes.set_ylim(-0.6, len(table) - 0.4)
         axes.set_yticks([])
         axes.locator_params(axis="x", nbins=10 // columns + 1)
         axes.grid(visible=False, axis="y")
-    grid[0, 0].set_yticks(range(len(table)), [short(name) for name in table.index])
+    grid[0, 0].set_yticks(range(len(table)), names)
     return figure, list(grid[0])
 
 
@@ -45,7 +52,7 @@ def _draw(axes: Any, start: Any, length: Any, **style: Any) -> None:
 
 def bars(table: pd.DataFrame, titles: Sequence[str], unit: str) -> Figure:
     """A panel for each column."""
-    figure, panels = _rows(table, len(titles), 0.9)
+    figure, panels = _rows(table, len(titles), 0.3)
     for axes, title, column in zip(panels, titles, table, strict=True):
         _draw(axes, 0.0, table[column].to_numpy(), facecolors=BLUE)
         axes.set(title=title, xlabel=unit)
@@ -54,7 +61,7 @@ def bars(table: pd.DataFrame, titles: Sequence[str], unit: str) -> Figure:
 
 def stacked(table: pd.DataFrame, unit: str) -> Figure:
     """Gains stack to the right and losses to the left. A column keeps its colour in every run."""
-    figure, (axes,) = _rows(table, 1, 1.2)
+    figure, (axes,) = _rows(table, 1, 0.5)
     right, left = np.zeros(len(table)), np.zeros(len(table))
     for column, colour in zip(table, COLOURS, strict=False):
         values = table[column].to_numpy()
@@ -72,5 +79,5 @@ def stacked(table: pd.DataFrame, unit: str) -> Figure:
         label="Total",
     )
     axes.set_xlabel(unit)
-    figure.legend(loc="outside upper center", ncols=4)
+    figure.legend(loc="upper center", ncols=4)
     return figure

@@ -19,7 +19,7 @@ TABLES = {
 }
 _MARGINS = ["intensive", "extensive", "compositional"]
 _FIRMS = {
-    "domestic_productivity": "Productivity of home sellers",
+    "domestic_productivity": "Home productivity",
     "domestic_varieties": "Home varieties",
     "imported_varieties": "Imported varieties",
 }
@@ -47,6 +47,9 @@ def _countries(table: pd.DataFrame) -> Chart:
 
 
 def _firms(industries: pd.DataFrame, flows: pd.DataFrame) -> Iterator[Chart]:
+    entry = (industries["entrants"] - 1).abs() > 1e-9
+    if not entry.any() and industries["domestic_cutoff"].isna().all():
+        return  # Ricardian varieties only repeat the trade shares
     keys = ["importer", "sector"]
     bought = flows.groupby(keys)["baseline"].sum().rename_axis(["country", "sector"])
     changes = 100 * (industries.set_index(["country", "sector"])[list(_FIRMS)] - 1)

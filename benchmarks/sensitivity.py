@@ -1,6 +1,6 @@
 """Sensitivity runs of 100 points on 10 regions and 10 sectors with input links.
 
-A point at which free entry closes industries costs about ten smooth ones, so the table counts
+A point at which free entry closes industries costs many smooth ones, so the table counts
 the points with a caveat. Rows of 1993 data need nafta1993 in the cache.
 """
 

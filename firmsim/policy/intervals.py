@@ -29,6 +29,8 @@ from firmsim.results import Result
 from firmsim.runtime import ordered_map, progress, thread_count
 from firmsim.world import World
 
+_RESIZED = "The last shock is sized anew at each point, to hit the target."
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sensitivity(Study):
@@ -89,7 +91,7 @@ def sensitivity(
         settings={"source": design.source, "level": level, "points": len(tried), "sectors": moved}
         | ({"target": target.to_dict()} if target else {}),
         text=_text(tables["sensitivity"], tried, design, level, moved, world),
-        notes=(*design.notes, *doubts),
+        notes=(*design.notes, *doubts, *[_RESIZED] * (target is not None)),
         checksums=design.checksums,
         seconds=time.perf_counter() - started,
     )

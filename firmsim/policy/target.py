@@ -61,7 +61,8 @@ def described(target: Target) -> str:
     ]
     if target.outcome != "flow":
         return f"the {target.outcome.replace('_', ' ')} {where[0]}"
-    return " ".join(["the flow" if target.exporter or target.importer else "the trade", *where])
+    subject = "the trade" if target.country else "world trade"
+    return " ".join(["the flow" if target.exporter or target.importer else subject, *where])
 
 
 def require_measurable(target: Target, world: World) -> None:

@@ -99,7 +99,7 @@ TABLE = pd.DataFrame({"exporter": ["c0"], "factor": [0.9]})
 @pytest.mark.parametrize(
     ("shock", "make", "message"),
     [
-        (fs.FixedCost(0.5), lambda: fs.Target(2), "does not move the trade"),
+        (fs.FixedCost(0.5), lambda: fs.Target(2), "does not move world trade"),
         (fs.Iceberg(file=TABLE), lambda: fs.Target(2), "is a table"),
         (fs.Iceberg(1), lambda: fs.Target(2, sector="s0", **LINK), "is zero"),
         (fs.Iceberg(1), lambda: fs.Target(2, importer="c9"), "Unknown importer"),

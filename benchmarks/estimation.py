@@ -1,6 +1,6 @@
 """The country-data estimators: their speed, and how they do on data from known models.
 
-    python benchmarks/estimation.py [speed] [coverage] [two_stage] [melitz]
+    python benchmarks/estimation.py [speed] [coverage] [variants] [two_stage] [melitz]
 
 The default is `speed`, which needs the data sets. The others take minutes and need no data.
 """
@@ -16,8 +16,6 @@ import firmsim as fs
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support import known_worlds as known
-
-REPLICATIONS = 200
 
 
 def speed():
@@ -47,10 +45,10 @@ def speed():
         print(f"{name:48}{time.perf_counter() - wall:8.2f}{time.process_time() - cpu:8.2f}")
 
 
-def study(name, truth, parameter, replicate):
+def study(name, truth, parameter, replicate, replications=100):
     """Print the estimates' mean and spread, their mean error, and the 95% intervals' coverage."""
     rows = []
-    for replication in range(REPLICATIONS):
+    for replication in range(replications):
         try:
             result = replicate(np.random.default_rng([7, replication]), replication)
         except fs.ConvergenceError:
@@ -60,39 +58,44 @@ def study(name, truth, parameter, replicate):
     covered = np.mean(np.abs(estimates - truth) < 1.96 * errors)
     print(
         f"{name:44} true {truth:.3f}  mean {estimates.mean():.3f}  sd {estimates.std():.3f}  "
-        f"mean se {errors.mean():.3f}  cover {covered:.1%}  refused {REPLICATIONS - len(rows)}",
+        f"mean se {errors.mean():.3f}  cover {covered:.1%}  refused {replications - len(rows)}",
         flush=True,
     )
 
 
-def coverage():
-    """price_gaps on 15 countries and 50 prices, with noisy flows. The target is 90% to 98%.
-
-    The first case has every default. The others take fewer simulations and draws, to save time.
-    """
+def price_gap_study(name, truth, options, replications):
+    """15 countries and 50 prices, with noisy flows. The search starts at five times the truth."""
     economy = known.Economy.random(np.random.default_rng(7), 15)
+
+    def replicate(rng, seed):
+        flows, prices = economy.flows(rng, 0.4), economy.prices(rng, 50, 4.0, **truth)
+        return fs.estimate_price_gaps(
+            flows, prices=prices, covariates=economy.covariates, seed=seed, start={"theta": 20},
+            threads=1, **options,
+        )  # fmt: skip
+
+    study(f"price_gaps theta: {name}", 4.0, "theta", replicate, replications)
+
+
+def coverage():
+    """The target is 90% to 98%."""
+    price_gap_study("EK, every default", {}, {}, 200)
+
+
+def variants():
+    """The options of price_gaps, with fewer simulations and draws to save time."""
     cases = {
-        "EK, the default": ({}, {}),
-        "EK, second order": ({}, {"order": 2}),
-        "EK, two moments": ({}, {"moments": "regression"}),
+        "second order": ({}, {"order": 2}),
+        "two moments": ({}, {"moments": "regression"}),
         "BEJK": ({"kind": "bejk", "sigma": 2.5},) * 2,
         "Melitz": ({"kind": "melitz", "sigma": 2.5},) * 2,
-        "EK, error 0.2, 4 varieties": (
+        "error 0.2, 4 varieties": (
             {"error": 0.2, "varieties": 4},
             {"measurement_error": 0.2, "varieties": 4},
         ),
     }
-    for name, (truth, given) in cases.items():
-        options = given | {"simulations": 10, "bootstrap": 40} if given else {}
-
-        def replicate(rng, seed, truth=truth, options=options):
-            flows, prices = economy.flows(rng, 0.4), economy.prices(rng, 50, 4.0, **truth)
-            return fs.estimate_price_gaps(
-                flows, prices=prices, covariates=economy.covariates, seed=seed, start={"theta": 20},
-                threads=1, **options,
-            )  # fmt: skip
-
-        study(f"price_gaps theta: {name}", 4.0, "theta", replicate)
+    for name, (truth, options) in cases.items():
+        price_gap_study(name, truth, options | {"simulations": 10, "bootstrap": 40}, 100)
 
 
 def two_stage():
@@ -131,7 +134,7 @@ def melitz():
 
 
 def main(parts=("speed",)):
-    studies = {job.__name__: job for job in (speed, coverage, two_stage, melitz)}
+    studies = {job.__name__: job for job in (speed, coverage, variants, two_stage, melitz)}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fs.FirmsimWarning)
         for part in parts:

@@ -77,7 +77,9 @@ class Replicate:
         mean_gaps = SimulatedGaps(survey, geography, rng, method.simulations)(theta).mean(
             axis=(1, 2)
         )
-        return cls(method, theta, mean_gaps, np.fmax(excess, 1.0))
+        # A spread within the range of the model's own surveys is no evidence against the model.
+        unusual = spreads[:, 0] > spreads[:, 1:].max(axis=1)
+        return cls(method, theta, mean_gaps, np.where(unusual, excess, 1.0))
 
     def __call__(self, rng: np.random.Generator) -> dict[str, float]:
         equation, survey = self.method.equation, self.method.survey

@@ -7,6 +7,7 @@ from firmsim.equilibrium.conditions import Conditions
 from firmsim.equilibrium.economy import Economy, border_payments
 from firmsim.equilibrium.equations import Point
 from firmsim.equilibrium.newton import Effort
+from firmsim.equilibrium.price_loop import loop_remedy, strongest_loop
 from firmsim.errors import ConvergenceError
 
 _DEFICIT_REMEDY = 'Try deficits = "remove", a smaller deficit, or a smaller shock.'
@@ -65,6 +66,8 @@ def left_to_spend(point: Point) -> Floats:
 
 def _diagnosis(last: Point) -> str:
     economy, deficit = last.problem.economy, last.problem.conditions.deficit
+    if cell := strongest_loop(last, at_least=0.95):
+        return f"Prices are unstable, or nearly so: {loop_remedy(last, cell)}"
     left = left_to_spend(last)
     poorest = int(np.argmin(left))
     name = economy.countries[poorest]

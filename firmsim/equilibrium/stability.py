@@ -1,4 +1,4 @@
-"""Whether a free-entry equilibrium would last if firms followed profits."""
+"""Whether an equilibrium would last if prices followed costs and firms followed profits."""
 
 from dataclasses import replace
 
@@ -8,27 +8,27 @@ from firmsim.arrays import Floats
 from firmsim.equilibrium.economy import Economy
 from firmsim.equilibrium.equations import Entry, Point, evaluate
 from firmsim.equilibrium.jacobian import Jacobian
+from firmsim.equilibrium.price_loop import loop_remedy, strongest_loop
 
 LARGEST = 3000  # unknowns: the test needs the whole Jacobian
 NEUTRAL = 1e-6  # a tiny industry's entry hardly moves its own profit, either way
 
 
 def uniqueness_caveats(baseline: Point, end: Point, *, cornered: bool) -> list[str]:
-    """Signs that a free-entry solution is one of several. `cornered`: the path was not smooth."""
-    economy = baseline.problem.economy
-    if not _agglomerates(economy):
-        return []
+    """Signs that a solution is unstable or one of several. `cornered`: the path was not smooth."""
+    economy, caveats = baseline.problem.economy, []
+    if end is not baseline:
+        caveats += instability(baseline, "baseline") or instability(end, "counterfactual")
     several = "Free entry with input links can have several equilibria"
     compare = 'Compare the results with entry = "fixed".'
-    caveats = [
-        f"{several}, and the path to this one was not smooth: it is the one that firms reached by "
-        f"following profits, and a small change in the data could select another. {compare}"
-    ] * cornered
-    if end is baseline:
-        return caveats
-    if end.unknowns.size > LARGEST:
-        return caveats or [f"{several}, and this one is too large to test for stability. {compare}"]
-    return (instability(baseline, "baseline") or instability(end, "counterfactual")) + caveats
+    if _agglomerates(economy) and cornered:
+        caveats.append(
+            f"{several}, and the path to this one was not smooth: it is the one that firms reached "
+            f"by following profits, and a small change in the data could select another. {compare}"
+        )
+    elif _agglomerates(economy) and end is not baseline and end.unknowns.size > LARGEST:
+        caveats.append(f"{several}, and this one is too large to test for stability. {compare}")
+    return caveats
 
 
 def _agglomerates(economy: Economy) -> bool:
@@ -38,6 +38,36 @@ def _agglomerates(economy: Economy) -> bool:
 
 def instability(point: Point, scenario: str) -> list[str]:
     """Newton's method finds unstable equilibria too, and their responses have perverse signs."""
+    # Prices come first: the test of entry takes them to have settled.
+    if cell := strongest_loop(point) or _spending_loop(point):
+        return [
+            f"The {scenario} is unstable, so results can have the wrong sign: "
+            + loop_remedy(point, cell)
+        ]
+    return _unstable_entry(point, scenario) if point.unknowns.size <= LARGEST else []
+
+
+def _with_firms_held(point: Point) -> Jacobian:
+    held = Entry(np.zeros_like(point.mass), point.log_mass, point.problem.entry.closed)
+    return Jacobian(evaluate(replace(point.problem, entry=held), point.unknowns))
+
+
+def _spending_loop(point: Point) -> tuple[int, int] | None:
+    """With elasticities above 1 a cheaper input's market grows, which also adds sellers."""
+    economy, count = point.problem.economy, point.spending.size
+    technology = economy.technology
+    elastic = (technology.top > 1).any() or (technology.inputs > 1).any()
+    if not (elastic and economy.structure.eta.any()) or point.unknowns.size > LARGEST:
+        return None
+    pushes = np.eye(point.unknowns.size, count)
+    roots, modes = np.linalg.eig(np.linalg.solve(_with_firms_held(point).dense(), pushes)[:count])
+    if roots.real.min() > 0:
+        return None
+    cell = np.argmax(np.abs(modes[:, np.argmin(roots.real)]))
+    return divmod(int(cell), len(economy.countries))
+
+
+def _unstable_entry(point: Point, scenario: str) -> list[str]:
     economy = point.problem.economy
     entering = economy.free_entry & ~point.problem.entry.closed
     if not (_agglomerates(economy) and entering.any()):
@@ -59,8 +89,7 @@ def profit_response(point: Point) -> Floats:
     """d ln(profit / entry cost) / d ln M among open free-entry industries, all markets clearing."""
     economy, closed = point.problem.economy, point.problem.entry.closed
     entering = economy.free_entry & ~closed
-    held = Entry(np.zeros_like(point.mass), point.log_mass, closed)
-    jacobian = Jacobian(evaluate(replace(point.problem, entry=held), point.unknowns))
+    jacobian = _with_firms_held(point)
     count = int(entering.sum())
     entrants = np.zeros((*entering.shape, count))
     entrants[entering] = np.eye(count)

@@ -10,6 +10,7 @@ from support.random_worlds import linked, one_sector
 import firmsim as fs
 from firmsim.equilibrium import newton
 from firmsim.equilibrium.equations import Entry
+from firmsim.equilibrium.solver import solve_quietly
 from firmsim.equilibrium.stability import profit_response
 
 EK = fs.EK(theta=4)
@@ -86,6 +87,28 @@ def test_an_unstable_equilibrium_warns():
     # With so low a σ, even a lone country's entry is explosive.
     with pytest.warns(fs.FirmsimWarning, match="no stable equilibrium"):
         assert fs.gains_from_trade(world, models | {"m": fs.Krugman(sigma=1.5)}).gains.isna().all()
+
+
+@pytest.mark.parametrize("top", [1, 3])
+@pytest.mark.parametrize("entry", ["free", "fixed"])
+@pytest.mark.parametrize("paid", ["source", "destination"])
+def test_there_is_a_warning_just_when_productivity_lowers_welfare(paid, entry, top):
+    world = one_sector([[1000, 1], [1, 1000]])
+    model, perverse = fs.Melitz(theta=8, sigma=3, entry=entry, fixed_costs=paid), []
+    for share in np.arange(0.22, 0.9 if paid == "source" else 0.65, 0.05):
+        linked_world = replace(world, inputs=np.full((2, 1, 1), share))
+        options = {"shocks": fs.Productivity(1.00001), "production": fs.Production(top=top)}
+        eq, caveats = solve_quietly(linked_world, model, **options)
+        perverse.append(eq.countries.welfare[0] < 1)
+        assert any("unstable" in caveat for caveat in caveats) == perverse[-1], share
+    assert not perverse[0]
+    assert perverse[-1] or (paid, top) == ("destination", 1)
+
+
+def test_failure_at_the_edge_of_the_price_loop_names_it():
+    model = fs.Melitz(theta=9, sigma=2, entry="fixed")
+    with pytest.raises(fs.ConvergenceError, match="Prices are unstable"):
+        fs.solve(linked(1, inputs=0.5), model, shocks=fs.Tariff(0.5))
 
 
 def test_demand_for_what_nobody_sells_is_refused_and_unwanted_sales_are_noted():

@@ -1,0 +1,43 @@
+"""Whether cheaper inputs feed on themselves, with the number of potential firms held fixed.
+
+Where firms select into markets, a cheaper bundle cuts fixed costs, adds sellers and so lowers the
+price of inputs again. If that loop gains, the equations still solve, with every sign reversed.
+"""
+
+import numpy as np
+
+from firmsim.arrays import Floats
+from firmsim.equilibrium.equations import Point
+
+MOST_ROUNDS = 300
+
+
+def strongest_loop(point: Point, at_least: float = 1.0) -> tuple[int, int] | None:
+    """The [sector, market] at the centre of a loop that gains `at_least` each time round.
+
+    Power iteration on the non-negative map from input prices to price indices, at given spending.
+    """
+    structure, costs = point.problem.economy.structure, point.costs
+    fixed_costs = structure.paid_in_bundles * structure.eta / structure.epsilon
+    if not fixed_costs.any():
+        return None
+    pass_through = (1 + fixed_costs) * (1 - costs.value_added_share)
+    prices: Floats = np.ones_like(point.spending)
+    for _ in range(MOST_ROUNDS):
+        bundle = pass_through * np.einsum("ksn,sn->kn", costs.input_mix, prices)
+        again = (point.shares @ bundle[:, :, None])[:, :, 0]
+        gain = again / prices
+        if gain.max() < at_least:  # the largest ratio bounds the Perron root
+            return None
+        prices = (prices + again) / (prices + again).max()  # averaging stops a cycle's swinging
+    k, n = np.unravel_index(np.argmax(prices), prices.shape)
+    return (int(k), int(n)) if gain[k, n] >= at_least else None
+
+
+def loop_remedy(point: Point, cell: tuple[int, int]) -> str:
+    economy = point.problem.economy
+    return (
+        f"a fall in the price of {economy.sectors[cell[0]]} in {economy.countries[cell[1]]} makes "
+        "inputs cheaper, adds sellers and feeds on itself. Use a larger sigma, lower input shares "
+        'or elasticities in production, or fixed_costs = "value_added".'
+    )

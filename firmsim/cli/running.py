@@ -46,9 +46,11 @@ def carry_out(
                 "notes": caveats,
             }
             save_result(result, out, report=report, context=context)
-    show(result.summary())
+    summary, record = result.summary(), result.record()
+    credit = record.get("credit", "")
+    show(summary if credit in summary else f"{summary}\nData: {credit}")
     say_where(out, report=report)
-    passed = (result.record().get("verdict") or {}).get("passed")
+    passed = (record.get("verdict") or {}).get("passed")
     return 0 if passed is None or passed else CHECK_FAILED
 
 

@@ -1,7 +1,8 @@
 """A table as the page shows it: rounded, cut to length, and without its empty columns."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ class Listing:
     caption: str
     table: pd.DataFrame
     file: str
+    formats: Mapping[str, str] = field(default_factory=dict)  # by column, such as ".6g"
 
     @property
     def hidden_rows(self) -> int:
@@ -27,7 +29,8 @@ class Listing:
         """Each column's heading, whether it is numeric, and its cells."""
         shown = self.table.head(MOST_ROWS)
         columns = [
-            (str(name), cells.dtype.kind in "fiu", _cells(cells)) for name, cells in shown.items()
+            (str(name), cells.dtype.kind in "fiu", _cells(cells, self.formats.get(name)))
+            for name, cells in shown.items()
         ]
         return [column for column in columns if any(column[2])]
 
@@ -45,7 +48,9 @@ def number(value: float, digits: int = 4) -> str:
     return text.replace("-", "−")
 
 
-def _cells(column: pd.Series) -> list[str]:
+def _cells(column: pd.Series, spec: str | None) -> list[str]:
+    if spec is not None:
+        return ["" if pd.isna(x) else format(x, spec).replace("-", "−") for x in column]
     if column.dtype.kind == "f":
         values = column.to_numpy(float, na_value=np.nan)
         finite = values[np.isfinite(values)]

@@ -98,7 +98,7 @@ def new_figure(
 
 def framed_figure(columns: int = 1, *, bottom: float = 0.5) -> tuple[Figure, Any]:
     """`new_figure` with fixed margins, in inches. It draws twice as fast, for short tick labels."""
-    left, right, top, height = 0.8, 0.2, 0.3, 2.9 + bottom
+    left, right, top, height = 0.8, 0.3, 0.3, 2.9 + bottom
     figure = _StyledFigure(figsize=(_WIDTH, height), layout="none")
     panel = (_WIDTH - right) / columns - left
     frame = {"left": left / _WIDTH, "right": 1 - right / _WIDTH, "wspace": left / panel}
@@ -126,14 +126,19 @@ def finish(figure: Figure) -> None:
             if axis.get_scale() == "log":
                 axis.set_minor_locator(ticker.NullLocator())
                 if type(axis.get_major_locator()) is ticker.LogLocator:
-                    axis.set_major_locator(_log_locator(*sorted(axis.get_view_interval())))
+                    low, high = sorted(axis.get_view_interval())
+                    narrow = axis is axes.xaxis and len(figure.axes) > 1
+                    axis.set_major_locator(_log_locator(low, high, narrow))
 
 
-def _log_locator(low: float, high: float) -> ticker.Locator:
+def _log_locator(low: float, high: float, narrow: bool) -> ticker.Locator:
+    """As many ticks as fit. Long labels on a narrow panel need twice the room."""
+    crowded = narrow and (high > 1e4 or low < 0.01)
     if high < 4 * low:
-        return ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
-    steps = (1, 2, 5) if high < 40 * low else (1, 3) if high < 300 * low else (1,)
-    return ticker.LogLocator(subs=steps, numticks=7)
+        return ticker.MaxNLocator(3 if crowded else 5, steps=[1, 2, 5, 10])
+    decades = math.log10(high / low) * (1.6 if crowded else 1)
+    steps = (1, 2, 5) if decades < 1.6 else (1, 3) if decades < 2.7 else (1,)
+    return ticker.LogLocator(subs=steps, numticks=5 if crowded else 7)
 
 
 class _LogTicks(ticker.Formatter):

@@ -104,26 +104,31 @@ def _entry(moments: _Moments) -> Iterator[Chart]:
         low, high = axes.get_ylim()
         if high < 4 * low:  # so that a flat relation looks flat, and not like its noise
             axes.set_ylim(np.sqrt(low * high) / 2, np.sqrt(low * high) * 2)
-        _name_points(axes, points, width=0.12 * len(panels))
+        _name_points(axes, points, letter=0.014 * len(panels))
     legend_above(figure.axes[0])
     caption = f"A point for each market at the baseline, with 95% intervals.{moments.units}"
     yield Chart("entry", f"{title}: {moments.whose}", caption, figure)
 
 
-def _name_points(axes: Any, points: pd.DataFrame, width: float) -> None:
-    """Label the largest markets, passing over any whose label would cover another."""
+def _name_points(axes: Any, points: pd.DataFrame, letter: float) -> None:
+    """Label the largest markets, passing over any whose label would cover another.
+
+    `letter` is the width of a letter, as a share of the panel's.
+    """
     positions = points[["x", "value"]].to_numpy(float)
     low, high = np.log([axes.get_xlim(), axes.get_ylim()]).T
     places = (np.log(positions) - low) / (high - low)
     taken: list[Any] = []
     for row in np.argsort(-positions[:, 0]):
-        side = -1 if places[row, 0] > 1 - width else 1
-        centre = places[row] + (side * width / 2, 0)
-        clear = all(np.any(np.abs(centre - other) > (width, 0.06)) for other in taken)
+        label = short(points["market"].iloc[row], 11)
+        half = letter * (len(label) + 0.5) / 2
+        side = -1 if places[row, 0] > 1 - 2 * half else 1
+        centre = places[row] + (side * half, 0)
+        clear = all(np.any(np.abs(centre - at) > (half + reach, 0.05)) for at, reach in taken)
         if clear and len(taken) < _NAMED_MARKETS:
-            taken.append(centre)
+            taken.append((centre, half))
             axes.annotate(
-                short(points["market"].iloc[row], 11),
+                label,
                 positions[row],
                 xytext=(2 * side, 3),
                 textcoords="offset points",

@@ -20,9 +20,11 @@ def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Ite
     if "reconciliation" in tables:
         cells = tables["reconciliation"]
         cells = cells[(cells["analytic"] > 0) & cells["simulated"].notna()]
-        quantity = next((name for name in _NAMES if (cells["quantity"] == name).any()), None)
-        if quantity:
-            yield _against_analytic(cells[cells["quantity"] == quantity], _NAMES[quantity])
+        shown = {name: cells[cells["quantity"] == name] for name in _NAMES}
+        # Where sales are in units of their own mean, every analytic value is 1.
+        ranked = sorted(shown, key=lambda name: (shown[name].empty, _all_alike(shown[name])))
+        if len(shown[ranked[0]]):
+            yield _against_analytic(shown[ranked[0]], _NAMES[ranked[0]])
     if "error_by_draws" in tables:
         errors = tables["error_by_draws"]
         errors = errors[errors["rms_error"] > 0]
@@ -45,6 +47,10 @@ def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> I
         "thousand sound cells the largest is about 3.4."
     )
     yield Listing("Tests by quantity", caption, _by_quantity(cells), "reconciliation.csv")
+
+
+def _all_alike(cells: pd.DataFrame) -> bool:
+    return bool(cells["analytic"].max() < 1.2 * cells["analytic"].min())
 
 
 def _by_quantity(cells: pd.DataFrame) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import pandas as pd
 from firmsim.report.listing import Listing
 
 HEADING = "Checks"
+_FORMATS = {"published": ".6g", "ours": ".6g", "tolerance": ".2g"}  # no zeros that nobody printed
 
 
 def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Listing]:
@@ -16,5 +17,6 @@ def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> I
     for group, rows in tables["validation"].groupby("group", sort=False):
         counts = ", ".join(f"{status}: {n}" for status, n in rows["status"].value_counts().items())
         title = f"{record['groups'][group]} ({counts})"
-        caption = "A check passes if ours is within the tolerance. A comparison is no target."
-        yield Listing(title, caption, rows.drop(columns="group"), "validation.csv")
+        sources = ". ".join(filter(None, rows["source"].unique())) or "Not run"
+        table = rows.drop(columns=["group", "source"])
+        yield Listing(title, f"{sources}.", table, "validation.csv", _FORMATS)

@@ -115,6 +115,10 @@ class MomentProblem:
         ]
         return pd.DataFrame(rows, columns=["parameter", "value", "loss"])
 
+    def slopes(self, fit: MomentFit) -> Floats:
+        """[weighted moment, free parameter]: the gaps' slopes in the coordinates, at a fit."""
+        return self._slopes(self.space.point(fit.free))
+
     def _moments(self, point: Floats) -> Floats:
         key = point.tobytes()
         if key not in self._seen:

@@ -1,0 +1,113 @@
+"""The firm-data estimators: their speed, and how they do on firms from known models.
+
+    python benchmarks/firm_estimation.py [speed] [recovery] [coverage] [scale]
+
+The default is `speed`, which needs the manufacturing2017 data set. The others take minutes.
+"""
+
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import firmsim as fs
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support.whole_firms import FAR, FRENCH, HEAVY, LOOSE, ekk_firms, french_markets
+
+TRUTHS = {"French": FRENCH, "heavy tail": HEAVY, "loose hierarchy": LOOSE}
+MORE_PERCENTILES = [5, 25, 50, 75, 95, 99]
+
+
+def full_size(truth, seed):
+    return ekk_firms(truth, french_markets(), np.random.default_rng(seed))
+
+
+def speed():
+    firms, world = full_size(FRENCH, 0), fs.load_dataset("manufacturing2017")
+    bejk = {"home": "USA", "size_advantage": 4.8, "productivity_advantage": 0.33}
+    bejk["labour_share"] = 0.25
+    fs.estimate_bejk(world, **bejk, draws=10_000, bootstrap=0)  # compiles
+    small = ekk_firms(HEAVY, french_markets(5, 0.1), np.random.default_rng(0))
+    fs.estimate_ekk(small, home="FR", draws=10_000, bootstrap=0)
+    jobs = {
+        "EKK table, 230,000 firms, 113 markets": lambda: fs.ekk_moment_table(firms, home="FR"),
+        "EKK fit, 500,000 simulated firms (target 90 s)": lambda: fs.estimate_ekk(
+            firms, home="FR", draws=500_000, bootstrap=0
+        ),
+        "EKK fit by quadrature": lambda: fs.estimate_ekk(firms, home="FR", bootstrap=0),
+        "The same, with 100 bootstrap draws": lambda: fs.estimate_ekk(firms, home="FR"),
+        "BEJK fit, 500,000 goods, 30 countries (target 20 s)": lambda: fs.estimate_bejk(
+            world, **bejk, bootstrap=0
+        ),
+        "The same, with 30 bootstrap draws": lambda: fs.estimate_bejk(world, **bejk),
+    }
+    print(f"{'':54}{'wall, s':>9}{'CPU, s':>9}")
+    for name, job in jobs.items():
+        wall, cpu = time.perf_counter(), time.process_time()
+        job()
+        print(f"{name:54}{time.perf_counter() - wall:9.1f}{time.process_time() - cpu:9.1f}")
+
+
+def recovery():
+    """One full-size data set for each truth, fitted from one distant start."""
+    variants = {
+        "default": {"bootstrap": 50},
+        "500,000 simulated firms": {"draws": 500_000, "bootstrap": 25},
+        "six percentiles": {"percentiles": MORE_PERCENTILES, "bootstrap": 50},
+    }
+    print("estimate (standard error) error in standard errors:", ", ".join(FRENCH))
+    for seed, (name, truth) in enumerate(TRUTHS.items()):
+        firms = full_size(truth, seed)
+        print(f"{name}, {firms['firm'].nunique():,} firms: {list(truth.values())}")
+        for variant, options in variants.items():
+            found = fs.estimate_ekk(firms, home="FR", start=FAR, starts=1, **options).estimates
+            cells = [f"{x:6.3f} ({se:.3f}) {(x - truth[p]) / se:+.1f}" for p, x, se in found.values]
+            print(f"  {variant:24}", " ".join(cells), flush=True)
+
+
+def coverage(data_sets=40):
+    """Smaller data sets: how often the truth is within 2 and 3 standard errors."""
+    for name in ("French", "heavy tail"):
+        truth, fits = pd.Series(TRUTHS[name]), []
+        for seed in range(data_sets):
+            firms = ekk_firms(truth, french_markets(11, 0.2), np.random.default_rng(seed))
+            fits.append(fs.estimate_ekk(firms, home="FR", starts=1, bootstrap=20, seed=seed))
+        found, errors = (
+            pd.DataFrame([fit.estimates.set_index("parameter")[column] for fit in fits])
+            for column in ("estimate", "std_error")
+        )
+        z = ((found - truth) / errors).abs()
+        rows = {"truth": truth, "median": found.median(), "spread": found.std()}
+        rows |= {"median std_error": errors.median()}
+        rows |= {f"within {limit}": (z < limit).mean() for limit in (2, 3)}
+        print(f"{name}, {data_sets} data sets\n{pd.DataFrame(rows).T.round(3)}", flush=True)
+
+
+def scale(data_sets=20):
+    """Fitted scales against sample means, where sales have infinite variance."""
+    sellers, errors = french_markets(30, 0.1), {"fitted": [], "mean": []}
+    for seed in range(data_sets):
+        table = fs.ekk_moment_table(
+            ekk_firms(HEAVY, sellers, np.random.default_rng(seed)), home="FR"
+        )
+        for choice, found in errors.items():
+            options = {"scale": choice, "fixed": {"lambda": 2}, "starts": 1, "bootstrap": 0}
+            estimate = fs.estimate_ekk(table=table, **options)
+            found.append({name: estimate[name] - value for name, value in HEAVY.items()})
+    rms = {choice: (pd.DataFrame(found) ** 2).mean() ** 0.5 for choice, found in errors.items()}
+    print(f"Root mean square error, {data_sets} data sets\n{pd.DataFrame(rms).T.round(3)}")
+
+
+def main():
+    warnings.simplefilter("ignore", fs.FirmsimWarning)
+    studies = {study.__name__: study for study in (speed, recovery, coverage, scale)}
+    for name in sys.argv[1:] or ["speed"]:
+        studies[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -132,7 +132,8 @@ class Competition(Industry):
                     advance()
             return np.moveaxis(out, -1, 2)
 
-        return Draws(2 * sources * strata * rounds * BATCHES, sums)
+        tilted = strata * rounds * BATCHES  # goods, for each source
+        return Draws(2 * sources * tilted, sums, grain=4 / math.sqrt(tilted))
 
 
 def _batch(auction: Auction, strata: int, batch: int) -> Floats:

@@ -22,6 +22,9 @@ class Barriers(NamedTuple):
 class Draws(NamedTuple):
     size: int
     sums: Callable[[Barriers], Floats]  # `Industry.sums` as [batch, scenario, 3, market, source]
+    # How much two scenarios' errors differ at least, over either's. After a tiny shock no whole
+    # good may change hands, and the batches would show no error in the change.
+    grain: float = 0.0
 
 
 class Industry(ABC):

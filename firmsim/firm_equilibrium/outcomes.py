@@ -8,7 +8,6 @@ import numpy as np
 from firmsim.arrays import Floats, ratio
 from firmsim.equilibrium import Equilibrium
 from firmsim.equilibrium.baseline import sellers_ratio
-from firmsim.equilibrium.labels import listed
 from firmsim.firm_equilibrium.equations import MASS, PRICE, SPENDING, WAGE, Markets, Point, Scenario
 from firmsim.firm_equilibrium.roots import Solution
 
@@ -20,6 +19,7 @@ NO_TRADE = 1e-9  # of a country's income
 class Outcomes:
     markets: Markets
     scenarios: Sequence[Scenario]
+    cut_off: bool = False  # whether trade has stopped, so that wages have no common measure
 
     def place(self, name: str) -> int:
         """A scenario's position. With no shock the counterfactual is the baseline."""
@@ -48,6 +48,8 @@ class Outcomes:
             "sellers_ratio": ratio(sellers[1], sellers[0]),
             "trade_share": gross / spending[..., None],
         }
+        if self.cut_off:
+            values["wage"] = values["price_index"] = np.nan * welfare
         if alone := self.place("autarky"):
             change = np.exp(states[alone][: MASS + 1] - before[: MASS + 1])
             welfare, income = change[SPENDING] / change[PRICE], spending[0] - self._deficit
@@ -60,7 +62,7 @@ class Outcomes:
     def _deficit(self) -> Floats:
         return self.scenarios[0].conditions.deficit
 
-    def estimated(self, solutions: Sequence[Solution]) -> tuple[Values, Values]:
+    def estimated(self, solutions: Sequence[Solution], grain: float) -> tuple[Values, Values]:
         """Values and standard errors. A batch moves every scenario at once, as they share draws.
 
         The Newton step that was not taken counts as error too.
@@ -68,7 +70,8 @@ class Outcomes:
         states, small = np.array([each.point.state for each in solutions]), 1e-4
         noise = np.array([each.noise for each in solutions]).swapaxes(0, 1)
         noise = (noise - noise.mean(axis=0)) / np.sqrt(len(noise) * (len(noise) - 1))
-        moves = [*noise, np.array([each.remaining for each in solutions])]
+        apart = grain * noise * (np.arange(len(states)) > 0)[:, None, None]
+        moves = [*noise, *apart, np.array([each.remaining for each in solutions])]
         values, moved = self.of(list(states)), [self.of(states + small * move) for move in moves]
         errors = {
             name: np.sqrt(sum((each[name] - value) ** 2 for each in moved)) / small
@@ -87,21 +90,27 @@ def closed_form_outcomes(equilibrium: Equilibrium, *, autarky: bool) -> Values:
     return values | ({"gains": equilibrium.gains["gains"].to_numpy()} if autarky else {})
 
 
-def caveats_on(outcomes: Outcomes, points: Sequence[Point]) -> list[str]:
+def trade_stops(markets: Markets, before: Point, after: Point) -> bool:
+    """Whether some countries that traded, directly or not, all but cease to."""
+    from scipy.sparse.csgraph import connected_components
+
+    least = NO_TRADE * np.minimum.outer(markets.labour_income, markets.labour_income)
+    links = (point.books.payments > least for point in (before, after))
+    first, second = (connected_components(each, directed=False)[0] for each in links)
+    return bool(second > first)
+
+
+def caveats_on(outcomes: Outcomes, after: Point) -> list[str]:
     """Where the counterfactual rests on something that the data cannot tell."""
-    markets, caveats = outcomes.markets, []
-    before, after = points[0].books, points[outcomes.place("counterfactual")].books
-    if opened := int(((after.flows > 0) & (markets.world.flows[0] == 0)).sum()):
+    caveats = []
+    if opened := int(((after.books.flows > 0) & (outcomes.markets.world.flows[0] == 0)).sum()):
         caveats.append(
             f"Links with no trade in the data have some here ({opened:,}). How much rests on "
             "opening_cut, which the data do not determine: try other values."
         )
-    trade = [
-        (b.payments + b.payments.T).sum(axis=0) / markets.labour_income for b in (before, after)
-    ]
-    if (alone := np.flatnonzero((trade[0] > NO_TRADE) & (trade[1] <= NO_TRADE))).size:
+    if outcomes.cut_off:
         caveats.append(
-            f"Trade stops for {listed(markets.world.countries[i] for i in alone)}, so nothing "
-            "fixes their wages against others'. Read welfare and real wages, not sums of money."
+            "Trade between some countries stops, so nothing fixes their wages against each other. "
+            "Wages and price indices are left empty. Read welfare and real wages, not flows."
         )
     return caveats

@@ -22,7 +22,8 @@ from firmsim.models.melitz import SelectionModel
 from firmsim.runtime import ordered_map
 from firmsim.world import World
 
-MOST_FIRMS = 200_000_000  # each takes 24 bytes
+MOST_FIRMS = 200_000_000  # each takes 16 bytes
+MARGIN = 0.5  # the share of a stratum over which a firm enters; more would bias the sums
 MOST_SELLING = 0.99  # of a source's firms; if all sold, the data would not place the cutoff
 usual_shape = Pareto
 
@@ -86,34 +87,31 @@ class Selection(Industry):
             raise InputError(f"Melitz firms are kept in memory. Draw at most {MOST_FIRMS:,}.")
         sources = len(self.firms)
         strata = strata_for(draws, sources, 64)
-        one = partial(self._sorted_firms, key, strata)
-        batches = list(ordered_map(one, range(BATCHES), threads=workers["threads"]))
-        return Draws(strata * sources * BATCHES, partial(self._drawn_sums, batches))
+        shifts = np.random.Generator(np.random.Philox(key % 2**64)).random((BATCHES, sources))
+        running = np.zeros((2, BATCHES, sources, strata + 1))
+        fill = partial(self._draw_batch, running, shifts)
+        list(ordered_map(fill, range(BATCHES), threads=workers["threads"]))
+        return Draws(strata * sources * BATCHES, partial(self._drawn_sums, running, shifts))
 
-    def _sorted_firms(self, key: int, strata: int, batch: int) -> Floats:
-        """[source, 3, firm], best first: log ranks, and running sums of firms and sizes."""
-        random = np.random.Generator(np.random.Philox([key % 2**64, batch]))
-        firms = np.empty((len(self.firms), 3, strata + 1))
-        for rows in firms:
-            # Rotated strata, so that a cutoff does not fall the same way in every batch.
-            points = (np.arange(strata) + random.random(strata) + random.random()) / strata % 1
-            log_rank, log_weight = self.shape.spread_out(np.sort(points)[::-1])
+    def _draw_batch(self, running: Floats, shifts: Floats, batch: int) -> None:
+        """A firm in each stratum of ranks, worst first: the count and size from each one up."""
+        strata = running.shape[-1] - 1
+        for source, shift in enumerate(shifts[batch]):
+            log_rank, log_weight = self.shape.spread_out((np.arange(strata) + shift) / strata)
             log_size = self.power * self.shape.log_productivity(log_rank)
             terms = np.exp([log_weight, log_weight + log_size]) / strata
-            running = np.cumsum(terms, axis=1)
-            rows[0] = np.append(log_rank, self.shape.last_log_rank)
-            rows[1:, :-1], rows[1:, -1] = running - terms / 2, running[:, -1]
-        return firms
+            running[:, batch, source, :-1] = np.cumsum(terms[:, ::-1], axis=1)[:, ::-1]
 
-    def _drawn_sums(self, batches: list[Floats], barriers: Barriers) -> Floats:
-        """The firms on either side of a cutoff enter in part, so that markets can clear exactly."""
-        wanted = self.shape.log_rank(self.log_cutoffs(barriers))
-        above = np.empty((2, len(batches), *wanted.shape))
-        for batch, firms in enumerate(batches):
-            for source, (order, *running) in enumerate(firms):
-                for out, sums in zip(above[:, batch], running, strict=True):
-                    out[..., source] = np.interp(wanted[..., source], order, sums, left=0.0)
-        return self._priced(barriers, *above)
+    def _drawn_sums(self, running: Floats, shifts: Floats, barriers: Barriers) -> Floats:
+        """A firm close to its cutoff enters in part, so that markets can clear exactly."""
+        strata = running.shape[-1] - 1
+        cutoff = strata * self.shape.point_of(self.log_cutoffs(barriers))
+        place = cutoff - shifts[:, None, None, :]
+        nearest = np.clip(np.rint(place), 0, strata - 1).astype(int)
+        part = np.clip(0.5 + (nearest - place) / np.clip(2 * cutoff, 1e-12, MARGIN), 0, 1)
+        batch, _, _, source = np.indices(place.shape, sparse=True)
+        with_it, without = (running[:, batch, source, nearest + skip] for skip in (0, 1))
+        return self._priced(barriers, *(without + part * (with_it - without)))
 
 
 def _like_neighbours(fee: Floats, trades: Bools) -> Floats:

@@ -46,9 +46,17 @@ class Shape(ABC):
 
         Depth in log rank has a polynomial tail, so it outlasts any tail of sales with a mean.
         """
-        median = 6 + self.last_log_rank
-        log_rank = self.last_log_rank - median * points / (1 - points)
-        return log_rank, log_rank + math.log(median) - 2 * np.log1p(-points)
+        log_rank = self.last_log_rank - self._median * points / (1 - points)
+        return log_rank, log_rank + math.log(self._median) - 2 * np.log1p(-points)
+
+    def point_of(self, log_productivity: Floats) -> Floats:
+        """Where `spread_out` puts the firm of this productivity."""
+        depth = self.last_log_rank - self.log_rank(log_productivity)
+        return 1 - self._median / (self._median + depth)
+
+    @property
+    def _median(self) -> float:
+        return 6 + self.last_log_rank
 
 
 @dataclass(frozen=True)

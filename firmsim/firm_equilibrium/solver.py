@@ -19,7 +19,12 @@ from firmsim.firm_equilibrium import competition, selection
 from firmsim.firm_equilibrium.distributions import Distribution
 from firmsim.firm_equilibrium.equations import Markets, Point, Scenario
 from firmsim.firm_equilibrium.industry import Industry
-from firmsim.firm_equilibrium.outcomes import Outcomes, caveats_on, closed_form_outcomes
+from firmsim.firm_equilibrium.outcomes import (
+    Outcomes,
+    caveats_on,
+    closed_form_outcomes,
+    trade_stops,
+)
 from firmsim.firm_equilibrium.result import FirmEquilibrium
 from firmsim.firm_equilibrium.roots import follow, on_draws
 from firmsim.firm_equilibrium.shapes import Shape
@@ -76,13 +81,14 @@ def solve_on_firms(
         drawn = industry.draw(draws, make_key(seed, "equilibrium"), workers)
         solutions = on_draws(markets, scenarios, continuum, drawn)
 
-    outcomes = Outcomes(markets, scenarios)
+    after = continuum[1 if shocks else 0]
+    outcomes = Outcomes(markets, scenarios, trade_stops(markets, continuum[0], after))
     if distribution is None:
         analytic = solve_quietly(world, kind, shocks=shocks, deficits=deficits)[0]
         reference = closed_form_outcomes(analytic, autarky=autarky)
     else:
         reference = outcomes.of([point.state for point in continuum])
-    tables = result_tables(outcomes, solutions, reference)
+    tables = result_tables(outcomes, solutions, reference, drawn.grain)
     tables["reconciliation"], verdict = judge(tables["reconciliation"])
     settings = {
         "model": kind.to_dict(),
@@ -93,7 +99,7 @@ def solve_on_firms(
     return FirmEquilibrium(
         draws=drawn.size,
         seed=seed,
-        notes=(*industry.notes, *warned(caveats + caveats_on(outcomes, continuum))),
+        notes=(*industry.notes, *warned(caveats + caveats_on(outcomes, after))),
         _world=world,
         _title=f"{type(kind).__name__} on {len(world.countries)} countries, solved on drawn firms",
         _shocks=shocks,

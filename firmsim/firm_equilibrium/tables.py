@@ -18,9 +18,9 @@ THIN = 0.05  # a link whose standard error is more than this share of it is too 
 
 
 def result_tables(
-    outcomes: Outcomes, solutions: Sequence[Solution], reference: Values
+    outcomes: Outcomes, solutions: Sequence[Solution], reference: Values, grain: float
 ) -> dict[str, pd.DataFrame]:
-    world, (values, errors) = outcomes.markets.world, outcomes.estimated(solutions)
+    world, (values, errors) = outcomes.markets.world, outcomes.estimated(solutions, grain)
 
     def with_errors(**picked: tuple[str, Any]) -> Values:
         columns = {name: values[key][at] for name, (key, at) in picked.items()}
@@ -102,7 +102,9 @@ def _cells(
     wanted += [("baseline", "gains", ...)] * ("gains" in values)
     if outcomes.place("counterfactual"):
         changes = [*CHANGES, "sellers_ratio"] + ["entrants"] * markets.model.free_entry
-        wanted += [("counterfactual", "trade_share", 1)]
+        if outcomes.cut_off:
+            changes = ["welfare", "real_wage"]
+        wanted += [("counterfactual", "trade_share", 1)] * (not outcomes.cut_off)
         wanted += [("counterfactual", name, ...) for name in changes]
     for scenario, quantity, at in wanted:
         simulated, std_error, analytic = (
@@ -113,6 +115,8 @@ def _cells(
         allowed = np.hypot(std_error, markets.industry.accuracy * level[1])
         zero = (level[0] == 0) & (level[1] == 0)
         thin = (simulated.ndim == 2) & ~zero & ~(std_error < THIN * simulated)
+        if quantity == "sellers_ratio":  # the firms that come or go are fewer still
+            thin |= ~zero & ~(errors["sellers"] < THIN * values["sellers"]).all(axis=0)
         p_value = p_values(*level, allowed, BATCHES, is_share=quantity == "trade_share")
         columns = {
             "simulated": simulated,

@@ -21,7 +21,7 @@ def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Ite
     if "links" in tables and "welfare_std_error" in tables.get("countries", ()):
         if (tables["links"]["scenario"] == "counterfactual").any():
             yield _welfare_on_firms(tables["countries"])
-        yield from _elasticities(tables["links"], tables["flows"])
+        yield from _elasticities(tables["links"])
     if "distribution" in tables:
         yield from _finite_welfare(tables["distribution"])
         yield _finite_markets(tables["distribution"])
@@ -55,9 +55,11 @@ def _welfare_on_firms(countries: pd.DataFrame) -> Chart:
     return Chart("welfare_on_firms", "Welfare and wages, solved on drawn firms", caption, figure)
 
 
-def _elasticities(links: pd.DataFrame, flows: pd.DataFrame) -> Iterator[Chart]:
-    table = links[links["scenario"] == "baseline"].merge(flows, on=["exporter", "importer"])
-    table["share"] = table["baseline"] / table.groupby("importer")["baseline"].transform("sum")
+def _elasticities(links: pd.DataFrame) -> Iterator[Chart]:
+    table = links[(links["scenario"] == "baseline") & (links["sellers"] > 0)]
+    table = table.assign(
+        share=table["sellers"] / table.groupby("exporter")["sellers"].transform("max")
+    )
     table = _spread(table.dropna(subset="trade_elasticity").sort_values("share"))
     if table.empty:
         return
@@ -69,7 +71,9 @@ def _elasticities(links: pd.DataFrame, flows: pd.DataFrame) -> Iterator[Chart]:
     ):
         axes.plot(part["share"], part["trade_elasticity"], color=colour, label=label, **_DOTS)
     low, high = table["trade_elasticity"].agg(["min", "max"])
-    axes.set(xscale="log", xlabel="The link's share of its market", ylabel="Trade elasticity")
+    axes.set(
+        xscale="log", xlabel="Sellers, over the exporter's widest link's", ylabel="Trade elasticity"
+    )
     axes.set(**({"yscale": "log"} if high > 10 * low > 0 else {"ylim": (0, 1.1 * high)}))
     legend_above(axes)
     caption = (

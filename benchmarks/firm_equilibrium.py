@@ -51,7 +51,7 @@ def on_firms(world):
 
 
 def finite_worlds(world, replications=20):
-    print(f"\nRoot mean square gap of {replications} finite worlds from the continuum, in points")
+    print(f"\nTypical gap of {replications} finite worlds from the continuum, in points")
     print(f"{'':20}{'firms':>12}{'wall s':>8}{'CPU s':>8}{'share':>9}{'welfare':>9}  verdict")
     for model in (MELITZ, EK, BEJK):
         equilibrium = fs.solve(world, model, shocks=CUT)
@@ -59,13 +59,13 @@ def finite_worlds(world, replications=20):
         fs.simulate(equilibrium, draws=1000, **options)
         for draws in (10**3, 10**4, 10**5):
             worlds, seconds = timed(fs.simulate, equilibrium, draws=draws, **options)
-            table = worlds.distribution
-            squares = (table["mean"] - table["continuum"]) ** 2
-            squares += table["sd"] ** 2 * (1 - 1 / replications)
-            gaps = 100 * squares.groupby(table["quantity"]).mean() ** 0.5
+            shares = worlds.distribution.query("quantity == 'trade_share'")
+            share = 100 * (shares["p50"] - shares["continuum"]).abs().mean()
+            welfare = worlds.worlds["welfare"].to_numpy().reshape(replications, -1)
+            welfare = 100 * np.median(abs(welfare - equilibrium.countries["welfare"].to_numpy()))
             print(
-                f"{type(model).__name__:20}{draws:12,}{seconds}{gaps['trade_share']:9.4f}"
-                f"{gaps['welfare']:9.4f}  {'passed' if worlds.passed else 'FAILED'}"
+                f"{type(model).__name__:20}{draws:12,}{seconds}{share:9.4f}"
+                f"{welfare:9.4f}  {'passed' if worlds.passed else 'FAILED'}"
             )
 
 

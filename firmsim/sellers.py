@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from firmsim.arrays import Floats
+from firmsim.errors import InputError
 from firmsim.world import checked_array, checked_labels
 
 _COLUMNS = ("firms", "mean_sales", "sellers_ratio", "sales_ratio")
@@ -31,6 +32,29 @@ class Sellers:
             if getattr(self, name) is not None:
                 array = checked_array(name, getattr(self, name), {"market": self.markets})
                 object.__setattr__(self, name, array)
+        self._require_consistent()
+
+    def _require_consistent(self) -> None:
+        if not self.firms.any():
+            raise InputError("No market in the table of sellers has any firms. Give their numbers.")
+        if (self.sellers_ratio is None) != (self.sales_ratio is None):
+            missing = "sales_ratio" if self.sales_ratio is None else "sellers_ratio"
+            raise InputError(
+                f"The table of sellers has no {missing}, and a counterfactual needs both "
+                f"sellers_ratio and sales_ratio. Add {missing}, with 1 for no change."
+            )
+        faults = {}
+        if self.mean_sales is not None:
+            faults["has firms but mean_sales of 0"] = self.mean_sales == 0
+        if self.sellers_ratio is not None:
+            one_zero = (self.sellers_ratio == 0) != (self.sales_ratio == 0)
+            faults["has a 0 in only one of sellers_ratio and sales_ratio"] = one_zero
+        for fault, where in faults.items():
+            if (where := where & (self.firms > 0)).any():
+                raise InputError(
+                    f"{self.markets[where.argmax()]!r} {fault} in the table of sellers. A market "
+                    "has both sellers and sales, or neither: correct that row."
+                )
 
     def to_frame(self) -> pd.DataFrame:
         """The table that `read_sellers` reads."""

@@ -55,7 +55,7 @@ def failure(goal: str, done: float, last: Point, trial: Point, effort: Effort) -
         worst = f"the budget of {economy.countries[country]} (error {last.walras[country]:.1e})"
     return ConvergenceError(
         f"No {goal} equilibrium was found. The solver got {np.floor(1000 * done) / 10:g}% of the "
-        f"way {route}{stopped}. The worst market is {worst}. {_diagnosis(last)}"
+        f"way {route}{stopped}. The worst market is {worst}. {_diagnosis(last, goal)}"
     )
 
 
@@ -64,7 +64,7 @@ def left_to_spend(point: Point) -> Floats:
     return np.asarray(point.discretionary.sum(axis=0) / point.income)
 
 
-def _diagnosis(last: Point) -> str:
+def _diagnosis(last: Point, goal: str) -> str:
     economy, deficit = last.problem.economy, last.problem.conditions.deficit
     if cell := strongest_loop(last, at_least=0.95):
         return f"Prices are unstable, or nearly so: {loop_remedy(last, cell)}"
@@ -96,6 +96,12 @@ def _diagnosis(last: Point) -> str:
             "Free entry with strong input links can have several equilibria, or none near the "
             'data. Try entry = "fixed", fewer sectors, a larger sigma, or a smaller shock.'
         )
-    if deficit.any():
+    if economy.structure.eta.any():
+        remedy = 'deficits = "remove", ' * bool(deficit.any() and goal != "baseline")
+        return (
+            "Selection with strong input links gives increasing returns, and the path of "
+            f"equilibria can end. Try a larger sigma, {remedy}fewer sectors, or a smaller shock."
+        )
+    if deficit.any() and goal != "baseline":
         return f"The deficits may be more than trade can finance. {_DEFICIT_REMEDY}"
     return "Try a smaller shock, or aggregate the smallest countries and sectors."

@@ -42,12 +42,16 @@ class Links(NamedTuple):
     def of(cls, log_cost: Floats, revenue: Floats, theta: float, sigma: float) -> "Links":
         sources = log_cost.shape[-1]
         bits, padding = key_bits(sources), ((0, 0), (0, 0), (0, WIDTH - sources % WIDTH))
+        log_cost = np.where(np.isnan(log_cost), np.inf, log_cost)
         log_cost = np.pad(log_cost, padding, constant_values=np.inf)
         cheapest = np.minimum(log_cost.min(axis=-1, keepdims=True), 1e300)
         relative = np.maximum(theta * (cheapest - log_cost), _WORST_OFFSET) + _CENTRE
+        leader = log_cost.argmin(axis=-1)
+        # Even a market that buys nothing needs a leader to beat the padding, which has no draws.
+        np.put_along_axis(relative, leader[..., None], _CENTRE, axis=-1)
         steps = np.rint(relative * KEY_SCALE / 2**bits).astype(np.int64)
         offsets = (steps << bits) + np.minimum(np.arange(log_cost.shape[-1]), sources)
-        appeal, leader = np.exp((1 - sigma) * log_cost), log_cost.argmin(axis=-1)
+        appeal = np.exp((1 - sigma) * log_cost)
         return cls(appeal, np.pad(revenue, padding), offsets.astype(np.int32), leader)
 
 

@@ -3,16 +3,29 @@
 from firmsim.arrays import Floats
 from firmsim.kernels.compile import kernel
 
+_NEGLIGIBLE = 1e-100  # a sum of weights whose square would be lost
+
 
 @kernel
 def add_ratio(state: Floats, tops: Floats, bottoms: Floats) -> None:
-    """`state` is centre, Σx, Σy, Σd², Σdy and Σy² for each cell, with d = x − centre·y."""
+    """`state` is centre, Σx, Σy, Σd², Σdy and Σy² for each cell, with d = x − centre·y.
+
+    The centre follows Σx/Σy, as in Welford's method. Stratified batches agree to so many digits
+    that squares about any other point would cancel.
+    """
+    centre, top_sums, bottom_sums = state[0], state[1], state[2]
+    squares, products, bottom_squares = state[3], state[4], state[5]
     run = len(tops) // len(bottoms)
     for group, bottom in enumerate(bottoms):
         for cell in range(group * run, (group + 1) * run):
-            gap = tops[cell] - state[0, cell] * bottom
-            state[1, cell] += tops[cell]
-            state[2, cell] += bottom
-            state[3, cell] += gap * gap
-            state[4, cell] += gap * bottom
-            state[5, cell] += bottom * bottom
+            top_sums[cell] += tops[cell]
+            bottom_sums[cell] += bottom
+            if bottom_sums[cell] > _NEGLIGIBLE:
+                moved = top_sums[cell] / bottom_sums[cell] - centre[cell]
+                squares[cell] += moved * (moved * bottom_squares[cell] - 2 * products[cell])
+                products[cell] -= moved * bottom_squares[cell]
+                centre[cell] = top_sums[cell] / bottom_sums[cell]
+            gap = tops[cell] - centre[cell] * bottom
+            squares[cell] += gap * gap
+            products[cell] += gap * bottom
+            bottom_squares[cell] += bottom * bottom

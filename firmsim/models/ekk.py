@@ -9,6 +9,8 @@ from firmsim.errors import InputError
 from firmsim.models.base import require_number
 from firmsim.models.melitz import SelectionModel
 
+_WIDEST_SPREAD = 15  # of a log shock; the French estimates are under 2
+
 
 @dataclass(frozen=True, kw_only=True, init=False)
 class EKK(SelectionModel):
@@ -59,6 +61,16 @@ class EKK(SelectionModel):
         require_number("rho", self.rho)
         if abs(self.rho) > 1:
             raise InputError(f"rho is {self.rho:g}. It is a correlation: give −1 to 1.")
+        spreads = {
+            "sigma_alpha": self.sigma_alpha,
+            "theta_tilde × sigma_eta": self.sigma_eta / self.q,
+        }
+        for name, spread in spreads.items():
+            if spread > _WIDEST_SPREAD:
+                raise InputError(
+                    f"{name} is {spread:.3g}, so the shocks' means are too large to compute. "
+                    f"Keep it below {_WIDEST_SPREAD}."
+                )
 
     @property
     def theta_tilde(self) -> float:

@@ -10,6 +10,7 @@ import pandas as pd
 from firmsim.arrays import Floats, ratio
 from firmsim.errors import InputError, unknown_name
 from firmsim.kernels.rows import Rows
+from firmsim.models.base import require_number
 from firmsim.moments.sums import GROUPS, HomeMarkets, MomentSums
 from firmsim.moments.tables import KEYS, moment_table
 from firmsim.world import ONE_SECTOR
@@ -23,6 +24,7 @@ def observed_moments(firms: Source, *, home: str, labour_share: float = 1.0) -> 
     `home` labels the home market. Optional columns are `sector`, `weight` and `markup`.
     Standard errors treat the firms as a sample from a larger population.
     """
+    require_labour_share(labour_share)
     table = home_firms(firms, home)
     sectors = table.groupby("sector") if "sector" in table else [(ONE_SECTOR, table)]
     parts = []
@@ -45,6 +47,12 @@ def observed_moments(firms: Source, *, home: str, labour_share: float = 1.0) -> 
     return pd.concat(parts, ignore_index=True)
 
 
+def require_labour_share(labour_share: float) -> None:
+    require_number("labour_share", labour_share, above=0)
+    if labour_share > 1:
+        raise InputError(f"labour_share is {labour_share:g}. Give a share of at most 1.")
+
+
 def observe_beside(firms: Source, sectors: list[HomeMarkets]) -> pd.DataFrame:
     """The same moments with a model's markets, so that its strings are the data's too."""
     if not sectors:
@@ -64,16 +72,25 @@ def observe_beside(firms: Source, sectors: list[HomeMarkets]) -> pd.DataFrame:
         for label in sorted(set(rows["importer"]) - set(at.markets)):
             raise unknown_name("importer in the table of firms:", label, at.markets)
         sellers, mean_sales = _by_market(rows, at.markets)
-        if at.home >= 0 and sellers[at.home] == 0:  # customs data: the home market is not seen
-            at = replace(at, sees_home=False)
-        parts.append(_moments(rows, replace(at, mean_sales=mean_sales, has_sales=True)))
+        sees_home = bool(at.home < 0 or sellers[at.home] > 0)  # customs data do not
+        at = replace(at, mean_sales=mean_sales, has_sales=True, sees_home=sees_home)
+        moments = _moments(rows, at)
+        parts.append(moments if sees_home else _about_exports(moments, at.country))
     return pd.concat(parts, ignore_index=True)
+
+
+def _about_exports(moments: pd.DataFrame, home: str) -> pd.DataFrame:
+    """The moments that mean the same with and without firms' home sales."""
+    by_count = (moments["moment"] == "firms_by_markets") & (moments["group"] != "0")
+    abroad = ~moments["market"].isin(["", home])
+    return moments[abroad | by_count | moments["moment"].isin(["exporters", "top_export_share"])]
 
 
 def beside_model(simulated: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFrame:
     data = observed.rename(columns={"value": "observed", "std_error": "observed_std_error"})
     keys = pd.concat([simulated[KEYS], data[KEYS]]).drop_duplicates()
-    return keys.merge(simulated, how="left").merge(data, how="left")
+    both = keys.merge(simulated, how="left").merge(data, how="left")
+    return both.assign(thin=both["thin"].eq(True))
 
 
 def _lookalike(label: str, labels: tuple[str, ...]) -> str | None:
@@ -108,10 +125,10 @@ def _by_market(table: pd.DataFrame, markets: tuple[str, ...]) -> tuple[Floats, F
 
 def _markups(table: pd.DataFrame) -> Floats:
     markup = pd.to_numeric(table.assign(markup=table.get("markup", 1.0))["markup"], errors="coerce")
-    if not np.all(np.asarray(markup) >= 1):
+    if not (np.isfinite(markup) & (markup >= 1)).all():
         raise InputError(
-            "The markup column of the table of firms has a value that is empty or below 1. Give "
-            "price over cost on every row, or drop the column."
+            "The markup column of the table of firms has a value that is empty, infinite or "
+            "below 1. Give price over cost on every row, or drop the column."
         )
     return np.array(markup, dtype=float)
 

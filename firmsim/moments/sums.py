@@ -50,10 +50,9 @@ class HomeMarkets:
     def string_labels(self) -> list[str]:
         """Each set of top markets, in the order of its bits."""
         top = [self.markets[market] for market in self.top_markets]
-        return [
-            "-".join(label for bit, label in enumerate(top) if string >> bit & 1) or "(none)"
-            for string in range(1 << len(top))
-        ]
+        labels = _joined(top)
+        # Markets called A, B and A-B would share a string.
+        return labels if len(set(labels)) == len(labels) else _joined([f"[{each}]" for each in top])
 
     @cached_property
     def scales(self) -> Scales:
@@ -77,6 +76,13 @@ class HomeMarkets:
             rows.weight, rows.rank, rows.end, rows.market, sales, markup, self.scales
         )
         return sums._asdict(), (cells, masses)
+
+
+def _joined(markets: list[str]) -> list[str]:
+    return [
+        "-".join(label for bit, label in enumerate(markets) if string >> bit & 1) or "(none)"
+        for string in range(1 << len(markets))
+    ]
 
 
 class GroupedSums:

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from firmsim.arrays import Bools
 from firmsim.moments.outcomes import outcome_tables, tally_outcomes
-from firmsim.moments.sums import GroupedSums, MomentSums, Sums
+from firmsim.moments.sums import GroupedSums, HomeMarkets, MomentSums, Sums
 from firmsim.moments.tables import moment_table
 from firmsim.simulation.population import Batch, Ratios
 from firmsim.simulation.reconciliation import Ledger
@@ -71,16 +72,25 @@ class Fold:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         tables, home, population = self.ledger.tables(), self.sector.home, self.sector.population
-        if home is not None:
-            scenarios = [moment_table(sums, home, s) for s, sums in enumerate(self.moments)]
-            tables["moments"] = pd.concat(scenarios, ignore_index=True)
-        if home is not None and self.sector.margins is not None:
+        if home is None:
+            return tables
+        thin = self.ledger.thin_links()[:, :, population.home]
+        scenarios = [
+            _flag_thin(moment_table(sums, home, s), home, thin[s])
+            for s, sums in enumerate(self.moments)
+        ]
+        tables["moments"] = pd.concat(scenarios, ignore_index=True)
+        if self.sector.margins is not None:
             within = float(np.diff(population.log_productivity[:, population.home])[0])
-            tables |= outcome_tables(
-                self.outcomes,
-                home,
-                theta=population.theta,
-                within=within,
-                margins=self.sector.margins,
-            )
+            known = {"theta": population.theta, "within": within}
+            tables |= outcome_tables(self.outcomes, home, margins=self.sector.margins, **known)
+            tables["firm_margins"] = _flag_thin(tables["firm_margins"], home, thin.any(axis=0))
         return tables
+
+
+def _flag_thin(table: pd.DataFrame, home: HomeMarkets, thin: Bools) -> pd.DataFrame:
+    """Mark the rows of thin markets, and those of no one market if every export market is thin."""
+    markets = np.array(home.markets, dtype=object)
+    abroad = thin[(markets != home.country) & (home.sellers > 0)]
+    flagged = [*markets[thin], *[""] * bool(abroad.size and abroad.all())]
+    return table.assign(thin=table["market"].isin(flagged))

@@ -21,7 +21,7 @@ class Ledger:
 
     def __init__(self, population: Population, batches: list[Batch]) -> None:
         self.population, self.batches, self.done = population, batches, 0
-        self.targets = list(population.targets(batches))
+        self.targets = [_informative(t, population, batches) for t in population.targets(batches)]
         self.pools = {t.quantity: _thin(t) for t in self.targets if t.adds_up and _thin(t).any()}
         self.targets += [_pooled(t) for t in self.targets if t.quantity in self.pools]
         self.sums = {target.quantity: RatioSums() for target in self.targets}
@@ -51,6 +51,10 @@ class Ledger:
         if error.size:
             figures = [np.sqrt(np.mean(error**2)), abs(error).max(), np.sqrt(np.mean(std_error**2))]
             self.errors.append([self.batches[self.done - 1].stop, *figures])
+
+    def thin_links(self) -> Bools:
+        """[scenario, market, source]: the open links that too few draws carry."""
+        return _thin(self.targets[0])
 
     def state(self) -> dict[str, Any]:
         sums = {f"ratio.{quantity}": each.state for quantity, each in self.sums.items()}
@@ -103,6 +107,14 @@ class Ledger:
                 "p_value": np.where(thin, 1.0, p_value)[defined],
             }
         )
+
+
+def _informative(target: Target, population: Population, batches: list[Batch]) -> Target:
+    """Near q = 1 nearly all tail draws are alike, and the error comes from the few that are not."""
+    if population.q < 0.95:
+        return target
+    unlike = 5 * (1 - population.q) * batches[-1].stop / len(population.sources)
+    return replace(target, draws=np.minimum(target.draws, unlike))
 
 
 def _thin(target: Target, *, with_complement: bool = False) -> Bools:

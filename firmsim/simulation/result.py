@@ -57,7 +57,7 @@ class Simulation(Result):
     @property
     def moments(self) -> pd.DataFrame:
         """The home country's moments; no rows if the run had no home."""
-        empty = pd.DataFrame(columns=[*KEYS, "value", "std_error"])
+        empty = pd.DataFrame(columns=[*KEYS, "value", "std_error", "thin"])
         return self._tables.get("moments", empty).copy()
 
     @property

@@ -11,7 +11,7 @@ import firmsim
 from firmsim.equilibrium import Equilibrium
 from firmsim.errors import FirmsimWarning, InputError
 from firmsim.models.base import Model, require_choice, require_number
-from firmsim.moments.observed import beside_model, observe_beside
+from firmsim.moments.observed import beside_model, observe_beside, require_labour_share
 from firmsim.runtime import Checkpoint, fingerprint, thread_count
 from firmsim.runtime.cluster import connected
 from firmsim.sellers import Sellers
@@ -167,9 +167,7 @@ def _check_home_options(
     elif not isinstance(save_firms, bool):
         raise InputError(f'save_firms is {save_firms!r}. Give true, false or "home".')
     if labour_share is not None:
-        require_number("labour_share", labour_share, above=0)
-        if labour_share > 1:
-            raise InputError(f"labour_share is {labour_share:g}. Give a share of at most 1.")
+        require_labour_share(labour_share)
 
 
 def _notes(subject: Equilibrium | Sellers, sectors: list[Sector]) -> tuple[str, ...]:

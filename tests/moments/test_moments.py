@@ -182,7 +182,8 @@ def test_model_and_data_stand_side_by_side_in_any_row_order(bejk):
     customs = fs.simulate(bejk, draws=1_000, home=HOME, observed=firms[firms["importer"] != HOME])
     seen = set(customs.moments.dropna(subset="observed")["moment"])
     assert "mean_markets" in seen
-    assert not seen & {"export_fraction", "export_intensity", "size_advantage"}
+    assert not seen & {"export_fraction", "size_advantage", "firms", "top_sales_share", "string"}
+    assert pick(customs.moments, market=HOME)["observed"].isna().all()
 
 
 @pytest.mark.parametrize(
@@ -191,6 +192,7 @@ def test_model_and_data_stand_side_by_side_in_any_row_order(bejk):
         ({"importer": ["C1", "c2"]}, "Did you mean 'C2'"),
         ({"weight": [1, 2]}, "more than one weight"),
         ({"markup": [1.2, 0.2]}, "below 1"),
+        ({"markup": [1.2, np.inf]}, "infinite"),
         ({"sales": [0, 0]}, "No firm"),
         ({"year": [2000, 2001]}, "2000, 2001"),
     ],

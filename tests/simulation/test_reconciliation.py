@@ -113,7 +113,7 @@ def test_the_verdict_fails_on_a_wrong_markup_rule(kind, wrong):
     passed, failed = verdict_on(replace(firms, **wrong))
     assert not passed
     assert "spending" in failed
-    assert failed & {"profit_share", "markup_at_cap"}  # no cap leaves the profit share as it is
+    assert failed & {"profit_share", "mean_markup"}  # no cap leaves the profit share as it is
 
 
 def test_thin_cells_are_pooled_and_a_wrong_pool_fails():

@@ -1,0 +1,100 @@
+"""Empty markets, thin links, extreme parameters and tables that contradict themselves."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.populations import FRENCH, MODELS, pick, random_world
+
+import firmsim as fs
+from firmsim.simulation.ratios import RatioSums
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+@pytest.mark.parametrize("kind", ["ek", "bejk", "melitz", "ekk"])
+@pytest.mark.parametrize(("countries", "empty"), [(4, 3), (9, 1), (17, 0)])
+def test_a_market_that_buys_nothing_leaves_the_others_alone(kind, countries, empty):
+    world = random_world(countries, sectors=2)
+    flows = world.flows.copy()
+    flows[0, empty] = 0
+    models = {"S0": MODELS[kind], "S1": fs.Armington(sigma=4)}
+    eq = fs.solve(replace(world, flows=flows), models, shocks=[fs.Iceberg(0.9)])
+    sim = fs.simulate(eq, draws=20_000, home="C2")
+    assert sim.passed
+    assert f"C{empty}" not in set(pick(sim.reconciliation, quantity="trade_share")["importer"])
+    assert f"C{empty}" not in set(sim.firms(exporter="C0")["importer"])
+
+
+def test_moments_of_markets_that_few_draws_reach_are_marked():
+    eq = fs.solve(random_world(4), MODELS["melitz"], shocks=[fs.Iceberg(30)])
+    sim = fs.simulate(eq, draws=20_000, home="C0")
+    before, after = (pick(sim.moments, scenario=name) for name in ("baseline", "counterfactual"))
+    assert not before["thin"].any()
+    assert (after["thin"] == (after["market"] != "C0")).all()
+    assert (sim.firm_margins["thin"] == (sim.firm_margins["market"] != "C0")).all()
+
+
+@pytest.mark.parametrize("model", [fs.EK, fs.Melitz])
+def test_near_q_of_one_a_small_run_tests_nothing_and_a_large_one_passes(model):
+    eq = fs.solve(random_world(4), model(theta=4, sigma=4.996))
+    assert "Raise draws" in fs.simulate(eq, draws=1_000).summary()
+    assert fs.simulate(eq, draws=1_000_000).passed
+
+
+@pytest.mark.parametrize("tiny", [1e-20, 1e-200])
+def test_a_first_batch_of_negligible_weight_does_not_spoil_a_standard_error(tiny):
+    rng = np.random.default_rng(0)
+    top, bottom, sums = rng.uniform(1, 2, (40, 1)), rng.uniform(1, 2, (40, 1)), RatioSums()
+    bottom[0] = tiny
+    for batch in zip(top, bottom, strict=True):
+        sums.add(*batch)
+    error = np.sqrt(((top - top.sum() / bottom.sum() * bottom) ** 2).sum() * 40 / 39) / bottom.sum()
+    assert sums.estimate(40)[1] == pytest.approx(error, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"sellers_ratio": [1, 2]}, "Add sales_ratio"),
+        ({"sales_ratio": [1, 2]}, "Add sellers_ratio"),
+        ({"sellers_ratio": [1, 0], "sales_ratio": [1, 2]}, "'BE' has a 0 in only one"),
+        ({"sellers_ratio": [1, 2], "sales_ratio": [1, 0]}, "'BE' has a 0 in only one"),
+        ({"mean_sales": [1, 0]}, "'BE' has firms but"),
+        ({"firms": [0, 0]}, "No market"),
+    ],
+)
+def test_a_table_of_sellers_that_contradicts_itself_is_refused(columns, message):
+    table = pd.DataFrame({"exporter": "FR", "importer": ["FR", "BE"], "firms": [9, 3]} | columns)
+    with pytest.raises(fs.InputError, match=message):
+        fs.read_sellers(table)
+
+
+@pytest.mark.parametrize("kind", ["melitz", "ekk"])
+def test_empty_and_closing_markets_and_labels_that_look_like_strings(kind):
+    table = pd.DataFrame(
+        {
+            "exporter": "H",
+            "importer": ["H", "A", "B", "A-B", "C"],
+            "firms": [90, 30, 20, 10, 0],
+            "sellers_ratio": [1, 0, 1, 1, 1],
+            "sales_ratio": [1, 0, 1, 1, 1],
+        }
+    )
+    sim = fs.simulate(fs.read_sellers(table), MODELS[kind], draws=20_000)
+    assert sim.passed
+    assert not sim.moments.duplicated(["scenario", "moment", "market", "group"]).any()
+    assert {"[A]-[B]", "[A-B]"} <= set(sim.moments["group"])
+
+
+def test_shocks_too_wide_to_compute_are_refused():
+    with pytest.raises(fs.InputError, match="theta_tilde × sigma_eta is 34"):
+        fs.EKK(**FRENCH | {"theta_tilde": 100})
+
+
+@pytest.mark.parametrize("labour_share", [0, 5])
+def test_observed_moments_check_the_labour_share(labour_share):
+    firms = pd.DataFrame({"firm": ["a"], "importer": "H", "sales": 1.0})
+    with pytest.raises(fs.InputError, match="labour_share"):
+        fs.observed_moments(firms, home="H", labour_share=labour_share)

@@ -12,7 +12,7 @@ from firmsim.equilibrium import Production, StoneGeary
 from firmsim.equilibrium.economy import calibrate
 from firmsim.equilibrium.shocks import Shock
 from firmsim.errors import InputError
-from firmsim.models import Armington
+from firmsim.models.armington import Armington
 from firmsim.world import World
 
 

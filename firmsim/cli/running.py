@@ -10,7 +10,6 @@ from firmsim.config import Config
 from firmsim.config.jobs import Job, Resources
 from firmsim.errors import FirmsimError
 from firmsim.runtime import thread_count
-from firmsim.runtime.checkpoint import read_checkpoint
 from firmsim.runtime.cluster import connected
 from firmsim.storage import save_result
 from firmsim.storage.folder import require_writable
@@ -57,25 +56,19 @@ def carry_out(
 @contextmanager
 def _resumable(checkpoint: Path | None) -> Iterator[None]:
     """Keep the checkpoint until the results are safely written."""
-    before = _saved_at(checkpoint)
+    before = _version(checkpoint)
     try:
         yield
     except (KeyboardInterrupt, SystemError, FirmsimError) as error:
-        if _saved_at(checkpoint) not in (None, before):
+        if _version(checkpoint) not in (None, before):
             error.add_note("The same command resumes from the last checkpoint.")
         raise
-    if checkpoint is not None and _is_checkpoint(checkpoint):
+    # One that this job did not write is from other work, which may yet be resumed.
+    if checkpoint is not None and _version(checkpoint) not in (None, before):
         checkpoint.unlink()
 
 
-def _saved_at(checkpoint: Path | None) -> int | None:
-    return checkpoint.stat().st_mtime_ns if checkpoint and checkpoint.exists() else None
-
-
-def _is_checkpoint(path: Path) -> bool:
-    """A job that draws nothing never opens the file, so it could be a user's."""
-    try:
-        read_checkpoint(path)
-    except FirmsimError:
-        return False
-    return True
+def _version(checkpoint: Path | None) -> tuple[int, int] | None:
+    if checkpoint is None or not checkpoint.exists():
+        return None
+    return checkpoint.stat().st_ino, checkpoint.stat().st_mtime_ns

@@ -35,6 +35,17 @@ def _largest(sectors: list[str], home: str, flows: pd.DataFrame | None) -> str:
     return str(exports.idxmax())
 
 
+def without_thin_markets(rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """The rows whose standard errors can be trusted, and a sentence for captions if some cannot."""
+    if "thin" not in rows or not rows["thin"].any():
+        return rows, ""
+    by_market = rows["market"] != ""
+    caveat = " Markets that too few draws reach are not shown one by one."
+    if (rows["thin"] & ~by_market).any():
+        caveat = " Too few draws reach any export market for these values to be trusted."
+    return rows[~(rows["thin"] & by_market)], caveat
+
+
 def count_units(tables: Mapping[str, pd.DataFrame], rows: pd.DataFrame) -> str:
     """A sentence for captions, where the sector of `rows` has a continuum of goods."""
     cells = tables.get("reconciliation")

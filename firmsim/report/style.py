@@ -45,6 +45,8 @@ _SETTINGS: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 8,
     "savefig.dpi": 200,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.fonttype": "none",
     "svg.hashsalt": "firmsim",
@@ -99,9 +101,10 @@ def new_figure(
 def framed_figure(columns: int = 1, *, bottom: float = 0.5) -> tuple[Figure, Any]:
     """`new_figure` with fixed margins, in inches. It draws twice as fast, for short tick labels."""
     left, right, top, height = 0.8, 0.3, 0.3, 2.9 + bottom
-    figure = _StyledFigure(figsize=(_WIDTH, height), layout="none")
-    panel = (_WIDTH - right) / columns - left
-    frame = {"left": left / _WIDTH, "right": 1 - right / _WIDTH, "wspace": left / panel}
+    figure = _StyledFigure(figsize=(_WIDTH, height))
+    gap = left + 0.12
+    panel = (_WIDTH - left - right - gap * (columns - 1)) / columns
+    frame = {"left": left / _WIDTH, "right": 1 - right / _WIDTH, "wspace": gap / panel}
     frame |= {"bottom": bottom / height, "top": 1 - top / height}
     panels = figure.subplots(1, columns, gridspec_kw=frame)
     for axes in figure.axes:  # placed here, so that drawing need not measure every tick first

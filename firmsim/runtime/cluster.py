@@ -157,8 +157,7 @@ def _explaining_losses() -> Iterator[None]:
         ) from error
     except (CancelledError, ConnectionError, _distributed().comm.CommClosedError) as error:
         raise FirmsimError(
-            "The connection to the dask scheduler was lost. Start it and run again: a run with a "
-            "checkpoint resumes."
+            "The connection to the dask scheduler was lost. Start it, and run again."
         ) from error
     except (ModuleNotFoundError, RuntimeError) as error:
         if isinstance(error, RuntimeError) and "deserializ" not in str(error):

@@ -6,8 +6,13 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import cast
 
 from firmsim.errors import InputError
+
+
+class WriteError(InputError):
+    """The system refused a write. Its cause is the OSError."""
 
 
 @contextmanager
@@ -38,12 +43,13 @@ def flush_to_disk(path: Path) -> None:
 
 @contextmanager
 def explaining_write_errors(path: Path) -> Iterator[None]:
-    """Turn the system's refusal into a message with a remedy."""
+    """Turn the system's refusal into a message with a remedy. The outermost path is the user's."""
     try:
         yield
-    except OSError as error:
+    except (OSError, WriteError) as caught:
+        error = caught if isinstance(caught, OSError) else cast(OSError, caught.__cause__)
         reason = os.strerror(error.errno) if error.errno else str(error)
-        raise InputError(
+        raise WriteError(
             f"Cannot write to {path}: {reason}. Earlier results are untouched. "
             "Choose a folder that you can write to and that has room."
         ) from error

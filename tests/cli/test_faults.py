@@ -92,6 +92,14 @@ def test_a_failed_save_keeps_the_checkpoint_of_the_finished_draws(unbroken, tmp_
     assert tables(tmp_path) == tables(expected)
 
 
+def test_a_job_that_keeps_no_checkpoint_leaves_another_runs_alone(tmp_path):
+    checkpoint.Checkpoint(tmp_path / "checkpoint.npz", "another run").save(3, {})
+    text = SMALL_RUN.replace("200_000", "100") + 'population = "finite"\nreplications = 20\n'
+    outcome = firmsim("run", write_config(tmp_path, text), "--out", tmp_path, "--no-report")
+    assert outcome.status == 0, outcome.err
+    assert read_checkpoint(tmp_path / "checkpoint.npz")[1] == 3
+
+
 def test_an_unwritable_folder_is_refused_at_once_and_left_whole(unbroken, tmp_path):
     config, results = unbroken
     out = shutil.copytree(results, tmp_path / "out")

@@ -47,7 +47,7 @@ def simulation():
     flows = world.to_frame().replace(labels)
     model = fs.BEJK(theta=3.6, sigma=3.79)
     equilibrium = fs.solve(fs.read_world(flows), model, shocks=[fs.Iceberg(0.9)])
-    return fs.simulate(equilibrium, draws=50_000, home=HOME)
+    return fs.simulate(equilibrium, draws=200_000, home=HOME)
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +75,7 @@ def test_every_figure_is_drawn_from_the_tables(simulation, figures):
         d for d in figures["reconciliation"].axes[0].lines if d.get_label() == "counterfactual"
     ]
     np.testing.assert_array_equal(dots.get_xydata(), cells[["analytic", "simulated"]])
-    moments = simulation.moments.query("scenario == 'baseline'").set_index("moment")
+    moments = simulation.moments.query("scenario == 'baseline' and not thin").set_index("moment")
     np.testing.assert_array_equal(
         figures["entry"].axes[1].lines[0].get_xydata().T,
         [moments.loc["market_size", "value"], moments.loc["normalised_entry", "value"]],
@@ -102,6 +102,13 @@ def test_observed_moments_are_drawn_beside_the_models(simulation):
     beside = firms_only(simulation, lambda rows: rows.assign(observed=2 * rows["value"]))
     lines = {line.get_label(): line for line in fs.figures(beside)["home_sales"].axes[0].lines}
     np.testing.assert_allclose(lines["observed"].get_ydata(), 2 * lines["model"].get_ydata())
+
+
+def test_a_market_with_too_few_draws_is_left_out_of_charts_and_marked(simulation, tmp_path):
+    result = firms_only(simulation, lambda rows: rows.assign(thin=rows["market"] == "NA"))
+    assert len(fs.figures(result)["entry"].axes[0].lines[0].get_xdata()) == len(AWKWARD_LABELS) - 1
+    text = Page(result.save(tmp_path) / "report.html").text
+    assert all(words in text for words in ("not shown one by one", "caution"))
 
 
 def test_a_sector_can_be_chosen_and_absent_moments_draw_nothing(simulation):

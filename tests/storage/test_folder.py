@@ -14,6 +14,7 @@ import pytest
 from support.results import Tables, numbered, snapshot
 
 import firmsim as fs
+from firmsim.storage.firms import write_firms
 from firmsim.storage.folder import require_writable
 
 
@@ -65,13 +66,17 @@ def test_a_file_in_place_of_the_folder_is_explained(earlier, place):
         save(numbered(1, "x"), earlier / place)
 
 
-def test_a_write_that_the_system_cuts_short_leaves_earlier_results(earlier):
+@pytest.mark.parametrize("file", ["table", "firms"])
+def test_a_write_that_the_system_cuts_short_leaves_earlier_results(earlier, file):
     resource = pytest.importorskip("resource")
     before, limits = snapshot(earlier), resource.getrlimit(resource.RLIMIT_FSIZE)
-    large = Tables({"both": pd.DataFrame({"value": np.linspace(0, 1, 100_000)})})
+    rows = pd.DataFrame({"value": np.random.default_rng(1).random(150_000)})
+    large = Tables({"both": rows})
+    if file == "firms":
+        large = Tables({}, extra=lambda folder: write_firms(folder / "firms.parquet", [rows]))
     resource.setrlimit(resource.RLIMIT_FSIZE, (2**20, limits[1]))
     try:
-        with pytest.raises(fs.InputError, match=r"Cannot write to .* has room"):
+        with pytest.raises(fs.InputError, match=r"Cannot write to .*out: .* has room"):
             save(large, earlier)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)

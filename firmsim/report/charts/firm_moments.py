@@ -1,6 +1,7 @@
 """The home country's firms, in the figures of BEJK (2003) and EKK (2011)."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from firmsim.report.firm_tables import (
     legend_above,
     one_sector,
     whiskers,
+    without_thin_markets,
 )
 from firmsim.report.style import BLUE, COLOURS, INK, Chart, framed_figure, short
 
@@ -59,9 +61,12 @@ class _Moments:
 
 def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Chart]:
     chosen = one_sector("moments", tables, record)
-    if chosen is not None:
-        for draw in (_intensity, _entry, _sales, _home_sales, _markups):
-            yield from draw(_Moments(*chosen, count_units(tables, chosen[0])))
+    if chosen is None:
+        return
+    rows, caveat = without_thin_markets(chosen[0])
+    moments = _Moments(rows, chosen[1], count_units(tables, chosen[0]))
+    for draw in (_intensity, _entry, _sales, _home_sales, _markups):
+        yield from (replace(chart, caption=chart.caption + caveat) for chart in draw(moments))
 
 
 def _intensity(moments: _Moments) -> Iterator[Chart]:

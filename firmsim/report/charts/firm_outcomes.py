@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmsim.report.firm_tables import bars, count_units, legend_above, one_sector, whiskers
+from firmsim.report.firm_tables import (
+    bars,
+    count_units,
+    legend_above,
+    one_sector,
+    whiskers,
+    without_thin_markets,
+)
 from firmsim.report.listing import Listing
 from firmsim.report.style import BLUE, GREEN, INK, ORANGE, Chart, framed_figure, short
 
@@ -55,7 +62,9 @@ def _outcomes(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:
             axes.plot(x, part["change_pct"], "o-", color=colour, label=outcome)
             whiskers(axes, x, part["change_pct"], part["std_error"], colour)
         axes.set_xticks(range(len(groups)), [g.replace("-", "–") for g in groups], rotation=90)
-        axes.set(xlabel="Percentile of initial size", ylabel="Change, %")
+        axes.set(
+            xlabel="Percentile of initial size", ylabel="Change, %", xlim=(-0.5, len(groups) - 0.5)
+        )
         legend_above(axes)
     caption = (
         "Firms that were active before the shock, by their size then, with 95% intervals. A fall "
@@ -66,6 +75,9 @@ def _outcomes(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:
 
 
 def _margins(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:
+    rows, caveat = without_thin_markets(rows)
+    if rows.empty:
+        return
     simulated, analytic = (
         100 * rows.pivot(index="market", columns="margin", values=name)
         for name in ("simulated", "analytic")
@@ -97,7 +109,7 @@ def _margins(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:
     )
     if len(markets) < len(totals):
         caption += f" These are the {len(markets)} largest changes of {len(totals)}."
-    yield Chart("firm_margins", f"Margins of trade: {whose}", caption, figure)
+    yield Chart("firm_margins", f"Margins of trade: {whose}", caption + caveat, figure)
 
 
 def _growth(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:

@@ -45,7 +45,7 @@ def _scalars(rows: pd.DataFrame) -> pd.DataFrame:
     baseline, after = (rows[rows["scenario"] == name] for name in ("baseline", "counterfactual"))
     table = baseline[["value", "std_error"]].rename(columns={"value": "baseline"})
     table = table.assign(counterfactual=after["value"], observed=baseline.get("observed", pd.NA))
-    return table.dropna(subset="baseline").reset_index()
+    return _marked(table, baseline).dropna(subset="baseline").reset_index()
 
 
 def _markets(baseline: pd.DataFrame) -> pd.DataFrame:
@@ -56,7 +56,14 @@ def _markets(baseline: pd.DataFrame) -> pd.DataFrame:
         if "observed" in rows:
             columns[f"observed {moment}"] = rows["observed"]
     table = pd.DataFrame(columns).sort_values("sellers", ascending=False)
-    return table.rename_axis("market").reset_index()
+    sellers = baseline[baseline["moment"] == "sellers"].set_index("market")
+    return _marked(table, sellers).rename_axis("market").reset_index()
+
+
+def _marked(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    if "thin" not in rows or not rows["thin"].any():
+        return table
+    return table.assign(caution=rows["thin"].map({True: "too few draws", False: ""}))
 
 
 def _strings(baseline: pd.DataFrame) -> pd.DataFrame:

@@ -28,7 +28,7 @@ class Distribution(ABC):
 
     @abstractmethod
     def _keys(self, shape: Shape) -> dict[str, Any]:
-        """What a saved run records of it."""
+        """What a saved run records of it, with the reader's `notes` and `checksums` if any."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,10 +107,11 @@ class Sample(Distribution):
     """Productivities in levels: numbers, or a table or file with `productivity` [and `weight`]."""
 
     def __init__(self, productivity: Any) -> None:
-        weights = None
+        weights, self._read_as = None, {}
         if isinstance(productivity, str | os.PathLike | pd.DataFrame):
             table = _read(productivity)
             productivity, weights = table["productivity"], table.get("weight")
+            self._read_as = {name: table.attrs[name] for name in ("notes", "checksums")}
         values = _positive(productivity)
         weights = np.ones_like(values) if weights is None else frozen(weights)
         self._values, self._weights = values[weights > 0], weights[weights > 0]
@@ -125,7 +126,8 @@ class Sample(Distribution):
 
     def _keys(self, shape: Shape) -> dict[str, Any]:
         digest = hashlib.sha256(self._values.tobytes() + self._weights.tobytes()).hexdigest()
-        return {"distribution": "sample", "firms": len(self._values), "sha256": digest}
+        keys = {"distribution": "sample", "firms": len(self._values), "sha256": digest}
+        return keys | self._read_as
 
     def __repr__(self) -> str:
         return f"Sample({len(self._values):,} firms)"

@@ -28,6 +28,7 @@ class FirmEquilibrium(Result):
     _tables: Mapping[str, pd.DataFrame]
     _verdict: Mapping[str, Any]
     _settings: Mapping[str, Any]
+    _checksums: Mapping[str, str]
     _distribution: Mapping[str, Any]
     _seconds: float
 
@@ -68,7 +69,7 @@ class FirmEquilibrium(Result):
         return {name: table.copy() for name, table in self._tables.items()}
 
     def record(self) -> dict[str, Any]:
-        checksums = dict(self._world.checksums)
+        checksums = {**self._world.checksums, **self._checksums}
         for shock in self._shocks:
             checksums |= getattr(shock.file, "attrs", {}).get("checksums", {})
         run = {"draws": self.draws, "seed": self.seed, "productivity": dict(self._distribution)}

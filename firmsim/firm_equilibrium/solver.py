@@ -83,6 +83,7 @@ def solve_on_firms(
 
     after = continuum[1 if shocks else 0]
     outcomes = Outcomes(markets, scenarios, trade_stops(markets, continuum[0], after))
+    caveats += caveats_on(outcomes, after)
     if distribution is None:
         analytic = solve_quietly(world, kind, shocks=shocks, deficits=deficits)[0]
         reference = closed_form_outcomes(analytic, autarky=autarky)
@@ -99,13 +100,14 @@ def solve_on_firms(
     return FirmEquilibrium(
         draws=drawn.size,
         seed=seed,
-        notes=(*industry.notes, *warned(caveats + caveats_on(outcomes, after))),
+        notes=(*described.pop("notes", ()), *industry.notes, *warned(caveats)),
         _world=world,
         _title=f"{type(kind).__name__} on {len(world.countries)} countries, solved on drawn firms",
         _shocks=shocks,
         _tables=tables,
         _verdict=verdict,
         _settings=settings,
+        _checksums=described.pop("checksums", {}),
         _distribution=described,
         _seconds=time.perf_counter() - started,
     )

@@ -109,7 +109,7 @@ class ChokedFirms(RankedFirms):
         yield Target("spending", "market", at.spending, carried)
 
         def welfare(utility: Floats) -> Floats:
-            return np.asarray(2 * theta * utility / self.varieties[0]) ** (1 + 1 / (2 * theta))
+            return np.asarray((2 * theta * utility / self.varieties[0]) ** (1 + 1 / (2 * theta)))
 
         analytic = (at.spending / at.spending[0] / at.price) ** self.model.welfare_elasticity
         yield Target("welfare", "market", analytic, carried, transform=welfare)

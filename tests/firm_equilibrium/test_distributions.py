@@ -164,6 +164,7 @@ def test_a_sample_file_with_weights_equals_repeated_values(tmp_path):
         for sample in (fs.Sample(tmp_path / "z.csv"), fs.Sample(values.repeat(weights)))
     ]
     pd.testing.assert_frame_equal(results[0].countries, results[1].countries)
+    assert [name[-5:] for name in results[0].record()["checksums"]] == ["z.csv"]
 
 
 def test_too_few_potential_firms_are_raised_with_a_note():

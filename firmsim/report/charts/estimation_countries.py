@@ -9,6 +9,7 @@ import pandas as pd
 from firmsim.report.style import BLUE, GREEN, GREY, INK, ORANGE, Chart, new_figure, short
 
 ORDER = 21
+HEADING = "Estimation"
 TABLES = {
     "source_effects": "Each country's competitiveness, and its effect on θ times log trade costs.",
     "bias": "The uncorrected estimators' means in the fitted model, by the number of prices.",

@@ -19,7 +19,6 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.whole_firms import FAR, FRENCH, HEAVY, LOOSE, ekk_firms, french_markets
 
 TRUTHS = {"French": FRENCH, "heavy tail": HEAVY, "loose hierarchy": LOOSE}
-MORE_PERCENTILES = [5, 25, 50, 75, 95, 99]
 
 
 def full_size(truth, seed):
@@ -57,24 +56,24 @@ def recovery():
     variants = {
         "default": {"bootstrap": 50},
         "500,000 simulated firms": {"draws": 500_000, "bootstrap": 25},
-        "six percentiles": {"percentiles": MORE_PERCENTILES, "bootstrap": 50},
     }
+    more = {"six percentiles": {"percentiles": [5, 25, 50, 75, 95, 99], "bootstrap": 50}}
     print("estimate (standard error) error in standard errors:", ", ".join(FRENCH))
     for seed, (name, truth) in enumerate(TRUTHS.items()):
         firms = full_size(truth, seed)
         print(f"{name}, {firms['firm'].nunique():,} firms: {list(truth.values())}")
-        for variant, options in variants.items():
+        for variant, options in (variants | more if truth is HEAVY else variants).items():
             found = fs.estimate_ekk(firms, home="FR", start=FAR, starts=1, **options).estimates
             cells = [f"{x:6.3f} ({se:.3f}) {(x - truth[p]) / se:+.1f}" for p, x, se in found.values]
             print(f"  {variant:24}", " ".join(cells), flush=True)
 
 
-def coverage(data_sets=40):
+def coverage(data_sets=30):
     """Smaller data sets: how often the truth is within 2 and 3 standard errors."""
     for name in ("French", "heavy tail"):
         truth, fits = pd.Series(TRUTHS[name]), []
         for seed in range(data_sets):
-            firms = ekk_firms(truth, french_markets(11, 0.2), np.random.default_rng(seed))
+            firms = ekk_firms(truth, french_markets(6, 0.3), np.random.default_rng(seed))
             fits.append(fs.estimate_ekk(firms, home="FR", starts=1, bootstrap=20, seed=seed))
         found, errors = (
             pd.DataFrame([fit.estimates.set_index("parameter")[column] for fit in fits])
@@ -87,9 +86,9 @@ def coverage(data_sets=40):
         print(f"{name}, {data_sets} data sets\n{pd.DataFrame(rows).T.round(3)}", flush=True)
 
 
-def scale(data_sets=20):
+def scale(data_sets=12):
     """Fitted scales against sample means, where sales have infinite variance."""
-    sellers, errors = french_markets(30, 0.1), {"fitted": [], "mean": []}
+    sellers, errors = french_markets(6, 0.1), {"fitted": [], "mean": []}
     for seed in range(data_sets):
         table = fs.ekk_moment_table(
             ekk_firms(HEAVY, sellers, np.random.default_rng(seed)), home="FR"

@@ -77,10 +77,22 @@ class EKKTableSection(_EKKMomentsSection):
     function = "ekk_moment_table"
     borrowed: ClassVar = {"simulation": ("home",)}
 
+    def run(self, config: "Config", inputs: "Inputs", **resources: Any) -> Result:
+        """Warnings can quote a firm's name or sales, so they are shown and not saved."""
+        from firmsim.runtime import say
+
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", FirmsimWarning)
+            try:
+                return super().run(config, inputs, **resources)
+            finally:
+                for text in dict.fromkeys(str(each.message) for each in caught):
+                    say(f"Warning: {text}")
+
     def _arguments(
         self, options: dict[str, Any], inputs: "Inputs", resources: dict[str, Any]
     ) -> dict[str, Any]:
-        if inputs.firms is None:
+        if "firms" not in inputs.present:
             raise InputError(f"The method {self.method!r} needs firms. Add them to [data].")
         self._require_home(options)
         self._ignore([key for key in ("bootstrap", "seed") if options.pop(key, None) is not None])

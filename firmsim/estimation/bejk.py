@@ -20,7 +20,6 @@ from firmsim.estimation.smm import MomentFit, MomentProblem, moment_table
 from firmsim.models.base import require_number
 from firmsim.world import World
 
-_NO_ADVANTAGE = {"size_advantage": 1.0, "productivity_advantage": 0.0}
 _REACHED = 0.01  # an advantage within this share of its target is on it
 
 
@@ -73,7 +72,7 @@ def estimate_bejk(
     problem, fit = _fit(model, targets, coordinates.point(start), starts)
     fitted, redrawn = coordinates.model(fit.values), pd.DataFrame()
     if bootstrap:
-        gain = np.linalg.pinv(problem.slopes(fit))
+        gain = np.asarray(np.linalg.pinv(problem.slopes(fit)), float)
         redrawn = run_bootstrap(
             _Replicate(model, fit, gain, errors), bootstrap, seed=seed, remarks=remarks,
             threads=threads, scheduler=scheduler,
@@ -106,11 +105,8 @@ def _checked_errors(targets: Mapping[str, float], std_errors: Mapping[str, float
     """Each target's standard error as a share of it, and 0 where none is given."""
     for name, value in targets.items():
         require_number(name, value)
-        if value <= _NO_ADVANTAGE[name]:
-            raise InputError(
-                f"The model cannot reach a {name} of {value:g}: its exporters are always the "
-                f"larger and more productive plants. Give a value above {_NO_ADVANTAGE[name]:g}."
-            )
+        if value <= 0:
+            raise InputError(f"The model cannot reach a {name} of {value:g}. Give one above 0.")
     for name, error in std_errors.items():
         if name not in targets:
             raise unknown_name("target in std_errors:", name, targets)
@@ -143,6 +139,11 @@ def _fit(
     with runtime.progress("Trial parameters", None) as advance:
         rough = MomentProblem(counted(few, advance), data, parameters, step=0.1, tolerance=0.02)
         problem = MomentProblem(counted(model, advance), data, parameters)
+        if not np.isfinite(few(rough.space.values(rough.space.point(start)))).all():
+            raise InputError(
+                "At the start, the simulated plants show no advantage to match: too few of them "
+                "export, or too few do not. Raise draws, or start from less extreme values."
+            )
         first = rough.fit(start, starts=starts, strict=False)
         fit = problem.fit(first.free, strict=False)
         # With as many parameters as targets, hitting them is a better proof than any probe.

@@ -106,6 +106,11 @@ def estimate_ekk(
             Replicate(fit, sample, draws), bootstrap, remarks, seed=seed, threads=threads,
             scheduler=scheduler,
         )  # fmt: skip
+    elif not space.fixed.keys() & {"theta_tilde", "lambda"}:
+        remarks.note(
+            "theta_tilde and lambda trade off, and even 230,000 firms can leave them vague. Run "
+            "the bootstrap before you rely on them."
+        )
     return make_estimate(
         "ekk",
         fit.values,
@@ -129,12 +134,12 @@ def estimate_ekk(
 def _require_usable(first: Mapping[str, float], sigma: float | None, threads: int | None) -> None:
     """A bad value should fail now, and not after the fit."""
     thread_count(threads)
-    model_at(first, sigma)
-    if not computable(first):
+    if first["theta_tilde"] > 1 and not computable(first):
         raise InputError(
             f"sigma_alpha and theta_tilde × sigma_eta must each be at most {WIDEST_SHOCK:g}. "
             "Give a smaller start or fixed value."
         )
+    model_at(first, sigma)
 
 
 def _require_one_source(firms: Any, table: Any, sellers: Any) -> None:

@@ -46,7 +46,8 @@ class Replicate:
             firms = DrawnFirms(exact.cells, exact.sellers, model_at(values), seeds[0]).whole(rng)
             times, misfit = np.ones(firms.size), np.zeros(len(exact.data))
         else:
-            times = 1.0 * np.bincount(rng.integers(firms.size, size=firms.size), None, firms.size)
+            drawn = rng.integers(firms.size, size=firms.size)
+            times = np.bincount(drawn, minlength=firms.size).astype(float)
             misfit = exact.matched(exact.data) - exact(values)
         # The fit takes each market's sellers from the data, so they are drawn again as well.
         model = replace(exact, sellers=np.maximum(firms.sellers(times), 1.0))

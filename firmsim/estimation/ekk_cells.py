@@ -62,7 +62,7 @@ class Cells:
         own = self.market[:, None] == np.arange(len(self.at.markets))
         at_home = np.arange(len(self.at.markets)) == self.at.home
         sales, home_sales, intensity = (self.kind[:, None] == kind for kind in range(STRING))
-        return 1.0 * own * (sales | intensity) + at_home * (1.0 * home_sales - intensity)
+        return np.asarray(own * (sales | intensity) + at_home * (1.0 * home_sales - intensity))
 
     def labels(self) -> pd.DataFrame:
         def group_label(kind: int, group: float) -> str:

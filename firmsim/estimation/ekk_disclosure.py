@@ -28,7 +28,7 @@ def publishable_strings(strings: Floats, totals: Floats, min_count: int) -> Bool
     # The number of exporters is not in the table, but it is often public.
     adds_to = np.vstack([member, np.ones(len(strings))])
     shown = strings >= min_count
-    for cell in np.flatnonzero(~shown):
+    for cell in np.flatnonzero(~shown).tolist():
         shown &= ~_cover(adds_to, strings, shown, cell, min_count)
     # What a total leaves over is a count too: a market's sellers that have no home sales, or the
     # home market's that do not export.
@@ -43,21 +43,20 @@ def publishable_strings(strings: Floats, totals: Floats, min_count: int) -> Bool
 def _cover(adds_to: Floats, counts: Floats, shown: Bools, cell: int, min_count: int) -> Bools:
     """The cells that change in the cheapest rival tables with the same totals; all, if none exists.
 
-    One rival has `min_count` firms in the cell, and the other has none.
+    One rival has `min_count` firms in the cell, and the other has none. As is usual in cell
+    suppression, they come from linear programs, which allow fractions of a firm.
     """
-    from scipy.optimize import linprog
+    from scipy.optimize import milp
 
     changed = np.zeros(len(counts), bool)
     balance = np.vstack([adds_to, np.arange(len(counts)) == cell])
     # The unknowns are each cell's rise, then each cell's fall, which stops at zero firms.
-    limits = np.column_stack([np.zeros(2 * len(counts)), np.append(counts + np.inf, counts)])
+    limits = 0, np.append(counts + np.inf, counts)
     for change in {min_count - counts[cell], -counts[cell]} - {0}:
-        rival = linprog(
-            np.tile(np.where(shown & ~changed, counts, 0.0), 2),
-            A_eq=np.hstack([balance, -balance]),
-            b_eq=np.append(np.zeros(len(adds_to)), change),
-            bounds=limits,
-        )
+        costs = np.tile(np.where(shown & ~changed, counts, 0.0), 2)
+        wanted = np.append(np.zeros(len(adds_to)), change)
+        same_totals = np.hstack([balance, -balance]), wanted, wanted
+        rival = milp(costs, bounds=limits, constraints=same_totals, options={"presolve": False})
         if not rival.success:
             return np.ones(len(counts), bool)
         changed |= np.abs(np.subtract(*rival.x.reshape(2, -1))) > _NOTHING

@@ -63,21 +63,32 @@ def first_fit(
     fitted_scales: bool,
 ) -> Fit:
     """The fit to the moments of infinitely many firms."""
-    cells, design = model.cells, model.cells.scale_design() * fitted_scales
-    metric = Metric(weighting_root("diagonal", rough_variances(cells, model.data)), design)
+    design, data = model.cells.scale_design() * fitted_scales, model.matched(model.data)
+    errors = np.sqrt(rough_variances(model.cells, model.data))
+    metric = Metric(1 / errors, design)
     rough = MomentProblem(
-        model, model.matched(model.data), PARAMETERS, fixed=space.fixed, root=metric.root,
-        tolerance=0.03,
+        replace(model, rough=True), data, PARAMETERS, fixed=space.fixed, root=metric.root,
+        step=0.1, tolerance=0.05,
     ).fit(start, starts=starts, strict=False)  # fmt: skip
-    covariance = model_covariance(model, model_at(rough.values))
-    return Fit(
+    first = Fit(
         model=model,
         space=space,
-        metric=Metric(weighting_root(weighting, covariance), design),
-        std_errors=np.sqrt(np.diag(covariance)),
+        metric=metric,
+        std_errors=errors,
         values=rough.values,
         convergence={"first_pass": {"estimates": rough.free, **rough.convergence}},
-    ).searched()
+    ).searched()  # to the end, so that the weights do not depend on where the search began
+    fit = _reweighted(first, weighting, design)
+    second = replace(first, values=fit.values)
+    if second.loss(second.gap) < first.loss(first.gap):  # the weights came from a local minimum
+        return _reweighted(second.searched(), weighting, design)
+    return fit
+
+
+def _reweighted(fit: Fit, weighting: str, design: Floats) -> Fit:
+    covariance = model_covariance(fit.model, model_at(fit.values))
+    metric = Metric(weighting_root(weighting, covariance), design)
+    return replace(fit, metric=metric, std_errors=np.sqrt(np.diag(covariance))).searched()
 
 
 def simulation_noise(

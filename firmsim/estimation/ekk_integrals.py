@@ -42,26 +42,26 @@ def log_sales(model: EKK, shares: Floats) -> Floats:
     sd = math.hypot(common, own)
     below, chance = _nodes(min(max(sd / 2, 0.01), 0.25))
     centres = _level(model) + common * _spread(model) + _size(model, -np.log1p(-below))
-    return _mixture_percentiles(centres[None], chance[None], sd, shares)[0]
+    return _mixture_percentiles(centres[None], chance[None], sd, shares).ravel()
 
 
-def log_home_sales(model: EKK, gaps: Floats, shares: Floats) -> Floats:
+def log_home_sales(model: EKK, gaps: Floats, shares: Floats, rough: bool = False) -> Floats:
     """[market, share]: percentiles of log home sales over their mean, among a market's sellers.
 
     A market's gap is the log of the home's sellers over its own.
     """
     common, own = _loadings(model)
     sd, knots = math.hypot(common / math.sqrt(2), own), _knots(gaps)
-    at_home, _, luck, chance = _depths(model, knots, sd)
+    at_home, _, luck, chance = _depths(model, knots, sd, rough)
     centres = _level(model) + _size(model, at_home) + common * (_spread(model) - luck) / 2
     return _between(knots, _mixture_percentiles(centres, chance, sd, shares), gaps)
 
 
-def log_intensity(model: EKK, gaps: Floats, shares: Floats) -> Floats:
+def log_intensity(model: EKK, gaps: Floats, shares: Floats, rough: bool = False) -> Floats:
     """The same for sales in the market over sales at home, each over its mean."""
     common, own = _loadings(model)
     sd, knots = math.sqrt(2) * own, _knots(gaps)
-    at_home, abroad, luck, chance = _depths(model, knots, sd)
+    at_home, abroad, luck, chance = _depths(model, knots, sd, rough)
     centres = _size(model, abroad) - _size(model, at_home) + common * luck
     return _between(knots, _mixture_percentiles(centres, chance, sd, shares), gaps)
 
@@ -91,7 +91,9 @@ def _nodes(step: float) -> tuple[Floats, Floats]:
     return points, points * (1 - points) / (points @ (1 - points))
 
 
-def _depths(model: EKK, gaps: Floats, sd: float) -> tuple[Floats, Floats, Floats, Floats]:
+def _depths(
+    model: EKK, gaps: Floats, sd: float, rough: bool
+) -> tuple[Floats, Floats, Floats, Floats]:
     """[gap, node] for firms that sell at home and in a market: both depths, the market's standard
     entry shock less the home's, and the node's chance.
 
@@ -99,8 +101,8 @@ def _depths(model: EKK, gaps: Floats, sd: float) -> tuple[Floats, Floats, Floats
     one truncated normal above zero and another below.
     """
     spread = _spread(model)
-    below, by_depth = _nodes(float(np.clip(1.2 * sd, 0.3, 0.9)))
-    within, by_lead = _nodes(float(np.clip(2 * sd, 0.08, 1.3)))
+    below, by_depth = _nodes(1.4 if rough else float(np.clip(1.2 * sd, 0.3, 0.9)))
+    within, by_lead = _nodes(1.4 if rough else float(np.clip(2 * sd, 0.08, 1.3)))
     side, gap, width = np.array([[1.0], [-1.0]]), gaps[:, None, None], spread * math.sqrt(2)
     centre = -gap - side * spread**2
     log_mass = log_ndtr(side * centre / width)

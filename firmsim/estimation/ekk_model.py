@@ -30,6 +30,7 @@ class ModelMoments:
     cells: Cells
     data: Floats  # the cells' values in the data
     sellers: Floats
+    rough: bool = False  # few nodes, for a search that may pass through extreme values
     noise: Floats | float = 0.0  # what simulated firms add to the matched moments
 
     def __call__(self, parameters: Mapping[str, float]) -> Floats:
@@ -47,7 +48,8 @@ class ModelMoments:
                 logs[kind == each] = ekk_integrals.log_sales(model, shares)[column]
                 continue
             gaps = np.log(self.sellers[at.home] / self.sellers[market[kind == each]])
-            logs[kind == each] = _JOINT[each](model, gaps, shares)[np.arange(len(gaps)), column]
+            found = _JOINT[each](model, gaps, shares, self.rough)
+            logs[kind == each] = found[np.arange(len(gaps)), column]
         entry = ekk_integrals.entry(model, self.sellers, at.home, at.top_markets)
         return self.cells.assemble(np.exp(logs), *entry)
 

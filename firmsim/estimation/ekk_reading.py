@@ -64,10 +64,14 @@ def read_targets(
 ) -> Targets:
     table = _read(source)
     checksums = dict(table.attrs.get("checksums", {}))
+    for note in table.attrs["notes"]:
+        if not note.endswith("read 'group' as cell."):
+            remarks.note(note)
     table = one_sector(table, sector, "table of moments")
     if sellers is not None and not isinstance(sellers, Sellers):
         sellers = read_sellers(sellers)
     at, own_count = _markets(table, sellers, home), _own_min_count(table)
+    _compare_sellers(table, at, remarks)
     if min_count is None:
         min_count = own_count or MIN_COUNT
     min_count = max(require_count("min_count", min_count, at_least=1), own_count or 1)
@@ -136,6 +140,16 @@ def _markets(table: pd.DataFrame, sellers: Sellers | None, home: str | None) -> 
         )
     counts = counts[counts > 0].sort_index()
     return markets_of(named.pop(), tuple(counts.index), counts.to_numpy(float))
+
+
+def _compare_sellers(table: pd.DataFrame, at: HomeMarkets, remarks: Remarks) -> None:
+    own = table[(table["moment"] == "sellers") & (table["value"] > 0)].set_index("market")["value"]
+    ratios = own / pd.Series(at.sellers, at.markets)
+    if len(own) and len(differ := ratios.index[~ratios.between(0.95, 1.05)]):
+        remarks.warn(
+            f"The sellers are not those of the table of moments in {listed(differ)}. They are used "
+            "in its place: check that both describe the same firms."
+        )
 
 
 def _chosen(table: pd.DataFrame, moments: Sequence[str] | None, remarks: Remarks) -> pd.DataFrame:

@@ -42,7 +42,7 @@ def descend(
 
     def slopes(point: Floats) -> Floats:
         steps = np.where(point + _STEP > upper, -_STEP, _STEP)
-        return np.nan_to_num(approx_fprime(point, errors, steps)).reshape(len(root), -1)
+        return np.asarray(np.nan_to_num(approx_fprime(point, errors, steps))).reshape(len(root), -1)
 
     point = np.clip(point, lower, upper)
     if not np.isfinite(errors(point)).all():
@@ -51,7 +51,9 @@ def descend(
         errors, point, slopes, (lower, upper), "dogbox", 1e-6, 1e-4, 1e-12, "jac", max_nfev=100
     )
     if not found.success:
-        raise ConvergenceError("The search did not settle. Hold a parameter fixed, or add moments.")
+        raise ConvergenceError(
+            "The search did not settle. Start elsewhere, hold a parameter fixed, or add moments."
+        )
     return decode(found.x)
 
 

@@ -132,7 +132,12 @@ def tabulate(
         "notes": list(remarks.notes),
         "checksums": dict(table.attrs.get("checksums", {})),
     }
-    return MomentTable(tables, copy.deepcopy(record)), sample
+    result = MomentTable(tables, copy.deepcopy(record))
+    for note in table.attrs.get(
+        "notes", ()
+    ):  # they can quote a firm, so the table has none of them
+        remarks.note(note)
+    return result, sample
 
 
 def window_for(min_count: int) -> int:
@@ -207,7 +212,7 @@ def _safe_cells(sample: FirmSample, grids: list[Floats], min_count: int, remarks
     # The two reasons share a count: told apart, they would say which blanks are small.
     why = f"fewer than {min_count} firms, or needed to hide such a count"
     remarks.drop("strings", (~shown).sum(), why)
-    kept: list[tuple[int, int, float]] = [(STRING, -1, bits) for bits in np.flatnonzero(shown)]
+    kept: list[tuple[int, int, float]] = [(STRING, -1, x) for x in np.flatnonzero(shown).tolist()]
     sizes, thin = sample.distributions.sizes(once).reshape(STRING, -1), 0
     for kind in range(INTENSITY + 1 if at.home >= 0 else SALES + 1):
         for market in (m for m in range(len(at.markets)) if kind == SALES or m != at.home):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.special import ndtri
 
-from firmsim.arrays import Floats, ratio
+from firmsim.arrays import Floats, Ints, ratio
 from firmsim.estimation.ekk_cells import MEAN_MARKETS, STRING, Cells
 from firmsim.estimation.ekk_draws import DrawnFirms
 from firmsim.estimation.ekk_model import ModelMoments
@@ -55,7 +55,8 @@ def model_covariance(model: ModelMoments, parameters: EKK) -> Floats:
 
 def _effects(cells: Cells, data: Floats, sample: FirmSample, weight: Floats) -> sparse.csr_array:
     """[firm, cell]: how far one more such firm would move each cell."""
-    columns, sellers = [], sample.sellers(weight)
+    columns: list[tuple[Ints, Floats]] = []
+    sellers = sample.sellers(weight)
     mean_markets, percentiles = sample.mean_markets(weight), iter(_cuts(cells, sample, weight))
     for kind, market, group, value in zip(cells.kind, cells.market, cells.group, data, strict=True):
         if kind == STRING:
@@ -72,7 +73,7 @@ def _effects(cells: Cells, data: Floats, sample: FirmSample, weight: Floats) -> 
     return sparse.csc_array((effect, firm, starts), shape=(sample.size, len(columns))).tocsr()
 
 
-def _cuts(cells: Cells, sample: FirmSample, weight: Floats) -> list[tuple[Floats, Floats]]:
+def _cuts(cells: Cells, sample: FirmSample, weight: Floats) -> list[tuple[Ints, Floats]]:
     """For each percentile, its firms and their effects: p − 1(below), over the firms' density."""
     ordered, share = sample.distributions, cells.share
     size, band = ordered.sizes(weight)[cells.histogram], np.minimum(share, 1 - share) / 3

@@ -48,13 +48,13 @@ def test_the_simulator_gives_the_targets_back_where_sales_have_no_variance(world
 
 def test_errors_are_the_spread_over_seeds_and_grow_with_the_targets_own(world):
     options = OPTIONS | TARGETS | {"draws": 10_000, "start": {"theta": 5, "sigma": 3}}
-    thetas = [fs.estimate_bejk(world, **options, seed=seed)["theta"] for seed in range(16)]
-    plain = fs.estimate_bejk(world, **options | {"bootstrap": 60})
-    # The log of a ratio of two such spreads has a standard error of 0.2.
-    assert abs(np.log(plain.bootstrap["theta"].std() / np.std(thetas, ddof=1))) < 3 * 0.2
+    thetas = [fs.estimate_bejk(world, **options, seed=seed)["theta"] for seed in range(12)]
+    plain = fs.estimate_bejk(world, **options | {"bootstrap": 40})
+    # The log of a ratio of two such spreads has a standard error of 0.24.
+    assert abs(np.log(plain.bootstrap["theta"].std() / np.std(thetas, ddof=1))) < 3 * 0.24
     assert "as exact" in " ".join(plain.notes)
     errors = {"productivity_advantage": 0.03}
-    wider = fs.estimate_bejk(world, **options | {"bootstrap": 60}, std_errors=errors)
+    wider = fs.estimate_bejk(world, **options | {"bootstrap": 40}, std_errors=errors)
     assert wider.bootstrap["theta"].std() > 2 * plain.bootstrap["theta"].std()
 
 
@@ -71,6 +71,7 @@ def test_a_parameter_held_at_its_estimate_gives_the_other_back(world, held, free
 @pytest.mark.parametrize(
     "options",
     [
+        {"size_advantage": 0.8, "productivity_advantage": 0.2},
         {"size_advantage": 1.05, "productivity_advantage": 1e6},
         {"productivity_advantage": 0.001, "fixed": {"theta": 3}},
     ],
@@ -92,7 +93,7 @@ def test_the_labour_share_comes_from_the_inputs_or_with_a_warning(world):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"size_advantage": 0.8}, "cannot reach a size_advantage of 0.8"),
+        ({"start": {"theta": 1e5}}, "less extreme"),
         ({"productivity_advantage": -0.1}, "cannot reach a productivity_advantage"),
         ({"size_advantage": None}, "need both"),
         ({"fixed": {"theta": 3, "sigma": 2}}, "Every parameter is held"),

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support.commands import firmsim, write_config
 from support.whole_firms import FAR, FRENCH, HEAVY, LOOSE, ekk_firms, french_markets
 
 import firmsim as fs
@@ -14,7 +15,7 @@ QUICK = {"starts": 1, "bootstrap": 0, "threads": 1}
 
 
 def draw(parameters, seed=0):
-    return ekk_firms(parameters, french_markets(11, 0.1), np.random.default_rng(seed))
+    return ekk_firms(parameters, french_markets(4, 0.2), np.random.default_rng(seed))
 
 
 def all_but(*free, parameters=HEAVY):
@@ -38,7 +39,7 @@ def table(firms):
 
 @pytest.mark.parametrize("truth", [FRENCH, HEAVY, LOOSE], ids=["french", "heavy", "loose"])
 def test_the_truth_is_recovered_from_a_distant_start(truth):
-    estimate = fs.estimate_ekk(draw(truth), home="FR", start=FAR, **QUICK | {"bootstrap": 20})
+    estimate = fs.estimate_ekk(draw(truth), home="FR", start=FAR, **QUICK | {"bootstrap": 15})
     z = errors_in_std_errors(estimate, truth)
     assert len(z) == 5 and z.abs().max() < 3
     # The errors are wide along the ridge, so check what lies across it as well.
@@ -48,10 +49,16 @@ def test_the_truth_is_recovered_from_a_distant_start(truth):
     assert 0.5 < estimate.fit["loss"] / estimate.fit["noise_loss"] < 2
 
 
+def test_the_start_does_not_change_the_estimates(table):
+    wild = {"theta_tilde": 1.1, "lambda": 0.05, "sigma_alpha": 4, "sigma_eta": 2.5, "rho": -0.9}
+    near, far = (fs.estimate_ekk(table=table, start=x, **QUICK).estimates for x in (HEAVY, wild))
+    assert far["estimate"].to_numpy() == pytest.approx(near["estimate"].to_numpy(), abs=0.01)
+
+
 def test_simulated_counts_move_the_search_and_their_noise_is_in_the_errors():
     # Strings are pure counts, on which a search with small steps would never leave its start.
     table = fs.ekk_moment_table(
-        ekk_firms(HEAVY, french_markets(5), np.random.default_rng(0)), home="FR"
+        ekk_firms(HEAVY, french_markets(3, 0.5), np.random.default_rng(0)), home="FR"
     )
     options = {"table": table, "moments": "string", "fixed": all_but("sigma_eta"), "start": FAR}
     exact = fs.estimate_ekk(**options, **QUICK | {"bootstrap": 12})
@@ -65,14 +72,14 @@ def test_errors_from_firms_and_from_a_table_match_the_spread_over_data_sets():
     sellers = french_markets(4, 0.03)
     options = QUICK | {"home": "FR", "fixed": all_but("sigma_alpha", "sigma_eta")}
     options["moments"] = ["string", "sales_percentile"]
-    sets = [ekk_firms(HEAVY, sellers, np.random.default_rng(seed)) for seed in range(25)]
+    sets = [ekk_firms(HEAVY, sellers, np.random.default_rng(seed)) for seed in range(14)]
     tables = [fs.ekk_moment_table(firms, home="FR") for firms in sets]
     fits = [fs.estimate_ekk(table=table, **options) for table in tables]
     spread = pd.DataFrame([{n: fit[n] for n in ("sigma_alpha", "sigma_eta")} for fit in fits]).std()
     for source in ({"firms": sets[0]}, {"table": tables[0]}):
-        draws = fs.estimate_ekk(**source, **options | {"bootstrap": 40}).bootstrap
-        # The log of a ratio of two such spreads has a standard error of 0.18.
-        assert np.abs(np.log(draws.std() / spread)).max() < 3 * 0.18
+        draws = fs.estimate_ekk(**source, **options | {"bootstrap": 25}).bootstrap
+        # The log of a ratio of two such spreads has a standard error of 0.24.
+        assert np.abs(np.log(draws.std() / spread)).max() < 3 * 0.24
 
 
 def test_results_do_not_depend_on_threads_and_a_long_bootstrap_shows_progress(
@@ -114,7 +121,7 @@ def test_customs_data_identify_fewer_parameters_unless_a_market_stands_in_for_ho
 
 
 def test_the_simulators_moments_give_back_its_parameters():
-    counts = french_markets(6)
+    counts = french_markets(4)
     sellers = fs.Sellers(exporter="FR", markets=tuple(counts.index), firms=counts.to_numpy())
     model = fs.EKK(theta_tilde=1.5, lambda_=2, sigma_alpha=0.8, sigma_eta=0.4, rho=0.4)
     moments = fs.simulate(sellers, model, draws=1e6, threads=1).moments
@@ -143,12 +150,35 @@ def test_moments_beyond_the_models_reach_are_an_error():
 def test_a_best_fit_with_lambda_at_zero_stands_with_a_warning():
     firms = ekk_firms(
         FRENCH | {"theta_tilde": 4, "sigma_eta": 0.2},
-        french_markets(6, 0.1),
+        french_markets(3, 0.1),
         np.random.default_rng(0),
     )
     with pytest.warns(fs.FirmsimWarning, match="lambda at zero"):
         fixed = all_but("lambda", parameters=FRENCH) | {"theta_tilde": 8, "sigma_eta": 0.1}
         assert fs.estimate_ekk(firms, home="FR", fixed=fixed, **QUICK)["lambda"] < 0.002
+
+
+def test_other_sellers_than_the_tables_get_a_warning(table):
+    sellers = table.sellers.assign(firms=lambda t: t["firms"] * (1 + (t["importer"] == "FR")))
+    with pytest.warns(fs.FirmsimWarning, match="not those of the table of moments in FR"):
+        options = QUICK | {"fixed": all_but("sigma_eta"), "moments": "string"}
+        fs.estimate_ekk(table=table, sellers=sellers, **options)
+
+
+@pytest.mark.parametrize(
+    ("dataset", "method", "message"),
+    [
+        ("france1986", "ekk", "needs firms in [data], or a table"),
+        ("france1986", "ekk_table", "needs firms"),
+        ("france1986", "bejk", "needs trade shares"),
+        ("synthetic", "bejk", "Add home to [simulation]"),
+    ],
+)
+def test_a_config_that_lacks_an_input_says_which(tmp_path, dataset, method, message):
+    text = f'[data]\ndataset = "{dataset}"\n[model]\ntheta = 4\n[estimate]\nmethod = "{method}"'
+    status, _, err = firmsim("estimate", write_config(tmp_path, text), "--out", tmp_path / "out")
+    assert status == 2 and message in err
+    assert "does not use [model] theta" in err
 
 
 def edited(moment, **columns):

@@ -151,6 +151,23 @@ def test_the_command_writes_a_table_that_gives_the_firms_estimates(firms, tmp_pa
     assert inside.record()["checksums"].keys() == {"firms.csv"}
 
 
+def test_a_warning_that_quotes_a_firm_is_shown_and_not_saved(firms, tmp_path):
+    named = firms.assign(firm="Société Générale d'Électricité " + firms["firm"].astype(str))
+    named.to_csv(tmp_path / "firms.csv", index=False, encoding="cp1252")
+    text = (
+        '[data]\nfirms = "firms.csv"\n[simulation]\nhome = "FR"\n[estimate]\nmethod = "ekk_table"'
+    )
+    status, _, err = firmsim("estimate", write_config(tmp_path, text), "--out", tmp_path / "out")
+    assert status == 0 and "Société" in err
+    assert not any(b"Soci" in path.read_bytes() for path in (tmp_path / "out").iterdir())
+
+
+def test_one_sector_of_several_can_be_chosen(firms, table):
+    both = pd.concat([firms.assign(sector="cars"), firms[::2].assign(sector="wine")])
+    chosen = fs.ekk_moment_table(both, home="FR", sector="cars")
+    pd.testing.assert_frame_equal(chosen.ekk_moments, table.ekk_moments)
+
+
 FORMAT_1 = """country,moment,market,group,value
 FR,format_version,,,1.0
 FR,min_count,,,10.0

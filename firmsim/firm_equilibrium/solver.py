@@ -100,7 +100,7 @@ def solve_on_firms(
     return FirmEquilibrium(
         draws=drawn.size,
         seed=seed,
-        notes=(*described.pop("notes", ()), *industry.notes, *warned(caveats)),
+        notes=(*described.pop("notes", ()), *industry.notes, *warned(caveats, stacklevel=3)),
         _world=world,
         _title=f"{type(kind).__name__} on {len(world.countries)} countries, solved on drawn firms",
         _shocks=shocks,

@@ -100,8 +100,9 @@ def test_a_shock_too_small_to_move_a_good_still_has_an_error():
 
 def test_wages_are_left_empty_when_trade_stops():
     options = {"shocks": fs.Iceberg(1e4), "deficits": "remove", "autarky": True}
-    with pytest.warns(fs.FirmsimWarning, match="stops"):
+    with pytest.warns(fs.FirmsimWarning, match="stops") as caught:
         solved = fs.solve_on_firms(small_world(), MELITZ, **options)
+    assert caught[0].filename == __file__
     assert solved.passed
     assert solved.countries[["wage", "price_index"]].isna().all(axis=None)
     assert solved.countries["welfare"].to_numpy() == pytest.approx(solved.gains["welfare"], 1e-6)

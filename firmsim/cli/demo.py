@@ -16,7 +16,7 @@ FRENCH_FOLDER = "ekk-france"
 WORLD = {
     "data": {"dataset": "synthetic"},
     "model": {"kind": "bejk", "theta": 3.6, "sigma": 3.79},
-    "simulation": {"draws": 400_000, "seed": 1, "home": "Fir"},
+    "simulation": {"draws": 250_000, "seed": 1, "home": "Fir"},
     "shock": [{"instrument": "iceberg", "factor": 0.9}],
 }
 # Eaton, Kortum and Kramarz's estimates and counts of French firms.
@@ -30,7 +30,7 @@ FRANCE = {
         "sigma_eta": 0.34,
         "rho": -0.65,
     },
-    "simulation": {"draws": 400_000, "seed": 1, "home": "FR"},
+    "simulation": {"draws": 250_000, "seed": 1, "home": "FR"},
 }
 
 

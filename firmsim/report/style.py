@@ -38,6 +38,8 @@ _SETTINGS: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.prop_cycle": mpl.cycler(color=COLOURS),  # type: ignore[attr-defined]
     "grid.color": "#E8EAED",
+    "xtick.bottom": False,
+    "ytick.left": False,
     "xtick.major.size": 0,
     "ytick.major.size": 0,
     "lines.linewidth": 1.5,

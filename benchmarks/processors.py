@@ -33,7 +33,8 @@ MODELS = {
 HOT = {
     "frechet": ("_exponentials", "_sizes", "_floors"),
     "melitz": ("_draw",),
-    "ekk": ("_draw_shocks", "_clear_hurdles", "_reach_consumers"),
+    "shocks": ("_draw_shocks",),
+    "ekk": ("_clear_hurdles", "_reach_consumers"),
 }
 
 

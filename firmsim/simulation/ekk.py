@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from firmsim.arrays import Floats, Ints, ratio
-from firmsim.kernels.ekk import Exporter, enter_with_shocks, screening_table
+from firmsim.kernels.ekk import enter_with_shocks
 from firmsim.kernels.rows import Rows
+from firmsim.kernels.shocks import Exporter, screening_table
 from firmsim.models.ekk import EKK
 from firmsim.sellers import Sellers
 from firmsim.simulation.conditions import Conditions
 from firmsim.simulation.pareto import ParetoFirms, by_source, exporter_fields, world_fields
-from firmsim.simulation.population import Batch
 
 EVEN_FOCUS = 0.06  # the share of draws spread evenly over markets, so that small ones get some
 # A small market's sellers sell nearly everywhere, so they are slow to draw. Favouring large
@@ -89,9 +89,8 @@ class EKKFirms(ParetoFirms):
     def _highest_rank(self, source: int) -> float:
         return float(self._entrants[source].max() * math.exp(self._spread * (4 + self._spread / 2)))
 
-    def heaviest(self, batch: Batch, source: int) -> float:
-        firms = self._entrants[source].sum() * self.mass[:, source].max()
-        return float(firms * batch.share / np.diff(self._edges(batch))[source])
+    def _most_firms(self, source: int) -> float:
+        return float(self._entrants[source].sum())
 
 
 def from_equilibrium(model: EKK, conditions: Conditions, **shared: Any) -> EKKFirms:

@@ -84,7 +84,7 @@ class Fold:
             within = float(np.diff(population.log_productivity[:, population.home])[0])
             known = {"theta": population.theta, "within": within}
             tables |= outcome_tables(self.outcomes, home, margins=self.sector.margins, **known)
-            tables["firm_margins"] = _flag_thin(tables["firm_margins"], home, thin.any(axis=0))
+            tables["firm_margins"] = _flag_thin(tables["firm_margins"], home, thin.max(axis=0))
         return tables
 
 

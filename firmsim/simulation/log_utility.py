@@ -37,11 +37,6 @@ class ChokedFirms(RankedFirms):
         return self.theta * (np.log(self.choke)[..., None] - self.log_cost)
 
     @cached_property
-    def _widest(self) -> Floats:
-        widest = np.exp(self.log_cutoff.max(axis=(0, 1)))
-        return np.where(widest > 0, widest, 1.0)
-
-    @cached_property
     def _link_root(self) -> Floats:
         return np.exp(-self.log_cutoff / (2 * self.theta))
 
@@ -124,10 +119,6 @@ class ChokedFirms(RankedFirms):
         return self.conditions.home_markets(
             source, sellers, highest_markup=LAST_MARKUP, highest_rank=widest
         )
-
-    def heaviest(self, batch: Batch, source: int) -> float:
-        firms = self._widest[source] * self.mass[:, source].max()
-        return float(firms * batch.share / np.diff(self._edges(batch))[source])
 
 
 def _baseline_varieties(at: Conditions) -> Floats:

@@ -14,18 +14,12 @@ from firmsim.models.melitz import Melitz
 from firmsim.sellers import Sellers
 from firmsim.simulation.conditions import Conditions
 from firmsim.simulation.pareto import ParetoFirms, by_source, exporter_fields, world_fields
-from firmsim.simulation.population import Batch, Target
+from firmsim.simulation.population import Target
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MelitzFirms(ParetoFirms):
     access_quantity: ClassVar[str] = "fixed_cost_share"
-
-    @cached_property
-    def _widest(self) -> Floats:
-        """Each source's highest cutoff: the firms that sell anywhere."""
-        widest = np.exp(self.log_cutoff.max(axis=(0, 1)))
-        return np.where(widest > 0, widest, 1.0)
 
     @cached_property
     def _unit_sales(self) -> Floats:
@@ -63,10 +57,6 @@ class MelitzFirms(ParetoFirms):
 
     def _highest_rank(self, source: int) -> float:
         return float(self._widest[source])
-
-    def heaviest(self, batch: Batch, source: int) -> float:
-        firms = self._widest[source] * self.mass[:, source].max()
-        return float(firms * batch.share / np.diff(self._edges(batch))[source])
 
 
 def from_equilibrium(model: Melitz, conditions: Conditions, **shared: Any) -> MelitzFirms:

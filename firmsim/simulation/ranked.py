@@ -28,6 +28,20 @@ class RankedFirms(Population):
         """[scenario, market, source]; −inf on a closed link."""
 
     @cached_property
+    def _widest(self) -> Floats:
+        """Each source's highest cutoff: without shocks, the firms that sell anywhere."""
+        widest = np.exp(self.log_cutoff.max(axis=(0, 1)))
+        return np.where(widest > 0, widest, 1.0)
+
+    def _most_firms(self, source: int) -> float:
+        """The weight of a batch of one plain draw, at most."""
+        return float(self._widest[source])
+
+    def heaviest(self, batch: Batch, source: int) -> float:
+        firms = self._most_firms(source) * self.mass[:, source].max()
+        return float(firms * batch.share / np.diff(self._edges(batch))[source])
+
+    @cached_property
     def _allocation(self) -> Floats:
         """Each source's share of the draws: equal, except that the home country gets half."""
         shares = np.isfinite(self.log_cutoff).any(axis=(0, 1)).astype(float)

@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 MOST_ROWS_IN_MEMORY = 50_000_000
 _WEIGHTED = "weighted: sum or average with the weight column, never without"
 _EQUAL = "equally weighted: an independent sample of firms"
+_EQUILIBRIUM_TABLES = (
+    "countries", "flows", "industries", "margins", "factors", "welfare", "gains", "convergence",
+)  # fmt: skip
 _NEEDS_SHOCK = "a home country and a shock"
 
 
@@ -57,7 +60,8 @@ class Simulation(Result):
     @property
     def moments(self) -> pd.DataFrame:
         """The home country's moments; no rows if the run had no home."""
-        empty = pd.DataFrame(columns=[*KEYS, "value", "std_error", "thin"])
+        empty = pd.DataFrame(columns=[*KEYS, "value", "std_error", "thin"], dtype=str)
+        empty = empty.astype({"value": float, "std_error": float, "thin": bool})
         return self._tables.get("moments", empty).copy()
 
     @property
@@ -75,6 +79,12 @@ class Simulation(Result):
     @property
     def firm_margins(self) -> pd.DataFrame:
         return self._table("firm_margins", _NEEDS_SHOCK)
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        """The equilibrium's tables are saved with the simulation's, so they are its own too."""
+        if name in _EQUILIBRIUM_TABLES and not isinstance(self._subject, Sellers):
+            return getattr(self._subject, name)
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def _table(self, name: str, needs: str) -> pd.DataFrame:
         if name not in self._tables:

@@ -105,3 +105,11 @@ def test_bad_subjects_name_the_remedy():
             fs.simulate(*arguments)
     with pytest.raises(fs.InputError, match="Set draws to at least 1,28"):
         fs.simulate(fs.solve(random_world(40), MODELS["melitz"]), draws=1_000)
+
+
+def test_every_saved_table_is_an_attribute():
+    sim = fs.simulate(shocked("ek"), draws=1_000)
+    assert {"countries", "moments", "reconciliation"} <= sim.tables().keys()
+    for name, table in sim.tables().items():
+        pd.testing.assert_frame_equal(getattr(sim, name), table)
+    assert not hasattr(sim, "contries")

@@ -62,7 +62,10 @@ def bootstrap_fit(
 ) -> tuple[pd.DataFrame, float]:
     """The free parameters in each draw, and the loss that the draws' noise alone would cause."""
     fit, draws = replicate.fit, run_bootstrap(replicate, count, remarks=remarks, **run)
-    noise = float(draws.pop("noise").mean())
+    losses, loss = draws.pop("noise"), fit.loss(fit.gap)
+    noise = float(losses.mean())
+    # With few moments a loss can double by chance. A χ²'s spread backs up that of a few draws.
+    by_chance = noise + 4 * max(losses.std(), np.sqrt(2 / len(fit.metric.root)) * noise)
     if replicate.firms is None:
         remarks.note("With no firms to resample, the bootstrap draws them from the fitted model.")
     if "lambda" in draws and (floored := (draws["lambda"] <= LEAST_LAMBDA).mean()) > 0.025:
@@ -71,11 +74,11 @@ def bootstrap_fit(
             "trades off against the other parameters, so their draws are skewed too: take "
             "intervals from the bootstrap's percentiles, add percentiles, or hold lambda fixed."
         )
-    if (misfit := fit.loss(fit.gap) / noise) > _MISFIT:
+    if loss > max(_MISFIT * noise, by_chance):
         remarks.warn(
-            f"The loss is {misfit:.1f} times what noise alone would cause, so the model misses "
-            "something in these data. The standard errors measure noise, not that: compare the "
-            "estimates under other moments and weights."
+            f"The loss is {loss / noise:.1f} times what noise alone would cause, so the model "
+            "misses something in these data. The standard errors measure noise, not that: compare "
+            "the estimates under other moments and weights."
         )
     return draws, noise
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Bools, Floats, Ints
-from firmsim.errors import InputError
 from firmsim.moments.sums import HomeMarkets
 from firmsim.sellers import Sellers
 
@@ -81,15 +80,9 @@ class Cells:
 
 def markets_of(exporter: str, markets: tuple[str, ...], firms: Floats) -> HomeMarkets:
     """Markets in which sales are measured against the mean."""
-    at = HomeMarkets(
+    return HomeMarkets(
         country=exporter, sector="", markets=markets, sellers=firms, mean_sales=np.ones(len(firms))
     )
-    if len(set(at.string_labels)) < len(at.string_labels):
-        raise InputError(
-            "Two strings of markets would have the same name, because a string joins its markets "
-            "with '-'. Rename the markets whose labels hold a hyphen."
-        )
-    return at
 
 
 def sellers_of(at: HomeMarkets, firms: Floats) -> Sellers:

@@ -21,12 +21,15 @@ def percentile_is_safe(firms: float, percentiles: Floats, window: int) -> Bools:
     return safe
 
 
-def publishable_strings(strings: Floats, totals: Floats, min_count: int) -> Bools:
-    """`totals` are the sellers in each of the top markets, and then in the home market if seen."""
-    top = len(strings).bit_length() - 1
-    member = np.arange(len(strings)) >> np.arange(top)[:, None] & 1
+def publishable_strings(strings: Floats, totals: Floats, min_count: int, *, others: bool) -> Bools:
+    """`totals` are the sellers in each of the top markets, and then in the home market if seen.
+
+    Without `others`, markets beyond the top ones, the empty string is a zero that anyone knows.
+    """
+    top, first = len(strings).bit_length() - 1, 0 if others else 1
+    member = np.arange(first, len(strings)) >> np.arange(top)[:, None] & 1
     # The number of exporters is not in the table, but it is often public.
-    adds_to = np.vstack([member, np.ones(len(strings))])
+    adds_to, strings = np.vstack([member, np.ones(len(strings) - first)]), strings[first:]
     shown = strings >= min_count
     for cell in np.flatnonzero(~shown).tolist():
         shown &= ~_cover(adds_to, strings, shown, cell, min_count)
@@ -37,7 +40,7 @@ def publishable_strings(strings: Floats, totals: Floats, min_count: int) -> Bool
             wider = np.column_stack([adds_to, np.arange(top + 1) == row])
             counts, cell = np.append(strings, rest), len(strings)
             shown &= ~_cover(wider, counts, np.append(shown, False), cell, min_count)[:-1]
-    return shown
+    return np.append(np.zeros(first, bool), shown)
 
 
 def _cover(adds_to: Floats, counts: Floats, shown: Bools, cell: int, min_count: int) -> Bools:

@@ -208,10 +208,11 @@ def _sample(table: pd.DataFrame, home: str, min_count: int, remarks: Remarks) ->
 def _safe_cells(sample: FirmSample, grids: list[Floats], min_count: int, remarks: Remarks) -> Cells:
     at, once, window = sample.at, np.ones(sample.size), window_for(min_count)
     totals = at.sellers[[*at.top_markets, *([at.home] if at.home >= 0 else [])]]
-    shown = publishable_strings(sample.strings(once), totals, min_count)
+    others = len(at.markets) > len(totals)
+    shown = publishable_strings(sample.strings(once), totals, min_count, others=others)
     # The two reasons share a count: told apart, they would say which blanks are small.
     why = f"fewer than {min_count} firms, or needed to hide such a count"
-    remarks.drop("strings", (~shown).sum(), why)
+    remarks.drop("strings", (~shown).sum() - (not others), why)
     kept: list[tuple[int, int, float]] = [(STRING, -1, x) for x in np.flatnonzero(shown).tolist()]
     sizes, thin = sample.distributions.sizes(once).reshape(STRING, -1), 0
     for kind in range(INTENSITY + 1 if at.home >= 0 else SALES + 1):

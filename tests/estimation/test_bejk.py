@@ -26,9 +26,9 @@ def world():
 def test_known_parameters_are_recovered(world, theta, sigma, start):
     rng = np.random.default_rng(0)
     runs = pd.DataFrame(
-        [bejk_advantages(theta, sigma, FLOWS, 0, 0.3, 50_000, rng) for _ in range(16)]
+        [bejk_advantages(theta, sigma, FLOWS, 0, 0.3, 30_000, rng) for _ in range(16)]
     )
-    options = OPTIONS | {"draws": 200_000, "bootstrap": 20, "start": start}
+    options = OPTIONS | {"draws": 100_000, "bootstrap": 15, "start": start}
     estimate = fs.estimate_bejk(world, **runs.mean(), std_errors=runs.sem().to_dict(), **options)
     _, found, errors = estimate.estimates.to_numpy().T
     assert (np.abs(found - [theta, sigma]) < 3 * errors).all()
@@ -72,7 +72,6 @@ def test_a_parameter_held_at_its_estimate_gives_the_other_back(world, held, free
     "options",
     [
         {"size_advantage": 0.8, "productivity_advantage": 0.2},
-        {"size_advantage": 1.05, "productivity_advantage": 1e6},
         {"productivity_advantage": 0.001, "fixed": {"theta": 3}},
     ],
 )

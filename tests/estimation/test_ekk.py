@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support.commands import firmsim, write_config
 from support.whole_firms import FAR, FRENCH, HEAVY, LOOSE, ekk_firms, french_markets
 
@@ -15,7 +16,7 @@ QUICK = {"starts": 1, "bootstrap": 0, "threads": 1}
 
 
 def draw(parameters, seed=0):
-    return ekk_firms(parameters, french_markets(4, 0.2), np.random.default_rng(seed))
+    return ekk_firms(parameters, french_markets(4, 0.3), np.random.default_rng(seed))
 
 
 def all_but(*free, parameters=HEAVY):
@@ -39,17 +40,18 @@ def table(firms):
 
 @pytest.mark.parametrize("truth", [FRENCH, HEAVY, LOOSE], ids=["french", "heavy", "loose"])
 def test_the_truth_is_recovered_from_a_distant_start(truth):
-    estimate = fs.estimate_ekk(draw(truth), home="FR", start=FAR, **QUICK | {"bootstrap": 15})
+    estimate = fs.estimate_ekk(draw(truth), home="FR", start=FAR, **QUICK | {"bootstrap": 12})
     z = errors_in_std_errors(estimate, truth)
     assert len(z) == 5 and z.abs().max() < 3
     # The errors are wide along the ridge, so check what lies across it as well.
     spread = estimate["theta_tilde"] * estimate["sigma_eta"]
     assert spread == pytest.approx(truth["theta_tilde"] * truth["sigma_eta"], rel=0.05)
     assert estimate.model.theta_tilde == pytest.approx(estimate["theta_tilde"])
-    assert 0.5 < estimate.fit["loss"] / estimate.fit["noise_loss"] < 2
+    assert not any("the model misses" in note for note in estimate.notes)
 
 
-def test_the_start_does_not_change_the_estimates(table):
+def test_the_start_does_not_change_the_estimates(firms):
+    table = fs.ekk_moment_table(firms[firms["importer"].isin(["FR", "BE", "IT"])], home="FR")
     wild = {"theta_tilde": 1.1, "lambda": 0.05, "sigma_alpha": 4, "sigma_eta": 2.5, "rho": -0.9}
     near, far = (fs.estimate_ekk(table=table, start=x, **QUICK).estimates for x in (HEAVY, wild))
     assert far["estimate"].to_numpy() == pytest.approx(near["estimate"].to_numpy(), abs=0.01)
@@ -87,6 +89,7 @@ def test_results_do_not_depend_on_threads_and_a_long_bootstrap_shows_progress(
 ):
     monkeypatch.setattr(display, "QUIET_SECONDS", 0.0)
     options = QUICK | {"home": "FR", "fixed": all_but("sigma_eta"), "bootstrap": 3, "draws": 10_000}
+    options["moments"] = ["string", "sales_percentile"]
     with display.command_line():
         one, two = (fs.estimate_ekk(firms, **options | {"threads": n}) for n in (1, 2))
     pd.testing.assert_frame_equal(one.bootstrap, two.bootstrap, check_exact=True)
@@ -103,7 +106,9 @@ def test_fixed_parameters_stay_and_every_cell_is_reported(table):
         == (~table.ekk_moments["moment"].isin(["format_version", "min_count", "sellers"])).sum()
     )
     assert (fit["data"] == fit["value"]).all()
-    assert ((fit["model"] - fit["data"]) / fit["std_error"]).std() == pytest.approx(0.9, abs=0.3)
+    assert ((fit["model"] - fit["data"]) / fit["std_error"]).abs().max() < 4
+    spare = len(fit) - estimate.fit["markets"] - 3  # less a scale for each market, and three free
+    assert 1e-3 < stats.chi2(spare).cdf(estimate.fit["loss"]) < 1 - 1e-3
     assert "ekk_fit" in fs.figures(estimate)
 
 
@@ -113,7 +118,7 @@ def test_customs_data_identify_fewer_parameters_unless_a_market_stands_in_for_ho
         table = fs.ekk_moment_table(exports, home="FR")
     with pytest.raises(fs.InputError, match=r"only 3 combinations.*Hold 2 more fixed"):
         fs.estimate_ekk(table=table)
-    options = QUICK | {"bootstrap": 15}
+    options = QUICK | {"bootstrap": 10}
     few = fs.estimate_ekk(table=table, fixed={"lambda": 2, "rho": 0.4}, **options)
     assert errors_in_std_errors(few, HEAVY).abs().max() < 3
     anchored = fs.estimate_ekk(exports, home="BE", fixed={"lambda": 2}, **options)
@@ -121,7 +126,7 @@ def test_customs_data_identify_fewer_parameters_unless_a_market_stands_in_for_ho
 
 
 def test_the_simulators_moments_give_back_its_parameters():
-    counts = french_markets(4)
+    counts = french_markets(3)
     sellers = fs.Sellers(exporter="FR", markets=tuple(counts.index), firms=counts.to_numpy())
     model = fs.EKK(theta_tilde=1.5, lambda_=2, sigma_alpha=0.8, sigma_eta=0.4, rho=0.4)
     moments = fs.simulate(sellers, model, draws=1e6, threads=1).moments

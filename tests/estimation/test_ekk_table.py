@@ -112,7 +112,7 @@ def test_no_small_string_follows_from_the_totals(seed):
     assert feasible_range(strings, strings >= 10, small[0]) == pytest.approx(
         [strings[small[0]]] * 2
     )
-    shown = publishable_strings(strings, np.zeros(0), 10)
+    shown = publishable_strings(strings, np.zeros(0), 10, others=True)
     for cell in small if shown.any() else ():
         low, high = feasible_range(strings, shown, cell)
         assert low == pytest.approx(0) and high >= 10 - 1e-6
@@ -122,9 +122,20 @@ def test_no_small_string_follows_from_the_totals(seed):
 
 def test_a_few_exporters_with_no_home_sales_do_not_follow_from_the_totals():
     strings = np.array([50.0, 400, 300, 200])
-    assert publishable_strings(strings, np.array([640.0, 500, 5000]), 10).all()
+    assert publishable_strings(strings, np.array([640.0, 500, 5000]), 10, others=True).all()
     # Two firms sell in the first market and not at home: its sellers, less its strings.
-    assert not publishable_strings(strings, np.array([602.0, 500, 5000]), 10)[[1, 3]].all()
+    assert not publishable_strings(strings, np.array([602.0, 500, 5000]), 10, others=True)[
+        [1, 3]
+    ].all()
+
+
+def test_the_empty_string_needs_no_cover_and_gives_none_where_it_cannot_occur():
+    strings = np.array([0.0, 400, 300, 200, 100, 90, 80, 70])
+    assert publishable_strings(strings, np.zeros(0), 10, others=False)[1:].all()
+    strings[7] = 3
+    shown = publishable_strings(strings, np.zeros(0), 10, others=False)
+    low, high = feasible_range(strings, np.append(True, shown[1:]), 7)
+    assert low == pytest.approx(0) and high >= 10
 
 
 def test_the_command_writes_a_table_that_gives_the_firms_estimates(firms, tmp_path):
@@ -199,7 +210,6 @@ def test_format_1_is_read_and_a_later_format_is_refused(tmp_path):
         (lambda t: t, {"min_count": 0}, "min_count"),
         (lambda t: t, {"percentiles": [0.5]}, "per cents"),
         (lambda t: t, {"percentiles": 50}, "Give a list"),
-        (lambda t: t.replace({"importer": {"CH": "BE-DE"}}), {}, "same name"),
     ],
 )
 def test_bad_input_is_refused(change, options, message):

@@ -9,7 +9,7 @@ from firmsim.cli.output import CHECK_FAILED, say_where, show, shown_warnings
 from firmsim.config import Config
 from firmsim.config.jobs import Job, Resources
 from firmsim.errors import FirmsimError
-from firmsim.runtime import thread_count
+from firmsim.runtime import say, thread_count
 from firmsim.runtime.cluster import connected
 from firmsim.storage import save_result
 from firmsim.storage.folder import require_writable
@@ -46,6 +46,9 @@ def carry_out(
             }
             save_result(result, out, report=report, context=context)
     summary, record = result.summary(), result.record()
+    for note in dict.fromkeys(record.get("notes", ())):
+        if note not in summary and note not in caveats:  # such as a column that was not used
+            say(f"Note: {note}")
     credit = record.get("credit", "")
     show(summary if credit in summary else f"{summary}\nData: {credit}")
     say_where(out, report=report)

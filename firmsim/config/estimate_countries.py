@@ -33,6 +33,8 @@ class _CountrySection(EstimateSection):
         scheduler: Any = None,
     ) -> "Estimate":
         options = self._from_model(config) | self.options()
+        if self.method != "gravity" and "seed" in config.simulation.model_fields_set:
+            options.setdefault("seed", config.simulation.seed)
         for name in self.required:
             if name not in options:
                 raise InputError(f"The method {self.method!r} needs {name}. Add it to [estimate].")

@@ -1,5 +1,6 @@
 """What `run`, `solve` and `estimate` do with a config: calls to the public API, in order."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -10,7 +11,7 @@ import firmsim
 from firmsim.config.document import Config
 from firmsim.config.policy import POLICY_TABLES, analyse
 from firmsim.data import Inputs
-from firmsim.errors import InputError
+from firmsim.errors import FirmsimWarning, InputError
 from firmsim.results import Result
 from firmsim.world import World
 
@@ -44,6 +45,13 @@ class Job:
 def _world(config: Config, inputs: Inputs) -> World:
     if inputs.world is None:
         raise InputError("An equilibrium needs trade flows. Add flows or dataset to [data].")
+    sets_rates = (s.instrument == "tariff" and (s.value or s.file) for s in config.shock)
+    if config.data.tariff_unit == "percent" and any(sets_rates):
+        message = (
+            'tariff_unit = "percent" does not apply to shocks. A value of 0.25 is 25% there, unless '
+            "a file writes it with a % sign."
+        )
+        warnings.warn(message, FirmsimWarning, stacklevel=2)
     return config.aggregate.apply(inputs.world)
 
 

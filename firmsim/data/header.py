@@ -169,6 +169,8 @@ class Matcher:
                     f'If it is, rename it or set columns = {{ {ours} = "{heading}" }}; if not, '
                     f"delete it or set columns = {{ {ours} = false }}."
                 )
+                if not self.kind.required:  # shock and aggregation files take no options
+                    remedy = "If it is, rename it; if not, delete it."
                 if difflib.SequenceMatcher(None, fold(heading), fold(ours)).ratio() >= 0.8:
                     raise InputError(f"{name}: is the column {heading!r} the {ours}? {remedy}")
                 if fold(ours) in fold(heading):

@@ -74,6 +74,11 @@ class Shock(ABC):
         table: pd.DataFrame = read_table(self.file, "shock")
         known = getattr(self.file, "attrs", {})  # a table that was read before keeps its origin
         table.attrs |= {key: known[key] for key in ("name", "checksums") if key in known}
+        if "year" in table and table["year"].nunique() > 1:
+            years = listed(map(str, sorted(table["year"].unique())))
+            raise InputError(
+                f"The {self.instrument} shock's table has the years {years}. Keep one year's rows."
+            )
         amounts = [name for name in ("factor", "value") if name in table]
         labels = [name for name in _LABELS if name in table]
         sized = len(amounts) == 1 and amounts[0] in self.amounts
@@ -145,7 +150,8 @@ def _positions(table: pd.DataFrame, axis: str, known: tuple[str, ...]) -> Any:
 class LinkShock(Shock):
     """`country` picks the links into and out of it.
 
-    A domestic link is shocked only if one country alone is named as both exporter and importer.
+    A domestic link is shocked only if a row of the file names it, or if one country alone is
+    named as both exporter and importer.
     """
 
     axes = ("sector", "importer", "exporter")
@@ -246,11 +252,24 @@ def apply_shocks(economy: Economy, shocks: Iterable[Shock]) -> tuple[Conditions,
                 f"{shock!r} makes tariffs of up to {np.expm1(now.tariff.max()):.0%}. Rates are "
                 "fractions: 0.25 is 25%."
             )
+        if isinstance(shock, LinkShock) and (both := _also_at_home(economy, before, now)):
+            caveats.append(
+                f"{shock!r} also applies to the domestic sales of {listed(both)}. To shock trade "
+                "alone, delete the rows whose exporter is the importer."
+            )
         if shock.factor != 1 and not _matters(economy, before, now):
             caveats.append(f"{shock!r} changes nothing: {_WHY_IDLE[shock.instrument]}.")
     if named.any():
         now = replace(now, deficit=_financed(economy, now.deficit, named))
     return now, caveats
+
+
+def _also_at_home(economy: Economy, before: Conditions, now: Conditions) -> list[str]:
+    """The countries whose domestic link changed, if cross-border links changed too."""
+    arrays = ("iceberg", "tariff", "fixed_cost")
+    changed = np.any([getattr(before, name) != getattr(now, name) for name in arrays], axis=(0, 1))
+    at_home = np.flatnonzero(np.diagonal(changed)) if (changed & economy.foreign).any() else []
+    return [economy.countries[i] for i in at_home]
 
 
 _WHY_IDLE = {

@@ -1,5 +1,6 @@
 """Which model each sector has."""
 
+import difflib
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -34,6 +35,7 @@ def sector_models(
     table = world.parameters if data_parameters else {}
     kinds = [(common | dict(table.get(s, {})) | own.get(s, {})).get("kind") for s in world.sectors]
     _require_known(common, kinds)
+    _check_columns(table)
     models = {}
     for name in world.sectors:
         try:
@@ -73,11 +75,22 @@ def _require_known(common: Keys, kinds: list[Any]) -> None:
             raise unknown_name(f"{' or '.join(kinds)} parameter", key, known)
 
 
+def _check_columns(table: Mapping[str, Keys]) -> None:
+    """A misspelt column of the sectors table would leave its parameter at [model]'s value."""
+    known = ["kind", *{key: None for kind in KINDS for key in model_keys(kind)}]
+    for column in sorted({key for keys in table.values() for key in keys} - set(known)):
+        if difflib.get_close_matches(column, known, cutoff=0.75):
+            raise unknown_name("column of the sectors table:", column, known)
+        message = f"The sectors table's column {column!r} is no model parameter, and is not used."
+        warnings.warn(message, FirmsimWarning, stacklevel=3)
+
+
 def _warn_if_overridden(common: Keys, table: list[Keys]) -> None:
     for key in common:
-        if all(key in keys and keys[key] != common[key] for keys in table):
+        other = _SAME_PARAMETER.get(key)
+        if all(other in keys or keys.get(key, common[key]) != common[key] for keys in table):
             warnings.warn(
-                f"{key} = {common[key]!r} is not used: the data give {key} for every sector. "
+                f"{key} = {common[key]!r} is not used: the data set it for every sector. "
                 "Set data_parameters to false to use yours.",
                 FirmsimWarning,
                 stacklevel=3,

@@ -42,6 +42,8 @@ INDUSTRIES: dict[str | None, tuple[Any, Any]] = {
     "melitz": (selection.Selection, selection.usual_shape),
     "ricardian": (competition.Competition, competition.usual_shape),
 }
+# The largest q. Draws stop at a rank of e⁻⁶⁰⁰, which leaves out e^(−600(1−q)) of sales.
+HEAVIEST_TAIL = 0.986
 
 
 def solve_on_firms(
@@ -150,6 +152,11 @@ def _industry(
 ) -> tuple[Industry, dict[str, Any]]:
     build, usual = INDUSTRIES[model.population]
     if distribution is None:
+        if model.q > HEAVIEST_TAIL:
+            raise InputError(
+                f"With (sigma − 1)/theta = {model.q:.4g}, the firms that make much of total sales "
+                f"are too large to draw. Keep it below {HEAVIEST_TAIL}, or use solve and simulate."
+            )
         name = usual.__name__.lower()
         return build(world, model, usual(model.theta)), {"distribution": name}
     if not isinstance(distribution, Distribution):

@@ -68,15 +68,15 @@ def recovery():
             print(f"  {variant:24}", " ".join(cells), flush=True)
 
 
-def coverage(data_sets=30):
+def coverage(data_sets=30, names=("French", "heavy tail")):
     """Smaller data sets: how often the truth is within 2 and 3 standard errors."""
-    for name in ("French", "heavy tail"):
+    for name in names:
         truth, fits = pd.Series(TRUTHS[name]), []
         for seed in range(data_sets):
             firms = ekk_firms(truth, french_markets(6, 0.3), np.random.default_rng(seed))
             fits.append(fs.estimate_ekk(firms, home="FR", starts=1, bootstrap=20, seed=seed))
         found, errors = (
-            pd.DataFrame([fit.estimates.set_index("parameter")[column] for fit in fits])
+            pd.DataFrame([fit.estimates[column].to_numpy() for fit in fits], columns=truth.index)
             for column in ("estimate", "std_error")
         )
         z = ((found - truth) / errors).abs()

@@ -48,8 +48,8 @@ def _world(config: Config, inputs: Inputs) -> World:
     sets_rates = (s.instrument == "tariff" and (s.value or s.file) for s in config.shock)
     if config.data.tariff_unit == "percent" and any(sets_rates):
         message = (
-            'tariff_unit = "percent" does not apply to shocks. A value of 0.25 is 25% there, unless '
-            "a file writes it with a % sign."
+            'tariff_unit = "percent" does not apply to shocks. A value of 0.25 is 25% there, '
+            "unless a file writes it with a % sign."
         )
         warnings.warn(message, FirmsimWarning, stacklevel=2)
     return config.aggregate.apply(inputs.world)

@@ -268,7 +268,7 @@ def _also_at_home(economy: Economy, before: Conditions, now: Conditions) -> list
     """The countries whose domestic link changed, if cross-border links changed too."""
     arrays = ("iceberg", "tariff", "fixed_cost")
     changed = np.any([getattr(before, name) != getattr(now, name) for name in arrays], axis=(0, 1))
-    at_home = np.flatnonzero(np.diagonal(changed)) if (changed & economy.foreign).any() else []
+    at_home = np.flatnonzero(np.diagonal(changed) & (changed & economy.foreign).any())
     return [economy.countries[i] for i in at_home]
 
 

@@ -38,6 +38,7 @@ def test_tariffs_are_set_or_scaled_in_order():
     assert_allclose(tariffs[:, 0], WORLD.tariffs[:, 0] / 2)
 
 
+@pytest.mark.filterwarnings("ignore:.*domestic sales of c2")
 def test_a_file_is_its_rows_and_is_read_once(tmp_path):
     path = tmp_path / "shock.csv"
     path.write_text("exporter,importer,factor\nc0,c1,0.9\nc2,c2,1.1\n")

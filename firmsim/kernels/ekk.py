@@ -41,14 +41,16 @@ def _clear_hurdles(pairs: Candidates, count: int, exporter: Exporter) -> None:
 def _reach_consumers(pairs: Candidates, count: int, exporter: Exporter, scenario: int) -> None:
     """Arkolakis: a firm reaches the share 1 − v^(λq) of a market's consumers."""
     q, lambda_, offset = exporter.q, exporter.lambda_, scenario * len(pairs.h)
-    for pair in range(count):
+    alone = len(exporter.handicap) == 1  # then there is no handicap to look up
+    for pair in range(0 if alone else count):
         handicap = item(exporter.handicap, scenario * len(exporter.density) + pairs.market[pair])
         store(pairs.sales, offset + pair, item(pairs.log_v, pair) + handicap)
     for at in range(0, count, WIDTH):
-        log_size = maximum(load(pairs.sales, offset + at) * -q, 0.0)
+        log_v = load(pairs.log_v, at) if alone else load(pairs.sales, offset + at)
+        log_size = maximum(log_v * -q, 0.0)
         scale, size, unreached = load(pairs.scale, at), exp(log_size), exp(log_size * -lambda_)
         if abs(lambda_ - 1) > 1e-5:
-            effort = (1.0 - exp(log_size * (1 - lambda_))) * (lambda_ / (lambda_ - 1))
+            effort = (1.0 - size * unreached) * (lambda_ / (lambda_ - 1))
         else:
             effort = log_size * lambda_ * fma(log_size, (1 - lambda_) / 2, 1.0)
         store(pairs.sales, offset + at, scale * size * (1.0 - unreached))

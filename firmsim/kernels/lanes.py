@@ -228,6 +228,19 @@ def item(_: Any, array: Any, index: Any) -> Any:
 
 
 @_primitive
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start fetching an element that will soon be changed."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address, whole = _address(context, builder, signature, values, types.int8), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, whole, whole, whole])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, whole(1), whole(3), whole(1)])  # to write, soon, data
+
+    return types.none(array, types.intp), generate
+
+
+@_primitive
 def add_into(_: Any, array: Any, index: Any, terms: Any) -> Any:
     """Add a tuple of floats to the elements from `index` on, in one vector operation."""
     lanes = Lanes(types.float64, len(terms))

@@ -23,15 +23,25 @@ def make_key(seed: int, label: str) -> int:
 
 
 @inline
+def _round(state: tuple[Vector, ...]) -> tuple[Vector, ...]:
+    c0, c1, c2, c3, k0, k1 = state
+    # High halves hold rubbish between rounds; the multiplier ignores it for free.
+    first, second = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
+    c0, c2 = (second >> 32) ^ (c1 ^ k0), (first >> 32) ^ (c3 ^ k1)
+    return c0, second, c2, first, k0 + 0x9E3779B9, k1 + 0xBB67AE85
+
+
+@inline
+def _five_rounds(state: tuple[Vector, ...]) -> tuple[Vector, ...]:
+    # Written out, because LLVM leaves a loop rolled and then spreads the keys anew in each round.
+    return _round(_round(_round(_round(_round(state)))))
+
+
+@inline
 def philox(key: int, c0: Vector, c1: Vector, c2: Vector, c3: Vector) -> tuple[Vector, ...]:
     """Four words from four counter words, all scalars or all lanes."""
-    k0, k1 = key & _LOW, (key >> 32) & _LOW
-    for _ in range(10):
-        # High halves hold rubbish between rounds; the multiplier ignores it for free.
-        first, second = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
-        c0, c1, c2, c3 = (second >> 32) ^ (c1 ^ k0), second, (first >> 32) ^ (c3 ^ k1), first
-        k0, k1 = k0 + 0x9E3779B9, k1 + 0xBB67AE85
-    return c0 & _LOW, c1 & _LOW, c2 & _LOW, c3 & _LOW
+    state = _five_rounds(_five_rounds((c0, c1, c2, c3, key & _LOW, (key >> 32) & _LOW)))
+    return state[0] & _LOW, state[1] & _LOW, state[2] & _LOW, state[3] & _LOW
 
 
 @inline

@@ -7,7 +7,7 @@ import numpy as np
 from firmsim.arrays import Floats, Ints
 from firmsim.kernels.compile import inline, kernel
 from firmsim.kernels.elementary import log
-from firmsim.kernels.lanes import add_into, as_bits, item, store
+from firmsim.kernels.lanes import add_into, as_bits, item, prefetch, store
 
 # A histogram's bins are the leading bits of a float: 256 to each doubling, from 2⁻²⁴ to 2²⁴.
 OCTAVES, FINE, COARSE = 48, 256, 4
@@ -148,6 +148,9 @@ def tally_firms(
 @kernel
 def add_cells(fine: Floats, cells: Any, masses: Floats) -> None:
     for record in range(len(masses)):
+        ahead = min(record + 24, len(masses) - 1)  # the histograms are larger than the cache
+        for slot in range(3):
+            prefetch(fine, item(cells, 3 * ahead + slot))
         for slot in range(3):
             add_into(fine, item(cells, 3 * record + slot), (masses[record],))
 

@@ -1,6 +1,7 @@
 """Moments of a table of real firms, by the definitions and the code used for simulated ones."""
 
 import os
+import warnings
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats, ratio
-from firmsim.errors import InputError, unknown_name
+from firmsim.errors import FirmsimWarning, InputError, unknown_name
 from firmsim.kernels.rows import Rows
 from firmsim.models.base import require_number
 from firmsim.moments.sums import GROUPS, HomeMarkets, MomentSums
@@ -34,6 +35,12 @@ def observed_moments(firms: Source, *, home: str, labour_share: float = 1.0) -> 
             raise InputError(
                 f"home is {home!r}, but the table of firms has {near!r}. Use one label."
             )
+        if home not in markets:  # a home under another label would count as an export market
+            message = (
+                f"No importer in the table of firms is {home!r}, so every row is taken as an "
+                "export. If home sales are there under another label, set home to it."
+            )
+            warnings.warn(message, FirmsimWarning, stacklevel=2)
         sellers, mean_sales = _by_market(rows, markets)
         at = HomeMarkets(
             country=home,

@@ -201,3 +201,10 @@ def test_bad_observed_firms_name_the_remedy(bejk, change, message):
     firms = pd.DataFrame({"firm": "a", "importer": ["C1", "C2"], "sales": 1.0} | change)
     with pytest.raises(fs.InputError, match=message):
         fs.simulate(bejk, draws=1_000, home=HOME, observed=firms)
+
+
+def test_a_home_that_is_not_among_the_markets_is_pointed_out():
+    firms = pd.DataFrame({"firm": ["a", "a", "b"], "importer": ["FR", "BE", "FR"], "sales": 1.0})
+    with pytest.warns(fs.FirmsimWarning, match="every row is taken as an export"):
+        moments = fs.observed_moments(firms, home="France")
+    assert indexed(moments)["exporters", "", ""] == 2

@@ -8,9 +8,12 @@ The default is `speed`, which needs the data sets. The others take minutes and n
 import sys
 import time
 import warnings
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import firmsim as fs
 
@@ -18,7 +21,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support import known_worlds as known
 
 
-def speed():
+def speed() -> None:
     world, panel = fs.load_dataset("manufacturing2017"), fs.load_table("gravity_panel", "flows")
     covariates = fs.load_table("gravity_panel", "covariates")
     fs.estimate_price_gaps(world, bootstrap=0)  # compiles
@@ -45,7 +48,13 @@ def speed():
         print(f"{name:48}{time.perf_counter() - wall:8.2f}{time.process_time() - cpu:8.2f}")
 
 
-def study(name, truth, parameter, replicate, replications=100):
+def study(
+    name: str,
+    truth: float,
+    parameter: str,
+    replicate: Callable[..., fs.Estimate],
+    replications: int = 100,
+) -> None:
     """Print the estimates' mean and spread, their mean error, and the 95% intervals' coverage."""
     rows = []
     for replication in range(replications):
@@ -63,11 +72,13 @@ def study(name, truth, parameter, replicate, replications=100):
     )
 
 
-def price_gap_study(name, truth, options, replications):
+def price_gap_study(
+    name: str, truth: dict[str, Any], options: dict[str, Any], replications: int
+) -> None:
     """15 countries and 50 prices, with noisy flows. The search starts at five times the truth."""
     economy = known.Economy.random(np.random.default_rng(7), 15)
 
-    def replicate(rng, seed):
+    def replicate(rng: np.random.Generator, seed: int) -> fs.Estimate:
         flows, prices = economy.flows(rng, 0.4), economy.prices(rng, 50, 4.0, **truth)
         return fs.estimate_price_gaps(
             flows, prices=prices, covariates=economy.covariates, seed=seed, start={"theta": 20},
@@ -77,12 +88,12 @@ def price_gap_study(name, truth, options, replications):
     study(f"price_gaps theta: {name}", 4.0, "theta", replicate, replications)
 
 
-def coverage():
+def coverage() -> None:
     """The target is 90% to 98%."""
     price_gap_study("EK, every default", {}, {}, 200)
 
 
-def variants():
+def variants() -> None:
     """The options of price_gaps, with fewer simulations and draws to save time."""
     cases = {
         "second order": ({}, {"order": 2}),
@@ -98,7 +109,7 @@ def variants():
         price_gap_study(name, truth, options | {"simulations": 10, "bootstrap": 40}, 100)
 
 
-def two_stage():
+def two_stage() -> None:
     """60 countries, θ = 4 and σ = 3, so the true exponent is 2."""
     cases = {
         "its own equations": (known.akgul_world, {}),
@@ -107,13 +118,18 @@ def two_stage():
     }
     for name, (generate, options) in cases.items():
 
-        def replicate(rng, seed, generate=generate, options=options):
+        def replicate(
+            rng: np.random.Generator,
+            seed: int,
+            generate: Callable[..., pd.DataFrame] = generate,
+            options: dict[str, Any] = options,
+        ) -> fs.Estimate:
             return fs.estimate_two_stage(generate(rng, 60, 4.0, 3.0, **options), theta=4.0)
 
         study(f"two_stage power_law: {name}", 2.0, "power_law", replicate)
 
 
-def melitz():
+def melitz() -> None:
     """12 countries with tariffs. Foreign flows have log errors of standard deviation 0.2."""
     cases = {
         "elasticity fixed": (0.27, False),
@@ -122,7 +138,12 @@ def melitz():
     }
     for name, (fixed, at_home) in cases.items():
 
-        def replicate(rng, seed, fixed=fixed, at_home=at_home):
+        def replicate(
+            rng: np.random.Generator,
+            seed: int,
+            fixed: float | None = fixed,
+            at_home: bool = at_home,
+        ) -> fs.Estimate:
             flows = known.melitz_world(np.random.default_rng(7), 12, 4.75, 3.8, 0.27)[0]
             noisy = (flows["exporter"] != flows["importer"]) | at_home
             flows["value"] *= np.exp(rng.normal(0, 0.2, len(flows)) * noisy)
@@ -133,7 +154,7 @@ def melitz():
         study(f"melitz theta: {name}", 4.75, "theta", replicate)
 
 
-def main(parts=("speed",)):
+def main(parts: Sequence[str] = ("speed",)) -> None:
     studies = {job.__name__: job for job in (speed, coverage, variants, two_stage, melitz)}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fs.FirmsimWarning)

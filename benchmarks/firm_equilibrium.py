@@ -6,6 +6,8 @@ python benchmarks/firm_equilibrium.py --coverage  standard errors and verdicts o
 
 import sys
 import time
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -21,18 +23,18 @@ CASES = {
 }
 
 
-def timed(function, *arguments, **options):
+def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, str]:
     wall, cpu = time.perf_counter(), time.process_time()
     result = function(*arguments, **options)
     return result, f"{time.perf_counter() - wall:8.1f}{time.process_time() - cpu:8.1f}"
 
 
-def solve(world, name, **options):
+def solve(world: fs.World, name: str, **options: Any) -> Any:
     model, distribution = CASES[name]
     return fs.solve_on_firms(world, model, shocks=CUT, distribution=distribution, **options)
 
 
-def on_firms(world):
+def on_firms(world: fs.World) -> None:
     print("Largest gap from the closed forms (quadrature for the lognormal), in points")
     print(f"{'':20}{'draws':>12}{'wall s':>8}{'CPU s':>8}{'wage':>9}{'welfare':>9}  verdict")
     for name in CASES:
@@ -50,7 +52,7 @@ def on_firms(world):
             )
 
 
-def finite_worlds(world, replications=20):
+def finite_worlds(world: fs.World, replications: int = 20) -> None:
     print(f"\nTypical gap of {replications} finite worlds from the continuum, in points")
     print(f"{'':20}{'firms':>12}{'wall s':>8}{'CPU s':>8}{'share':>9}{'welfare':>9}  verdict")
     for model in (MELITZ, EK, BEJK):
@@ -69,7 +71,7 @@ def finite_worlds(world, replications=20):
             )
 
 
-def coverage(world, seeds=40, draws=100_000):
+def coverage(world: fs.World, seeds: int = 40, draws: int = 100_000) -> None:
     print(
         f"Wages and welfare over {seeds} seeds of {draws:,} draws; z is error over standard error"
     )
@@ -84,7 +86,7 @@ def coverage(world, seeds=40, draws=100_000):
     print(f"With no bias and sound errors: 95%, 1.03, {seeds**-0.5:.2f} and about 0.")
 
 
-def main():
+def main() -> None:
     world = fs.load_dataset("manufacturing2017")
     if "--coverage" in sys.argv:
         coverage(world)

@@ -8,7 +8,9 @@ The default is `speed`, which needs the manufacturing2017 data set. The others t
 import sys
 import time
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,11 +23,11 @@ from support.whole_firms import FAR, FRENCH, HEAVY, LOOSE, ekk_firms, french_mar
 TRUTHS = {"French": FRENCH, "heavy tail": HEAVY, "loose hierarchy": LOOSE}
 
 
-def full_size(truth, seed):
+def full_size(truth: dict[str, Any], seed: int) -> pd.DataFrame:
     return ekk_firms(truth, french_markets(), np.random.default_rng(seed))
 
 
-def speed():
+def speed() -> None:
     firms, world = full_size(FRENCH, 0), fs.load_dataset("manufacturing2017")
     bejk = {"home": "USA", "size_advantage": 4.8, "productivity_advantage": 0.33}
     bejk["labour_share"] = 0.25
@@ -51,7 +53,7 @@ def speed():
         print(f"{name:54}{time.perf_counter() - wall:9.1f}{time.process_time() - cpu:9.1f}")
 
 
-def recovery():
+def recovery() -> None:
     """One full-size data set for each truth, fitted from one distant start."""
     variants = {
         "default": {"bootstrap": 50},
@@ -68,7 +70,7 @@ def recovery():
             print(f"  {variant:24}", " ".join(cells), flush=True)
 
 
-def coverage(data_sets=30, names=("French", "heavy tail")):
+def coverage(data_sets: int = 30, names: Sequence[str] = ("French", "heavy tail")) -> None:
     """Smaller data sets: how often the truth is within 2 and 3 standard errors."""
     for name in names:
         truth, fits = pd.Series(TRUTHS[name]), []
@@ -86,7 +88,7 @@ def coverage(data_sets=30, names=("French", "heavy tail")):
         print(f"{name}, {data_sets} data sets\n{pd.DataFrame(rows).T.round(3)}", flush=True)
 
 
-def scale(data_sets=12):
+def scale(data_sets: int = 12) -> None:
     """Fitted scales against sample means, where sales have infinite variance."""
     sellers, errors = french_markets(6, 0.1), {"fitted": [], "mean": []}
     for seed in range(data_sets):
@@ -101,7 +103,7 @@ def scale(data_sets=12):
     print(f"Root mean square error, {data_sets} data sets\n{pd.DataFrame(rms).T.round(3)}")
 
 
-def main():
+def main() -> None:
     warnings.simplefilter("ignore", fs.FirmsimWarning)
     studies = {study.__name__: study for study in (speed, recovery, coverage, scale)}
     for name in sys.argv[1:] or ["speed"]:

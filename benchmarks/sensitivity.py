@@ -7,7 +7,9 @@ the points with a caveat. Rows of 1993 data need nafta1993 in the cache.
 import sys
 import time
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +28,7 @@ NESTED = {
 }
 
 
-def real_cases():
+def real_cases() -> Iterator[tuple[Any, ...]]:
     try:
         world = dataset("nafta1993")
     except DataAbsent:
@@ -45,7 +47,7 @@ def real_cases():
     yield "1993, free entry in one sector", world, one, {}
 
 
-def random_cases():
+def random_cases() -> Iterator[tuple[Any, ...]]:
     world = linked(1, countries=10, sectors=10, factors=3)
     yield "random, fixed entry", world, FIXED, {}
     yield "random, free entry", world, FREE, {}
@@ -59,7 +61,7 @@ def random_cases():
     )
 
 
-def main():
+def main() -> None:
     warnings.simplefilter("ignore", fs.FirmsimWarning)
     print("Tariffs are halved; theta and sigma vary. One thread unless stated. Target: 30 s.")
     print(f"{'':38}{'solved':>7}{'caveats':>8}{'wall s':>8}{'own CPU s':>10}")

@@ -6,8 +6,10 @@ python benchmarks/solver.py [--free-entry]    # the flag adds free entry on the 
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +19,12 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support.random_worlds import hard_case, linked
 
 
-def timed(job):
+def timed(job: Callable[[], Any]) -> tuple[Any, float]:
     start = time.process_time()
     return job(), time.process_time() - start
 
 
-def report(name, world, model, **options):
+def report(name: str, world: fs.World, model: Any, **options: Any) -> None:
     eq, solving = timed(partial(fs.solve, world, model, **options))
     channels, splitting = timed(lambda: eq.welfare)
     total = channels.groupby("country", sort=False)["log_change"].sum().to_numpy()
@@ -33,7 +35,7 @@ def report(name, world, model, **options):
     )
 
 
-def nafta(free_entry):
+def nafta(free_entry: bool) -> None:
     world = fs.load_dataset("nafta1993")
     options = {
         "shocks": fs.Tariff(file=fs.load_table("nafta1993", "nafta_tariffs")),
@@ -52,7 +54,7 @@ def nafta(free_entry):
         report(f"nafta1993, 17 Melitz sectors, {entry} entry", world, models, **options)
 
 
-def hard_worlds(count=500):
+def hard_worlds(count: int = 500) -> None:
     """Trade must balance country by country, however little of it is left."""
     solved, worst, slowest, start = 0, 0.0, 0.0, time.process_time()
     for seed in range(count):
@@ -71,7 +73,7 @@ def hard_worlds(count=500):
     )
 
 
-def main():
+def main() -> None:
     warnings.simplefilter("ignore", fs.FirmsimWarning)
     cut = fs.Iceberg(0.95)
     fs.solve(linked(0, 10, 10), fs.EK(theta=5), shocks=cut)  # imports are not solving

@@ -11,7 +11,7 @@ from pathlib import Path
 WARM_RUNS = 5
 
 
-def timed(arguments, environment):
+def timed(arguments: list[str], environment: dict[str, str]) -> tuple[float, float]:
     """The wall and CPU seconds of one command."""
     before, start = os.times(), time.perf_counter()
     command = [sys.executable, "-m", "firmsim", *arguments]
@@ -20,7 +20,7 @@ def timed(arguments, environment):
     return wall, sum(after[2:4]) - sum(before[2:4])
 
 
-def main():
+def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         caches = {"NUMBA_CACHE_DIR": str(folder / "numba"), "MPLCONFIGDIR": str(folder / "mpl")}

@@ -2,6 +2,7 @@
 
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ MODEL = fs.Melitz(theta=4.5, sigma=3.8)
 FIRMS, WORLDS = 100_000, 200
 
 
-def gains():
+def gains() -> pd.DataFrame:
     """In per cent of real income, by country, with deficits removed."""
     world = fs.solve(fs.load_dataset("manufacturing2017"), MODEL, deficits="remove").world
     lognormal = fs.solve_on_firms(
@@ -33,7 +34,7 @@ def gains():
     return 100 * pd.DataFrame(columns).sort_values("pareto")
 
 
-def draw(table, relative):
+def draw(table: pd.DataFrame, relative: pd.DataFrame) -> Any:
     figure, (levels, changes) = new_figure(1, 2, height=5.6, sharey=True, width_ratios=(2, 3))
     rows = np.arange(len(table))
     levels.barh(rows, table["pareto"], color=GREY)
@@ -50,7 +51,7 @@ def draw(table, relative):
     return figure
 
 
-def main():
+def main() -> None:
     table = gains()
     relative = 100 * (table.div(table["pareto"], axis=0) - 1)
     both = pd.concat({"gains, %": table, "over the Pareto's, %": relative}, axis=1)

@@ -13,13 +13,34 @@ if TYPE_CHECKING:
 _Names = dict[str, str | Literal[False]]
 _Direction = Literal["exports", "imports"]
 _Mark = Literal[".", ","]
+_TariffUnit = Literal["fraction", "percent"]
 
 
 def _as_list(labels: Any) -> Any:
     return [labels] if isinstance(labels, str) else labels
 
 
-class DataSection(Section):
+class ReadingKeys(Section):
+    """How a table is read. Any section that names a file can take these keys."""
+
+    year: StrictInt | None = None
+    columns: dict[str, str | Literal[False] | _Names] | None = None
+    direction: _Direction | dict[str, _Direction] | None = None
+    encoding: str | dict[str, str] | None = None
+    decimal: _Mark | dict[str, _Mark] | None = None
+    sheet: str | dict[str, str] | None = None
+    tariff_unit: _TariffUnit | dict[str, _TariffUnit] | None = None
+    drop: Annotated[tuple[str, ...], BeforeValidator(_as_list)] | None = None
+
+    def reading_options(self) -> dict[str, Any]:
+        """The keys that say how tables are read, as arguments of `read_table`."""
+        from firmsim.data.options import ReadingOptions
+
+        names = ReadingOptions.__annotations__
+        return {name: value for name, value in self if name in names and value is not None}
+
+
+class DataSection(ReadingKeys):
     """A data set or files, and how to read them. `false` ignores a data set's own table."""
 
     dataset: str | None = None
@@ -34,20 +55,11 @@ class DataSection(Section):
     covariates: Literal[False] | ConfigPath | None = None
     firms: ConfigPath | None = None
 
-    year: StrictInt | None = None
-    columns: dict[str, str | Literal[False] | _Names] | None = None
-    direction: _Direction | dict[str, _Direction] | None = None
-    encoding: str | dict[str, str] | None = None
-    decimal: _Mark | dict[str, _Mark] | None = None
-    sheet: str | dict[str, str] | None = None
-    tariff_unit: Literal["fraction", "percent"] | None = None
-    drop: Annotated[tuple[str, ...], BeforeValidator(_as_list)] | None = None
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.dataset and self.flows:
             raise InputError("[data] has both dataset and flows. Keep one of them.")
-        if self.dataset and self.tariff_unit:
+        if self.dataset and isinstance(self.tariff_unit, str):
             raise InputError("A data set's tariffs need no tariff_unit. Remove it from [data].")
         for name in ("output", "inputs", "final_demand", "sectors", "factors"):
             if getattr(self, name) and not (self.dataset or self.flows):
@@ -57,9 +69,8 @@ class DataSection(Section):
     def load(self) -> "Inputs":
         from firmsim.data.inputs import TABLES, Inputs
 
-        options = {name: value for name, value in self if value is not None}
-        tables = {name: options.pop(name) for name in TABLES if name in options}
-        inputs = Inputs(dataset=options.pop("dataset", None), tables=tables, options=options)
+        tables = {name: value for name, value in self if name in TABLES and value is not None}
+        inputs = Inputs(dataset=self.dataset, tables=tables, options=self.reading_options())
         if not inputs.present:
             raise InputError(
                 '[data] names no data. Give flows = "flows.csv", or a data set, as in '

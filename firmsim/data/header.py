@@ -29,13 +29,18 @@ _ALIASES = {
 }
 # i and j mean the opposite in some papers, so they count only beside BACI's v.
 _BACI = {"exporter": "i", "importer": "j", "sector": "k", "value": "v", "year": "t"}
-_REPORTER = ("reporter", "reporteriso", "reporteriso3", "reportercode", "reporterdesc")
+_REPORTER = tuple(f"reporter{end}" for end in ("", "iso", "iso3", "code", "desc", "name"))
+_TRADE = {"value", "trade", "flow", "flows", "tradeflow", "tradevalue", "primaryvalue", "flowdesc"}
 _PARTNER = tuple(name.replace("reporter", "partner") for name in _REPORTER)
 _TITLE_ROWS_OF_MATRIX = 20
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$|[\s_]*%$|[\s_](km|pct|percent)$")
 DIRECTION_REMEDY = (
     'Set direction = "exports" if each {0} is the exporter, or direction = "imports" if it is '
     "the importer."
+)
+_TARIFF_DIRECTION_REMEDY = (
+    'The reporter of a tariff is usually the importer, who levies it: set direction = "imports". '
+    'If the rows are those of a table of exports, set direction = "exports".'
 )
 
 
@@ -88,12 +93,28 @@ class Matcher:
         aliases.update(fold(alias) for ours, alias in self.kind.aliases if ours == name)
         if name in _BACI and {"i", "j", "v"} <= set(folded):
             aliases.add(_BACI[name])
-        if name in ("exporter", "importer") and self.options.direction:
-            reports = (name == "exporter") == (self.options.direction == "exports")
+        if name in ("exporter", "importer") and (direction := self.direction(folded)):
+            reports = (name == "exporter") == (direction == "exports")
             aliases.update(
                 [text for text in (_REPORTER if reports else _PARTNER) if text in folded][:1]
             )
         return aliases
+
+    def direction(self, header: Sequence[str]) -> str | None:
+        """What the reporter of a table with this header reports."""
+        if self.options.direction:
+            return self.options.direction
+        of_flows = self.options.of_flows.direction if self.options.of_flows else None
+        if self._is_schedule(header):
+            # Beside flows that exporters report, it could follow them or the custom.
+            return None if of_flows == "exports" else "imports"
+        return of_flows
+
+    def _is_schedule(self, header: Sequence[str]) -> bool:
+        """Whether this is a table of tariffs alone, which the importer levies and reports."""
+        if not self.kind.tariffs or self.kind.name == "flows":
+            return False
+        return _TRADE.isdisjoint(map(fold, header))
 
     def score(self, row: Sequence[str]) -> float:
         """1 or more if the row has every column needed; less, the fewer it has."""
@@ -139,17 +160,21 @@ class Matcher:
         missing = [ours for ours in (*stated, *self.kind.required) if ours not in found]
         if self.kind.one_of and found.keys().isdisjoint(self.kind.one_of):
             missing.append(" or ".join(self.kind.one_of))
-        if not missing:
+        reporter = not set(_REPORTER).isdisjoint(map(fold, header))
+        unplaced = {"exporter", "importer"}.intersection(self.kind.labels).difference(found)
+        undirected = reporter and unplaced and not self.direction(header)
+        if not (missing or (undirected and len(unplaced) == 2)):
             return
         has = f"Its columns are {quoted(filter(None, header), 12)}."
-        if missing[0] in stated:
+        if missing and missing[0] in stated:
             theirs = self.options.columns[missing[0]]
             raise InputError(f"{name} has no column {theirs!r}. {has} Correct it in columns.")
-        reporter = not set(_REPORTER).isdisjoint(map(fold, header))
-        if reporter and not self.options.direction and missing[0] in ("exporter", "importer"):
+        if undirected:
+            remedy = DIRECTION_REMEDY.format("reporter")
+            if self.kind.tariffs and self.kind.name != "flows":
+                remedy = _TARIFF_DIRECTION_REMEDY
             raise InputError(
-                f"{name} has a reporter and a partner, which do not say who sells to whom. "
-                + DIRECTION_REMEDY.format("reporter")
+                f"{name} has a reporter and a partner, which do not say who sells to whom. {remedy}"
             )
         example = ", ".join(f'{ours.split()[0]} = "..."' for ours in missing)
         raise InputError(
@@ -169,8 +194,6 @@ class Matcher:
                     f'If it is, rename it or set columns = {{ {ours} = "{heading}" }}; if not, '
                     f"delete it or set columns = {{ {ours} = false }}."
                 )
-                if not self.kind.required:  # shock and aggregation files take no options
-                    remedy = "If it is, rename it; if not, delete it."
                 if difflib.SequenceMatcher(None, fold(heading), fold(ours)).ratio() >= 0.8:
                     raise InputError(f"{name}: is the column {heading!r} the {ours}? {remedy}")
                 if fold(ours) in fold(heading):

@@ -23,6 +23,7 @@ class Kind:
     one_of: tuple[str, ...] = ()  # optional columns, of which one is needed
     aliases: tuple[tuple[str, str], ...] = ()  # (column, another heading for it)
     keep_others: bool = False
+    tariffs: tuple[str, ...] = ()  # rates that take `tariff_unit`, and are checked for percentages
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -42,6 +43,7 @@ _KINDS = (
         signed=("tariff",),
         rates=("tariff",),
         keep_others=True,
+        tariffs=("tariff",),
     ),
     Kind("output", ("country", "sector"), ("output",), optional=("sector",)),
     Kind(
@@ -95,6 +97,8 @@ _KINDS = (
     ),
 )
 KINDS = {kind.name: kind for kind in _KINDS}
+# Tables that other parts of a config name. [data] can give options for each.
+SIDE_FILES = ("shock", "mapping", "productivity", "wages", "moments")
 
 
 def kind_named(kind: str | Kind) -> Kind:

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from firmsim.data.cells import STORED
+from firmsim.data.cells import SPACES, STORED
 from firmsim.data.messages import listed, quoted
 from firmsim.storage.text import unprotect
 
@@ -26,6 +26,11 @@ def clean(text: str) -> str:
     formula = _EXCEL_TEXT.fullmatch(text)
     label = formula.group(1) if formula else unprotect(text.lstrip(STORED))
     return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", label))
+
+
+def normalised(label: str) -> str:
+    """A label typed in a config or a call, in the form that it has when read from a table."""
+    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", label.strip(SPACES)))
 
 
 def squeezed(label: str) -> str:

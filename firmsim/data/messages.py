@@ -2,12 +2,18 @@
 
 import inspect
 import os
+import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from firmsim.data.cells import STORED
-from firmsim.errors import FirmsimWarning
+from firmsim.errors import FirmsimWarning, InputError
+
+_OPTION = re.compile(r"\b(columns|direction|encoding|decimal|sheet|scale|tariff_unit)(?= = )")
+_side_table: ContextVar[str | None] = ContextVar("side_table", default=None)
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
@@ -27,8 +33,27 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 def caveat(notes: list[str], text: str) -> None:
     """A note that could change the numbers, so it is also shown at once."""
+    text = _addressed(text)
     notes.append(text)
     warnings.warn(text, FirmsimWarning, stacklevel=_first_caller_outside())
+
+
+@contextmanager
+def addressed_to(table: str | None) -> Iterator[None]:
+    """Word each remedy for this table alone, as in sheet.output, so that it spares the others."""
+    token = _side_table.set(table)
+    try:
+        yield
+    except InputError as error:
+        error.args = (_addressed(str(error)),)
+        raise
+    finally:
+        _side_table.reset(token)
+
+
+def _addressed(text: str) -> str:
+    table = _side_table.get()
+    return _OPTION.sub(lambda option: f"{option[0]}.{table}", text) if table else text
 
 
 def _shortened(text: str) -> str:

@@ -1,5 +1,7 @@
 """What must hold within one table, whatever it is used for."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from firmsim.data import labels, limits
@@ -28,8 +30,10 @@ def checked(table: Table, options: Options, *, rate_stated: bool) -> Table:
         _refuse_totals(table, "countries", COUNTRY_COLUMNS)
     if table.kind.name in ("flows", "sellers", "firms", "output"):
         _refuse_totals(table, "sectors", SECTOR_COLUMNS)
-    if "tariff" in table.kind.numbers and "tariff" in table:
-        table = _checked_tariffs(table, rate_stated)
+    for name in filter(table.__contains__, table.kind.tariffs):
+        table = _checked_tariffs(table, name, rate_stated)
+        if not rate_stated:
+            _note_unit_of_flows(table, options)
     _refuse_bad_numbers(table)
     _refuse_duplicates(table)
     if "distance" in table.kind.numbers and "distance" in table:
@@ -58,9 +62,11 @@ def require_year_column(tables: list[Table], year: int | None) -> None:
 
 
 def _of_year(table: Table, options: Options) -> Table:
-    if options.year is None or "year" not in table:
-        return table
     years = years_of(table)
+    if options.year is None and options.of_flows and len(years) > 1:
+        options = replace(options, year=options.of_flows.year)
+    if options.year is None or not years:
+        return table
     if options.year not in years:
         ignore = f", or set columns.{table.kind.name}.year = false" * (not options.main)
         raise InputError(
@@ -130,12 +136,21 @@ def _refuse_totals(table: Table, what: str, columns: tuple[str, ...]) -> None:
         )
 
 
-def _checked_tariffs(table: Table, unit_stated: bool) -> Table:
-    tariffs = table.numbers("tariff")
+def _note_unit_of_flows(table: Table, options: Options) -> None:
+    if options.of_flows and options.of_flows.tariff_unit == "percent":
+        caveat(
+            table.notes,
+            f"{table.name}: tariffs were read as fractions (0.05 is 5%), though those of the flows "
+            'are in percent. Set tariff_unit = "percent" or tariff_unit = "fraction" to settle it.',
+        )
+
+
+def _checked_tariffs(table: Table, name: str, unit_stated: bool) -> Table:
+    tariffs = table.numbers(name)
     domestic = table.is_domestic()
     if (at_home := domestic & np.isnan(tariffs)).any():
         table.notes.append(f"{table.name}: empty tariffs on domestic sales were read as zero.")
-        table.frame["tariff"] = tariffs = np.where(at_home, 0.0, tariffs)
+        table.frame[name] = tariffs = np.where(at_home, 0.0, tariffs)
     high = tariffs >= 1
     # Real schedules have a few peaks above 100%. In percent, nearly every rate is 1 or more.
     mostly_high = high.sum() > (tariffs > 0).sum() / 4
@@ -145,14 +160,14 @@ def _checked_tariffs(table: Table, unit_stated: bool) -> Table:
             "the tariff is {}, which looks like a percentage, but 0.05 is 5%",
             'Set tariff_unit = "percent", or tariff_unit = "fraction" if tariffs of 100% and more '
             "are meant. If the column is 1 + tariff, subtract 1.",
-            show="tariff",
+            show=name,
         )
-    table.refuse(tariffs <= -1, "the tariff is {}", "Give a rate above -1.", show="tariff")
+    table.refuse(tariffs <= -1, "the tariff is {}", "Give a rate above -1.", show=name)
     table.refuse(
         domestic & (tariffs != 0),
         "the tariff on domestic sales is {}",
         "Set it to 0: tariffs apply only across a border.",
-        show="tariff",
+        show=name,
     )
     if high.any() and not unit_stated:
         table.notes.append(

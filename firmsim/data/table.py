@@ -1,7 +1,7 @@
 """The one reader, which every table goes through."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Unpack
 
 import pandas as pd
 import pyarrow.compute as pc
@@ -13,8 +13,8 @@ from firmsim.data.formats import NamedFrame, Source, read_cells, source_path
 from firmsim.data.header import DIRECTION_REMEDY, Matcher, fold, unit_of
 from firmsim.data.kinds import Kind, kind_named
 from firmsim.data.matrix import unpivot
-from firmsim.data.messages import caveat, counted, listed, quoted
-from firmsim.data.options import Columns, Options, PerTable, options_for
+from firmsim.data.messages import addressed_to, caveat, counted, listed, quoted
+from firmsim.data.options import Options, ReadingOptions, options_for, side_file_options
 from firmsim.data.tidy import Table
 from firmsim.errors import InputError
 
@@ -29,26 +29,33 @@ def read_table(
     source: Source,
     kind: str | Kind,
     *,
-    year: int | None = None,
-    columns: Columns = None,
-    direction: PerTable = None,
-    encoding: PerTable = None,
-    decimal: PerTable = None,
-    sheet: PerTable = None,
-    tariff_unit: str | None = None,
-    drop: str | Iterable[str] = (),
+    data_options: Mapping[str, Any] | None = None,
+    **options: Unpack[ReadingOptions],
 ) -> pd.DataFrame:
     """Read a file or a DataFrame as one kind of table, under firmsim's column names.
 
-    The options are those of `read_world`. Every year is kept unless `year` is given. The
-    result's `attrs` hold the table's `name`, the reader's `notes` and the file's `checksums`.
+    Parameters
+    ----------
+    source
+        A path or a DataFrame.
+    kind
+        What the table must hold.
+    data_options
+        For a file that goes with the data, such as a shock's: the options of [data].
+    **options
+        Those of `read_world`. Every year is kept unless `year` is given.
+
+    Returns
+    -------
+    DataFrame
+        Its `attrs` hold the table's `name`, the reader's `notes` and the file's `checksums`.
     """
-    given = {
-        "year": year, "columns": columns, "direction": direction, "encoding": encoding,
-        "decimal": decimal, "sheet": sheet, "tariff_unit": tariff_unit, "drop": drop,
-    }  # fmt: skip
-    table = parse(source, kind_named(kind), given)
-    rules.require_year_column([table], year)
+    kind = kind_named(kind)
+    if data_options is None:
+        table = parse(source, kind, options)
+    else:
+        table = _parse(source, kind, side_file_options(kind, options, data_options))
+    rules.require_year_column([table], options.get("year"))
     return table.to_frame()
 
 
@@ -57,14 +64,20 @@ def parse(
 ) -> Table:
     """A checked table. `main` is false for one that accompanies the flows."""
     options = options_for(kind, given, main=main, ours=isinstance(source, NamedFrame))
-    path, notes = source_path(source, kind.name), list[str]()
-    with sources.reading(str(path)):
-        cells = read_cells(source, Matcher(kind, options), notes)
-        body, positions = _body(cells, kind, options, notes)
-    frame, rate_stated = _frame(body, positions, cells, kind, options, notes)
-    checksums = {} if path is None else sources.checksums_of(path)
-    table = Table(body.name, kind, frame, notes, checksums)
-    return rules.checked(table, options, rate_stated=rate_stated)
+    return _parse(source, kind, options)
+
+
+def _parse(source: Source | NamedFrame, kind: Kind, options: Options) -> Table:
+    path = source_path(source, kind.name)
+    notes: list[str] = []
+    with addressed_to(None if options.main else kind.name):
+        with sources.reading(str(path)):
+            cells = read_cells(source, Matcher(kind, options), notes)
+            body, positions = _body(cells, kind, options, notes)
+        frame, rate_stated = _frame(body, positions, cells, kind, options, notes)
+        checksums = {} if path is None else sources.checksums_of(path)
+        table = Table(body.name, kind, frame, notes, checksums)
+        return rules.checked(table, options, rate_stated=rate_stated)
 
 
 def _body(
@@ -80,7 +93,7 @@ def _body(
     if cells.spare:
         columns.refuse_spill(body)
     if flow_at is not None:
-        body = _one_direction(body, flow_at, options.direction, notes)
+        body = _one_direction(body, flow_at, matcher.direction(cells.header), notes)
     positions = _without_empty(body, kind, positions, notes)
     headings = {name: body.header[at] for name, at in positions.items()}
     renamed = [f"{head!r} as {name}" for name, head in headings.items() if fold(head) != fold(name)]
@@ -161,13 +174,12 @@ def _frame(
         elif name == "year":
             typed[name] = columns.year_column(body, at)
         else:
-            unit = options.tariff_unit if name == "tariff" else None
+            unit = options.tariff_unit if name in kind.tariffs else None
             typed[name] = numbers.field(at, name, kind, unit)
     typed |= {name: columns.other_column(body, at, numbers) for name, at in others.items()}
-    tariff = numbers.columns.get(positions.get("tariff", -1))
-    stated = bool(
-        tariff and (options.tariff_unit or tariff.percent.any() or unit_of(tariff.heading))
-    )
+    tariffs = [numbers.columns[positions[name]] for name in kind.tariffs if name in positions]
+    marked = any(each.percent.any() or unit_of(each.heading) for each in tariffs)
+    stated = bool(options.tariff_unit) or marked
     return pd.DataFrame(typed, index=body.rows, copy=False), stated
 
 

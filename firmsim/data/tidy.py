@@ -50,6 +50,8 @@ class Table:
         return np.asarray(pd.Index(known).get_indexer(labels.categories)[labels.codes])
 
     def is_domestic(self) -> Bools:
+        if "exporter" not in self or "importer" not in self:
+            return np.zeros(len(self.frame), dtype=bool)
         known = tuple(self.labels("exporter", "importer"))
         return np.asarray(self.indices("exporter", known) == self.indices("importer", known))
 

@@ -2,13 +2,19 @@
 
 import glob
 import os
+import sys
+import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import cast
+from typing import TypeVar, cast
 
 from firmsim.errors import InputError
+
+Outcome = TypeVar("Outcome")
+
+_PAUSES_SECONDS = (0.01, 0.05, 0.25, 1.0)
 
 
 class WriteError(InputError):
@@ -18,11 +24,11 @@ class WriteError(InputError):
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path that becomes `path` if the block ends well, and vanishes if not."""
-    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    scratch = _scratch_for(path)
     try:
         yield scratch
         flush_to_disk(scratch)
-        scratch.replace(path)
+        patiently(scratch.replace, path)
     finally:
         with suppress(OSError):
             scratch.unlink()
@@ -33,6 +39,34 @@ def remove_scratch(path: Path) -> None:
     with suppress(OSError):
         for scratch in path.parent.glob(f".{glob.escape(path.name)}.????????.partial"):
             scratch.unlink()
+
+
+def probe_folder(folder: Path) -> None:
+    """Raise OSError unless a file can be written in `folder`, which must exist.
+
+    `tempfile` will not do. On Windows it takes a refusal for a clash of names, and tries up to
+    two billion others. `os.access` will not either, as it ignores Windows' access lists.
+    """
+    probe = _scratch_for(folder / "probe")
+    try:
+        with probe.open("xb") as file:
+            file.write(bytes(4096))
+            file.flush()
+            os.fsync(file.fileno())
+    finally:
+        with suppress(OSError):
+            probe.unlink()
+
+
+def patiently(action: Callable[..., Outcome], *paths: Path) -> Outcome:
+    """Open, rename or delete a file. Windows refuses that for a moment while it scans the file."""
+    if sys.platform == "win32":
+        for pause in _PAUSES_SECONDS:
+            try:
+                return action(*paths)
+            except PermissionError:
+                time.sleep(pause)
+    return action(*paths)
 
 
 def flush_to_disk(path: Path) -> None:
@@ -53,3 +87,7 @@ def explaining_write_errors(path: Path) -> Iterator[None]:
             f"Cannot write to {path}: {reason}. Earlier results are untouched. "
             "Choose a folder that you can write to and that has room."
         ) from error
+
+
+def _scratch_for(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")

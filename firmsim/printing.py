@@ -1,0 +1,50 @@
+"""Text for an output that is not UTF-8, such as a pipe or a log file on Windows."""
+
+import codecs
+import sys
+
+# The name of the codec error handler below, for `errors=`.
+SPELL_OUT = "firmsim.spell_out"
+
+_SPELLINGS = {
+    "−": "-",
+    "–": "-",
+    "×": "x",
+    "≤": "<=",
+    "≥": ">=",
+    "α": "alpha",
+    "β": "beta",
+    "δ": "delta",
+    "ε": "epsilon",
+    "η": "eta",
+    "θ": "theta",
+    "λ": "lambda",
+    "ρ": "rho",
+    "σ": "sigma",
+    "τ": "tau",
+}
+
+
+def for_output(text: str) -> str:
+    """The text in characters that standard output can take. Under UTF-8 it is unchanged."""
+    encoding = getattr(sys.stdout, "encoding", None)
+    if not isinstance(encoding, str):
+        return text
+    return text.encode(encoding, SPELL_OUT).decode(encoding)
+
+
+def _spell_out(error: UnicodeError) -> tuple[str | bytes, int]:
+    """Write σ as sigma. Other characters get Python's escapes, so that labels stay distinct."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    text = error.object
+    character = text[error.start]
+    before = text[max(error.start - 1, 0) : error.start]
+    after = text[error.start + 1 : error.start + 2]
+    within_a_word = character.isalpha() and (before.isalpha() or after.isalpha())
+    if character in _SPELLINGS and not within_a_word:
+        return _SPELLINGS[character], error.start + 1
+    return character.encode("ascii", "backslashreplace").decode("ascii"), error.start + 1
+
+
+codecs.register_error(SPELL_OUT, _spell_out)

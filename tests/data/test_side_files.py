@@ -9,7 +9,6 @@ from firmsim import FirmsimWarning
 from firmsim.data import normalised, read_table
 from firmsim.data.kinds import KINDS
 
-
 TARIFFS = replace(KINDS["shock"], tariffs=("value",))
 
 

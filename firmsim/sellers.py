@@ -7,6 +7,7 @@ import pandas as pd
 
 from firmsim.arrays import Floats
 from firmsim.errors import InputError
+from firmsim.spelling import normalised
 from firmsim.world import checked_array, checked_labels
 
 _COLUMNS = ("firms", "mean_sales", "sellers_ratio", "sales_ratio")
@@ -27,6 +28,7 @@ class Sellers:
     checksums: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "exporter", normalised(self.exporter))
         object.__setattr__(self, "markets", checked_labels("markets", self.markets))
         for name in _COLUMNS:
             if getattr(self, name) is not None:

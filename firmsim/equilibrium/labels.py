@@ -8,6 +8,7 @@ import numpy as np
 from firmsim.arrays import Bools, Floats
 from firmsim.errors import InputError, unknown_name
 from firmsim.models.base import require_number
+from firmsim.spelling import normalised, normalised_keys
 
 Labels = str | Sequence[str] | None
 ByLabel = float | Mapping[str, float]
@@ -15,8 +16,8 @@ ByLabel = float | Mapping[str, float]
 
 def as_tuple(labels: str | Iterable[str]) -> tuple[str, ...]:
     if isinstance(labels, str) or not isinstance(labels, Iterable):
-        return (str(labels),)
-    return tuple(map(str, labels))
+        return (normalised(str(labels)),)
+    return tuple(normalised(str(label)) for label in labels)
 
 
 def selected(what: str, labels: Labels, known: Sequence[str]) -> Bools:
@@ -36,6 +37,7 @@ def by_label(what: str, values: ByLabel, known: Sequence[str], default: float) -
     """One number for each of `known`, from one number for all or from a partial mapping."""
     if not isinstance(values, Mapping):
         return np.full(len(known), float(values))
+    values = normalised_keys(values)
     for name in values:
         if name not in known:
             raise unknown_name(what, name, known)
@@ -51,7 +53,9 @@ def each_value(values: Any) -> list[float]:
 
 def copied(values: Any) -> Any:
     """So that a frozen option does not change with the user's mapping."""
-    return {k: copied(v) for k, v in values.items()} if isinstance(values, Mapping) else values
+    if not isinstance(values, Mapping):
+        return values
+    return {label: copied(value) for label, value in normalised_keys(values).items()}
 
 
 def listed(names: Iterable[str], most: int = 5) -> str:

@@ -9,6 +9,7 @@ from firmsim.equilibrium.labels import listed
 from firmsim.errors import FirmsimWarning, InputError, unknown_name
 from firmsim.models import KINDS, build_model, model_keys
 from firmsim.models.base import Model
+from firmsim.spelling import normalised_keys
 from firmsim.world import World
 
 Keys = Mapping[str, Any]
@@ -29,7 +30,7 @@ def sector_models(
     `data_parameters` is false, and `sectors` overrides both for the sectors that it names.
     """
     common = _spelled(keys)
-    own = {name: _spelled(overrides) for name, overrides in (sectors or {}).items()}
+    own = {name: _spelled(overrides) for name, overrides in normalised_keys(sectors or {}).items()}
     for name in own:
         world.sector_index(name)
     table = world.parameters if data_parameters else {}
@@ -106,6 +107,7 @@ def models_by_sector(world: World, model: Model | Mapping[str, Model]) -> tuple[
             f"The model is {model!r}. Give one of {names} with its parameters, such as "
             "EK(theta=4), or a mapping from each sector to one."
         )
+    model = normalised_keys(model)
     for name in model:
         world.sector_index(name)
     if missing := [name for name in world.sectors if name not in model]:

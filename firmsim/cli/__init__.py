@@ -9,13 +9,14 @@ from contextlib import suppress
 from typing import Any, NoReturn
 
 from firmsim.errors import FirmsimError, InputError
+from firmsim.printing import SPELL_OUT
 
 
 def main() -> NoReturn:
     """Run the command in `sys.argv` and exit with its status."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a label that the terminal cannot show is no error
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=SPELL_OUT)
     # Imports make millions of objects that never die. Scanning them took a fifth of the demo.
     gc.set_threshold(100_000)
     # After a stop, Python's helper process frees a local cluster's locks. That is no news.
@@ -59,7 +60,10 @@ def _catch_stop_signals() -> list[int]:
         received.append(number)
         raise KeyboardInterrupt
 
-    for number in (signal.SIGINT, signal.SIGTERM):
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if sys.platform == "win32":
+        numbers.append(signal.SIGBREAK)  # Ctrl-Break
+    for number in numbers:
         if signal.getsignal(number) is not signal.SIG_IGN:  # as for a shell's background job
             with suppress(ValueError):  # not in the main thread
                 signal.signal(number, stop)

@@ -1,5 +1,7 @@
 """What a command prints: results on standard output, everything else on standard error."""
 
+import errno
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +15,12 @@ CHECK_FAILED = 4
 
 
 def show(text: str) -> None:
-    print(printable(text), flush=True)
+    try:
+        print(printable(text), flush=True)
+    except OSError as error:
+        if sys.platform == "win32" and error.errno == errno.EINVAL:  # its word for a closed pipe
+            raise BrokenPipeError from error
+        raise
 
 
 def say_where(folder: Path, *, report: bool) -> None:

@@ -9,10 +9,13 @@ from firmsim.cli.output import CHECK_FAILED, say_where, show, shown_warnings
 from firmsim.config import Config
 from firmsim.config.jobs import Job, Resources
 from firmsim.errors import FirmsimError
+from firmsim.results import Result
 from firmsim.runtime import say, thread_count
 from firmsim.runtime.cluster import connected
+from firmsim.runtime.files import patiently
 from firmsim.storage import save_result
 from firmsim.storage.folder import require_writable
+from firmsim.storage.locking import occupying
 from firmsim.storage.saving import REPORT
 
 CHECKPOINT = "checkpoint.npz"
@@ -28,10 +31,30 @@ def carry_out(
     report: bool = True,
 ) -> int:
     """Do the job, save and summarise its result, and return the exit status."""
-    out, start = out.expanduser(), time.perf_counter()
+    out = out.expanduser()
     job.require_section(config)
     thread_count(threads)
-    require_writable(out, [*job.files, *([REPORT] if report else [])], config.input_files())
+    # The whole job, and not only its save, holds the folder, as its checkpoint is there too.
+    with occupying(out):
+        require_writable(out, [*job.files, *([REPORT] if report else [])], config.input_files())
+        result, caveats = _do_and_save(job, config, out, threads, scheduler, report=report)
+    summary = result.summary()
+    record = result.record()
+    for note in dict.fromkeys(record.get("notes", ())):
+        if note not in summary and note not in caveats:  # such as a column that was not used
+            say(f"Note: {note}")
+    credit = record.get("credit", "")
+    show(summary if credit in summary else f"{summary}\nData: {credit}")
+    say_where(out, report=report)
+    passed = (record.get("verdict") or {}).get("passed")
+    return 0 if passed is None or passed else CHECK_FAILED
+
+
+def _do_and_save(
+    job: Job, config: Config, out: Path, threads: int | None, scheduler: str | None, *, report: bool
+) -> tuple[Result, list[str]]:
+    """The saved result, and the warnings that were shown on the way."""
+    start = time.perf_counter()
     checkpoint = out / CHECKPOINT if job.resumes else None
     with shown_warnings() as caveats, _resumable(checkpoint):
         inputs = config.data.load()
@@ -45,15 +68,7 @@ def carry_out(
                 "notes": caveats,
             }
             save_result(result, out, report=report, context=context)
-    summary, record = result.summary(), result.record()
-    for note in dict.fromkeys(record.get("notes", ())):
-        if note not in summary and note not in caveats:  # such as a column that was not used
-            say(f"Note: {note}")
-    credit = record.get("credit", "")
-    show(summary if credit in summary else f"{summary}\nData: {credit}")
-    say_where(out, report=report)
-    passed = (record.get("verdict") or {}).get("passed")
-    return 0 if passed is None or passed else CHECK_FAILED
+    return result, caveats
 
 
 @contextmanager
@@ -68,7 +83,10 @@ def _resumable(checkpoint: Path | None) -> Iterator[None]:
         raise
     # One that this job did not write is from other work, which may yet be resumed.
     if checkpoint is not None and _version(checkpoint) not in (None, before):
-        checkpoint.unlink()
+        try:
+            patiently(checkpoint.unlink)
+        except OSError as error:
+            say(f"Warning: Cannot remove {checkpoint}: {error.strerror}. It can be deleted.")
 
 
 def _version(checkpoint: Path | None) -> tuple[int, int] | None:

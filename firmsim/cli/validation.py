@@ -10,6 +10,7 @@ import pandas as pd
 
 from firmsim.cli.output import CHECK_FAILED, say_where, show
 from firmsim.errors import InputError
+from firmsim.printing import for_output
 from firmsim.runtime import say
 from firmsim.storage.folder import require_writable
 from firmsim.storage.saving import REPORT
@@ -67,7 +68,9 @@ def _lines(heading: str, rows: pd.DataFrame, width: int) -> Iterator[str]:
 
 
 def _indented(text: str, width: int, spaces: int) -> list[str]:
-    return textwrap.wrap(text, width, initial_indent=" " * spaces, subsequent_indent=" " * spaces)
+    indent = " " * spaces
+    # Symbols are spelled out first, if they must be, so that the columns stay in line.
+    return textwrap.wrap(for_output(text), width, initial_indent=indent, subsequent_indent=indent)
 
 
 def _figure(value: float, digits: int) -> str:

@@ -27,7 +27,7 @@ def replacing(path: Path) -> Iterator[Path]:
     scratch = _scratch_for(path)
     try:
         yield scratch
-        flush_to_disk(scratch)
+        patiently(flush_to_disk, scratch)
         patiently(scratch.replace, path)
     finally:
         with suppress(OSError):

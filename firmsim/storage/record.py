@@ -48,7 +48,7 @@ def build_record(result: Result, context: Mapping[str, Any] | None = None) -> di
 
 def write_record(record: Mapping[str, Any], folder: Path) -> None:
     text = json.dumps(plain(record), indent=2, ensure_ascii=False, allow_nan=False)
-    (folder / RECORD).write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
+    (folder / RECORD).write_bytes(f"{text}\n".encode("utf-8", errors="backslashreplace"))
 
 
 def read_record(folder: Path) -> dict[str, Any]:
@@ -59,7 +59,7 @@ def read_record(folder: Path) -> dict[str, Any]:
         raise InputError(
             f"Cannot read {path}: {error.strerror}. Give a folder of results that firmsim wrote."
         ) from error
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is damaged ({error}). Restore it, or run again.") from error
     require_readable(record.get("format_version") if isinstance(record, dict) else None, path)
     files = record.get("files")

@@ -43,8 +43,13 @@ def test_a_file_that_the_user_wrote_or_edited_is_never_replaced(earlier, name):
     before = snapshot(earlier)
     with pytest.raises(fs.InputError, match="Move or delete it"):
         require_writable(earlier, ["both.csv", "new.csv"])
-    with pytest.raises(fs.InputError, match="Move or delete it"):
+    assert snapshot(earlier) == before
+    with pytest.raises(fs.InputError, match="Move or delete it") as refusal:
         save(numbered(2, "both", "new"), earlier)
+    (kept,) = earlier.glob("kept-*")
+    assert str(kept) in str(refusal.value)
+    assert fs.load(kept).new["value"][0] == 2
+    shutil.rmtree(kept)
     assert snapshot(earlier) == before
 
 

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from firmsim import runtime
 from firmsim.arrays import Floats
 from firmsim.errors import InputError
@@ -13,15 +11,16 @@ from firmsim.estimation.smm import Simulator
 from firmsim.kernels.rows import Rows
 from firmsim.kernels.tally import add_cells
 from firmsim.moments.sums import HomeMarkets, Sums
-from firmsim.simulation.population import ROWS_IN_BATCH, Batch, Population, split
+from firmsim.simulation.batches import Batch, Batches
+from firmsim.simulation.population import ROWS_IN_BATCH, Population
 
 FEWEST_DRAWS = 10_000
 
 
-def large_batches(population: Population, draws: int) -> list[Batch]:
+def large_batches(population: Population, draws: int) -> Batches:
     """As few batches as memory allows: a search calls the kernel hundreds of times."""
     count = -(-draws * len(population.markets) // ROWS_IN_BATCH)
-    return split(np.arange(count + 1) * draws // count, equal_shares=False)
+    return Batches(draws, count)
 
 
 def home_rows(population: Population, batch: Batch) -> Rows:

@@ -16,7 +16,8 @@ from firmsim.kernels.ranks import THINNING, uniforms
 from firmsim.kernels.rows import Rows
 from firmsim.moments.tables import SCENARIOS
 from firmsim.runtime import ordered_map, progress
-from firmsim.simulation.population import Batch, Population
+from firmsim.simulation.batches import Batch
+from firmsim.simulation.population import Population
 
 ROWS_IN_FRAME = 2**18  # about
 _SAMPLE_DRAWS, _MOST_SAMPLE_DRAWS = 2**21, 10**10
@@ -47,18 +48,24 @@ def _weighted_frame(population: Population, job: tuple[Batch, range]) -> pd.Data
     return firm_frame(population, population.draw(*job)[1])
 
 
+def _source_groups(population: Population, sources: range, draws: int) -> list[range]:
+    """A large batch is listed a few sources at a time, which keeps each frame small."""
+    rows = draws * len(population.markets) * population.scenarios
+    step = max(len(population.sources) * ROWS_IN_FRAME // rows, 1)
+    return [sources[first : first + step] for first in range(0, len(sources), step)]
+
+
 def weighted_firms(
     population: Population, draws: int, sources: range, threads: int | None
 ) -> Iterator[pd.DataFrame]:
     """The very firms that the run summed, with their weights."""
-    jobs = []
-    for batch in population.batches(draws):
-        # A large batch is listed a few sources at a time, which keeps each frame small.
-        rows = (batch.stop - batch.start) * len(population.markets) * population.scenarios
-        step = max(len(population.sources) * ROWS_IN_FRAME // rows, 1)
-        jobs += [(batch, sources[first : first + step]) for first in range(0, len(sources), step)]
+    batches = population.batches(draws)
+    sizes = batches.sizes()
+    groups = {size: _source_groups(population, sources, size) for size in sizes}
+    jobs = ((batch, group) for batch in batches for group in groups[batch.stop - batch.start])
+    total = sum(len(groups[size]) * number for size, number in sizes.items())
     frames = ordered_map(partial(_weighted_frame, population), jobs, threads=threads)
-    with progress("Listing firms", len(jobs)) as advance, closing(frames):
+    with progress("Listing firms", total) as advance, closing(frames):
         for frame in frames:
             yield frame
             advance()

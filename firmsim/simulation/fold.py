@@ -10,7 +10,8 @@ from firmsim.arrays import Bools
 from firmsim.moments.outcomes import outcome_tables, tally_outcomes
 from firmsim.moments.sums import GroupedSums, HomeMarkets, MomentSums, Sums
 from firmsim.moments.tables import moment_table
-from firmsim.simulation.population import Batch, Ratios
+from firmsim.simulation.batches import Batch
+from firmsim.simulation.population import Ratios
 from firmsim.simulation.reconciliation import Ledger
 from firmsim.simulation.sectors import Sector
 

@@ -14,8 +14,9 @@ from firmsim.kernels.ranks import RANK, SHIFT, uniforms
 from firmsim.kernels.rows import Rows
 from firmsim.models.log_utility import LogUtility
 from firmsim.moments.sums import HomeMarkets
+from firmsim.simulation.batches import Batch, Batches
 from firmsim.simulation.conditions import Conditions
-from firmsim.simulation.population import NO_SOURCES, Batch, Ratios, Target
+from firmsim.simulation.population import NO_SOURCES, Ratios, Target
 from firmsim.simulation.ranked import RankedFirms
 
 TILT = 4  # a weighted rank is a uniform to this power, so that thin links get draws too
@@ -95,10 +96,10 @@ class ChokedFirms(RankedFirms):
             "profit_share": ((sales - costs).sum(axis=1), sales.sum(axis=1)),
         }
 
-    def targets(self, batches: list[Batch]) -> Iterator[Target]:
+    def targets(self, batches: Batches) -> Iterator[Target]:
         at, theta = self.conditions, self.theta
         reach = (np.exp(self.log_cutoff) / self._widest) ** (1 / TILT if self.tail else 1)
-        draws = np.where(self._sellers > 0, self._allocation * batches[-1].stop * reach, 0.0)
+        draws = np.where(self._sellers > 0, self._allocation * batches.draws * reach, 0.0)
         yield Target("trade_share", "link", at.shares, draws, is_share=True, adds_up=True)
         carried = ratio(1, ratio(np.nan_to_num(at.shares) ** 2, draws, 0.0).sum(axis=2), 0.0)
         yield Target("spending", "market", at.spending, carried)

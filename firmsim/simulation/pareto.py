@@ -13,8 +13,9 @@ from firmsim.kernels.rows import Rows
 from firmsim.models.melitz import SelectionModel
 from firmsim.moments.sums import HomeMarkets
 from firmsim.sellers import Sellers
+from firmsim.simulation.batches import Batch, Batches
 from firmsim.simulation.conditions import Conditions
-from firmsim.simulation.population import NO_SOURCES, Batch, Ratios, Target
+from firmsim.simulation.population import NO_SOURCES, Ratios, Target
 from firmsim.simulation.ranked import RankedFirms
 
 
@@ -86,8 +87,8 @@ class ParetoFirms(RankedFirms):
             ratios["spending"] = ratios["price_index"] = spending, one
         return ratios, rows
 
-    def targets(self, batches: list[Batch]) -> Iterator[Target]:
-        by_source = self._allocation * batches[-1].stop
+    def targets(self, batches: Batches) -> Iterator[Target]:
+        by_source = self._allocation * batches.draws
         draws = np.where(self.sellers > 0, self._draws_on_links(by_source), 0.0)
         if (at := self.conditions) is not None:
             yield Target("trade_share", "link", at.shares, draws, is_share=True, adds_up=True)

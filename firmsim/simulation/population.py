@@ -3,33 +3,21 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
-from firmsim.arrays import Floats, Ints
+from firmsim.arrays import Floats
 from firmsim.kernels.rows import Rows
 from firmsim.moments.sums import HomeMarkets
+from firmsim.simulation.batches import Batch as Batch
+from firmsim.simulation.batches import Batches
 
 BATCHES = 128  # enough for standard errors that are themselves good to 6%
 ROWS_IN_BATCH = 2**21  # bounds a batch's memory and time, however many draws there are
 NO_SOURCES = range(0)
 
 Ratios = dict[str, tuple[Floats, Floats]]  # a numerator and a denominator for each quantity
-
-
-class Batch(NamedTuple):
-    start: int
-    stop: int
-    share: float  # of the whole run
-
-
-def split(edges: Ints, *, equal_shares: bool) -> list[Batch]:
-    """The batches between successive draw numbers."""
-    shares = np.full(len(edges) - 1, 1 / (len(edges) - 1))
-    if not equal_shares:
-        shares = np.diff(edges) / edges[-1]
-    return list(map(Batch, edges[:-1].tolist(), edges[1:].tolist(), shares.tolist()))
 
 
 @dataclass(frozen=True)
@@ -78,7 +66,7 @@ class Population(ABC):
         )
 
     @abstractmethod
-    def batches(self, draws: int) -> list[Batch]:
+    def batches(self, draws: int) -> Batches:
         """Independent ranges of draws. They depend on nothing but the problem and `draws`."""
 
     @abstractmethod
@@ -86,7 +74,7 @@ class Population(ABC):
         """A batch's sums, and the firms of the `listed` sources, weighted for the whole run."""
 
     @abstractmethod
-    def targets(self, batches: list[Batch]) -> Iterator[Target]:
+    def targets(self, batches: Batches) -> Iterator[Target]:
         """What the sums should come to. The first is the headline quantity."""
 
     @abstractmethod

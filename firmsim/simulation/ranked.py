@@ -13,7 +13,8 @@ from firmsim.arrays import Floats, Ints
 from firmsim.errors import InputError
 from firmsim.kernels.ranks import EXISTENCE, uniforms
 from firmsim.kernels.rows import Rows
-from firmsim.simulation.population import BATCHES, ROWS_IN_BATCH, Batch, Population, split
+from firmsim.simulation.batches import Batch, Batches
+from firmsim.simulation.population import BATCHES, ROWS_IN_BATCH, Population
 
 FEWEST_BATCHES, FEWEST_IN_BATCH = 8, 4
 
@@ -53,7 +54,7 @@ class RankedFirms(Population):
         cumulative = np.append(0, np.cumsum(self._allocation)) * (batch.stop - batch.start)
         return np.asarray(batch.start + np.rint(cumulative), dtype=np.int64)
 
-    def batches(self, draws: int) -> list[Batch]:
+    def batches(self, draws: int) -> Batches:
         smallest = int(np.ceil(FEWEST_IN_BATCH / self._allocation[self._allocation > 0].min()))
         if draws < FEWEST_BATCHES * smallest:
             raise InputError(
@@ -62,7 +63,7 @@ class RankedFirms(Population):
             )
         rows = draws * self._allocation.max() * len(self.markets)
         count = max(min(BATCHES, draws // smallest), int(np.ceil(rows / ROWS_IN_BATCH)))
-        return split(np.arange(count + 1) * draws // count, equal_shares=True)
+        return Batches(draws, count, equal_shares=True)
 
     def _open_and_close(self, rows: Rows) -> None:
         """Free entry adds or removes potential firms whatever their productivity: choose which."""

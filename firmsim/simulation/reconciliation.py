@@ -9,7 +9,8 @@ import pandas as pd
 
 from firmsim.arrays import Bools, Floats, ratio
 from firmsim.moments.tables import SCENARIOS
-from firmsim.simulation.population import Batch, Population, Ratios, Target
+from firmsim.simulation.batches import Batches
+from firmsim.simulation.population import Population, Ratios, Target
 from firmsim.simulation.ratios import RatioSums
 from firmsim.simulation.verdict import p_values
 
@@ -19,7 +20,7 @@ THIN = 200  # a cell carried by fewer draws than this is too skewed for a test o
 class Ledger:
     """One sector's running comparison. Batches must be added in order."""
 
-    def __init__(self, population: Population, batches: list[Batch]) -> None:
+    def __init__(self, population: Population, batches: Batches) -> None:
         self.population, self.batches, self.done = population, batches, 0
         self.targets = [_informative(t, population, batches) for t in population.targets(batches)]
         self.pools = {t.quantity: _thin(t) for t in self.targets if t.adds_up and _thin(t).any()}
@@ -109,11 +110,11 @@ class Ledger:
         )
 
 
-def _informative(target: Target, population: Population, batches: list[Batch]) -> Target:
+def _informative(target: Target, population: Population, batches: Batches) -> Target:
     """Near q = 1 nearly all tail draws are alike, and the error comes from the few that are not."""
     if population.q < 0.95:
         return target
-    unlike = 5 * (1 - population.q) * batches[-1].stop / len(population.sources)
+    unlike = 5 * (1 - population.q) * batches.draws / len(population.sources)
     return replace(target, draws=np.minimum(target.draws, unlike))
 
 

@@ -14,16 +14,15 @@ from firmsim.kernels.ricardian import Contest, compete
 from firmsim.kernels.rows import Rows
 from firmsim.models.ricardian import RicardianModel
 from firmsim.moments.sums import HomeMarkets
+from firmsim.simulation.batches import Batch, Batches
 from firmsim.simulation.conditions import Conditions
 from firmsim.simulation.population import (
     BATCHES,
     NO_SOURCES,
     ROWS_IN_BATCH,
-    Batch,
     Population,
     Ratios,
     Target,
-    split,
 )
 
 # Markups take a power for every good in every market, and are pooled over markets anyway. So
@@ -68,24 +67,21 @@ class Goods(Population):
         below = (1 - self._capped) * np.array([0.25, 0.5, 0.75])
         return np.append((1 - below) ** (-1 / self.theta), self.model.highest_markup * (1 - 1e-9))
 
-    def batches(self, draws: int) -> list[Batch]:
+    def batches(self, draws: int) -> Batches:
         # Whole cycles keep the stratification of tail draws within each batch.
         grain = self._cycle if draws >= 16 * self._cycle else 1
         count = max(BATCHES if grain > 1 else 16, -(-draws * len(self.markets) // ROWS_IN_BATCH))
-        count = min(count, draws // grain)
-        edges = np.arange(count + 1) * (draws // grain) // count * grain
-        edges[-1] = draws
-        return split(edges, equal_shares=False)
+        return Batches(draws, min(count, draws // grain), grain)
 
-    def _markup_goods(self, batch: Batch) -> int:
-        goods = batch.stop - batch.start
+    def _markup_goods(self, goods: int) -> int:
+        """How many of a batch's goods have their markups summed."""
         return min(goods, -(-max(goods // MARKUP_THINNING, 128) // self._cycle) * self._cycle)
 
     def draw(self, batch: Batch, listed: range = NO_SOURCES) -> tuple[Ratios, Rows]:
         goods, contest = batch.stop - batch.start, self._contest
         room = goods * len(self.markets) * min(self.scenarios, len(listed))
         rows = Rows.room_for(goods * len(listed), room, self.scenarios)
-        markups_stop = batch.start + self._markup_goods(batch)
+        markups_stop = batch.start + self._markup_goods(goods)
         won, by_source, plants = compete(
             contest, batch.start, batch.stop, markups_stop, (listed.start, listed.stop), rows
         )
@@ -106,13 +102,14 @@ class Goods(Population):
         ratios |= {name: (each, sold) for name, each in zip(MARKUP_CLASSES, classes, strict=True)}
         return ratios, rows
 
-    def targets(self, batches: list[Batch]) -> Iterator[Target]:
-        at, goods, sigma = self.conditions, batches[-1].stop, self.sigma
+    def targets(self, batches: Batches) -> Iterator[Target]:
+        at, goods, sigma = self.conditions, batches.draws, self.sigma
         shares, everything = at.shares, np.full(at.spending.shape, float(goods))
         for quantity in ("trade_share", "goods_share"):
             yield Target(quantity, "link", shares, shares * goods, is_share=True, adds_up=True)
         yield from at.market_targets(everything, sigma, at.spending * at.price ** (sigma - 1))
-        yield from self._source_targets(sum(map(self._markup_goods, batches)))
+        with_markups = sum(self._markup_goods(size) * n for size, n in batches.sizes().items())
+        yield from self._source_targets(with_markups)
 
     def _source_targets(self, goods: int) -> Iterator[Target]:
         theta, shares = self.theta, np.nan_to_num(self.conditions.shares)

@@ -61,11 +61,12 @@ class Run:
         return {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}
 
     def _complete(self, fold: Fold, advance: Callable[[int], None]) -> None:
-        waiting = fold.batches[fold.done :]
-        advance(waiting[0].start if waiting else self.draws)
+        advance(fold.batches.draws_before(fold.done))
+        waiting = fold.batches.starting_at(fold.done)
         drawn = ordered_map(partial(draw_batch, fold.sector), waiting, **self.workers)
         with closing(drawn):
-            for batch, sums in zip(waiting, drawn, strict=True):
+            for sums in drawn:
+                batch = fold.batches[fold.done]
                 fold.add(sums)
                 advance(batch.stop - batch.start)
                 if self.checkpoint and self.checkpoint.due():

@@ -3,11 +3,16 @@
 import difflib
 from collections.abc import Iterable
 
+from firmsim.printing import for_output
+
 
 class FirmsimError(Exception):
     """Base of every error that firmsim raises on purpose."""
 
     exit_status = 2
+
+    def __str__(self) -> str:
+        return for_output(super().__str__())
 
 
 class InputError(FirmsimError, ValueError):

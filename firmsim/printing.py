@@ -26,11 +26,21 @@ _SPELLINGS = {
 
 
 def for_output(text: str) -> str:
-    """The text in characters that standard output can take. Under UTF-8 it is unchanged."""
+    """The text, changed only if printing it on standard output would fail."""
+    try:
+        as_printed(text)
+    except UnicodeEncodeError:
+        return text.encode(sys.stdout.encoding, SPELL_OUT).decode(sys.stdout.encoding)
+    return text
+
+
+def as_printed(text: str) -> str:
+    """The characters that standard output would write for the text."""
     encoding = getattr(sys.stdout, "encoding", None)
     if not isinstance(encoding, str):
         return text
-    return text.encode(encoding, SPELL_OUT).decode(encoding)
+    errors = getattr(sys.stdout, "errors", None) or "strict"
+    return text.encode(encoding, errors).decode(encoding, "replace")
 
 
 def _spell_out(error: UnicodeError) -> tuple[str | bytes, int]:

@@ -22,7 +22,8 @@ COMPARED = {
 
 def checks() -> Iterator[Check]:
     brazil = fs.read_sellers(data_file("brazil2005", "sellers.csv"))
-    observed = pd.read_csv(data_file("brazil2005", "observed.csv"), index_col="importer")
+    path = data_file("brazil2005", "observed.csv")
+    observed = pd.read_csv(path, index_col="importer", encoding="utf-8")
     largest = pd.Series(brazil.firms, brazil.markets).nlargest(LARGEST).index
     moments = fs.simulate(brazil, ESTIMATES, draws=400_000).moments
     values = moments[moments["market"].isin(largest)].groupby(["moment", "group"])["value"].median()

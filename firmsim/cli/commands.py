@@ -11,6 +11,8 @@ from cyclopts import App, CycloptsError, Parameter, Token
 import firmsim
 from firmsim.errors import InputError
 
+_MOST_DIGITS = 30
+
 app = App(
     name="firmsim",
     help="Draw millions of firms on trade data, and reconcile them with the analytic equilibrium.",
@@ -25,7 +27,9 @@ def _whole_number(type_: Any, tokens: Sequence[Token]) -> int:
     """1e6 is a whole number. cyclopts alone would also take 1.5, and round it."""
     try:
         value = Decimal(tokens[0].value)
-        if value.is_finite() and value.adjusted() < 30 and value == value.to_integral_value():
+        if value.is_finite() and value == value.to_integral_value():
+            if value.adjusted() >= _MOST_DIGITS:
+                raise ValueError(f"It is too large. Give at most {_MOST_DIGITS} digits.")
             return int(value)
     except InvalidOperation:
         pass
@@ -166,7 +170,8 @@ def report(
     """
     from firmsim.cli.output import show, shown_warnings
     from firmsim.report.files import write_report
+    from firmsim.runtime.files import expanded
 
-    folder = folder.expanduser()
+    folder = expanded(folder)
     with shown_warnings():
         show("\n".join(str(folder / name) for name in write_report(folder, figures, sector)))

@@ -7,6 +7,7 @@ from firmsim.cli.output import show
 from firmsim.cli.running import carry_out
 from firmsim.config.document import build_config
 from firmsim.config.jobs import RUN
+from firmsim.runtime.files import expanded
 from firmsim.storage.folder import require_writable
 from firmsim.storage.saving import REPORT
 
@@ -35,7 +36,7 @@ FRANCE = {
 
 
 def run_demo(out: Path) -> int:
-    out = out.expanduser()
+    out = expanded(out)
     for folder in (out, out / FRENCH_FOLDER):
         require_writable(folder, [*RUN.files, REPORT])
     first = _part("1. Trade costs fall by 10% among twelve synthetic countries", WORLD, out)

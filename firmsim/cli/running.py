@@ -12,7 +12,7 @@ from firmsim.errors import FirmsimError
 from firmsim.results import Result
 from firmsim.runtime import say, thread_count
 from firmsim.runtime.cluster import connected
-from firmsim.runtime.files import patiently
+from firmsim.runtime.files import expanded, patiently
 from firmsim.storage import save_result
 from firmsim.storage.folder import require_writable
 from firmsim.storage.locking import occupying
@@ -31,7 +31,7 @@ def carry_out(
     report: bool = True,
 ) -> int:
     """Do the job, save and summarise its result, and return the exit status."""
-    out = out.expanduser()
+    out = expanded(out)
     job.require_section(config)
     thread_count(threads)
     # The whole job, and not only its save, holds the folder, as its checkpoint is there too.

@@ -10,8 +10,9 @@ import pandas as pd
 
 from firmsim.cli.output import CHECK_FAILED, say_where, show
 from firmsim.errors import InputError
-from firmsim.printing import for_output
+from firmsim.printing import as_printed
 from firmsim.runtime import say
+from firmsim.runtime.files import expanded
 from firmsim.storage.folder import require_writable
 from firmsim.storage.saving import REPORT
 from firmsim.validator import validate
@@ -22,7 +23,7 @@ _FIGURES_WIDTH = 48
 
 def run_validation(groups: Sequence[str], out: Path | None, *, download: bool) -> int:
     if out is not None:
-        require_writable(out.expanduser(), ["validation.csv", REPORT])
+        require_writable(expanded(out), ["validation.csv", REPORT])
     if download:
         _download_absent_data()
     validation = validate(groups)
@@ -70,7 +71,7 @@ def _lines(heading: str, rows: pd.DataFrame, width: int) -> Iterator[str]:
 def _indented(text: str, width: int, spaces: int) -> list[str]:
     indent = " " * spaces
     # Symbols are spelled out first, if they must be, so that the columns stay in line.
-    return textwrap.wrap(for_output(text), width, initial_indent=indent, subsequent_indent=indent)
+    return textwrap.wrap(as_printed(text), width, initial_indent=indent, subsequent_indent=indent)
 
 
 def _figure(value: float, digits: int) -> str:

@@ -1,7 +1,5 @@
 """A whole config file."""
 
-import codecs
-import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -17,9 +15,9 @@ from firmsim.config.policy import CompareSection, CostsSection, SensitivitySecti
 from firmsim.config.problems import explain
 from firmsim.config.section import Section
 from firmsim.config.simulation import SimulationSection
+from firmsim.config.toml_file import read_keys
 from firmsim.errors import InputError
-
-_LARGEST_BYTES = 16 * 2**20
+from firmsim.runtime.files import expanded
 
 
 class Config(Section):
@@ -63,12 +61,8 @@ class Config(Section):
 
 def read_config(path: Path) -> Config:
     """Read and check a TOML file. Paths in it are relative to its folder."""
-    path = path.expanduser()
-    try:
-        keys = tomllib.loads(_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}. {_toml_remedy(error)}") from error
-    return build_config(keys, folder=path.absolute().parent, source=str(path))
+    path = expanded(path)
+    return build_config(read_keys(path), folder=path.absolute().parent, source=str(path))
 
 
 def build_config(keys: Mapping[str, Any], *, folder: Path, source: str) -> Config:
@@ -92,34 +86,6 @@ def _flags_taken_for_numbers(given: Any, read: Any, key: str = "") -> Iterator[s
     elif isinstance(given, list) and isinstance(read, list | tuple):
         for pair in zip(given, read, strict=False):
             yield from _flags_taken_for_numbers(*pair, key)
-
-
-def _text(path: Path) -> str:
-    """Windows editors add a byte-order mark, and PowerShell writes UTF-16."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(_LARGEST_BYTES + 1)
-        if len(raw) > _LARGEST_BYTES:
-            raise InputError(
-                f"{path} is too large to be a config. Give the TOML file that names it."
-            )
-        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return raw.decode("utf-16" if wide else "utf-8-sig")
-    except OSError as error:
-        raise InputError(
-            f"Cannot read the config {path}: {error.strerror}. Give the path of a TOML file."
-        ) from error
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path} is not UTF-8 text. Give a TOML file saved as UTF-8.") from error
-
-
-def _toml_remedy(error: tomllib.TOMLDecodeError) -> str:
-    reason = str(error)
-    if "Unescaped" in reason or "hex value" in reason:
-        return "Write a Windows path with / or in single quotes."
-    if "twice" in reason or "overwrite" in reason:
-        return "Give each key and table once; a table that repeats is written as [[shock]] is."
-    return 'Write each line as [section] or as key = value, with text in "quotes".'
 
 
 def _paths(value: Any) -> Iterator[Path]:

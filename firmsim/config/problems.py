@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 from firmsim.errors import unknown_name
 
 _MOST = 5
+_LONGEST_VALUE = 200  # characters
 
 
 def explain(error: ValidationError, root: type[BaseModel]) -> str:
@@ -53,7 +54,10 @@ def _sentence(
         found["msg"].removeprefix("Input ").replace("a valid ", "a ").replace("a int", "an int")
     )
     wanted = "should be a file name in quotes" if kind == "path_type" else wanted
-    return f"{name} is {given!r}. " + (f"It {wanted}." if wanted[0].islower() else f"{wanted}.")
+    shown = repr(given)
+    if len(shown) > _LONGEST_VALUE:
+        shown = f"{shown[:_LONGEST_VALUE]}..."
+    return f"{name} is {shown}. " + (f"It {wanted}." if wanted[0].islower() else f"{wanted}.")
 
 
 def _unknown_key(

@@ -23,7 +23,7 @@ from firmsim.policy.target import Target
 from firmsim.runtime import progress
 from firmsim.world import World
 
-SAME = {"sigma": "σ", "trade_elasticity": "trade elasticity"}
+SAME = {"sigma": "sigma", "trade_elasticity": "trade elasticity"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -21,6 +21,17 @@ class WriteError(InputError):
     """The system refused a write. Its cause is the OSError."""
 
 
+def expanded(path: Path) -> Path:
+    """The path with a leading ~ replaced by the home folder."""
+    try:
+        return path.expanduser()
+    except RuntimeError:
+        raise InputError(
+            f"{path} starts with {path.parts[0]}, and no such home folder is known. Write ~/ for "
+            "your own, or give the full path."
+        ) from None
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path that becomes `path` if the block ends well, and vanishes if not."""

@@ -12,6 +12,7 @@ import pandas as pd
 
 from firmsim.errors import FirmsimWarning, InputError
 from firmsim.results import Result
+from firmsim.runtime.files import expanded
 from firmsim.storage.folder import recover
 from firmsim.storage.formats import migrate
 from firmsim.storage.record import RECORD, checksum, read_record
@@ -84,7 +85,7 @@ class SavedResult(Result):
 
 def load(folder: str | os.PathLike[str]) -> SavedResult:
     """Open the results that a command or `.save()` wrote, with this firmsim or an earlier one."""
-    path = Path(folder).expanduser().absolute()
+    path = expanded(Path(folder)).absolute()
     recover(path)
     record = read_record(path)
     tables = {name: _load_table(path, name, record) for name in record.get("columns", {})}

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from firmsim.results import Result
+from firmsim.runtime.files import expanded
 from firmsim.storage.folder import publishing
 from firmsim.storage.record import build_record
 from firmsim.storage.tables import write_table
@@ -17,8 +18,10 @@ def save_result(
     result: Result, folder: Path, *, report: bool = True, context: Mapping[str, Any] | None = None
 ) -> Path:
     """Replace the results in `folder`. `context` adds the caller's keys to run.json."""
-    folder, start = folder.expanduser(), time.perf_counter()
-    tables, record = result.tables(), build_record(result, context)
+    start = time.perf_counter()
+    folder = expanded(folder)
+    tables = result.tables()
+    record = build_record(result, context)
     with publishing(folder, record) as staging:
         record["columns"] = {
             name: write_table(table, staging / f"{name}.csv") for name, table in tables.items()

@@ -58,6 +58,35 @@ def test_a_bad_config(tmp_path, old, new, message):
 
 
 @pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("seed = 1", "seed = " + "9" * 5000, "the value on line 13 is too large a number"),
+        ("seed = 1", "seed = 0x" + "f" * 5000, "simulation seed is too large a number"),
+        ("3.6", "9" * 400, "model theta is too large a number"),
+        ("0.9", "-" + "9" * 400, "shock factor is too large a number"),
+        ("0.9", "[" * 5000 + "]" * 5000, "nested too deeply"),
+        ("0.9", "{a = " * 5000 + "1" + "}" * 5000, "nested too deeply"),
+        ("theta", "theta" + ".a" * 1500, "nested too deeply"),
+        ('dataset = "synthetic"', 'flows = "a\\u0000.csv"', "data flows holds a null character"),
+        ("seed = 1", "seed = '" + "9" * 5000 + "'", "[simulation] seed is '999"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_value_that_python_cannot_hold_gets_a_short_message(tmp_path, old, new, message):
+    config = write_config(tmp_path, SMALL_RUN.replace(old, new))
+    said = refusal(tmp_path, "run", config, "--out", tmp_path / "out")
+    assert message in said
+    assert len(said) < len(str(config)) + 400
+
+
+@pytest.mark.parametrize("flag", ["--draws", "--seed", "--threads"])
+@pytest.mark.parametrize("value", ["9" * 5000, "1e5000"], ids=["digits", "exponent"])
+def test_a_huge_flag_is_called_too_large(tmp_path, flag, value):
+    said = refusal(tmp_path, "run", write_config(tmp_path), "--out", tmp_path / "out", flag, value)
+    assert f"{flag}: It is too large" in said
+
+
+@pytest.mark.parametrize(
     ("flows", "message"),
     [
         (FLOWS.replace("B,A,2", "B,A,-2"), "negative"),
@@ -92,6 +121,9 @@ def test_bad_flows_leave_earlier_results(tmp_path, flows, message):
         ("estimate config.toml --out out", "needs a [estimate] table"),
         ("check config.toml --year 2006", "Put --year in its [data]"),
         ("report out", "Give a folder of results"),
+        ("run ~no_such_user/config.toml --out out", "no such home folder"),
+        ("run config.toml --out ~no_such_user", "no such home folder"),
+        ("report ~no_such_user", "no such home folder"),
         ("validate no_such_group", "Unknown group"),
     ],
 )

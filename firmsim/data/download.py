@@ -1,15 +1,15 @@
 """The cache of a named data set's files, filled on first use."""
 
+import hashlib
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from firmsim.data.sources import checksum
 from firmsim.errors import InputError
+from firmsim.runtime.files import expanded
 
 HOST = "https://raw.githubusercontent.com"
-_TIMEOUT_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def cache_folder(dataset: str, origin: Upstream | Local) -> Path:
         import pooch
 
         root = pooch.os_cache("firmsim")
-    folder = Path(root).expanduser() / dataset
+    folder = expanded(Path(root)) / dataset
     return folder / "upstream" if isinstance(origin, Upstream) else folder
 
 
@@ -52,7 +52,7 @@ def absent_files(dataset: str, upstream: Upstream | Local) -> list[str]:
     return [
         name
         for name, digest in upstream.checksums.items()
-        if not (os.path.isfile(folder / name) and checksum(folder / name) == digest)  # noqa: PTH113
+        if not _is_pinned_copy(folder / name, digest)
     ]
 
 
@@ -67,52 +67,58 @@ def fetch(dataset: str, upstream: Upstream | Local) -> Path:
                 f"unchanged copy of {' or '.join(absent)}. Set FIRMSIM_DATA to a folder that has "
                 f"{dataset}/{name}, or give your own tables in [data]."
             )
-        if failure := _download(upstream, name, folder):
-            raise _cannot_fetch(dataset, upstream, absent[done:], failure)
+        from firmsim.data.transfer import TransferError  # only now, as requests is slow to import
+
+        try:
+            _download(upstream, name, folder)
+        except TransferError as failure:
+            raise _cannot_fetch(dataset, upstream, absent[done:], str(failure)) from failure
     return folder
 
 
-def _download(upstream: Upstream, name: str, folder: Path) -> str | None:
-    """Nothing if the file arrived, or else why it did not."""
-    import pooch
-    import requests
+def _is_pinned_copy(path: Path, digest: str) -> bool:
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises in a folder closed to us)
+        return False
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest() == digest
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read ({error.strerror}). Ask its owner to let you read it, as with "
+            "chmod a+r, or set FIRMSIM_DATA to a folder of your own."
+        ) from error
 
+
+def _download(upstream: Upstream, name: str, folder: Path) -> None:
+    """Try the file's addresses in turn. If none has it, raise the most telling failure."""
+    from firmsim.data.transfer import Absent, Changed, transfer
     from firmsim.runtime import say
 
-    pooch.get_logger().setLevel("WARNING")
     say(f"Downloading {name} from {upstream.repository} into {folder}")
-    failure = None
+    failure: Exception | None = None
     for address in upstream.addresses(name):
         try:
-            pooch.retrieve(
-                address,
-                f"sha256:{upstream.checksums[name]}",
-                fname=name,
-                path=folder,
-                downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS),
-            )
-        except requests.HTTPError as error:
-            failure = f"the server answered {str(error).partition(' for url')[0]}"
-        except requests.RequestException:
-            return "the server could not be reached"
-        except OSError as error:
-            return f"the cache cannot be written: {error.strerror or 'permission denied'}"
-        except ValueError:
-            failure = "what arrived has the wrong checksum"
+            transfer(address, folder / name, upstream.checksums[name])
+        except Changed as changed:
+            failure = changed
+        except Absent as absent:
+            failure = failure or absent
         else:
-            return None
-    return failure
+            return
+    assert failure is not None
+    raise failure
 
 
 def _cannot_fetch(dataset: str, upstream: Upstream, names: list[str], failure: str) -> InputError:
     folder = cache_folder(dataset, upstream)
-    lines = [
-        f"  {' or '.join(upstream.addresses(name))}"
-        + (" (the copy there has the wrong checksum)" if os.path.isfile(folder / name) else "")  # noqa: PTH113
-        for name in names
-    ]
+    lines = []
+    for name in names:
+        line = f"  {' or '.join(upstream.addresses(name))}"
+        if os.path.isfile(folder / name):  # noqa: PTH113
+            line += " (the copy there has the wrong checksum)"
+        lines.append(line)
     return InputError(
-        f"The data set {dataset!r} could not be downloaded ({failure}). Put these files, "
+        f"The data set {dataset!r} could not be downloaded: {failure} Or put these files, "
         f"unchanged, in {folder}, or set FIRMSIM_DATA to a folder that has them under "
         f"{dataset}/upstream:\n" + "\n".join(lines)
     )

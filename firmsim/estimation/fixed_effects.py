@@ -58,16 +58,17 @@ def fit_panel(
     formula = f"y ~ {' + '.join(names)} | {' + '.join(absorbed)}"
     model = _run(formula, frame, {"CRV1": "+".join(clustered)}, poisson)
     table = pd.DataFrame({"estimate": model.coef(), "std_error": model.se()}).rename(index=names)
-    remarks.drop("flows", len(frame) - model._N, "zero, and separated by the regressors")
-    if len(frame) > model._N:
+    residuals = model.resid()
+    if separated := len(frame) - len(residuals):
+        remarks.drop("flows", separated, "zero, and separated by the regressors")
         remarks.warn(
-            f"Separation: the regressors predict {len(frame) - model._N:,} zero flows perfectly, "
-            "so those were left out."
+            f"Separation: the regressors predict {separated:,} zero flows perfectly, so those "
+            "were left out."
         )
     report_unidentified([name for name in terms if name not in table.index], remarks)
-    outcome = model._data["y"].to_numpy()
-    residuals = outcome - model.predict(type="response") if poisson else model.resid()
-    fit = {"observations": int(model._N), "r_squared": r_squared(outcome, residuals)}
+    # pyfixest does not say which rows it kept, but their fits and residuals add up to them.
+    outcome = model.predict(type="response") + residuals if poisson else frame["y"].to_numpy()
+    fit = {"observations": len(residuals), "r_squared": r_squared(outcome, residuals)}
     return PanelFit(table.div(scale[table.index], axis=0), fit)
 
 

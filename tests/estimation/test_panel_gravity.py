@@ -39,6 +39,8 @@ def test_ppml_matches_a_dummy_poisson_in_any_units():
     results = [ppml(flows.assign(value=flows["value"] * unit)).estimates for unit in (1e9, 1e-9)]
     assert results[0]["estimate"].tolist() == pytest.approx(slopes[:2], abs=1e-6)
     pd.testing.assert_frame_equal(*results)
+    explained = 1 - np.sum((y - mean) ** 2) / np.sum((y - y.mean()) ** 2)
+    assert ppml(flows).fit == pytest.approx({"observations": len(y), "r_squared": explained})
 
 
 def test_ols_equals_the_regression_on_flows_over_home_flows():

@@ -38,25 +38,29 @@ _BRAZIL_MOMENTS = {
 
 
 def manufacturing2017(folder: Path) -> Tables:
-    trade = pd.read_csv(folder / "top_30_trade_2017.csv")[["exporter", "importer", "value"]]
-    output = pd.read_csv(folder / "UNIDO-grossoutput-data-2017.csv").set_index("ISO_Code")["Value"]
+    trade = pd.read_csv(folder / "top_30_trade_2017.csv", encoding="utf-8")[
+        ["exporter", "importer", "value"]
+    ]
+    output = pd.read_csv(folder / "UNIDO-grossoutput-data-2017.csv", encoding="utf-8").set_index(
+        "ISO_Code"
+    )["Value"]
     home = output - trade.groupby("exporter")["value"].sum()
     domestic = pd.DataFrame({"exporter": home.index, "importer": home.index, "value": home.array})
-    prices = pd.read_csv(folder / "2017_traded_prices.csv").rename(
+    prices = pd.read_csv(folder / "2017_traded_prices.csv", encoding="utf-8").rename(
         columns={"Unnamed: 0": "country"}
     )
     names = {"iso_o": "exporter", "iso_d": "importer", "dist": "distance", "border": "border"}
     return {
         "flows": pd.concat([trade, domestic]).sort_values(["exporter", "importer"]),
         "prices": prices.melt("country", var_name="good", value_name="price"),
-        "covariates": pd.read_csv(folder / "top30_gravity_data.csv")[list(names)].rename(
-            columns=names
-        ),
+        "covariates": pd.read_csv(folder / "top30_gravity_data.csv", encoding="utf-8")[
+            list(names)
+        ].rename(columns=names),
     }
 
 
 def oecd1990(folder: Path) -> Tables:
-    pairs = pd.read_csv(folder / "ek-data.csv")
+    pairs = pd.read_csv(folder / "ek-data.csv", encoding="utf-8")
     for end in ("exporter", "importer"):
         pairs[end] = np.array(_OECD.split())[pairs[end] - 1]
     over_home = np.exp(pairs["trade"])  # the file holds ln(X_ni / X_nn)
@@ -64,7 +68,7 @@ def oecd1990(folder: Path) -> Tables:
     # One distance is mistyped in the file, so only the bins are passed on.
     abroad = pairs[pairs["exporter"] != pairs["importer"]].reset_index(drop=True)
     covariates = abroad[["exporter", "importer", "distbin", "border"]].join(
-        pd.read_csv(folder / "ek-language.csv")
+        pd.read_csv(folder / "ek-language.csv", encoding="utf-8")
     )
     names = {"distbin": "distance_bin", "sharedlanguage": "language", "europeancom": "ec"}
     return {
@@ -138,14 +142,16 @@ def nafta1993(folder: Path) -> Tables:
 
 
 def brazil2005(folder: Path) -> Tables:
-    wide = pd.read_csv(folder / "observed.csv", keep_default_na=False, index_col="importer")
+    wide = pd.read_csv(
+        folder / "observed.csv", encoding="utf-8", keep_default_na=False, index_col="importer"
+    )
     moments = [
         pd.DataFrame({"moment": moment, "market": wide.index, "group": group}).assign(
             value=wide[column].to_numpy()
         )
         for column, (moment, group) in _BRAZIL_MOMENTS.items()
     ]
-    sellers = pd.read_csv(folder / "sellers.csv", keep_default_na=False)
+    sellers = pd.read_csv(folder / "sellers.csv", encoding="utf-8", keep_default_na=False)
     return {"sellers": sellers, "moments": pd.concat(moments)}
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from firmsim.data import limits
+from firmsim.data import input_output_layout, limits
 from firmsim.data.body import Body, data_rows, gather
 from firmsim.data.cells import Cells, as_text, cell_text, is_blank, is_text
 from firmsim.data.header import DIRECTION_REMEDY
@@ -15,17 +15,21 @@ _ROWS = Kind("matrix", labels=("country",), numbers=("first",))
 
 def unpivot(cells: Cells, direction: str | None, notes: list[str]) -> Body:
     """A body with the columns exporter, importer and value."""
-    if direction is None:
-        raise InputError(
-            f"{cells.name} is a square matrix, which does not say who sells to whom. "
-            + DIRECTION_REMEDY.format("row")
-        )
+    input_output_layout.refuse_by_header(cells.name, cells.header)
     limits.check_labels(cells.name, regions=len(cells.header) - 10)
     body = gather(cells, {}, notes)
     filled = [at for at, column in enumerate(body.columns) if not is_blank(column).all()]
     side, *across = [
         at for at in range(filled[0], len(body.header)) if at in filled or body.header[at]
     ]
+    row_labels = [label for label in as_text(body.columns[side]).to_pylist() if label]
+    column_labels = [body.header[at] for at in across if body.header[at]]
+    input_output_layout.check_labels(cells.name, row_labels, column_labels, notes)
+    if direction is None:
+        raise InputError(
+            f"{cells.name} is a square matrix, which does not say who sells to whom. "
+            + DIRECTION_REMEDY.format("row")
+        )
     body = data_rows(body, _ROWS, {"country": side, "first": across[0]}, notes)
     for at in across:
         if not body.header[at] and not (blank := is_blank(body.columns[at])).all():

@@ -15,7 +15,10 @@ from firmsim.data import limits, sources
 from firmsim.data.cells import BATCH_ROWS, Batch, Cells, cell_text
 from firmsim.data.delimited import HEAD_ROWS, read_delimited
 from firmsim.data.header import Matcher
+from firmsim.data.r_files import r_tables
+from firmsim.data.sheets import choose_sheet
 from firmsim.data.sources import File
+from firmsim.data.stata import ValueLabels, read_stata
 from firmsim.data.workbook import read_workbook
 from firmsim.errors import InputError
 
@@ -56,6 +59,7 @@ def read_cells(source: Source | NamedFrame, matcher: Matcher, notes: list[str]) 
         "workbook": read_workbook,
         "stata": _stata,
         "parquet": _parquet,
+        "r": _r_file,
     }
     return readers[file.format](file, matcher, notes)
 
@@ -125,31 +129,41 @@ def _parquet(file: File, matcher: Matcher, notes: list[str]) -> Cells:
 
 
 def _stata(file: File, matcher: Matcher, notes: list[str]) -> Cells:
-    try:
-        # pandas refuses repeated value labels, so read the codes and label them ourselves.
-        with (
-            file.seekable() as stream,
-            pd.read_stata(stream, iterator=True, convert_categoricals=False) as reader,
-        ):
-            label_sets = reader.value_labels()
-            limits.check_cells(file.name, reader._nobs)
-            frame = reader.read()
-            set_names, version = reader._lbllist, reader._format_version
-    except InputError:
-        raise
-    except Exception as error:  # pandas lets through whatever a cut file causes
-        raise sources.damaged(file.name, "a Stata file", error) from None
-    labels = {at: label_sets[name] for at, name in enumerate(set_names) if name in label_sets}
-    if version < 118:  # before Stata 14 text was in the machine's code page
-        encoding = matcher.options.encoding or "cp1252"
+    frame, labels = read_stata(file, matcher.options.encoding)
+    return _from_labelled_frame(file.name, frame, labels, matcher)
 
-        def recode(text: Any) -> Any:
-            return text.encode("latin-1").decode(encoding, "replace")
 
-        for name in frame.select_dtypes(["object", "string"]):
-            frame[name] = frame[name].map({text: recode(text) for text in frame[name].unique()})
-        labels = {at: {code: recode(texts[code]) for code in texts} for at, texts in labels.items()}
-    for at in [at for at in labels if all(map(_NUMERAL.fullmatch, labels[at].values()))]:
-        # Stata's `encode` of a year or an amount: the labels are the numbers, not the codes.
-        frame.isetitem(at, frame.iloc[:, at].astype(object).replace(labels.pop(at)))
-    return replace(_from_frame(file.name, frame, matcher), value_labels=labels)
+def _r_file(file: File, matcher: Matcher, notes: list[str]) -> Cells:
+    tables = r_tables(file, matcher.options.encoding)
+
+    def first_rows(title: str) -> list[list[str]]:
+        frame, _ = tables[title].read(HEAD_ROWS)
+        if not pd.api.types.is_numeric_dtype(frame.index):
+            frame = frame.reset_index(names="", allow_duplicates=True)
+        return [list(map(cell_text, row)) for row in (frame.columns, *frame.to_numpy())]
+
+    name = file.name
+    if "" in tables:  # the one object of an .rds file, which has no name to choose by
+        title = ""
+    else:
+        title = choose_sheet(name, list(tables), first_rows, matcher, called="object")
+    if len(tables) > 1:
+        notes.append(f"{name}: read the object {title!r} as the {matcher.kind.name} table.")
+        name = f"{name} (object {title!r})"
+    frame, labels = tables[title].read()
+    return _from_labelled_frame(name, frame, labels, matcher)
+
+
+def _from_labelled_frame(
+    name: str, frame: pd.DataFrame, labels: ValueLabels, matcher: Matcher
+) -> Cells:
+    names = {}
+    for at, texts in labels.items():
+        if all(map(_NUMERAL.fullmatch, texts.values())):
+            # Stata's `encode` of a year or an amount: the labels are the numbers, not the codes.
+            frame.isetitem(at, frame.iloc[:, at].astype(object).replace(texts))
+        else:
+            names[at] = texts
+    cells = _from_frame(name, frame, matcher)
+    row_names = len(cells.header) - frame.shape[1]  # which come first
+    return replace(cells, value_labels={at + row_names: texts for at, texts in names.items()})

@@ -5,6 +5,7 @@ import gzip
 import hashlib
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -25,6 +26,11 @@ _PACKERS: dict[bytes, Callable[..., Any]] = {
 }
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".dta", ".parquet", ".xlsx", ".xls"}
+_R_SUFFIXES = {".rds", ".rda", ".rdata"}
+# What R's save() writes, and what saveRDS() does: big-endian, native, or as text.
+_R_START = re.compile(
+    rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n"
+)
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile)
 _CHUNK = 2**22
 
@@ -64,6 +70,8 @@ class File:
             return "parquet"
         if start.startswith(b"<stata_dta>") or _is_old_stata(start):
             return "stata"
+        if _R_START.match(start):
+            return "r"
         return "workbook" if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) else "text"
 
 
@@ -131,15 +139,24 @@ def _member(path: Path, archive: zipfile.ZipFile, name: str | None) -> File:
         with zipfile.ZipFile(path) as again:
             return again.open(entry.filename)
 
-    return File(f"{path.name}/{name}", open_member, packed=True)
+    return _unpacked(File(f"{path.name}/{name}", open_member, packed=True))
+
+
+def _unpacked(member: File) -> File:
+    """R compresses its files, so one in a zip archive is packed twice."""
+    start = member.start(8)
+    unpack = next((way for magic, way in _PACKERS.items() if start.startswith(magic)), None)
+    if unpack is None:
+        return member
+    return File(member.name, lambda: unpack(member.seekable(), "rb"), packed=True)
 
 
 def _only_table(path: Path, names: list[str]) -> str:
-    tables = [
-        name
-        for name in names
-        if Path(name).suffix.lower() in _TABLE_SUFFIXES and "readme" not in name.lower()
-    ] or names
+    data = [name for name in names if "readme" not in name.lower()]
+    tables = [name for name in data if Path(name).suffix.lower() in _TABLE_SUFFIXES]
+    # A replication archive often has R's leftovers beside its one table.
+    tables = tables or [name for name in data if Path(name).suffix.lower() in _R_SUFFIXES]
+    tables = tables or names
     if len(tables) != 1:
         example = f'"{path.name}/{tables[0] if tables else "flows.csv"}"'
         raise InputError(

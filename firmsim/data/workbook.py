@@ -2,16 +2,18 @@
 
 import re
 import zipfile
+from functools import partial
 from typing import IO, Any
 
-from firmsim.data import limits, sources
+from firmsim.data import input_output_layout, limits, sources
 from firmsim.data.cells import Cells, cell_text, text_batch
 from firmsim.data.delimited import HEAD_ROWS, note_title
 from firmsim.data.header import Matcher
-from firmsim.data.messages import quoted
+from firmsim.data.sheets import choose_sheet
 from firmsim.data.sources import File
-from firmsim.errors import InputError, unknown_name
+from firmsim.errors import InputError
 
+_FEW_COLUMNS = 0.5  # a header's score
 _FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d+)"[^>/]*>')
 
 
@@ -22,7 +24,8 @@ def read_workbook(file: File, matcher: Matcher, notes: list[str]) -> Cells:
         with file.seekable() as stream:
             _check_workbook_size(file.name, stream)
             book = CalamineWorkbook.from_filelike(stream)
-        title = _sheet_title(file.name, book, matcher)
+        first_rows = partial(_sheet_rows, book, most=HEAD_ROWS)
+        title = choose_sheet(file.name, book.sheet_names, first_rows, matcher)
         rows = _sheet_rows(book, title)
     except CalamineError as error:
         raise sources.damaged(file.name, "a workbook", error) from None
@@ -31,7 +34,9 @@ def read_workbook(file: File, matcher: Matcher, notes: list[str]) -> Cells:
         raise InputError(f"{name} is empty. Give a table with a header row and data.")
     if len(book.sheet_names) > 1:
         notes.append(f"{file.name}: read the sheet {title!r} as the {matcher.kind.name} table.")
-    at, _, matrix = matcher.find_header(rows[:HEAD_ROWS])
+    at, score, matrix = matcher.find_header(rows[:HEAD_ROWS])
+    if matcher.kind.name == "flows" and score < _FEW_COLUMNS:
+        input_output_layout.refuse_by_headings(name, rows[:HEAD_ROWS])
     note_title(name, rows[:at], notes)
     body = text_batch(range(at + 2, len(rows) + 1), rows[at + 1 :], len(rows[at]))
     return Cells(name=name, header=rows[at], batches=iter([body]), matrix=matrix)
@@ -73,24 +78,3 @@ def _column_number(letters: bytes) -> int:
 def _sheet_rows(book: Any, title: str, most: int | None = None) -> list[list[str]]:
     rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False, nrows=most)
     return [[cell_text(cell) for cell in row] for row in rows]
-
-
-def _sheet_title(name: str, book: Any, matcher: Matcher) -> str:
-    """The sheet asked for, or named for the table, or the only one with its header."""
-    titles: list[str] = book.sheet_names
-    if matcher.options.sheet is not None:
-        if matcher.options.sheet not in titles:
-            raise unknown_name(f"sheet of {name}", matcher.options.sheet, titles)
-        return matcher.options.sheet
-    named = [title for title in titles if title.casefold().replace(" ", "_") == matcher.kind.name]
-    if named or len(titles) == 1:
-        return (named or titles)[0]
-    heads = {title: _sheet_rows(book, title, HEAD_ROWS) for title in titles}
-    scores = {title: matcher.find_header(head)[1] if head else -1 for title, head in heads.items()}
-    fitting = [title for title in titles if scores[title] > 0.94]
-    if len(fitting) > 1:
-        raise InputError(
-            f"{name} has several sheets that could be the {matcher.kind.name} table "
-            f'({quoted(fitting)}). Choose one, as in sheet = "{fitting[0]}".'
-        )
-    return max(titles, key=scores.__getitem__)

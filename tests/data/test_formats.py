@@ -21,7 +21,7 @@ from support.tables import (
 )
 
 from firmsim import FirmsimWarning, read_world
-from firmsim.data import read_table
+from firmsim.data import limits, read_table
 
 pytestmark = pytest.mark.filterwarnings("error::firmsim.errors.FirmsimWarning")
 
@@ -144,6 +144,32 @@ def test_stata_labels_on_numbers(tmp_path):
     frame.to_stata(tmp_path / "c.dta", value_labels=labels, write_index=False)
     read = read_table(tmp_path / "c.dta", "covariates")
     assert read[["year", "border"]].to_numpy().tolist() == [[1990, 0], [1994, 1]]
+
+
+@pytest.mark.parametrize("version", [117, 118, 119])
+def test_stata_long_strings_are_text(tmp_path, version):
+    path = tmp_path / "flows.dta"
+    clean_frame().to_stata(path, version=version, convert_strl=["exporter", "importer"])
+    assert_clean(read_world(path))
+
+
+@pytest.mark.parametrize("byteorder", ["little", "big"])
+@pytest.mark.parametrize("version", [114, 117, 118, 119])
+def test_stata_value_labels_go_to_their_own_columns(tmp_path, version, byteorder):
+    frame = pd.DataFrame({"output": [5.0, 6.0], "sector": [1, 2], "country": [1, 2]})
+    labels = {"country": {1: "Perú", 2: "Chile"}, "sector": {1: "Food", 2: "Ore"}}
+    options = {"version": version, "byteorder": byteorder, "data_label": "Gross output"}
+    frame.to_stata(tmp_path / "o.dta", value_labels=labels, **options)
+    read = read_table(tmp_path / "o.dta", "output")
+    assert read.to_numpy().tolist() == [["Perú", "Food", 5], ["Chile", "Ore", 6]]
+
+
+@pytest.mark.parametrize("version", [114, 117, 118, 119])
+def test_stata_rows_are_counted_before_they_are_read(tmp_path, monkeypatch, version):
+    clean_frame().to_stata(tmp_path / "flows.dta", version=version)
+    monkeypatch.setattr(limits, "MAX_CELLS", 8)
+    monkeypatch.delattr(pd, "read_stata")
+    assert "more than 8 rows" in refusal(tmp_path / "flows.dta")
 
 
 FRAMES = {

@@ -132,16 +132,10 @@ def test_an_unwritable_folder_is_refused_after_few_attempts(tmp_path, monkeypatc
 
         return call
 
-    class WindowsOs:
-        name = "nt"
-
-        def __getattr__(self, name):
-            return getattr(os, name)
-
     Windows(monkeypatch)
     monkeypatch.setattr(os, "open", denying(os.open))
     monkeypatch.setattr(os, "mkdir", denying(os.mkdir))
-    monkeypatch.setattr(tempfile, "_os", WindowsOs())
-    monkeypatch.setattr(tempfile, "TemporaryFile", tempfile.NamedTemporaryFile)  # as on Windows
+    for name in ("TemporaryFile", "NamedTemporaryFile", "mkstemp", "mkdtemp"):
+        monkeypatch.setattr(tempfile, name, lambda *_, **__: pytest.fail("tempfile would hang"))
     with pytest.raises(fs.InputError, match=r"Cannot write to .*: Permission denied"):
         write(tmp_path)

@@ -115,12 +115,16 @@ class EKKSection(_EKKMomentsSection):
         self, options: dict[str, Any], inputs: "Inputs", resources: dict[str, Any]
     ) -> dict[str, Any]:
         from firmsim.data.datasets import dataset_named
+        from firmsim.data.firm_tables import moments_beside
+        from firmsim.estimation.ekk_reading import moments_file
 
         if inputs.firms is not None:
             self._require_home(options)
             self._ignore(["[data] sellers"] if "sellers" in inputs.present else [])
             return options | resources | {"firms": inputs.firms}
-        if self.table is None:
+        if self.table is not None:
+            options["table"] = moments_beside(moments_file(self.table), {}, inputs.options)
+        else:
             if not inputs.dataset or "moments" not in dataset_named(inputs.dataset).tables:
                 raise InputError(
                     "The method 'ekk' needs firms in [data], or a table of their moments as table "

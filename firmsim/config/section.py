@@ -5,10 +5,12 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 
+from firmsim.runtime.files import expanded
+
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    return folder / expanded(path)
 
 
 ConfigPath = Annotated[Path, AfterValidator(_beside_config)]

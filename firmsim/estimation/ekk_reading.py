@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats
-from firmsim.data import Kind, read_sellers, read_table
+from firmsim.data import read_sellers
+from firmsim.data.firm_tables import moments_beside, options_go_to
 from firmsim.errors import InputError, unknown_name
 from firmsim.estimation.ekk_cells import (
     HOME_SALES,
@@ -29,17 +30,8 @@ from firmsim.estimation.remarks import Remarks, listed
 from firmsim.moments.sums import HomeMarkets
 from firmsim.results import Result
 from firmsim.sellers import Sellers
+from firmsim.spelling import normalised
 
-_MOMENTS = Kind(
-    "moments",
-    ("scenario", "country", "sector", "moment", "market", "cell"),
-    ("value",),
-    optional=("scenario", "country", "sector", "market", "cell"),
-    may_be_empty=("market", "cell", "value"),
-    signed=("value",),
-    aliases=(("cell", "group"),),  # to the reader, a group is not part of a row's key
-    keep_others=True,
-)
 _ABOUT_THE_TABLE = ("format_version", "min_count", "sellers")
 
 
@@ -65,12 +57,13 @@ def read_targets(
     table = _read(source)
     checksums = dict(table.attrs.get("checksums", {}))
     for note in table.attrs["notes"]:
-        if not note.endswith("read 'group' as cell."):
-            remarks.note(note)
+        remarks.note(note)
     table = one_sector(table, sector, "table of moments")
     if sellers is not None and not isinstance(sellers, Sellers):
-        sellers = read_sellers(sellers)
-    at, own_count = _markets(table, sellers, home), _own_min_count(table)
+        with options_go_to("read_sellers"):
+            sellers = read_sellers(sellers)
+    at = _markets(table, sellers, normalised(home))
+    own_count = _own_min_count(table)
     _compare_sellers(table, at, remarks)
     if min_count is None:
         min_count = own_count or MIN_COUNT
@@ -90,18 +83,28 @@ def read_targets(
     return Targets(cells, table["value"].to_numpy(float), credit, checksums)
 
 
-def _read(source: Any) -> pd.DataFrame:
+def moments_file(source: Any) -> Any:
+    """A folder of saved results stands for its table of moments."""
     if isinstance(source, str | os.PathLike) and Path(source).expanduser().is_dir():
-        source = Path(source) / "ekk_moments.csv"
+        return Path(source) / "ekk_moments.csv"
+    return source
+
+
+def _read(source: Any) -> pd.DataFrame:
+    source = moments_file(source)
     checksums = {}
     if isinstance(source, Result):
         checksums = source.record().get("checksums", {})
         if (source := source.tables().get("ekk_moments")) is None:
             raise InputError("This result has no ekk_moments. Give what ekk_moment_table returns.")
-    table = read_table(source, _MOMENTS).rename(columns={"cell": "group"})
+    with options_go_to("read_moments"):
+        table = moments_beside(source, {}, None)
+        if "year" in table and table["year"].nunique() > 1:
+            raise InputError(
+                "The table of moments has several years. Choose one, as in year = "
+                f"{table['year'].max()}."
+            )
     table.attrs["checksums"] = checksums | table.attrs["checksums"]
-    if "year" in table and table["year"].nunique() > 1:
-        raise InputError("The table of moments has several years. Keep one of them.")
     if "scenario" in table:
         table = table[table["scenario"] == "baseline"]
     keys = table.reindex(columns=["market", "group"]).astype(object).fillna("")

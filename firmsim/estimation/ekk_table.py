@@ -27,6 +27,7 @@ from firmsim.estimation.remarks import Remarks, listed
 from firmsim.models.base import require_number
 from firmsim.moments.observed import home_firms
 from firmsim.results import Result
+from firmsim.spelling import normalised
 
 # The lectures' percentiles, for sales, home sales and export intensity.
 _PERCENTILES = ((50, 75, 95), (50, 75, 95), (50, 75))
@@ -102,6 +103,7 @@ def tabulate(
     min_count, grids = require_count("min_count", min_count, at_least=1), _grids(percentiles)
     if not isinstance(home, str):
         raise InputError(f"home is {home!r}. Give the home market's label, as text.")
+    home = normalised(home)
     table = home_firms(firms, home)
     sample = _sample(_one_population(table, sector), home, min_count, remarks)
     cells, once = _safe_cells(sample, grids, min_count, remarks), np.ones(sample.size)
@@ -161,6 +163,7 @@ def checked_percentiles(percentiles: Sequence[float]) -> Floats:
 
 
 def one_sector(table: pd.DataFrame, sector: str | None, what: str) -> pd.DataFrame:
+    sector = normalised(sector)
     sectors = sorted(table["sector"].unique()) if "sector" in table else []
     if sector is None and len(sectors) > 1:
         raise InputError(f"The {what} has the sectors {listed(sectors)}. Choose one with sector.")

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -104,14 +104,28 @@ class BoundedPareto(Distribution):
 
 
 class Sample(Distribution):
-    """Productivities in levels: numbers, or a table or file with `productivity` [and `weight`]."""
+    """The distribution of a sample of productivities.
 
-    def __init__(self, productivity: Any) -> None:
+    Parameters
+    ----------
+    productivity
+        In levels: numbers, or a table or file with `productivity` and perhaps `weight`.
+    **options
+        How a table is read: `year`, `columns`, `encoding`, `decimal` and `sheet`, as for
+        `read_world`.
+    """
+
+    def __init__(self, productivity: Any, **options: Any) -> None:
         weights, self._read_as = None, {}
         if isinstance(productivity, str | os.PathLike | pd.DataFrame):
-            table = _read(productivity)
+            table = read_sample(productivity, options)
             productivity, weights = table["productivity"], table.get("weight")
             self._read_as = {name: table.attrs[name] for name in ("notes", "checksums")}
+        elif options:
+            raise InputError(
+                f"The sample is numbers and no table, so it has no use for {', '.join(options)}. "
+                "Give the numbers alone."
+            )
         values = _positive(productivity)
         weights = np.ones_like(values) if weights is None else frozen(weights)
         self._values, self._weights = values[weights > 0], weights[weights > 0]
@@ -133,13 +147,18 @@ class Sample(Distribution):
         return f"Sample({len(self._values):,} firms)"
 
 
-def _read(source: Any) -> pd.DataFrame:
+def read_sample(
+    source: Any, options: Mapping[str, Any], data_options: Mapping[str, Any] | None = None
+) -> pd.DataFrame:
+    """A table of productivities. `data_options` are those of [data] in a config."""
     from firmsim.data import Kind, read_table
+    from firmsim.data.firm_tables import refuse_unused, with_origin
 
+    refuse_unused("productivities", options)
     numbers = ("productivity", "weight")
     kind = Kind("productivity", (), numbers, optional=("weight",), positive=("productivity",))
-    table: pd.DataFrame = read_table(source, kind)
-    return table
+    table = read_table(source, kind, data_options=data_options, **options)
+    return with_origin(table, source)
 
 
 def _positive(productivity: Any) -> Floats:

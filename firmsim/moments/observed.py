@@ -14,6 +14,7 @@ from firmsim.kernels.rows import Rows
 from firmsim.models.base import require_number
 from firmsim.moments.sums import GROUPS, HomeMarkets, MomentSums
 from firmsim.moments.tables import KEYS, moment_table
+from firmsim.spelling import normalised
 from firmsim.world import ONE_SECTOR
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
@@ -23,9 +24,11 @@ def observed_moments(firms: Source, *, home: str, labour_share: float = 1.0) -> 
     """The moments of a table of `firm, importer, sales`, in the layout of `Simulation.moments`.
 
     `home` labels the home market. Optional columns are `sector`, `weight` and `markup`.
-    Standard errors treat the firms as a sample from a larger population.
+    Standard errors treat the firms as a sample from a larger population. A file that needs
+    options is read with `read_firms` first.
     """
     require_labour_share(labour_share)
+    home = normalised(home)
     table = home_firms(firms, home)
     sectors = table.groupby("sector") if "sector" in table else [(ONE_SECTOR, table)]
     parts = []
@@ -105,12 +108,16 @@ def _lookalike(label: str, labels: tuple[str, ...]) -> str | None:
 
 
 def home_firms(firms: Source, home: str) -> pd.DataFrame:
-    from firmsim.data import read_table
+    from firmsim.data.firm_tables import options_go_to, read_firms
 
-    table = read_table(firms, "firms")
-    if "year" in table and table["year"].nunique() > 1:
-        years = ", ".join(map(str, sorted(table["year"].unique())))
-        raise InputError(f"The table of firms has the years {years}. Keep one of them.")
+    with options_go_to("read_firms"):
+        table = read_firms(firms)
+        if "year" in table and table["year"].nunique() > 1:
+            years = sorted(table["year"].unique())
+            raise InputError(
+                f"The table of firms has the years {', '.join(map(str, years))}. Choose one, as "
+                f"in year = {years[-1]}."
+            )
     if "scenario" in table:
         table = table[table["scenario"] == "baseline"]
     if "exporter" in table:

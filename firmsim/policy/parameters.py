@@ -10,6 +10,7 @@ from firmsim.errors import InputError, unknown_name
 from firmsim.models import build_model
 from firmsim.models.base import Model, require_number
 from firmsim.policy.experiment import Experiment
+from firmsim.spelling import normalised
 
 Values = Mapping[str, Any]
 _OPTIONS = {"production": Production, "demand": StoneGeary}
@@ -49,6 +50,7 @@ class Parameters:
             return []
         if name.startswith("sectors.") and name.count(".") > 1:
             sector, _, key = name.removeprefix("sectors.").rpartition(".")
+            sector = normalised(sector)
             self.experiment.world.sector_index(sector)
             if key not in keys_of(models[sector]):
                 raise unknown_name(f"parameter of {sector}:", key, keys_of(models[sector]))

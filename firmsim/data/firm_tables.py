@@ -1,0 +1,140 @@
+"""Observed firms, and tables of their moments."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Unpack
+
+import pandas as pd
+
+from firmsim.data.formats import Source
+from firmsim.data.kinds import Kind
+from firmsim.data.options import ReadingOptions
+from firmsim.data.table import read_table
+from firmsim.errors import InputError
+
+_MOMENTS = Kind(
+    "moments",
+    ("scenario", "country", "sector", "moment", "market", "cell"),
+    ("value",),
+    optional=("scenario", "country", "sector", "market", "cell"),
+    may_be_empty=("market", "cell", "value"),
+    signed=("value",),
+    aliases=(("cell", "group"),),  # to the reader, a group is not part of a row's key
+    keep_others=True,
+)
+_OPTIONS_OF_ANY_TABLE = ("year", "columns", "encoding", "decimal", "sheet")
+
+
+def read_firms(table: Source, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
+    """Read observed firms, for `simulate`, `observed_moments` or the estimators.
+
+    Those take a path too. Read the file here first when it needs options.
+
+    Parameters
+    ----------
+    table
+        A path or a DataFrame of `firm, importer, sales`, and if there are any `exporter, sector,
+        weight, markup, scenario`.
+    **options
+        `year`, `columns`, `direction`, `encoding`, `decimal`, `sheet`, `drop`, `keep` and `scale`,
+        as for `read_world`.
+
+    Returns
+    -------
+    DataFrame
+        The checked table, under firmsim's column names.
+
+    Examples
+    --------
+    >>> import firmsim as fs, pandas as pd
+    >>> customs = pd.DataFrame({"id": ["a", "b"], "importer": "BE", "eur": [5.0, 2.0]})
+    >>> list(fs.read_firms(customs, columns={"firm": "id", "sales": "eur"}))
+    ['firm', 'importer', 'sales']
+    """
+    refuse_unused("firms", options, ("direction", "drop", "keep", "scale"))
+    return with_origin(read_table(table, "firms", **options), table)
+
+
+def read_moments(table: Source, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
+    """Read a table of moments, for `estimate_ekk`.
+
+    That takes a path too. Read the file here first when it needs options.
+
+    Parameters
+    ----------
+    table
+        A path or a DataFrame of `moment, market, group, value`.
+    **options
+        `year`, `columns`, `encoding`, `decimal` and `sheet`, as for `read_world`.
+
+    Returns
+    -------
+    DataFrame
+        The checked table, under firmsim's column names.
+
+    Examples
+    --------
+    >>> import firmsim as fs, pandas as pd
+    >>> row = {"moment": "sales_percentile", "market": "BE", "group": 50, "ratio": 0.1}
+    >>> list(fs.read_moments(pd.DataFrame([row]), columns={"value": "ratio"}))
+    ['moment', 'market', 'group', 'value']
+    """
+    refuse_unused("moments", options)
+    return moments_beside(table, options, None)
+
+
+def moments_beside(
+    table: Source, options: Mapping[str, Any], data_options: Mapping[str, Any] | None
+) -> pd.DataFrame:
+    """`read_moments`, with what [data] says of the table."""
+    if data_options is not None:
+        data_options = _with_cell(data_options)
+    frame = read_table(table, _MOMENTS, data_options=data_options, **_with_cell(options))
+    notes = frame.attrs["notes"]
+    frame = frame.rename(columns={"cell": "group"})
+    frame.attrs["notes"] = tuple(note for note in notes if not note.endswith("'group' as cell."))
+    return with_origin(frame, table)
+
+
+def _with_cell(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options, with the column that users call `group` under the reader's name for it."""
+
+    def renamed(columns: Mapping[str, Any]) -> dict[str, Any]:
+        return {"cell" if name == "group" else name: entry for name, entry in columns.items()}
+
+    columns = options.get("columns")
+    if not isinstance(columns, Mapping):
+        return dict(options)
+    columns = renamed(columns)
+    if isinstance(columns.get("moments"), Mapping):
+        columns["moments"] = renamed(columns["moments"])
+    return {**options, "columns": columns}
+
+
+def refuse_unused(table: str, options: Mapping[str, Any], also: tuple[str, ...] = ()) -> None:
+    """Refuse an option that means nothing for a table. An unknown one is left to the reader."""
+    for name, option in options.items():
+        applies = name in (*_OPTIONS_OF_ANY_TABLE, *also)
+        if option is not None and name in ReadingOptions.__annotations__ and not applies:
+            raise InputError(f"A table of {table} has no use for {name}. Remove it.")
+
+
+def with_origin(table: pd.DataFrame, source: Source) -> pd.DataFrame:
+    """A table that was read before keeps the name, the checksum and the notes of its file."""
+    known = getattr(source, "attrs", {})
+    table.attrs |= {key: known[key] for key in ("name", "checksums") if key in known}
+    table.attrs["notes"] = (*known.get("notes", ()), *table.attrs["notes"])
+    return table
+
+
+@contextmanager
+def options_go_to(function: str) -> Iterator[None]:
+    """Say where to put the option that a message offers, when the caller takes none."""
+    try:
+        yield
+    except InputError as error:
+        if not any(f"{name} = " in str(error) for name in ReadingOptions.__annotations__):
+            raise
+        raise InputError(
+            f"{error} In Python, give that option to {function}, and pass on what it returns."
+        ) from None

@@ -7,6 +7,7 @@ import pandas as pd
 
 from firmsim.arrays import Floats
 from firmsim.errors import InputError
+from firmsim.printing import for_output
 from firmsim.spelling import normalised
 from firmsim.world import checked_array, checked_labels
 
@@ -64,4 +65,4 @@ class Sellers:
         return pd.DataFrame({"exporter": self.exporter, "importer": list(self.markets)} | given)
 
     def __repr__(self) -> str:
-        return f"Sellers({self.exporter!r}, {len(self.markets)} markets)"
+        return for_output(f"Sellers({self.exporter!r}, {len(self.markets)} markets)")

@@ -45,7 +45,7 @@ def _rest(config: Config, inputs: Inputs) -> Iterator[str]:
     if config.estimate is not None:
         yield f"Estimation method: {config.estimate.method}"
     elif inputs.world is not None:
-        world = config.aggregate.apply(inputs.world)
+        world = config.aggregate.apply(inputs.world, config.data)
         if world is not inputs.world:
             yield f"After aggregation:\n{describe(world)}"
         if config.model is not None:
@@ -56,7 +56,9 @@ def _rest(config: Config, inputs: Inputs) -> Iterator[str]:
         if config.simulation.home is not None:
             world.country_index(config.simulation.home)
         if config.shock:
-            yield "\n".join(f"Shock: {_checked(entry.build(), world)}" for entry in config.shock)
+            yield "\n".join(
+                f"Shock: {_checked(entry.build(config.data), world)}" for entry in config.shock
+            )
     elif config.model is not None:
         yield f"Model: {config.model.single()}"
 

@@ -1,9 +1,11 @@
 """The [equilibrium], [aggregate] and [[shock]] tables."""
 
+import warnings
 from typing import TYPE_CHECKING, Any, Literal
 
+from firmsim.config.data import ReadingKeys
 from firmsim.config.section import ConfigPath, Section
-from firmsim.errors import InputError
+from firmsim.errors import FirmsimWarning, InputError
 
 if TYPE_CHECKING:
     from firmsim.equilibrium.shocks import Shock
@@ -37,6 +39,21 @@ class EquilibriumSection(Section):
     production: ProductionSection = ProductionSection()
     demand: DemandSection = DemandSection()
 
+    def warn_of_unused(self, world: "World") -> None:
+        """An elasticity of substitution changes nothing where there is nothing to substitute."""
+        lacking: dict[str, str] = {}
+        if world.inputs is None:
+            lacking |= {"top": "inputs", "inputs": "inputs"}
+        if not world.factors:
+            lacking["factors"] = "factors"
+        for key, table in lacking.items():
+            if getattr(self.production, key) != 1:
+                message = (
+                    f"[equilibrium.production] {key} is not used: the data have no {table}. Add "
+                    f"{table} to [data], or remove {key}."
+                )
+                warnings.warn(message, FirmsimWarning, stacklevel=2)
+
     def options(self) -> dict[str, Any]:
         """Keyword arguments for `solve`."""
         from firmsim.equilibrium import Production, StoneGeary
@@ -51,20 +68,28 @@ class EquilibriumSection(Section):
         }
 
 
-class AggregateSection(Section):
+class AggregateSection(ReadingKeys):
     countries: dict[str, str | list[str]] | ConfigPath | None = None
     sectors: dict[str, str | list[str]] | ConfigPath | None = None
     other_countries: str | None = None
     other_sectors: str | None = None
 
-    def apply(self, world: "World") -> "World":
-        from firmsim.equilibrium import aggregate
+    def apply(self, world: "World", data: ReadingKeys | None = None) -> "World":
+        """`aggregate`, with what [data] says of these tables."""
+        from firmsim.equilibrium.aggregation import merge
+        from firmsim.equilibrium.groupings import read_groupings
 
-        options = {key: value for key, value in self if value is not None}
-        return aggregate(world, **options) if options else world
+        if not self.model_dump(exclude_none=True):
+            return world
+        groupings = read_groupings(
+            {"countries": self.countries, "sectors": self.sectors},
+            self.reading_options(),
+            data.reading_options() if data else {},
+        )
+        return merge(world, groupings, self.other_countries, self.other_sectors)
 
 
-class ShockSection(Section):
+class ShockSection(ReadingKeys):
     instrument: Literal["iceberg", "tariff", "fixed_cost", "productivity", "deficit"]
     factor: float | None = None
     value: float | None = None
@@ -75,13 +100,29 @@ class ShockSection(Section):
     sector: Labels = None
     country: Labels = None
 
-    def build(self) -> "Shock":
-        from firmsim.equilibrium.shocks import INSTRUMENTS
+    def build(self, data: ReadingKeys | None = None) -> "Shock":
+        """The shock, whose file is read with what [data] says of it."""
+        from firmsim.equilibrium.instruments import INSTRUMENTS, SHOCK_OPTIONS
 
-        keys = {key: value for key, value in self if key not in ("instrument", "table")}
+        for key in self.reading_options():
+            if key not in SHOCK_OPTIONS:
+                raise InputError(f"A [[shock]] has no use for {key}. Remove it.")
+        keys = self.model_dump(exclude={"instrument", "table"}, exclude_none=True)
+        keys["_data_options"] = data.reading_options() if data else {}
+        if data is not None and data.tariff_unit == "percent":
+            self._warn_of_fraction()
         if self.table is not None:
             keys["file"] = self._named_table(self.table)
         return INSTRUMENTS[self.instrument](**keys)
+
+    def _warn_of_fraction(self) -> None:
+        if self.instrument == "tariff" and self.value and self.tariff_unit is None:
+            message = (
+                f'tariff_unit = "percent" in [data] does not apply to shocks, so a value of '
+                f"{self.value:g} is {self.value * 100:g}%. Give the [[shock]] tariff_unit = "
+                '"percent" or tariff_unit = "fraction" to settle it.'
+            )
+            warnings.warn(message, FirmsimWarning, stacklevel=2)
 
     def _named_table(self, name: str) -> Any:
         from firmsim.data import load_table

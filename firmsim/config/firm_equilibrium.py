@@ -46,17 +46,24 @@ class FirmEquilibriumSection(Section):
                 )
         return self
 
+    def _distribution(self, config: "Config") -> Any:
+        from firmsim.firm_equilibrium.distributions import read_sample
+
+        if self.distribution is None:
+            return None
+        keys = self._keys()
+        if self.productivity is not None:
+            keys["productivity"] = read_sample(self.productivity, {}, config.data.reading_options())
+        return getattr(firmsim, _DISTRIBUTIONS[self.distribution][0])(**keys)
+
     def solve(self, config: "Config", world: World, threads: int | None, scheduler: Any) -> Result:
         assert config.model is not None
         _refuse_unused(config)
-        distribution = None
-        if self.distribution is not None:
-            distribution = getattr(firmsim, _DISTRIBUTIONS[self.distribution][0])(**self._keys())
         result: Result = firmsim.solve_on_firms(
             world,
             config.model.build(world),
-            shocks=[shock.build() for shock in config.shock],
-            distribution=distribution,
+            shocks=[shock.build(config.data) for shock in config.shock],
+            distribution=self._distribution(config),
             threads=threads,
             scheduler=scheduler,
             **config.simulation.model_dump(include=_USED["simulation"], exclude_none=True),

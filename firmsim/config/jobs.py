@@ -1,6 +1,5 @@
 """What `run`, `solve` and `estimate` do with a config: calls to the public API, in order."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +10,7 @@ import firmsim
 from firmsim.config.document import Config
 from firmsim.config.policy import POLICY_TABLES, analyse
 from firmsim.data import Inputs
-from firmsim.errors import FirmsimWarning, InputError
+from firmsim.errors import InputError
 from firmsim.results import Result
 from firmsim.world import World
 
@@ -45,14 +44,9 @@ class Job:
 def _world(config: Config, inputs: Inputs) -> World:
     if inputs.world is None:
         raise InputError("An equilibrium needs trade flows. Add flows or dataset to [data].")
-    sets_rates = (s.instrument == "tariff" and (s.value or s.file) for s in config.shock)
-    if config.data.tariff_unit == "percent" and any(sets_rates):
-        message = (
-            'tariff_unit = "percent" does not apply to shocks. A value of 0.25 is 25% there, '
-            "unless a file writes it with a % sign."
-        )
-        warnings.warn(message, FirmsimWarning, stacklevel=2)
-    return config.aggregate.apply(inputs.world)
+    world = config.aggregate.apply(inputs.world, config.data)
+    config.equilibrium.warn_of_unused(world)
+    return world
 
 
 def _equilibrium(
@@ -64,7 +58,8 @@ def _equilibrium(
         return config.firm_equilibrium.solve(config, world, resources.threads, resources.scheduler)
     if config.model_fields_set & {*POLICY_TABLES}:
         return analyse(config, world, finish, resources.threads, resources.scheduler)
-    models, shocks = config.model.build(world), [shock.build() for shock in config.shock]
+    models = config.model.build(world)
+    shocks = [shock.build(config.data) for shock in config.shock]
     return finish(firmsim.solve(world, models, shocks=shocks, **config.equilibrium.options()))
 
 

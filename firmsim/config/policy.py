@@ -63,7 +63,8 @@ def analyse(
 
     assert config.model is not None
     models, studies = config.model.build(world), []
-    options = {"shocks": [shock.build() for shock in config.shock], **config.equilibrium.options()}
+    shocks = [shock.build(config.data) for shock in config.shock]
+    options = {"shocks": shocks, **config.equilibrium.options()}
     if config.costs is not None:
         world = with_zero_flows(world, models, config.costs.zero_flows)
     if config.target is not None:

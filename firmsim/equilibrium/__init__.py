@@ -2,9 +2,9 @@
 
 from firmsim.equilibrium.aggregation import aggregate
 from firmsim.equilibrium.demand import StoneGeary
+from firmsim.equilibrium.instruments import Deficit, FixedCost, Iceberg, Productivity, Tariff
 from firmsim.equilibrium.production import Production
 from firmsim.equilibrium.result import Equilibrium
-from firmsim.equilibrium.shocks import Deficit, FixedCost, Iceberg, Productivity, Tariff
 from firmsim.equilibrium.solver import gains_from_trade, solve
 from firmsim.equilibrium.specification import sector_models
 

@@ -1,23 +1,17 @@
 """Merge countries and sectors by a user's mapping, keeping every total in money."""
 
-import os
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from firmsim.arrays import Floats, ratio
 from firmsim.equilibrium.accounts import read_accounts
-from firmsim.equilibrium.labels import as_tuple, listed
-from firmsim.errors import InputError, unknown_name
+from firmsim.equilibrium.groupings import Grouping, Groupings, read_groupings
+from firmsim.equilibrium.labels import listed
+from firmsim.equilibrium.members import Members, MergedWorld
 from firmsim.world import World
-
-Grouping: TypeAlias = (
-    Mapping[str, str | Sequence[str]] | pd.DataFrame | str | os.PathLike[str] | None
-)
 
 
 def aggregate(
@@ -27,15 +21,50 @@ def aggregate(
     sectors: Grouping = None,
     other_countries: str | None = None,
     other_sectors: str | None = None,
+    **options: Any,
 ) -> World:
-    """A smaller World.
+    """A smaller World, with every total in money kept.
 
-    Each grouping is a mapping from a label to its group, or from a group to a list of its labels,
-    or a table (country or sector, group). Labels left out stay as they are, or join the group
-    named by `other_countries` or `other_sectors`.
+    Parameters
+    ----------
+    world
+        What `read_world` or `load_dataset` returns.
+    countries, sectors
+        A mapping from a label to its group, or from a group to a list of its labels, or a table
+        of `country` (or `sector`) and `group`.
+    other_countries, other_sectors
+        The group of the labels that are left out. By default they stay as they are.
+    **options
+        How the tables are read: `year`, `columns`, `encoding`, `sheet` and `drop`, as for
+        `read_world`. One table's own is given by its name, as in `sheet={"sectors": "ISIC"}`.
+
+    Returns
+    -------
+    World
+        Shocks to it may name its groups or their members.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> world = fs.load_dataset("synthetic")
+    >>> fs.aggregate(world, countries={"Union": world.countries[:3]}, other_countries="Rest")
+    World(2 countries, 1 sectors)
     """
-    regions, by_region, read = _groups("country", countries, world.countries, other_countries)
-    branches, by_branch, also = _groups("sector", sectors, world.sectors, other_sectors)
+    groupings = read_groupings({"countries": countries, "sectors": sectors}, options)
+    return merge(world, groupings, other_countries, other_sectors)
+
+
+def merge(
+    world: World,
+    groupings: Groupings,
+    other_countries: str | None,
+    other_sectors: str | None,
+) -> World:
+    """`aggregate`, once its tables have been read."""
+    region_of = groupings.assigned("countries", world.countries, other_countries)
+    branch_of = groupings.assigned("sectors", world.sectors, other_sectors)
+    regions, by_region = _membership(region_of)
+    branches, by_branch = _membership(branch_of)
 
     def links(values: Floats) -> Floats:
         return np.tensordot(by_branch, by_region @ values @ by_region.T, axes=1)
@@ -54,52 +83,29 @@ def aggregate(
     if regions != world.countries:
         changes |= {"prices": None, "covariates": None}
         notes += _merged_countries_notes(world, tariffs * flows)
-    return replace(
-        world,
-        countries=regions,
-        sectors=branches,
-        flows=flows,
-        tariffs=tariffs,
-        parameters=parameters,
-        notes=(*world.notes, *notes),
-        checksums={**world.checksums, **read, **also},
-        **changes,
+    changes |= {
+        "countries": regions,
+        "sectors": branches,
+        "flows": flows,
+        "tariffs": tariffs,
+        "parameters": parameters,
+        "notes": (*world.notes, *groupings.notes, *notes),
+        "checksums": {**world.checksums, **groupings.checksums},
+    }
+    members = Members.of(world)
+    members = replace(
+        members,
+        countries=members.countries.regrouped(region_of),
+        sectors=members.sectors.regrouped(branch_of),
     )
+    unchanged = {field.name: getattr(world, field.name) for field in fields(World)}
+    return MergedWorld(**(unchanged | changes), _members=members)
 
 
-def _groups(
-    what: str, grouping: Grouping, labels: tuple[str, ...], others: str | None
-) -> tuple[tuple[str, ...], Floats, dict[str, str]]:
-    """The groups, a [group, label] matrix of ones, and the checksum of any file."""
-    pairs, checksums = _pairs(what, grouping)
-    group_of: dict[str, str] = {}
-    for label, group in pairs:
-        if label not in labels:
-            raise unknown_name(f"{what} in the mapping:", label, labels)
-        if group_of.setdefault(label, group) != group:
-            raise InputError(
-                f"The {what} {label!r} is in both {group_of[label]!r} and {group!r}. Keep one."
-            )
-    assigned = [group_of.get(label, others or label) for label in labels]
+def _membership(assigned: list[str]) -> tuple[tuple[str, ...], Floats]:
+    """The groups, and a [group, label] matrix of ones."""
     groups = tuple(dict.fromkeys(assigned))
-    return groups, (np.array(groups)[:, None] == np.array(assigned)).astype(float), checksums
-
-
-def _pairs(what: str, grouping: Grouping) -> tuple[list[tuple[str, str]], dict[str, str]]:
-    if grouping is None or isinstance(grouping, Mapping):
-        pairs = []
-        for key, value in (grouping or {}).items():
-            if isinstance(value, str):
-                pairs.append((str(key), value))
-            else:
-                pairs += [(label, str(key)) for label in as_tuple(value)]
-        return pairs, {}
-    from firmsim.data import read_table
-
-    table = read_table(grouping, "mapping")
-    if what not in table:
-        raise InputError(f"The {what} mapping has no {what} column. Give it {what} and group.")
-    return list(zip(table[what], table["group"], strict=True)), table.attrs.get("checksums", {})
+    return groups, (np.array(groups)[:, None] == np.array(assigned)).astype(float)
 
 
 def _cost_shares(world: World, by_region: Floats, by_branch: Floats) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from firmsim.equilibrium.accounts import read_accounts, require_value_added
 from firmsim.equilibrium.conditions import Conditions
 from firmsim.equilibrium.demand import Preferences, StoneGeary
 from firmsim.equilibrium.factors import FactorMarkets, factor_mix, require_determinate
+from firmsim.equilibrium.members import Members
 from firmsim.equilibrium.production import Production, Technology
 from firmsim.equilibrium.structure import Structure
 from firmsim.errors import InputError
@@ -37,6 +38,7 @@ class Economy:
     sales: Floats  # [sector, source]
     blocs: Bools  # [country, country]: linked by some chain of trade; each bloc has a numeraire
     conditions: Conditions
+    members: Members  # the data before any aggregation, which shocks may name
     notes: tuple[str, ...] = ()
 
     def split(self, rows: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -103,6 +105,7 @@ def calibrate(
             productivity=np.zeros_like(sales),
             deficit=_deficits(flows, structure),
         ),
+        members=Members.of(world),
         notes=accounts.notes,
     )
 

@@ -28,7 +28,7 @@ def shock(instrument):
         (SECTORS + EKK, "sector,theta\nx,9", 0, "theta_tilde = 2 is not used"),
         (shock("tariff"), "exporter,year,value\nA,2000,0.1\nA,2001,0.5", 2, "2000, 2001"),
         (shock("iceberg"), "exporter,importer,factor\nA,A,0.9\nA,B,0.9", 0, "domestic sales of A"),
-        (shock("iceberg"), "exporter,sectr,factor\nA,x,0.9", 2, "rename it; if not, delete it."),
+        (shock("iceberg"), "exporter,sectr,factor\nA,x,0.9", 2, "'sectr' the sector?"),
         (MODEL, "", 0, "'duty'"),
         (MODEL.replace("= 5", "= 2.51") + "[firm_equilibrium]", "", 2, "too large to draw"),
     ],
@@ -44,7 +44,6 @@ def test_it_is_refused_or_named(tmp_path, config, table, status, message):
 
 def test_a_tariff_unit_is_said_not_to_reach_shocks(tmp_path):
     (tmp_path / "flows.csv").write_text(FLOWS.format("tariff"))
-    (tmp_path / "more.csv").write_text("exporter,value\nA,1.25")
     data = '[data]\nflows = "flows.csv"\ntariff_unit = "percent"\n'
-    path = write_config(tmp_path, data + shock("tariff"))
+    path = write_config(tmp_path, data + MODEL + '[[shock]]\ninstrument = "tariff"\nvalue = 0.5')
     assert "does not apply to shocks" in firmsim("solve", path, "--out", tmp_path / "out").err

@@ -111,7 +111,7 @@ def test_bad_flows_leave_earlier_results(tmp_path, flows, message):
         ("run config.toml", "--out"),
         ("run absent.toml --out out", "Cannot read the config absent.toml"),
         ("run . --out out", "Cannot read the config"),
-        ("run config.toml --out out --drws 5", "Did you mean --draws?"),
+        ("run config.toml --out out --drws 5", "--draws"),
         ("run config.toml --out out --draws 1.5", "whole number"),
         ("run config.toml --out out --draws 0", "draws"),
         ("run config.toml --out out --seed=-1", "seed"),

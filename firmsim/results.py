@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from firmsim.printing import for_output
+
 
 class Result(ABC):
     """A frozen set of tables that prints well and can be saved."""
@@ -34,7 +36,7 @@ class Result(ABC):
         """Write what is too large to be a table, such as firms.parquet, into a staging folder."""
 
     def __repr__(self) -> str:
-        return self.summary()
+        return for_output(self.summary())
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self.summary())}</pre>"

@@ -105,3 +105,13 @@ def test_every_text_file_names_its_encoding():
         if isinstance(node, ast.Call) and opens_text_in_the_default_encoding(node)
     ]
     assert found == []
+
+
+def test_a_result_with_labels_that_the_output_lacks_prints(tmp_path):
+    flows = "exporter,importer,value\nČesko,Česko,8\nČesko,中国,2\n中国,Česko,2\n中国,中国,5\n"
+    (tmp_path / "flows.csv").write_text(flows, encoding="utf-8")
+    world = fs.read_world(tmp_path / "flows.csv")
+    solved = fs.solve(world, fs.EK(theta=4), shocks=[fs.Iceberg(0.9)])
+    assert r"\u010cesko" in printed(solved)
+    assert r"\u010cesko" in printed(fs.load(solved.save(tmp_path / "out", report=False)))
+    assert "Česko" in printed(solved, "utf-8")

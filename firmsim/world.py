@@ -33,6 +33,7 @@ class World:
     parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by sector
     prices: pd.DataFrame | None = None  # country, good, price
     covariates: pd.DataFrame | None = None  # exporter, importer, ...
+    unit: str = ""  # of the flows, if their heading gave one, such as "1000 USD"
     credit: str = ""  # who made the data
     notes: tuple[str, ...] = ()  # what the reader dropped or assumed
     checksums: Mapping[str, str] = field(default_factory=dict)  # SHA-256 by file name

@@ -1,8 +1,9 @@
 """The [data] table of a config."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, StrictInt, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, StrictInt, model_validator
 
 from firmsim.config.section import ConfigPath, Section
 from firmsim.errors import InputError
@@ -20,6 +21,13 @@ def _as_list(labels: Any) -> Any:
     return [labels] if isinstance(labels, str) else labels
 
 
+_Labels = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
+_Chosen = _Labels | dict[Literal["countries", "sectors"], _Labels]
+_Digits = Annotated[StrictInt, Field(gt=0)]
+_Scale = Annotated[float, Field(gt=0)]
+_SumTo = Annotated[_Digits | Literal["all"] | ConfigPath, Field(union_mode="left_to_right")]
+
+
 class ReadingKeys(Section):
     """How a table is read. Any section that names a file can take these keys."""
 
@@ -30,7 +38,12 @@ class ReadingKeys(Section):
     decimal: _Mark | dict[str, _Mark] | None = None
     sheet: str | dict[str, str] | None = None
     tariff_unit: _TariffUnit | dict[str, _TariffUnit] | None = None
-    drop: Annotated[tuple[str, ...], BeforeValidator(_as_list)] | None = None
+    distance_unit: Literal["km", "miles"] | None = None
+    scale: _Scale | dict[str, _Scale] | None = None
+    drop: _Chosen | None = None
+    keep: _Chosen | None = None
+    sum_to: _SumTo | dict[str, _SumTo] | None = None
+    code_digits: _Digits | dict[str, _Digits] | None = None
 
     def reading_options(self) -> dict[str, Any]:
         """The keys that say how tables are read, as arguments of `read_table`."""
@@ -55,6 +68,10 @@ class DataSection(ReadingKeys):
     covariates: Literal[False] | ConfigPath | None = None
     firms: ConfigPath | None = None
 
+    domestic: Literal["flows", "output"] | None = None
+    missing: Literal["refuse", "drop"] | None = None
+    _side_files: tuple[str, ...] = PrivateAttr(())
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.dataset and self.flows:
@@ -66,11 +83,20 @@ class DataSection(ReadingKeys):
                 raise InputError(f"[data] has {name} but no flows. Add flows or dataset.")
         return self
 
+    def expect_side_files(self, names: Iterable[str]) -> None:
+        """Say which other files the config names, since options here may be meant for them."""
+        self._side_files = tuple(names)
+
     def load(self) -> "Inputs":
         from firmsim.data.inputs import TABLES, Inputs
 
         tables = {name: value for name, value in self if name in TABLES and value is not None}
-        inputs = Inputs(dataset=self.dataset, tables=tables, options=self.reading_options())
+        inputs = Inputs(
+            dataset=self.dataset,
+            tables=tables,
+            options=self.reading_options(),
+            side_files=self._side_files,
+        )
         if not inputs.present:
             raise InputError(
                 '[data] names no data. Give flows = "flows.csv", or a data set, as in '

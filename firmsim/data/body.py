@@ -1,7 +1,7 @@
 """The rows of a table that are data: not blank, a repeated header, a comment or a footer."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,12 +12,13 @@ import pyarrow.compute as pc
 from firmsim.arrays import Bools, Ints
 from firmsim.data import limits
 from firmsim.data.cells import SPACES, STORED, Cells, as_mask, as_text, is_blank, is_text
-from firmsim.data.header import unit_of
 from firmsim.data.kinds import COUNTRY_COLUMNS, SECTOR_COLUMNS, Kind
 from firmsim.data.labels import is_sum
 from firmsim.data.messages import counted, listed, quoted
+from firmsim.data.units import is_unit
 from firmsim.errors import InputError
 
+PIECE_BYTES = 2**24
 _FOOTER_ROWS = 50
 _NUMBER = re.compile(STORED + r"?[-+−$€£]?[\d.,][\d.,'\s]*([eE][-+]?\d+)?\s*[%$€£]?")
 _CAPTION = re.compile(r"(data )?(sources?|notes?|quelle|fuente)\s*:", re.I)
@@ -73,8 +74,41 @@ def gather(cells: Cells, positions: Mapping[str, int], notes: list[str]) -> Body
     texts = {text for found in seen.values() for text in found if isinstance(text, str)}
     if padded := sorted(text for text in texts if text.strip(SPACES) not in ("", text)):
         notes.append(f"{cells.name}: trimmed the spaces around {quoted(padded, 3)}.")
-    whole = [pa.chunked_array(pieces) for pieces in zip(*(p.columns for p in parts), strict=True)]
-    return Body(cells.name, header, np.concatenate([part.rows for part in parts]), whole)
+    return _joined(parts)
+
+
+def in_pieces(cells: Cells) -> Iterator[tuple[Body, bool]]:
+    """The rows that are not blank, a piece at a time, and whether the piece is the last.
+
+    No piece is short, so that each has rows enough to show its decimal mark and its footer.
+    """
+    header = [heading.strip(SPACES) for heading in cells.header]
+    ready: list[Body] = []
+    parts: list[Body] = []
+    count = 0
+    size = 0
+    for batch in cells.batches:
+        part = Body(cells.name, header, batch.rows, list(map(_simplified, batch.columns)))
+        part = part.keep(_filled_cells(part) > 0)
+        parts.append(part)
+        count += len(part.rows)
+        limits.check_cells(cells.name, count)
+        size += sum(column.nbytes for column in part.columns)
+        if size >= PIECE_BYTES:
+            if ready:
+                yield _joined(ready), False
+            ready = parts
+            parts = []
+            size = 0
+    if not count:
+        raise no_rows(cells.name)
+    yield _joined(ready + parts), True
+
+
+def _joined(parts: list[Body]) -> Body:
+    columns = zip(*(part.columns for part in parts), strict=True)
+    rows = np.concatenate([part.rows for part in parts])
+    return replace(parts[0], rows=rows, columns=[pa.chunked_array(each) for each in columns])
 
 
 def _filled_cells(body: Body) -> Ints:
@@ -104,10 +138,22 @@ def _simplified(column: Any) -> Any:
         return pa.array([str(cell) for cell in column.to_pylist()], pa.string())
 
 
-def data_rows(body: Body, kind: Kind, positions: Mapping[str, int], notes: list[str]) -> Body:
+def data_rows(
+    body: Body,
+    kind: Kind,
+    positions: Mapping[str, int],
+    notes: list[str],
+    *,
+    header: list[str] | None = None,
+    last: bool = True,
+) -> Body:
+    """`header` is that of the first piece, if this is a later one. Only the `last` has a footer."""
     labels = [positions[name] for name in kind.labels if name in positions]
     numbers = [positions[name] for name in kind.numbers if name in positions]
-    body = _with_units(_without_padding(body, notes), labels, notes)
+    body = _without_padding(body, notes)
+    body = _with_units(body, labels, notes) if header is None else replace(body, header=header)
+    if not last:
+        return body
     start = len(body.rows)
     while start > max(1, len(body.rows) - _FOOTER_ROWS) and _is_footer(
         body, start - 1, labels, numbers
@@ -141,11 +187,12 @@ def _with_units(body: Body, labels: list[int], notes: list[str]) -> Body:
     """A row of units below the header joins it, since "%" changes what the numbers mean."""
     units = body.record(0)
     labelled = not labels or any(units[at] for at in labels)
-    if len(body.rows) == 1 or labelled or any(map(_NUMBER.fullmatch, units)):
+    numbers = [cell for cell in units if _NUMBER.fullmatch(cell) and not cell.startswith("000")]
+    if len(body.rows) == 1 or labelled or numbers:
         return body
     notes.append(f"{body.where(0)}: read {quoted(filter(None, units))} as units.")
     pairs = zip(body.header, units, strict=True)
-    header = [f"{heading} ({unit})" if unit_of(f"({unit})") else heading for heading, unit in pairs]
+    header = [f"{heading} ({unit})" if is_unit(unit) else heading for heading, unit in pairs]
     return replace(body, header=header).keep(np.arange(len(body.rows)) > 0)
 
 

@@ -9,17 +9,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from firmsim.arrays import Floats
+from firmsim.arrays import Bools, Floats
 from firmsim.data import labels
 from firmsim.data.body import Body
 from firmsim.data.cells import SPACES, as_mask, as_text, is_blank
-from firmsim.data.header import unit_of
-from firmsim.data.kinds import Kind
 from firmsim.data.messages import caveat, quoted
-from firmsim.data.numbers import NumberColumn, from_percent
+from firmsim.data.numbers import NumberColumn
 from firmsim.errors import InputError
 
-KM_PER_MILE = 1.609344
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _YEAR = re.compile(r"([0-9]{1,4})([.,]0+|-\d\d-\d\d.*)?")  # 2017, 2017.0 or a date
 
@@ -79,11 +76,19 @@ class Numbers:
     """The number columns of one table, which help to settle each other's decimal mark."""
 
     def __init__(
-        self, body: Body, places: list[int], marks: tuple[str | None, str | None], notes: list[str]
+        self,
+        body: Body,
+        places: list[int],
+        *,
+        stated: str | None,
+        usual: str | None,
+        needed: Bools,
+        notes: list[str],
     ) -> None:
-        self._stated, self._usual = marks
+        self._stated = stated
+        self._usual = usual
         self.columns = {
-            at: NumberColumn(body.name, body.header[at], body.columns[at], body.rows, notes)
+            at: NumberColumn(body.name, body.header[at], body.columns[at], body.rows, notes, needed)
             for at in places
         }
 
@@ -98,31 +103,6 @@ class Numbers:
             return None if column.has_comma() else self._usual
 
         return column.values(self._stated, fallback)
-
-    def field(self, at: int, name: str, kind: Kind, stated_unit: str | None) -> Floats:
-        """One of the kind's own columns, in firmsim's units."""
-        column, values = self.columns[at], self.values(at)
-        unit = stated_unit or unit_of(column.heading)
-        if column.percent.any():
-            if name not in kind.rates:
-                raise InputError(
-                    f"{column.where(int(column.percent.argmax()))}: {column.heading} has a percent "
-                    f"sign, but the {name} is not a rate. Write it as a plain number."
-                )
-        elif unit == "percent" and name in kind.rates:
-            # A spreadsheet shows 0.05 as 5%, so such a heading may stand over fractions.
-            if not stated_unit and (values > 0).any() and not (values > 1).any():
-                raise InputError(
-                    f"{column.table}: {column.heading!r} says percent, but no number in it is "
-                    "above 1. If 0.05 is 5%, take the unit out of the heading; if it is 0.05%, "
-                    "divide by 100 as well."
-                )
-            column.notes.append(f"{column.table}: {name} was read as percent.")
-            return from_percent(values)
-        elif unit == "km" and name == "distance":
-            column.notes.append(f"{column.table}: distance was converted from km to miles.")
-            return values / KM_PER_MILE
-        return values
 
 
 def other_column(body: Body, at: int, numbers: Numbers) -> Any:

@@ -44,6 +44,11 @@ def read_delimited(file: File, matcher: Matcher, notes: list[str]) -> Cells:
     layout = _layout(file.name, head, matcher)
     note_title(file.name, layout.head[: layout.header_at], notes)
     header = layout.head[layout.header_at]
+    if _has_row_names(head, layout):
+        header = ["", *header]
+        notes.append(
+            f"{file.name}: the first cell of each row has no heading, as in R's row names."
+        )
     # One spare column catches what spills over when a number holds the delimiter.
     return Cells(
         name=file.name,
@@ -108,6 +113,30 @@ def _layout(name: str, text: str, matcher: Matcher) -> _Layout:
     # Any sentence splits at spaces, so they must reveal the whole header.
     usable = [each for each in layouts if each.delimiter != " " or each.score > 0.9]
     return max(usable, key=lambda each: each.score)
+
+
+def _has_row_names(text: str, layout: _Layout) -> bool:
+    """R's write.table starts each row with its name, and gives that column no heading.
+
+    Rows with one cell too many may instead hold a decimal comma, so the names must look like R's.
+    """
+    header = layout.head[layout.header_at]
+    rows = [row for row in layout.head[layout.header_at + 1 :] if row]
+    if len(text) == _HEAD_CHARACTERS:
+        rows = rows[:-1]  # which may be cut
+    if not rows or any(len(row) != len(header) + 1 for row in rows):
+        return False
+    names = [row[0] for row in rows]
+    if len(set(names)) < len(names) or not any(row[-1] for row in rows):
+        return False
+    lines = [line for line in text.splitlines()[layout.header_at :] if line][: len(rows) + 1]
+    in_quotes = all(line.startswith('"') for line in lines)
+    counted = names == [str(at + 1) for at in range(len(names))]
+    if layout.delimiter == ",":
+        then_label = not any(row[1].isdigit() for row in rows) or all('","' in x for x in lines)
+        split_number = all(row[-1].isdigit() and row[-2].lstrip("-").isdigit() for row in rows)
+        return (in_quotes or counted) and then_label and not (split_number and not counted)
+    return in_quotes or counted or (layout.delimiter != " " and all(map(str.isdigit, names)))
 
 
 def _batches(file: File, encoding: str, layout: _Layout, width: int) -> Iterator[Batch]:

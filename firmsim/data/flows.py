@@ -12,6 +12,14 @@ from firmsim.data.tidy import Table
 from firmsim.errors import InputError
 from firmsim.world import ONE_SECTOR
 
+# A domestic flow below this part of output less exports is taken for re-imports.
+_LEAST_HOME = 0.5
+_LEAST_REPORTED_HOME = 0.9
+_MOST_REIMPORTS = 0.2  # of imports, in a table that is not known to be from customs
+_HIGHEST_HOME_SHARE = 0.995
+_LOWEST_HOME_SHARE = 0.02
+_LOWEST_REPORTED_HOME_SHARE = 0.2
+
 
 @dataclass(frozen=True)
 class Axes:
@@ -20,6 +28,7 @@ class Axes:
     source: str
     countries: tuple[str, ...]
     sectors: tuple[str, ...]
+    summed: bool = False  # whether the sectors are sums of products
 
     def known(self, column: str) -> tuple[str, ...]:
         return self.countries if column in COUNTRY_COLUMNS else self.sectors
@@ -53,7 +62,7 @@ class Axes:
             table.refuse(
                 table.has_label(suspects or unknown, *columns),
                 f"unknown {what} {named}, which {self.source} does not have",
-                f"Spell labels the same way in both, or delete the rows.{lacks}",
+                self._unknown_remedy(table, what, suspects or unknown) + lacks,
             )
         note = f"{table.name}: dropped {quoted(unknown)}, which {self.source} does not have.{lacks}"
         if absent:
@@ -61,6 +70,14 @@ class Axes:
         else:
             table.notes.append(note)
         return table.keep(~rows)
+
+    def _unknown_remedy(self, table: Table, what: str, unknown: list[str]) -> str:
+        if what == "sector" and self.summed and not table.kind.additive:
+            return (
+                f"sum_to cannot add up a table of {table.kind.name}: give it by the sectors of the "
+                "flows, or group sectors with [aggregate]."
+            )
+        return f'Spell labels the same way in both, or leave it out, as in drop = ["{unknown[0]}"].'
 
     def array(self, table: Table, value: str, *columns: str, fill: float = 0.0) -> Floats:
         """A column of `table` with one axis for each of `columns`."""
@@ -102,34 +119,103 @@ def axes_of(flows: Table, output: Table | None) -> Axes:
         extra = quoted(label for label in produced if label not in sectors)
         flows.notes.append(f"{flows.name}: {extra} with output but no rows, taken as not traded.")
         limits.check_labels(flows.name, sectors=len(sectors := produced))
-    return Axes(flows.name, labels.in_order(exporters), labels.in_order(sectors))
+    summed = "sum_to" in flows.used
+    return Axes(flows.name, labels.in_order(exporters), labels.in_order(sectors), summed)
 
 
-def flow_arrays(flows: Table, output: Table | None, axes: Axes) -> tuple[Floats, Floats]:
-    """Values and tariffs, [sector, market, source]."""
+def flow_arrays(
+    flows: Table, output: Table | None, axes: Axes, domestic: str | None
+) -> tuple[Floats, Floats]:
+    """Values and tariffs, [sector, market, source]. `domestic` names the table that prevails."""
     link = ("sector", "importer", "exporter")
     values = axes.array(flows, "value", *link)
     tariffs = axes.array(flows, "tariff", *link) if "tariff" in flows else np.zeros(values.shape)
     if output is not None:
-        _derive_domestic(values, axes.matched(output, may_cover_more=True), axes)
+        output = axes.matched(output, may_cover_more=True)
+        if domestic is None:
+            _refuse_reimports(values, flows, output, axes)
+        _derive_domestic(values, output, axes, warn=domestic is None)
     _check_domestic(flows, values, axes)
     _note_one_way(flows, values, axes)
+    _note_home_shares(flows, output, values)
     links = values.size - len(axes.sectors) * len(axes.countries)
     if absent := links - int((~flows.is_domestic()).sum()):
         flows.notes.append(f"{flows.name}: {counted(absent, 'absent pair')} taken as zero.")
     return values, tariffs
 
 
-def _derive_domestic(values: Floats, output: Table, axes: Axes) -> None:
+def _refuse_reimports(values: Floats, flows: Table, output: Table, axes: Axes) -> None:
+    """In customs data a country's trade with itself is goods that came back, not its home sales."""
+    gross = axes.array(output, "output", "sector", "country", fill=np.nan)
+    home = np.einsum("kii->ki", values)
+    implied = gross - (values.sum(axis=1) - home)
+    if flows.from_reporters:
+        small = (home > 0) & (home < _LEAST_REPORTED_HOME * implied)
+    else:
+        imports = (values.sum(axis=2) - home).sum(axis=0)
+        like_reimports = home.sum(axis=0) < _MOST_REIMPORTS * imports
+        small = (home > 0) & (home < _LEAST_HOME * implied) & like_reimports
+    if small.any():
+        cells = (
+            f"{axes.cell(k, i)} ({home[k, i]:.6g} against {implied[k, i]:.6g})"
+            for k, i in np.argwhere(small)
+        )
+        raise InputError(
+            f"{flows.name}: sales at home are far below output less exports for "
+            f"{listed(cells, 5)}. In customs data such rows are re-imports: set "
+            f'domestic = "output" to derive every domestic flow from {output.name}. If they are '
+            'domestic sales, set domestic = "flows".'
+        )
+    if flows.from_reporters and (unchecked := (home > 0) & np.isnan(gross)).any():
+        caveat(
+            flows.notes,
+            f"{flows.name}: the trade of {axes.cells(unchecked)} with itself was taken for "
+            f"domestic sales. If it is re-imports, add the output to {output.name} and set "
+            'domestic = "output".',
+        )
+
+
+def _note_home_shares(flows: Table, output: Table | None, values: Floats) -> None:
+    """No world is this closed, or this open, in every country."""
+    by_pair = values.sum(axis=0)
+    shares = by_pair.diagonal() / by_pair.sum(axis=1)
+    if _HIGHEST_HOME_SHARE < shares.min() < 1:
+        remedy = "Check that domestic and foreign sales are in one unit."
+        if output is not None:
+            remedy = (
+                f"If {output.name} is in a smaller unit than the flows, convert it, as in "
+                "scale.output = 0.001."
+            )
+        caveat(
+            flows.notes,
+            f"{flows.name}: every country buys over {_HIGHEST_HOME_SHARE:.1%} at home. {remedy}",
+        )
+    if flows.from_reporters:
+        too_open = shares.max() < _LOWEST_REPORTED_HOME_SHARE
+    else:
+        # Among many regions home shares are small even so, but with no trade costs they sum to 1.
+        too_open = shares.max() < _LOWEST_HOME_SHARE and shares.sum() < 0.5
+    if too_open:
+        caveat(
+            flows.notes,
+            f"{flows.name}: no country buys over {shares.max():.1%} at home. Check that domestic "
+            "and foreign sales are in one unit. If rows of a country with itself are re-imports, "
+            'give output and set domestic = "output".',
+        )
+
+
+def _derive_domestic(values: Floats, output: Table, axes: Axes, *, warn: bool) -> None:
     """Fill in output less exports where there are no domestic sales."""
     gross = axes.array(output, "output", "sector", "country", fill=np.nan)
     home = np.einsum("kii->ki", values)  # a view
     exports = values.sum(axis=1) - home
     needed = home == 0
-    if (lacking := needed & np.isnan(gross) & (exports > 0)).any():
+    listed_as_gap = np.isnan(axes.array(output, "output", "sector", "country"))
+    if (lacking := needed & np.isnan(gross) & ((exports > 0) | listed_as_gap)).any():
+        country = axes.countries[np.argwhere(lacking)[0, 1]]
         raise InputError(
-            f"{output.name} has no output for {axes.cells(lacking)}. Add the rows, or leave the "
-            "country out with drop."
+            f"{output.name} has no output for {axes.cells(lacking)}: it is absent, empty or "
+            f'missing. Fill it in, or leave the country out, as in drop = ["{country}"].'
         )
     if (over := needed & (exports > gross * (1 + 1e-12))).any():
         cells = (
@@ -138,16 +224,20 @@ def _derive_domestic(values: Floats, output: Table, axes: Axes) -> None:
         )
         raise InputError(
             f"{output.name}: exports exceed output for {listed(cells)}, so domestic sales would be "
-            "negative. Check that both tables have the same units and that output is gross, not "
-            "value added. If re-exports are the cause, correct the data or use drop."
+            "negative. Check that output is gross, not value added, and that both tables have the "
+            "same units: scale.output = 1000 turns thousands into ones. If re-exports are the "
+            "cause, correct the data or use drop."
         )
     differs = ~needed & (np.abs(home + exports - gross) > 1e-3 * gross)
     if differs.any():
-        caveat(
-            output.notes,
+        note = (
             f"{axes.source} has its own domestic sales, which were kept, but they disagree with "
-            f"{output.name} for {axes.cells(differs)}.",
+            f"{output.name} for {axes.cells(differs)}."
         )
+        if warn:
+            caveat(output.notes, f'{note} Choose with domestic = "flows" or domestic = "output".')
+        else:
+            output.notes.append(note)
     filled = needed & ~np.isnan(gross)
     home[filled] = np.maximum(gross - exports, 0)[filled]
     output.notes.append(

@@ -11,6 +11,7 @@ from firmsim.data.cells import SPACES
 from firmsim.data.kinds import Kind
 from firmsim.data.messages import caveat, quoted
 from firmsim.data.options import Options
+from firmsim.data.units import unit_in
 from firmsim.errors import InputError
 
 _ALIASES = {
@@ -33,7 +34,7 @@ _REPORTER = tuple(f"reporter{end}" for end in ("", "iso", "iso3", "code", "desc"
 _TRADE = {"value", "trade", "flow", "flows", "tradeflow", "tradevalue", "primaryvalue", "flowdesc"}
 _PARTNER = tuple(name.replace("reporter", "partner") for name in _REPORTER)
 _TITLE_ROWS_OF_MATRIX = 20
-_UNIT = re.compile(r"\s*[(\[].*[)\]]$|[\s_]*%$|[\s_](km|pct|percent)$")
+_UNIT = re.compile(r"\s*[(\[].*[)\]]$|[\s_]*%$|[\s_](km|miles|pct|percent)$")
 DIRECTION_REMEDY = (
     'Set direction = "exports" if each {0} is the exporter, or direction = "imports" if it is '
     "the importer."
@@ -91,6 +92,8 @@ class Matcher:
     def _aliases(self, name: str, folded: list[str]) -> set[str]:
         aliases = {fold(alias) for alias in _ALIASES.get(name, "").split()}
         aliases.update(fold(alias) for ours, alias in self.kind.aliases if ours == name)
+        if name == "distance" and self.options.distance_unit:
+            aliases.add("dist")
         if name in _BACI and {"i", "j", "v"} <= set(folded):
             aliases.add(_BACI[name])
         if name in ("exporter", "importer") and (direction := self.direction(folded)):
@@ -147,11 +150,7 @@ class Matcher:
         found = self.candidates(["" if at == skip else text for at, text in enumerate(header)])
         for ours, places in found.items():
             if len(places) > 1:
-                raise InputError(
-                    f"{name}: the columns {quoted(header[at] for at in places)} could each be "
-                    f"the {ours}. Delete or rename all but one, or choose with columns = "
-                    f'{{ {ours} = "{header[places[0]]}" }}.'
-                )
+                raise _several_columns(name, ours, [header[at].strip(SPACES) for at in places])
         self._require(name, header, found)
         return {ours: found[ours][0] for ours in self.kind.fields if ours in found}
 
@@ -198,6 +197,17 @@ class Matcher:
                     raise InputError(f"{name}: is the column {heading!r} the {ours}? {remedy}")
                 if fold(ours) in fold(heading):
                     caveat(notes, f"{name}: {heading!r} was not read as the {ours}. {remedy}")
+
+
+def _several_columns(table: str, ours: str, headings: list[str]) -> InputError:
+    remedy = "Delete or rename all but one"
+    distinct = [heading for heading in headings if headings.count(heading) == 1]
+    if distinct:
+        likeliest = min(distinct, key=lambda heading: bool(unit_in(heading).not_money))
+        remedy += f', or choose with columns = {{ {ours} = "{likeliest}" }}'
+    return InputError(
+        f"{table}: the columns {quoted(headings)} could each be the {ours}. {remedy}."
+    )
 
 
 def _heads_matrix(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:

@@ -1,19 +1,30 @@
 """A data set, users' tables, or both, read on first use."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import pandas as pd
 
 from firmsim.data.datasets import dataset_named, load_table
 from firmsim.data.formats import NamedFrame, Source, source_path
-from firmsim.data.kinds import KINDS
-from firmsim.data.reading import SIDE_TABLES, build_sellers, build_world, merged_checksums
+from firmsim.data.kinds import COVARIATES_BY_SECTOR, KINDS
+from firmsim.data.money import in_unit_of
+from firmsim.data.reading import (
+    MAY_COVER_MORE,
+    SIDE_TABLES,
+    build_sellers,
+    build_world,
+    merged_checksums,
+    world_tables,
+)
 from firmsim.data.sources import checksums_of
 from firmsim.data.table import parse
 from firmsim.data.tidy import Table
+from firmsim.data.unused import check_options
 from firmsim.errors import InputError
 from firmsim.sellers import Sellers
 from firmsim.world import World
@@ -48,13 +59,20 @@ class Inputs:
     dataset: str | None = None
     tables: Mapping[str, Source | Literal[False]] = field(default_factory=dict)  # False: ignore
     options: Mapping[str, Any] = field(default_factory=dict)
+    side_files: tuple[str, ...] = ()  # the other kinds of file that `options` may be meant for
+    _parsed: dict[str, Table] = field(default_factory=dict, init=False, repr=False)
+    _summaries: dict[str, Table] = field(default_factory=dict, init=False, repr=False)
+    _checked: set[str] = field(default_factory=set, init=False, repr=False)
 
     @cached_property
     def world(self) -> World | None:
         if (flows := self._source("flows")) is None:
             return None
         sides = {name: self._source(name) for name in SIDE_TABLES}
-        return self._credited(build_world(flows, sides, self.options))
+        tables = world_tables(flows, sides, self.options)
+        self._summaries.update({name: table.without_rows() for name, table in tables.items()})
+        self._check_options(tables["flows"])
+        return self._credited(build_world(tables, self.options.get("domestic")))
 
     @cached_property
     def sellers(self) -> Sellers | None:
@@ -92,7 +110,10 @@ class Inputs:
         """SHA-256 by file name."""
         own = [dataset_named(self.dataset).checksums] if self.dataset else []
         given = {name: source for name, source in self.tables.items() if source is not False}
-        paths = filter(None, (source_path(source, name) for name, source in given.items()))
+        sum_to = self.options.get("sum_to")
+        maps = sum_to.values() if isinstance(sum_to, Mapping) else [sum_to]
+        paths = [path for name, source in given.items() if (path := source_path(source, name))]
+        paths += [path for path in maps if isinstance(path, Path)]
         return merged_checksums([*own, *map(checksums_of, paths)])
 
     @property
@@ -102,9 +123,63 @@ class Inputs:
         return [name for name in TABLES if self.tables.get(name, name in own) is not False]
 
     def table(self, name: str) -> Table | None:
-        if (source := self._source(name)) is None:
+        if name not in self.present:
             return None
-        return parse(source, KINDS[name], self.options, main=name == self.present[0])
+        table = self._parse(name)
+        self._check_options(table)
+        if name == "firms" and name != self.present[0]:
+            table = in_unit_of(table, self._summary(self.present[0]))
+        return table
+
+    def _parse(self, name: str) -> Table:
+        if name not in self._parsed:
+            countries = None
+            if name in MAY_COVER_MORE and "flows" in self.present:
+                countries = self._summary("flows").known["countries"]
+            source = self._source(name)
+            assert source is not None
+            main = name == self.present[0]
+            kind = KINDS[name]
+            if name == "covariates" and countries and "sector" in self._summary("flows"):
+                kind = COVARIATES_BY_SECTOR
+            table = parse(source, kind, self.options, main=main, countries=countries)
+            self._parsed[name] = table
+            self._summaries[name] = table.without_rows()
+        return self._parsed[name]
+
+    def _summary(self, name: str) -> Table:
+        """A table's columns, labels and unit, read only if no use has read it yet."""
+        if name not in self._summaries:
+            try:
+                self._parse(name)
+            except InputError:
+                if name != "flows" or "output" not in self.present:
+                    raise
+                _ = self.world  # whose flows may leave domestic sales empty
+        return self._summaries[name]
+
+    def _check_options(self, table: Table) -> None:
+        """Once, and against every table: an option may be meant for one that is not yet read."""
+        if self._checked:
+            return
+        self._checked.add(table.name)
+
+        def unread() -> list[Table]:
+            names = [name for name in self.present if name not in self._summaries]
+            if self.options.keys() & {"columns", "distance_unit"} and "flows" in self.present:
+                with suppress(InputError):  # a World reads no distance from the flows
+                    self._parse("flows")
+                names.append("flows")
+            return [self._summary(name) for name in names]
+
+        read = [self._summaries[name] for name in self.present if name in self._summaries]
+        try:
+            check_options(
+                self.options, read, table.notes, unread=unread, side_files=self.side_files
+            )
+        except InputError:
+            self._checked.clear()
+            raise
 
     def _source(self, name: str) -> Source | NamedFrame | None:
         if name not in self.present:

@@ -1,11 +1,12 @@
 """The tables that firmsim reads, and what each must hold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from firmsim.errors import unknown_name
 
 COUNTRY_COLUMNS = ("exporter", "importer", "country")
 SECTOR_COLUMNS = ("sector", "input")
+AXES = {"countries": COUNTRY_COLUMNS, "sectors": SECTOR_COLUMNS}
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,10 @@ class Kind:
     aliases: tuple[tuple[str, str], ...] = ()  # (column, another heading for it)
     keep_others: bool = False
     tariffs: tuple[str, ...] = ()  # rates that take `tariff_unit`, and are checked for percentages
+    tariffs_at_home: bool = False  # whether domestic sales may bear one
+    amounts: tuple[str, ...] = ()  # money: it takes `scale`, and its heading may give its unit
+    counts: tuple[str, ...] = ()  # numbers of things, which a heading may give in thousands
+    additive: tuple[str, ...] = ()  # what `sum_to` adds up. The first weights the tariffs
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -38,14 +43,24 @@ _KINDS = (
     Kind(
         "flows",
         ("exporter", "importer", "sector"),
-        ("value", "tariff"),
-        optional=("sector", "tariff"),
+        ("value", "tariff", "distance"),
+        optional=("sector", "tariff", "distance"),
+        may_be_empty=("distance",),
         signed=("tariff",),
         rates=("tariff",),
         keep_others=True,
         tariffs=("tariff",),
+        amounts=("value",),
+        additive=("value",),
     ),
-    Kind("output", ("country", "sector"), ("output",), optional=("sector",)),
+    Kind(
+        "output",
+        ("country", "sector"),
+        ("output",),
+        optional=("sector",),
+        amounts=("output",),
+        additive=("output",),
+    ),
     Kind(
         "inputs",
         ("country", "input", "sector"),
@@ -53,14 +68,29 @@ _KINDS = (
         optional=("input", "sector"),
         rates=("share",),
     ),
-    Kind("final_demand", ("country", "sector"), ("share",), rates=("share",)),
+    Kind(
+        "final_demand",
+        ("country", "sector"),
+        ("share",),
+        rates=("share",),
+        additive=("share",),
+    ),
     Kind("sectors", ("sector",), keep_others=True),
-    Kind("factors", ("country", "factor", "sector"), ("value",), ("sector",), rates=("value",)),
+    Kind(
+        "factors",
+        ("country", "factor", "sector"),
+        ("value",),
+        optional=("sector",),
+        rates=("value",),
+        additive=("value",),
+    ),
     Kind(
         "sellers",
         ("exporter", "importer", "sector"),
         ("firms", "mean_sales", "sellers_ratio", "sales_ratio"),
         optional=("sector", "mean_sales", "sellers_ratio", "sales_ratio"),
+        amounts=("mean_sales",),
+        counts=("firms",),
     ),
     Kind("prices", ("country", "good"), ("price",), positive=("price",)),
     Kind(
@@ -76,6 +106,8 @@ _KINDS = (
         ("scenario", "sector", "firm", "exporter", "importer"),
         ("sales", "weight"),
         optional=("scenario", "sector", "exporter", "weight"),
+        amounts=("sales",),
+        additive=("sales",),
         keep_others=True,
     ),
     Kind(
@@ -97,8 +129,22 @@ _KINDS = (
     ),
 )
 KINDS = {kind.name: kind for kind in _KINDS}
+# A regression can match covariates by sector. A World has one set for all sectors.
+COVARIATES_BY_SECTOR = replace(
+    KINDS["covariates"], labels=("exporter", "importer", "sector"), optional=("sector", "distance")
+)
 # Tables that other parts of a config name. [data] can give options for each.
 SIDE_FILES = ("shock", "mapping", "productivity", "wages", "moments")
+_PRODUCT_HEADINGS = "code k hs hs6 product_code cmd_code commodity commodity_code"
+CONCORDANCE = Kind(
+    "sum_to",
+    ("product", "group"),
+    aliases=(
+        *(("product", heading) for heading in _PRODUCT_HEADINGS.split()),
+        ("group", "sector"),
+        ("group", "industry"),
+    ),
+)
 
 
 def kind_named(kind: str | Kind) -> Kind:

@@ -12,7 +12,9 @@ from pathlib import Path
 from firmsim.data.cells import STORED
 from firmsim.errors import FirmsimWarning, InputError
 
-_OPTION = re.compile(r"\b(columns|direction|encoding|decimal|sheet|scale|tariff_unit)(?= = )")
+_OPTION = re.compile(
+    r"\b(columns|direction|encoding|decimal|sheet|scale|sum_to|code_digits|tariff_unit)(?= = )"
+)
 _side_table: ContextVar[str | None] = ContextVar("side_table", default=None)
 
 

@@ -43,6 +43,7 @@ class NumberColumn:
     cells: Any
     rows: Ints
     notes: list[str]
+    needed: Bools  # the rows in which text that is no number is a fault
 
     @cached_property
     def _plain(self) -> Floats | None:
@@ -133,7 +134,7 @@ class NumberColumn:
         self._refuse_invalid(mark, stated)
         text = pc.replace_substring_regex(self._bare, f"[{_OTHER_MARK[mark]}{_GAPS}]", "")
         text = pc.if_else(pa.array(self._stored), self._bare, pc.replace_substring(text, mark, "."))
-        values = _floats(pc.if_else(pa.array(self.missing), None, text))
+        values = _floats(pc.if_else(pa.array(self.missing | ~self._valid[mark]), None, text))
         values[self.percent] = from_percent(values[self.percent])
         self._refuse_mixed_percent(values)
         self._refuse_mixed_currency()
@@ -153,22 +154,38 @@ class NumberColumn:
             'number settles it. Give the decimal mark: decimal = "." or decimal = ",".'
         )
 
+    def currency_sign(self) -> str | None:
+        if self._plain is not None:
+            return None
+        signed = (sign for sign in "$€£¥" if (self._with(sign) & self.needed).any())
+        return next(signed, None)
+
+    def _with(self, sign: str) -> Bools:
+        return as_mask(pc.match_substring(self._text, sign))
+
     def has_comma(self) -> bool:
         return self._has(",")
 
     def _refuse_invalid(self, mark: str, stated: str | None) -> None:
-        invalid = ~(self._valid[mark] | self.missing)
+        invalid = ~(self._valid[mark] | self.missing) & self.needed
         if not invalid.any():
             return
         at = int(invalid.argmax())
         start = f"{self.where(at)}: {self.heading} is {self._text[at].as_py()[:60]!r}"
         if not self._valid[_OTHER_MARK[mark]][at]:
             raise InputError(f"{start}, which is not a number. Correct it or delete the row.")
-        reason = "decimal is set to" if stated else "the other rows have the decimal mark"
-        raise InputError(f"{start}, but {reason} {mark!r}. Use one convention throughout.")
+        if not stated:
+            raise InputError(
+                f"{start}, but the other rows have the decimal mark {mark!r}. Use one convention "
+                "throughout."
+            )
+        raise InputError(
+            f"{start}, but decimal is set to {mark!r}. Use one convention throughout, or if this "
+            f'table has the other, set decimal = "{_OTHER_MARK[mark]}".'
+        )
 
     def _refuse_mixed_percent(self, values: Floats) -> None:
-        bare = ~self.percent & (np.abs(values) > 0)
+        bare = ~self.percent & (np.abs(values) > 0) & self.needed
         if self.percent.any() and bare.any():
             at = int(bare.argmax())
             raise InputError(
@@ -177,7 +194,7 @@ class NumberColumn:
             )
 
     def _refuse_mixed_currency(self) -> None:
-        signed = {sign: as_mask(pc.match_substring(self._text, sign)) for sign in "$€£¥"}
+        signed = {sign: self._with(sign) & self.needed for sign in "$€£¥"}
         used = sorted((int(rows.argmax()), sign) for sign, rows in signed.items() if rows.any())
         if len(used) > 1:
             raise InputError(
@@ -192,3 +209,11 @@ def from_percent(values: Floats) -> Floats:
     plain = pc.match_substring_regex(text, r"^[-\d.]+$")
     shifted = _floats(pc.if_else(plain, pc.binary_join_element_wise(text, "e-2", ""), None))
     return np.where(as_mask(plain), shifted, values / 100)
+
+
+def times(values: Floats, factor: float) -> Floats:
+    """Divide by 1000 for a factor of 0.001, which a float cannot hold, so that 860 stays whole."""
+    inverse = round(1 / factor)
+    if factor < 1 and abs(inverse * factor - 1) < 1e-15:
+        return values / inverse
+    return values * factor

@@ -10,12 +10,14 @@ from firmsim.arrays import Floats
 from firmsim.data import production
 from firmsim.data.flows import Axes, axes_of, flow_arrays
 from firmsim.data.formats import NamedFrame, Source
-from firmsim.data.kinds import KINDS
+from firmsim.data.kinds import COUNTRY_COLUMNS, KINDS
 from firmsim.data.messages import quoted
-from firmsim.data.options import Columns, PerTable
-from firmsim.data.rules import require_one_year, require_year_column, years_of
+from firmsim.data.money import in_unit_of
+from firmsim.data.options import Columns, Labels, PerTable, SumTo, given_options
+from firmsim.data.rules import require_one_year, years_of
 from firmsim.data.table import parse
 from firmsim.data.tidy import Table
+from firmsim.data.unused import check_options
 from firmsim.errors import InputError
 from firmsim.sellers import Sellers
 from firmsim.world import World
@@ -23,7 +25,7 @@ from firmsim.world import World
 SIDE_TABLES = (
     "output", "inputs", "final_demand", "sectors", "factors", "sellers", "prices", "covariates",
 )  # fmt: skip
-_MAY_COVER_MORE = ("prices", "covariates")
+MAY_COVER_MORE = ("output", "prices", "covariates")
 
 
 def read_world(
@@ -43,69 +45,145 @@ def read_world(
     encoding: PerTable = None,
     decimal: PerTable = None,
     sheet: PerTable = None,
-    tariff_unit: str | None = None,
-    drop: str | Iterable[str] = (),
+    tariff_unit: PerTable = None,
+    distance_unit: str | None = None,
+    scale: float | Mapping[str, float] | None = None,
+    drop: Labels = (),
+    keep: Labels = None,
+    sum_to: SumTo | Mapping[str, SumTo] | None = None,
+    code_digits: int | Mapping[str, int] | None = None,
+    domestic: str | None = None,
 ) -> World:
     """Read trade flows, and any tables that go with them, from files or DataFrames.
 
-    flows: exporter, importer, value [, sector, tariff, year], net of tariffs.
-    output: country, output [, sector], from which absent domestic flows are derived.
-    inputs: country, input, sector, share of the sector's sales.
-    final_demand: country, sector, share.
-    sectors: sector, then any model parameter.
-    factors: country, factor, value [, sector].
-    sellers: exporter, importer, firms [, sector].
-    prices: country, good, price.
-    covariates: exporter, importer, then distance in miles and any others.
+    Parameters
+    ----------
+    flows
+        exporter, importer, value [, sector, tariff, year], net of tariffs.
+    output
+        country, output [, sector], from which absent domestic flows are derived.
+    inputs
+        country, input, sector, share of the sector's sales.
+    final_demand
+        country, sector, share.
+    sectors
+        sector, then any model parameter.
+    factors
+        country, factor, value [, sector].
+    sellers
+        exporter, importer, firms [, sector].
+    prices
+        country, good, price.
+    covariates
+        exporter, importer, then distance in miles and any others.
+    year
+        The year to take from a panel.
+    columns
+        firmsim's column names to the file's, as in {"value": "usd"}.
+    direction
+        "exports" if each reporter or matrix row is the exporter, or else "imports".
+    encoding, decimal, sheet
+        Only needed where the file leaves them unclear.
+    tariff_unit
+        "fraction" (0.05 is 5%) or "percent".
+    distance_unit
+        "km" or "miles".
+    scale
+        What to multiply money by. {"output": 0.001} turns output in dollars into thousands.
+    drop, keep
+        Countries or sectors to leave out of every table, or the only ones to read. Where a code
+        could be either, say which, as in {"countries": ["12"]}.
+    sum_to
+        Adds products up to sectors: the number of a code's first digits, "all", or a table with
+        the columns product and sector. Tariffs are weighted by trade.
+    code_digits
+        The length of the product codes to read, where a table has several levels.
+    domestic
+        "output" or "flows": the table that prevails where both give domestic sales.
 
-    year: the year to take from a panel.
-    columns: firmsim's column names to the file's, as in {"value": "usd"}.
-    direction: "exports" if each reporter or matrix row is the exporter, or else "imports".
-    encoding, decimal, sheet: only needed where the file leaves them unclear.
-    tariff_unit: "fraction" (0.05 is 5%) or "percent".
-    drop: countries or sectors to leave out of every table.
+    Returns
+    -------
+    World
+        Its `notes` say what was dropped, converted or assumed.
 
-    `columns`, `direction`, `encoding`, `decimal` and `sheet` may be given for each table by its
-    name, as in sheet={"flows": "2017"}. `World.notes` says what was dropped or assumed.
+    Notes
+    -----
+    `columns`, `direction`, `encoding`, `decimal`, `sheet`, `tariff_unit`, `scale`, `sum_to` and
+    `code_digits` may be given for each table by its name, as in sheet={"flows": "2017"}.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> flows = pd.DataFrame({"exporter": ["A", "B"], "importer": ["B", "A"], "value": [6, 7]})
+    >>> output = pd.DataFrame({"country": ["A", "B"], "output": [86_000, 37_000]})
+    >>> read_world(flows, output=output, scale={"output": 0.001}).flows[0].tolist()
+    [[80.0, 7.0], [6.0, 30.0]]
     """
     sides = (output, inputs, final_demand, sectors, factors, sellers, prices, covariates)
     given = {
-        "year": year, "columns": columns, "direction": direction, "encoding": encoding,
-        "decimal": decimal, "sheet": sheet, "tariff_unit": tariff_unit,
-        "drop": drop if isinstance(drop, str) else tuple(drop),
-    }  # fmt: skip
-    return build_world(flows, dict(zip(SIDE_TABLES, sides, strict=True)), given)
-
-
-def build_world(
-    flows: Source | NamedFrame, sides: Mapping[str, Any], given: Mapping[str, Any]
-) -> World:
-    """`read_world`, with its tables and its options as mappings."""
-    # Only an output table can supply a domestic flow that is left empty.
-    empty = ("value",) if sides.get("output") is not None else ()
-    main = parse(flows, replace(KINDS["flows"], keep_others=False, may_be_empty=empty), given)
-    require_one_year(main)
-    main = _without_empty_domestic(main) if empty else main
-    given = {**given, "year": next(iter(years_of(main)), given.get("year"))}
-    tables = {
-        name: parse(sides[name], KINDS[name], given, main=False)
-        for name in SIDE_TABLES
-        if sides.get(name) is not None
+        "year": year,
+        "columns": columns,
+        "direction": direction,
+        "encoding": encoding,
+        "decimal": decimal,
+        "sheet": sheet,
+        "tariff_unit": tariff_unit,
+        "distance_unit": distance_unit,
+        "scale": scale,
+        "drop": drop,
+        "keep": keep,
+        "sum_to": sum_to,
+        "code_digits": code_digits,
+        "domestic": domestic,
     }
-    for table in tables.values():
-        require_one_year(table)
-    everything = [main, *tables.values()]
-    require_year_column(everything, given["year"])
-    axes = axes_of(main, tables.get("output"))
-    values, tariffs = flow_arrays(main, tables.get("output"), axes)
+    given = given_options(given)
+    tables = world_tables(flows, dict(zip(SIDE_TABLES, sides, strict=True)), given)
+    check_options(given, list(tables.values()), tables["flows"].notes)
+    return build_world(tables, domestic)
+
+
+def world_tables(
+    flows: Source | NamedFrame, sides: Mapping[str, Any], given: Mapping[str, Any]
+) -> dict[str, Table]:
+    """The checked tables of one year, by their names."""
+    has_output = sides.get("output") is not None
+    kind = replace(
+        KINDS["flows"],
+        numbers=("value", "tariff"),
+        keep_others=False,
+        may_be_empty=("value",) if has_output else (),  # output can supply a domestic flow
+    )
+    main = parse(flows, kind, given)
+    require_one_year(main)
+    main = _without_gaps(main, has_output)
+    given = {**given, "year": next(iter(years_of(main)), given.get("year"))}
+    tables = {"flows": main}
+    for name in SIDE_TABLES:
+        if sides.get(name) is None:
+            continue
+        kind = KINDS[name]
+        if name == "output":
+            kind = replace(kind, may_be_empty=("output",))  # refused only where it is needed
+        countries = main.labels(*COUNTRY_COLUMNS) if name in MAY_COVER_MORE else None
+        tables[name] = parse(sides[name], kind, given, main=False, countries=countries)
+        require_one_year(tables[name])
+    return tables
+
+
+def build_world(tables: Mapping[str, Table], domestic: str | None) -> World:
+    main = tables["flows"]
+    output = in_unit_of(tables["output"], main) if "output" in tables else None
+    axes = axes_of(main, output)
+    values, tariffs = flow_arrays(main, output, axes, domestic)
     parts = _side_parts(tables, axes, values)
     return World(
         countries=axes.countries,
         sectors=axes.sectors,
         flows=values,
         tariffs=tariffs,
-        notes=tuple(note for table in everything for note in table.notes),
-        checksums=merged_checksums(table.checksums for table in everything),
+        unit=str(main.scaled_unit),
+        notes=tuple(dict.fromkeys(note for table in tables.values() for note in table.notes)),
+        checksums=merged_checksums(table.checksums for table in tables.values()),
         **parts,
     )
 
@@ -119,7 +197,15 @@ def merged_checksums(each: Iterable[Mapping[str, str]]) -> dict[str, str]:
     return merged
 
 
-def _without_empty_domestic(flows: Table) -> Table:
+def _without_gaps(flows: Table, has_output: bool) -> Table:
+    """Without the empty domestic flows, which output will supply."""
+    for keys in flows.missing:
+        if keys["exporter"] != keys["importer"] or not has_output:
+            raise InputError(
+                f"{flows.name}: the flow from {keys['exporter']} to {keys['importer']} is missing. "
+                'missing = "drop" leaves it out of a regression, but a World needs every flow. '
+                "Fill it in, or write 0 if it is zero."
+            )
     empty = np.isnan(flows.numbers("value"))
     flows.refuse(
         empty & ~flows.is_domestic(),
@@ -131,13 +217,13 @@ def _without_empty_domestic(flows: Table) -> Table:
 
 def _side_parts(tables: Mapping[str, Table], axes: Axes, values: Floats) -> dict[str, Any]:
     matched = {
-        name: axes.matched(table, may_cover_more=name in _MAY_COVER_MORE)
+        name: axes.matched(table, may_cover_more=name in MAY_COVER_MORE)
         for name, table in tables.items()
-        if name != "output"
+        if name not in ("flows", "output")
     }
     parts: dict[str, Any] = {
         name: matched[name].to_frame().drop(columns="year", errors="ignore")
-        for name in _MAY_COVER_MORE
+        for name in MAY_COVER_MORE
         if name in matched
     }
     if "inputs" in matched:
@@ -178,19 +264,44 @@ def read_sellers(
     encoding: PerTable = None,
     decimal: PerTable = None,
     sheet: PerTable = None,
-    drop: str | Iterable[str] = (),
+    scale: float | Mapping[str, float] | None = None,
+    drop: Labels = (),
+    keep: Labels = None,
 ) -> Sellers:
     """Read one exporter's number of firms in each market.
 
-    The columns are exporter, importer, firms [, mean_sales, sellers_ratio, sales_ratio]. Markets
-    keep the table's order. The options are those of `read_world`.
+    Parameters
+    ----------
+    table
+        exporter, importer, firms [, mean_sales, sellers_ratio, sales_ratio].
+    year, columns, direction, encoding, decimal, sheet, scale, drop, keep
+        As in `read_world`.
+
+    Returns
+    -------
+    Sellers
+        Markets keep the table's order.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> read_sellers(pd.DataFrame({"exporter": "A", "importer": ["A", "B"], "firms": [90, 12]}))
+    Sellers('A', 2 markets)
     """
     given = {
-        "year": year, "columns": columns, "direction": direction, "encoding": encoding,
-        "decimal": decimal, "sheet": sheet, "drop": drop,
-    }  # fmt: skip
+        "year": year,
+        "columns": columns,
+        "direction": direction,
+        "encoding": encoding,
+        "decimal": decimal,
+        "sheet": sheet,
+        "scale": scale,
+        "drop": drop,
+        "keep": keep,
+    }
+    given = given_options(given)
     parsed = parse(table, KINDS["sellers"], given)
-    require_year_column([parsed], year)
+    check_options(given, [parsed], parsed.notes)
     return build_sellers(parsed)
 
 

@@ -5,40 +5,79 @@ from dataclasses import replace
 import numpy as np
 
 from firmsim.data import labels, limits
-from firmsim.data.kinds import COUNTRY_COLUMNS, SECTOR_COLUMNS
+from firmsim.data.kinds import AXES, COUNTRY_COLUMNS, SECTOR_COLUMNS
 from firmsim.data.messages import caveat, counted, listed, quoted
 from firmsim.data.options import Options
+from firmsim.data.products import refuse_nested
 from firmsim.data.tidy import Table
-from firmsim.errors import InputError, unknown_name
+from firmsim.data.units import LOCAL_CURRENCY
+from firmsim.errors import InputError
 
+_SALES_BY_SECTOR = ("flows", "sellers", "firms", "output")
 _HIGHEST_USUAL_TARIFF = 3.0
 _LONGEST_DISTANCE = 12_500  # miles: half way round the Earth
 
 
-def checked(table: Table, options: Options, *, rate_stated: bool) -> Table:
-    """The rows asked for, once they are known to be sound."""
-    table = _without_dropped(_of_year(table, options), options)
+def within_limits(table: Table) -> Table:
     limits.check_labels(
         table.name,
         regions=len(table.labels(*COUNTRY_COLUMNS)),
         sectors=len(table.labels(*SECTOR_COLUMNS)),
     )
+    return table
+
+
+def checked_rows(table: Table, options: Options) -> Table:
+    """The table, once each row is known to be sound. This comes before rows are summed."""
     _refuse_empty_labels(table)
     for group in (COUNTRY_COLUMNS, SECTOR_COLUMNS, ("factor",), ("good",), ("group",)):
         _refuse_lookalikes(table, group)
     if table.kind.name in ("flows", "sellers", "firms"):
         _refuse_totals(table, "countries", COUNTRY_COLUMNS)
-    if table.kind.name in ("flows", "sellers", "firms", "output"):
+    if table.kind.name in _SALES_BY_SECTOR:
         _refuse_totals(table, "sectors", SECTOR_COLUMNS)
+    if table.kind.name == "factors":
+        _refuse_totals(table, "factors", ("factor",))
     for name in filter(table.__contains__, table.kind.tariffs):
-        table = _checked_tariffs(table, name, rate_stated)
-        if not rate_stated:
+        table = _checked_tariffs(table, name, table.tariff_unit_known)
+        if not table.tariff_unit_known:
             _note_unit_of_flows(table, options)
-    _refuse_bad_numbers(table)
-    _refuse_duplicates(table)
-    if "distance" in table.kind.numbers and "distance" in table:
-        _note_kilometres(table)
+    _refuse_bad_numbers(table, options)
     return table
+
+
+def checked_whole(table: Table, options: Options) -> Table:
+    """The table, once its rows are known not to overlap."""
+    _refuse_duplicates(table)
+    if "sum_to" in table.used:
+        _refuse_lookalikes(table, COUNTRY_COLUMNS)  # which may have come in different pieces
+    elif table.kind.name in _SALES_BY_SECTOR and "sector" in table:
+        by_sector = table.frame.groupby("sector", observed=True)[table.kind.numbers[0]].sum()
+        refuse_nested(table.name, by_sector.to_dict(), table.notes)
+    if "distance" in table.kind.numbers and "distance" in table:
+        _note_distances(table)
+    if table.unit.currency == LOCAL_CURRENCY and len(table.labels("country", "exporter")) > 1:
+        caveat(
+            table.notes,
+            f"{table.name} is in local currency. Unless its countries share one, convert the rows "
+            "to one currency.",
+        )
+    return _without_missing(table) if _drops_missing(table, options) else table
+
+
+def _drops_missing(table: Table, options: Options) -> bool:
+    return options.missing == "drop" and table.kind.name == "flows"
+
+
+def _without_missing(table: Table) -> Table:
+    gaps = np.isnan(table.numbers("value"))
+    if not gaps.any():
+        return table
+    if gaps.all():
+        raise InputError(f"{table.name} has no value in any row. Fill them in.")
+    table.notes.append(f"{table.name}: left out {counted(gaps.sum(), 'missing flow')}, as asked.")
+    missing = tuple(table.frame.loc[gaps, table.keys].to_dict("records"))
+    return replace(table.keep(~gaps), missing=missing)
 
 
 def years_of(table: Table) -> list[int]:
@@ -51,49 +90,6 @@ def require_one_year(table: Table) -> None:
             f"{table.name} is a panel of the years {listed(years, 80)}. Choose one, as in "
             f"year = {years[-1]}."
         )
-
-
-def require_year_column(tables: list[Table], year: int | None) -> None:
-    if year is not None and not any("year" in table for table in tables):
-        raise InputError(
-            f"{tables[0].name} has no year column, but year is {year}. Leave year out, or name "
-            'the column with columns = { year = "..." }.'
-        )
-
-
-def _of_year(table: Table, options: Options) -> Table:
-    years = years_of(table)
-    if options.year is None and options.of_flows and len(years) > 1:
-        options = replace(options, year=options.of_flows.year)
-    if options.year is None or not years:
-        return table
-    if options.year not in years:
-        ignore = f", or set columns.{table.kind.name}.year = false" * (not options.main)
-        raise InputError(
-            f"{table.name} has no rows for {options.year}. Choose one of {listed(years, 80)}"
-            f"{ignore}."
-        )
-    if len(years) > 1:
-        table.notes.append(f"{table.name}: kept {options.year}, of {len(years)} years.")
-    return table.keep(table.frame["year"].to_numpy() == options.year)
-
-
-def _without_dropped(table: Table, options: Options) -> Table:
-    columns = COUNTRY_COLUMNS + SECTOR_COLUMNS
-    known = table.labels(*columns)
-    if options.main:
-        for label in set(options.drop).difference(known):
-            raise unknown_name(f"label to drop from {table.name}", label, known)
-    present = [label for label in options.drop if label in known]
-    if not present:
-        return table
-    dropped = table.has_label(present, *columns)
-    if dropped.all():
-        raise InputError(f"{table.name} has no rows left without {quoted(present)}. Drop fewer.")
-    table.notes.append(
-        f"{table.name}: dropped {counted(dropped.sum(), 'row')} of {quoted(present)}, as asked."
-    )
-    return table.keep(~dropped)
 
 
 def _refuse_empty_labels(table: Table) -> None:
@@ -127,12 +123,12 @@ def _refuse_totals(table: Table, what: str, columns: tuple[str, ...]) -> None:
     totals = [label for label in known if labels.is_total(label)]
     if totals and len(known) > 1:
         drop = ", ".join(f'"{label}"' for label in totals)
+        remedy = f"Leave it out with drop = [{drop}]" if what in AXES else "Delete its rows"
         table.refuse(
             table.has_label(totals, *columns),
             f"{quoted(totals)} looks like a total of the other {what}, so sales would be counted "
             "twice",
-            f"Leave it out with drop = [{drop}]. If it is the remainder, rename it, as in 'Rest "
-            "of world'.",
+            f"{remedy}. If it is the remainder, rename it, as in 'Rest of world'.",
         )
 
 
@@ -163,12 +159,13 @@ def _checked_tariffs(table: Table, name: str, unit_stated: bool) -> Table:
             show=name,
         )
     table.refuse(tariffs <= -1, "the tariff is {}", "Give a rate above -1.", show=name)
-    table.refuse(
-        domestic & (tariffs != 0),
-        "the tariff on domestic sales is {}",
-        "Set it to 0: tariffs apply only across a border.",
-        show=name,
-    )
+    if not table.kind.tariffs_at_home:
+        table.refuse(
+            domestic & (tariffs != 0),
+            "the tariff on domestic sales is {}",
+            "Set it to 0: tariffs apply only across a border.",
+            show=name,
+        )
     if high.any() and not unit_stated:
         table.notes.append(
             f"{table.name}: {counted(high.sum(), 'tariff')} of 100% or more, up to "
@@ -183,16 +180,18 @@ def _checked_tariffs(table: Table, name: str, unit_stated: bool) -> Table:
     return table
 
 
-def _refuse_bad_numbers(table: Table) -> None:
+def _refuse_bad_numbers(table: Table, options: Options) -> None:
     kind = table.kind
     for name in filter(table.__contains__, kind.numbers):
         values = table.numbers(name)
         if name not in kind.may_be_empty:
-            zero = "" if name in kind.positive else "write 0 if it is zero, "
+            gaps = np.isnan(values)
+            if _drops_missing(table, options):
+                gaps &= ~np.isnan(table.numbers("value"))
             table.refuse(
-                np.isnan(values),
+                gaps,
                 f"the {name} is empty or missing, which is not the same as zero",
-                f"Fill it in, {zero}or delete the row.",
+                _gap_remedy(table, name),
             )
         table.refuse(np.isinf(values), f"the {name} is infinite", "Give a finite number.")
         if name not in kind.signed:
@@ -202,8 +201,22 @@ def _refuse_bad_numbers(table: Table) -> None:
             table.refuse(values == 0, f"the {name} is 0", "Correct it or delete the row.")
 
 
+def _gap_remedy(table: Table, name: str) -> str:
+    if name in table.kind.tariffs and table.kind.name == "flows":
+        return "Fill it in, or write 0 if it is zero."  # deleting the row would lose its trade
+    if name in table.kind.positive:
+        return "Fill it in, or delete the row."
+    remedy = "Fill it in, write 0 if it is zero, or delete the row."
+    if table.kind.name == "flows" and "distance" in table.kind.numbers:
+        remedy = (
+            "Fill it in, or write 0 if it is zero. To leave it out of a regression, set missing = "
+            '"drop": a row that is deleted counts as zero.'
+        )
+    return remedy
+
+
 def _refuse_duplicates(table: Table) -> None:
-    keys = [name for name in (*table.kind.labels, "year") if name in table and name != "group"]
+    keys = table.keys
     if not keys:
         return
     repeated = table.frame.duplicated(keys).to_numpy()
@@ -215,14 +228,18 @@ def _refuse_duplicates(table: Table) -> None:
     remedy = "Delete the copies, or add them up if they are parts."
     if absent:
         remedy += f' If a column tells them apart, name it: columns = {{ {absent[0]} = "..." }}.'
+    if "sector" in absent and table.kind.additive:
+        remedy += ' To add up products, set sum_to = "all".'
     table.refuse(repeated, f"a duplicate of row {table.frame.index[same][0]}", remedy)
 
 
-def _note_kilometres(table: Table) -> None:
+def _note_distances(table: Table) -> None:
     distance = table.numbers("distance")
-    if (distance > _LONGEST_DISTANCE).any():
+    if "distance" in table.doubts:
+        table.notes.append(table.doubts["distance"])
+    elif (distance > _LONGEST_DISTANCE).any():
         caveat(
             table.notes,
             f"{table.name}: distances reach {np.nanmax(distance):,.0f}, which is too far for "
-            "miles. If they are kilometres, name the column distance_km to have them converted.",
+            'miles. If they are kilometres, set distance_unit = "km" to have them converted.',
         )

@@ -1,6 +1,8 @@
 """A table that has been read, and still knows where each row came from."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import pandas as pd
 from firmsim.arrays import Bools, Floats, Ints
 from firmsim.data.kinds import Kind
 from firmsim.data.messages import counted
+from firmsim.data.units import Unit
 from firmsim.errors import InputError
 
 
@@ -20,6 +23,45 @@ class Table:
     frame: pd.DataFrame
     notes: list[str]
     checksums: dict[str, str]
+    unit: Unit = field(default_factory=Unit)  # of its money, as the file gave it
+    scale: float | None = None  # by which its money has been multiplied
+    scale_by_name: bool = False
+    tariff_unit_known: bool = False
+    from_reporters: bool = False  # as customs data are
+    used: set[str] = field(default_factory=set)  # the options that had an effect on it
+    known: Mapping[str, list[str]] = field(default_factory=dict)  # labels by axis, dropped ones too
+    missing: tuple[dict[str, Any], ...] = ()  # the keys of rows that were left out for a gap
+    doubts: Mapping[str, str] = field(default_factory=dict)  # by column whose unit is unknown
+
+    @staticmethod
+    def joined(parts: Sequence["Table"]) -> "Table":
+        """The pieces of one table, end to end."""
+        first = parts[0]
+        if len(parts) == 1:
+            return first
+        if len(currencies := {part.unit.currency for part in parts} - {None}) > 1:
+            raise InputError(
+                f"{first.name} mixes {' and '.join(sorted(map(str, currencies)))}. Convert the "
+                "rows to one currency."
+            )
+        labels = first.frame.select_dtypes("category").columns
+        frame = pd.concat([part.frame.drop(columns=labels) for part in parts])
+        for name in labels:
+            frame[name] = pd.api.types.union_categoricals([part.frame[name] for part in parts])
+        known = all(part.tariff_unit_known for part in parts)
+        return replace(first, frame=frame[first.frame.columns].copy(), tariff_unit_known=known)
+
+    @property
+    def keys(self) -> list[str]:
+        """The columns that identify a row."""
+        return [name for name in (*self.kind.labels, "year") if name in self and name != "group"]
+
+    @property
+    def scaled_unit(self) -> Unit:
+        """The unit that its money is in."""
+        if self.unit.multiple is None or self.scale is None:
+            return self.unit
+        return replace(self.unit, multiple=self.unit.multiple / self.scale)
 
     def __contains__(self, column: str) -> bool:
         return column in self.frame
@@ -63,6 +105,9 @@ class Table:
             frame[name] = frame[name].cat.remove_unused_categories()
         return replace(self, frame=frame)
 
+    def without_rows(self) -> "Table":
+        return replace(self, frame=self.frame.iloc[:0].copy())
+
     def describe_row(self, at: int) -> str:
         keys = [name for name in (*self.kind.labels, "year") if name in self]
         cells = ((name, self.frame[name].iloc[at]) for name in keys)
@@ -83,5 +128,12 @@ class Table:
     def to_frame(self) -> pd.DataFrame:
         labels = self.frame.select_dtypes("category").columns
         frame = self.frame.astype(dict.fromkeys(labels, str)).reset_index(drop=True)
-        frame.attrs = {"name": self.name, "notes": tuple(self.notes), "checksums": self.checksums}
+        frame.attrs = {
+            "name": self.name,
+            "notes": tuple(self.notes),
+            "checksums": self.checksums,
+            "unit": str(self.scaled_unit),
+            "missing": self.missing,
+            "doubts": dict(self.doubts),
+        }
         return frame

@@ -86,6 +86,7 @@ def write(rng, rows, path):
 
 @pytest.mark.filterwarnings("ignore:.*not UTF-8")
 @pytest.mark.parametrize("seed", range(150))
+@pytest.mark.filterwarnings("ignore:.*at home")  # random values give any home share
 def test_round_trip(tmp_path, seed):
     rng = np.random.default_rng(seed)
     rows = random_world(rng)

@@ -1,0 +1,35 @@
+"""Which options had an effect on one table."""
+
+from collections.abc import Mapping
+
+from firmsim.data.cells import is_text
+from firmsim.data.direction import has_reporter
+from firmsim.data.header import Matcher, fold
+from firmsim.data.pieces import Piece
+
+
+def options_used(
+    piece: Piece, table_columns: Mapping[str, int], matcher: Matcher, form: str
+) -> set[str]:
+    """The options that apply to this table, with `columns.NAME` for each heading that was given."""
+    kind = matcher.kind
+    header = piece.body.header
+    present = table_columns.keys()
+    numbers = [at for name, at in table_columns.items() if name not in (*kind.labels, "year")]
+    applies = {
+        "direction": piece.cells.matrix or has_reporter(header),
+        "encoding": form in ("text", "stata", "r"),
+        "decimal": any(is_text(piece.body.columns[at]) for at in numbers),
+        "sheet": form in ("workbook", "r"),
+        "tariff_unit": not present.isdisjoint(kind.tariffs),
+        "scale": not present.isdisjoint(kind.amounts),
+        "distance_unit": "distance" in kind.numbers and "distance" in present,
+        "missing": kind.name == "flows",
+        "domestic": kind.name == "output",
+    }
+    used = {option for option, effect in applies.items() if effect}
+    stated = {**matcher.options.shared_columns, **matcher.options.columns}
+    for name, at in piece.positions.items():
+        if name in stated and fold(header[at]) == fold(str(stated[name])):
+            used.add(f"columns.{name}")
+    return used

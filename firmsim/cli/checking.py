@@ -6,6 +6,7 @@ from typing import Any
 
 from firmsim.cli.output import show, shown_warnings
 from firmsim.config.document import Config, build_config, read_config
+from firmsim.config.side_files import load_inputs
 from firmsim.data import Inputs, describe
 from firmsim.data.description import describe_panel
 from firmsim.equilibrium import Production, StoneGeary
@@ -19,6 +20,8 @@ from firmsim.world import World
 def check_input(path: Path, options: dict[str, Any]) -> None:
     if path.suffix.lower() != ".toml":
         keys = {"data": {"flows": path, **options}}
+        if (sum_to := options.get("sum_to", "")).isdecimal():
+            keys["data"]["sum_to"] = int(sum_to)
         config = build_config(keys, folder=Path(), source="firmsim check")
     elif options:
         flags = ", ".join(f"--{key.replace('_', '-')}" for key in options)
@@ -26,7 +29,7 @@ def check_input(path: Path, options: dict[str, Any]) -> None:
     else:
         config = read_config(path)
     with shown_warnings():
-        inputs = config.data.load()
+        inputs = load_inputs(config)
         show("\n\n".join([_data(config, inputs), *_rest(config, inputs)]))
 
 

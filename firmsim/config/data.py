@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PrivateAttr, StrictInt, model_validator
+from pydantic import BeforeValidator, Field, StrictInt, model_validator
 
 from firmsim.config.section import ConfigPath, Section
 from firmsim.errors import InputError
@@ -70,7 +70,6 @@ class DataSection(ReadingKeys):
 
     domestic: Literal["flows", "output"] | None = None
     missing: Literal["refuse", "drop"] | None = None
-    _side_files: tuple[str, ...] = PrivateAttr(())
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -83,11 +82,8 @@ class DataSection(ReadingKeys):
                 raise InputError(f"[data] has {name} but no flows. Add flows or dataset.")
         return self
 
-    def expect_side_files(self, names: Iterable[str]) -> None:
-        """Say which other files the config names, since options here may be meant for them."""
-        self._side_files = tuple(names)
-
-    def load(self) -> "Inputs":
+    def load(self, side_files: Iterable[str] = ()) -> "Inputs":
+        """`side_files` are the kinds of file named elsewhere, which options may be meant for."""
         from firmsim.data.inputs import TABLES, Inputs
 
         tables = {name: value for name, value in self if name in TABLES and value is not None}
@@ -95,7 +91,7 @@ class DataSection(ReadingKeys):
             dataset=self.dataset,
             tables=tables,
             options=self.reading_options(),
-            side_files=self._side_files,
+            side_files=tuple(side_files),
         )
         if not inputs.present:
             raise InputError(

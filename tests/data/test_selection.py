@@ -22,8 +22,8 @@ def test_reimports_are_refused_until_output_prevails():
     assert_says(refusal(CUSTOMS, **options), "re-imports", "A (5 against 800)")
     world = read_world(CUSTOMS, **options, domestic="output")
     assert world.flows.tolist() == RIGHT
-    welfare = fs.solve(world, fs.EK(theta=4), shocks=[fs.Iceberg(0.9)]).countries["welfare_pct"]
-    assert welfare[0] == pytest.approx(0.906, abs=5e-4)
+    welfare = fs.solve(world, fs.EK(theta=4), shocks=[fs.Iceberg(0.9)]).countries["welfare"]
+    assert welfare[0] == pytest.approx(1.00906, abs=5e-6)
     assert read_world(CUSTOMS, **options, domestic="flows").flows[0, 0, 0] == 5
 
 

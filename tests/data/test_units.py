@@ -1,5 +1,7 @@
 """Units in headings are kept, compared between tables, and converted where that is certain."""
 
+import warnings
+
 import pandas as pd
 import pytest
 from support.tables import assert_says, noted, refusal, table
@@ -70,8 +72,8 @@ def test_thousands_and_dollars_are_converted():
     assert world.flows.tolist() == RIGHT
     assert world.unit == "1000 USD"
     assert noted(world, "converted from USD to 1000 USD")
-    welfare = fs.solve(world, fs.EK(theta=4), shocks=[fs.Iceberg(0.9)]).countries["welfare_pct"]
-    assert welfare[0] == pytest.approx(0.906, abs=5e-4)
+    welfare = fs.solve(world, fs.EK(theta=4), shocks=[fs.Iceberg(0.9)]).countries["welfare"]
+    assert welfare[0] == pytest.approx(1.00906, abs=5e-6)
 
 
 def test_a_row_of_units_counts_as_the_heading(saved):
@@ -88,8 +90,8 @@ def test_a_row_of_units_counts_as_the_heading(saved):
         ("1000 current US$", "constant 2015 US$"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*Unless its countries share one")
 def test_other_differences_are_refused_until_scale_settles_them(flows_in, output_in):
+    warnings.filterwarnings("ignore", ".*Unless its countries share one")
     flows = trade(f"value ({flows_in})")
     gross = output(f"output ({output_in})")
     assert "scale.output = 0.001" in refusal(flows, output=gross)

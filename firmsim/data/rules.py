@@ -237,7 +237,7 @@ def _note_distances(table: Table) -> None:
     distance = table.numbers("distance")
     if "distance" in table.doubts:
         table.notes.append(table.doubts["distance"])
-    elif (distance > _LONGEST_DISTANCE).any():
+    elif table.kind.name == "covariates" and (distance > _LONGEST_DISTANCE).any():
         caveat(
             table.notes,
             f"{table.name}: distances reach {np.nanmax(distance):,.0f}, which is too far for "

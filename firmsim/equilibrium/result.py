@@ -1,6 +1,5 @@
 """The result of `solve`."""
 
-import warnings
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
@@ -17,17 +16,19 @@ from firmsim.equilibrium.path import Path
 from firmsim.equilibrium.production import Production
 from firmsim.equilibrium.shocks import Shock
 from firmsim.equilibrium.state import State
-from firmsim.errors import ConvergenceError, FirmsimWarning
+from firmsim.errors import ConvergenceError
 from firmsim.models.base import Model
 from firmsim.results import Result
+from firmsim.runtime import guarded, warn
 from firmsim.world import World
 
 _RESIDUALS = ("prices", "sales", "factors", "payments", "entry")
 
 
-def warned(caveats: list[str], stacklevel: int = 5) -> list[str]:
+def warned(caveats: list[str], stacklevel: int | None = None) -> list[str]:
+    """Warn at the user's own line, whatever `stacklevel` says."""
     for caveat in caveats:
-        warnings.warn(caveat, FirmsimWarning, stacklevel=stacklevel)
+        warn(caveat)
     return caveats
 
 
@@ -98,6 +99,7 @@ class Equilibrium(Result):
         return self._gains[0].copy()
 
     @cached_property
+    @guarded
     def _channels(self) -> tuple[pd.DataFrame | None, list[str]]:
         try:
             table, caveats = welfare_table(self._path, self._point)
@@ -107,6 +109,7 @@ class Equilibrium(Result):
         return table, warned(caveats)
 
     @cached_property
+    @guarded
     def _gains(self) -> tuple[pd.DataFrame, list[str]]:
         table, caveats = gains_table(self._path.origin)
         return table, warned(caveats)

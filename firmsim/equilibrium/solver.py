@@ -56,7 +56,7 @@ def solve(
         demand=demand,
         autarky=autarky,
     )
-    warned(caveats, stacklevel=3)
+    warned(caveats)
     return equilibrium
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from firmsim.kernels.compile import inline, kernel
+from firmsim.kernels.compile import allocator, inline
 from firmsim.kernels.lanes import Vector, as_float, count_up, interleave, store
 
 WORDS = 32  # that `fill_words` writes in one call
@@ -67,7 +67,7 @@ def uniform(word: Vector) -> Vector:
     return as_float((word << 20) | 0x3FF0000000080000) - 1.0
 
 
-@kernel
+@allocator
 def word_buffer(words: int) -> tuple[Any, Any]:
     """Room for `words` words, as words and as the pairs that `fill_words` writes."""
     pairs = np.empty(words // 2, np.int64)

@@ -1,6 +1,5 @@
 """What policy results share: a result, and what one or more analyses add to it."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.errors import FirmsimWarning
+from firmsim import runtime
 from firmsim.results import Result
 from firmsim.storage.record import plain
 
@@ -83,4 +82,4 @@ def combined(subject: Result, studies: Iterable[Study]) -> Study:
 
 def warn(caveats: Iterable[str]) -> None:
     for caveat in caveats:
-        warnings.warn(caveat, FirmsimWarning, stacklevel=3)
+        runtime.warn(caveat)

@@ -1,7 +1,17 @@
 """What long jobs share: progress, parallel maps and checkpoints. No economics."""
 
 from firmsim.runtime.checkpoint import Checkpoint, fingerprint
-from firmsim.runtime.display import progress, say
+from firmsim.runtime.display import progress, say, warn
+from firmsim.runtime.guard import guarded
 from firmsim.runtime.parallel import ordered_map, thread_count
 
-__all__ = ["Checkpoint", "fingerprint", "ordered_map", "progress", "say", "thread_count"]
+__all__ = [
+    "Checkpoint",
+    "fingerprint",
+    "guarded",
+    "ordered_map",
+    "progress",
+    "say",
+    "thread_count",
+    "warn",
+]

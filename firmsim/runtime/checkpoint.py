@@ -4,7 +4,6 @@ import dataclasses
 import hashlib
 import os
 import time
-import warnings
 import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -13,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from firmsim.errors import FirmsimWarning, InputError
+from firmsim.errors import InputError
+from firmsim.runtime.display import warn
 from firmsim.runtime.files import remove_scratch, replacing
 
 FORMAT_VERSION = 1
@@ -59,7 +59,7 @@ class Checkpoint:
                 f"Cannot write the checkpoint {self.path}: {error.strerror}. The run goes on, but "
                 "cannot resume from here. Free some space, or choose a folder you can write to."
             )
-            warnings.warn(message, FirmsimWarning, stacklevel=2)
+            warn(message)
         now = time.monotonic()
         self._due_at = now + max(INTERVAL_SECONDS, 20 * (now - start))  # at most 5% of the run
 

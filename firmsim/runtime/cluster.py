@@ -6,7 +6,7 @@ import re
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,7 @@ import firmsim
 from firmsim.errors import FirmsimError, InputError
 from firmsim.runtime.display import say
 from firmsim.runtime.parallel import in_order, thread_count
+from firmsim.runtime.transport import packed
 
 CONNECT_SECONDS = 10.0
 LOOPBACK = "127.0.0.1"
@@ -69,9 +70,10 @@ def cluster_map(
 
         def submit(item: Any) -> Any:
             # Inside a partial, dask does not search the item for tasks or keys of its own.
-            return client.submit(partial(_apply, item), shared, pure=False)
+            return client.submit(partial(_apply, packed(item)), shared, pure=False)
 
-        yield from in_order(submit, items, slots.ahead)
+        with closing(in_order(submit, items, slots.ahead)) as results:
+            yield from map(pickle.loads, results)
 
 
 class _Slots:
@@ -118,11 +120,9 @@ def _connect(address: Any) -> Any:
 
 def _send(client: Any, task: Callable[[Any], Any]) -> Any:
     """The task as a result of the cluster's: scattered data would die with its worker."""
-    from distributed.protocol.pickle import dumps
-
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Sending large graph")
-        return client.submit(_unpack, firmsim.__version__, dumps(task), pure=False)
+        return client.submit(_unpack, firmsim.__version__, packed(task), pure=False)
 
 
 def _unpack(version: str, payload: bytes) -> tuple[str, Any]:
@@ -130,10 +130,10 @@ def _unpack(version: str, payload: bytes) -> tuple[str, Any]:
     return version, pickle.loads(payload)
 
 
-def _apply(item: Any, shared: tuple[str, Callable[[Any], Any]]) -> Any:
+def _apply(item: bytes, shared: tuple[str, Callable[[Any], Any]]) -> bytes:
     version, task = shared
     _require_version(version)
-    return task(item)
+    return packed(task(pickle.loads(item)))
 
 
 def _require_version(version: str) -> None:

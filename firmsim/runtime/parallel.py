@@ -4,17 +4,21 @@ import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import ContextVar
 from functools import partial
 from numbers import Integral
 from typing import Any, TypeVar
 
 from firmsim.errors import InputError
+from firmsim.runtime.guard import guarded
+from firmsim.runtime.interrupts import stop_if_interrupted
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 MOST_THREADS = 1024
+WAIT_SECONDS = 0.25
 _in_task: ContextVar[bool] = ContextVar("in_task", default=False)
 
 
@@ -59,12 +63,21 @@ def in_order(
         for item in items:
             pending.append(submit(item))
             while len(pending) >= ahead():
-                yield pending.popleft().result()
+                yield _result(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield _result(pending.popleft())
     finally:
         for future in pending:
             future.cancel()
+
+
+def _result(future: Any) -> Any:
+    while True:
+        stop_if_interrupted()
+        if future.done():
+            return future.result()
+        with suppress(TimeoutError):  # on Windows, Ctrl-C cannot end a wait with no time limit
+            return future.result(timeout=WAIT_SECONDS)
 
 
 def _thread_map(
@@ -77,6 +90,7 @@ def _thread_map(
         pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C does not wait for running tasks
 
 
+@guarded
 def _run_task(function: Callable[[Item], Value], item: Item) -> Value:
     token = _in_task.set(True)
     try:

@@ -10,6 +10,7 @@ import pandas as pd
 from firmsim.errors import InputError, unknown_name
 from firmsim.moments.tables import KEYS
 from firmsim.results import Result
+from firmsim.runtime import guarded
 from firmsim.sellers import Sellers
 from firmsim.simulation import summary
 from firmsim.simulation.firm_tables import sampled_firms, weighted_firms
@@ -104,6 +105,7 @@ class Simulation(Result):
                 frame.attrs["rows"] = _WEIGHTED
                 yield frame
 
+    @guarded
     def firms(self, *, exporter: str | None = None, sector: str | None = None) -> pd.DataFrame:
         """The firms that were summed, with a row for each scenario and market where one sells.
 
@@ -121,6 +123,7 @@ class Simulation(Result):
                 )
         return pd.concat(frames, ignore_index=True)
 
+    @guarded
     def firm_sample(
         self, size: int, *, exporter: str | None = None, sector: str | None = None
     ) -> pd.DataFrame:

@@ -2,17 +2,16 @@
 
 import os
 import time
-import warnings
 from typing import Any
 
 import pandas as pd
 
 import firmsim
 from firmsim.equilibrium import Equilibrium
-from firmsim.errors import FirmsimWarning, InputError
+from firmsim.errors import InputError
 from firmsim.models.base import Model, require_choice, require_number
 from firmsim.moments.observed import beside_model, observe_beside, require_labour_share
-from firmsim.runtime import Checkpoint, fingerprint, thread_count
+from firmsim.runtime import Checkpoint, fingerprint, thread_count, warn
 from firmsim.runtime.cluster import connected
 from firmsim.sellers import Sellers
 from firmsim.simulation.options import whole_number
@@ -20,6 +19,7 @@ from firmsim.simulation.result import Simulation
 from firmsim.simulation.run import MOST_DRAWS, Run
 from firmsim.simulation.sectors import Sector, equilibrium_sectors, exporter_sector
 from firmsim.simulation.verdict import judge
+from firmsim.spelling import normalised
 
 DEFAULT_DRAWS, PILOT_DRAWS, FEWEST_DRAWS = 1_000_000, 100_000, 1_000
 
@@ -138,6 +138,7 @@ def _first_draws(draws: float | None, std_error: float | None) -> int:
 
 
 def _home(subject: object, model: object, home: str | None) -> str | None:
+    home = normalised(home)
     if isinstance(subject, Sellers):
         if not isinstance(model, Model):
             raise InputError("A table of sellers needs a model. Call simulate(sellers, EKK(...)).")
@@ -197,7 +198,7 @@ def _notes(subject: Equilibrium | Sellers, sectors: list[Sector]) -> tuple[str, 
             "converge slowly, their standard errors mean nothing, and the verdict is likely to "
             'fail. Use sampling = "weighted".'
         )
-        warnings.warn(notes[-1], FirmsimWarning, stacklevel=3)
+        warn(notes[-1])
     return tuple(notes)
 
 

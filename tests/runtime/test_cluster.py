@@ -1,15 +1,20 @@
 """Two worker processes on loopback."""
 
+import importlib
 import ipaddress
 import itertools
 import os
 import socket
 import sys
+import threading
 import time
 
+import numpy as np
 import psutil
 import pytest
+import threadpoolctl
 from support.commands import SMALL_RUN, firmsim, write_config
+from support.populations import MODELS, random_world
 
 import firmsim as fs
 from firmsim.runtime import Checkpoint, cluster, ordered_map
@@ -51,6 +56,40 @@ def test_an_error_on_a_worker_keeps_its_type_and_the_client_stays_open(client):
     with pytest.raises(fs.InputError, match="theta"):
         list(ordered_map(lambda theta: fs.EK(theta=theta), [4, -1], scheduler=client))
     assert list(ordered_map(abs, [-1], scheduler=client)) == [1]
+
+
+def test_thin_links_pool_to_the_same_bits_on_workers_and_on_threads(client):
+    eq = fs.solve(random_world(30), MODELS["bejk"], shocks=[fs.Iceberg(0.9)])
+    on_threads = fs.simulate(eq, draws=10_000).reconciliation
+    assert on_threads["quantity"].str.startswith("pooled_").any()
+    assert fs.simulate(eq, draws=10_000, scheduler=client).reconciliation.equals(on_threads)
+
+
+def test_arrays_keep_their_layout_on_the_way_to_a_worker_and_back(client):
+    whole = np.random.default_rng(1).random((4, 5, 6))
+    views = [whole[..., 0], whole[::-1, 1:, ::-2], whole.transpose(1, 0, 2), whole.T, whole[:0]]
+    views.append(np.broadcast_to(whole[0, 0], (3, 6)))
+    for sent, back in zip(views, ordered_map(np.asarray, views, scheduler=client), strict=True):
+        assert np.array_equal(back, sent)
+        assert back.strides == sent.strides or sent.size == 0
+        assert back.flags.writeable == sent.flags.writeable
+
+
+def test_a_worker_limits_its_blas_for_a_task_and_then_restores_it(client):
+    def blas_threads(_=None):
+        libraries = threadpoolctl.threadpool_info()
+        return {each["num_threads"] for each in libraries if each["user_api"] == "blas"}
+
+    def start_with_two():
+        importlib.import_module("scipy.linalg")
+        setter = threading.Thread(target=threadpoolctl.threadpool_limits, args=(2, "blas"))
+        setter.start()
+        setter.join()
+
+    client.run(start_with_two)
+    before = client.run(blas_threads)
+    assert set.union(*ordered_map(blas_threads, range(4), scheduler=client)) <= {1}
+    assert client.run(blas_threads) == before
 
 
 def test_workers_with_another_version_are_refused(client, monkeypatch):

@@ -63,9 +63,6 @@ class Checkpoint:
         now = time.monotonic()
         self._due_at = now + max(INTERVAL_SECONDS, 20 * (now - start))  # at most 5% of the run
 
-    def clear(self) -> None:
-        self.path.unlink(missing_ok=True)
-
 
 def read_checkpoint(path: Path) -> tuple[str, int, Arrays]:
     """A checkpoint's fingerprint, steps done and arrays."""

@@ -71,6 +71,8 @@ def simulate(
     if _is_finite(population, replications, std_error=std_error, sample_firms=sample_firms):
         from firmsim.firm_equilibrium.finite import simulate_finite
 
+        if sampling == "plain":
+            warn('sampling = "plain" changes nothing in a finite world. Remove it.')
         return simulate_finite(
             subject, draws=draws, replications=replications, seed=seed, home=home,
             labour_share=labour_share, observed=observed, save_firms=save_firms, threads=threads,
@@ -169,6 +171,8 @@ def _check_home_options(
         raise InputError(f'save_firms is {save_firms!r}. Give true, false or "home".')
     if labour_share is not None:
         require_labour_share(labour_share)
+        if home is None:
+            warn("labour_share changes nothing without a home. Set home, or remove labour_share.")
 
 
 def _notes(subject: Equilibrium | Sellers, sectors: list[Sector]) -> tuple[str, ...]:

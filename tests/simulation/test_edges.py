@@ -98,3 +98,13 @@ def test_observed_moments_check_the_labour_share(labour_share):
     firms = pd.DataFrame({"firm": ["a"], "importer": "H", "sales": 1.0})
     with pytest.raises(fs.InputError, match="labour_share"):
         fs.observed_moments(firms, home="H", labour_share=labour_share)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"labour_share": 0.3}, {"sampling": "plain", "population": "finite", "replications": 2}],
+)
+def test_an_option_that_changes_nothing_gets_a_warning(options):
+    eq = fs.solve(random_world(3), MODELS["bejk"])
+    with pytest.warns(fs.FirmsimWarning, match=f"{next(iter(options))}.* changes nothing"):
+        fs.simulate(eq, draws=2_000, **options)

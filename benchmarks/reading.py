@@ -1,5 +1,8 @@
 """Time and memory to read a CSV of flows, and how soon data past the limits are refused.
 
+Also BACI's layout, with up to 10 million six-digit rows summed to 20 sectors, whose memory must be
+flat and under 1 GB. `--sums` runs that part alone.
+
 Each file is read in a fresh process. Memory is that process's peak, imports included.
 """
 
@@ -12,13 +15,19 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 
 COUNTRIES = 200
+PRODUCTS = 5_000
+SECTORS = 20
+MOST_BYTES = 10**9
 
 # On Linux ru_maxrss starts at the parent's peak, so the kernel's own mark is read instead.
 _READER = """
 import json, pathlib, re, resource, sys, time
 from firmsim import InputError, read_world
+from firmsim.runtime.display import command_line
 
 def peak():
     status = pathlib.Path("/proc/self/status")
@@ -28,7 +37,8 @@ def peak():
 
 before, wall, cpu = peak(), time.perf_counter(), time.process_time()
 try:
-    total = float(read_world(sys.argv[1]).flows.sum())
+    with command_line():  # which shows progress
+        total = float(read_world(sys.argv[1], **json.loads(sys.argv[2])).flows.sum())
 except InputError as error:
     total = str(error)
 print(json.dumps([time.perf_counter() - wall, time.process_time() - cpu, before, peak(), total]))
@@ -50,15 +60,53 @@ def flows(sectors: int, countries: int = COUNTRIES) -> pd.DataFrame:
     )
 
 
-def measure(label: str, path: Path, rows: int, expected: float | str) -> None:
-    command = [sys.executable, "-c", _READER, str(path)]
-    run = subprocess.run(command, capture_output=True, text=True, check=True)
+def write_products(path: Path, rows: int) -> float:
+    """Distinct rows in BACI's layout, in no order, and their total. Each country sells at home."""
+    rng = np.random.default_rng(2)
+    cells = rng.choice(COUNTRIES * COUNTRIES * PRODUCTS, rows, replace=False)
+    exporter, importer, product = np.unravel_index(cells, (COUNTRIES, COUNTRIES, PRODUCTS))
+    value = (rng.lognormal(3, 2, rows) * np.where(exporter == importer, 500, 1)).round(3)
+    columns = {
+        "t": np.full(rows, 2020),
+        "i": exporter,
+        "j": importer,
+        "k": pa.array(product_codes()).take(product),
+        "v": value,
+        "q": rng.lognormal(2, 2, rows).round(3),
+    }
+    pyarrow.csv.write_csv(pa.table(columns), path, pyarrow.csv.WriteOptions(quoting_style="none"))
+    return float(value.sum())
+
+
+def product_codes() -> list[str]:
+    return [f"{10_000 + 190 * at:06}" for at in range(PRODUCTS)]
+
+
+def measure(
+    label: str, path: Path, rows: int, expected: float | str, **options: object
+) -> float:
+    """Print one line, and return the peak memory in bytes."""
+    command = [sys.executable, "-c", _READER, str(path), json.dumps(options)]
+    run = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
     wall, cpu, before, peak, result = json.loads(run.stdout)
     refused = isinstance(expected, str)
     if not (expected in str(result) if refused else np.isclose(result, expected, rtol=1e-12)):
         raise SystemExit(f"{label}: expected {expected}, but got {result}")
     per_row = "" if refused else f"{cpu / rows * 1e6:>12.2f}{(peak - before) / rows:>12.0f}"
     print(f"{label:<34}{rows:>14,}{wall:>8.2f}{cpu:>8.2f}{peak / 1e6:>9.0f}{per_row}", flush=True)
+    return float(peak)
+
+
+def measure_sums(folder: Path) -> None:
+    path = folder / "baci.csv"
+    sectors = folder / "sectors.csv"
+    groups = [f"S{at * SECTORS // PRODUCTS}" for at in range(PRODUCTS)]
+    pd.DataFrame({"product": product_codes(), "sector": groups}).to_csv(sectors, index=False)
+    for rows in (2_500_000, 5_000_000, 10_000_000):
+        total = write_products(path, rows)
+        label = f"{PRODUCTS:,} products to {SECTORS} sectors"
+        if measure(label, path, rows, total, sum_to=str(sectors)) > MOST_BYTES:
+            raise SystemExit(f"{label}: the peak memory is over 1 GB")
 
 
 def main() -> None:
@@ -67,6 +115,9 @@ def main() -> None:
         f"{'CPU µs/row':>12}{'bytes/row':>12}"
     )
     with tempfile.TemporaryDirectory() as folder:
+        measure_sums(Path(folder))
+        if "--sums" in sys.argv:
+            return
         path = Path(folder) / "flows.csv"
         for sectors in (12, 25, 50, 100):
             table = flows(sectors)

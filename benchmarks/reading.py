@@ -82,9 +82,7 @@ def product_codes() -> list[str]:
     return [f"{10_000 + 190 * at:06}" for at in range(PRODUCTS)]
 
 
-def measure(
-    label: str, path: Path, rows: int, expected: float | str, **options: object
-) -> float:
+def measure(label: str, path: Path, rows: int, expected: float | str, **options: object) -> float:
     """Print one line, and return the peak memory in bytes."""
     command = [sys.executable, "-c", _READER, str(path), json.dumps(options)]
     run = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)

@@ -33,6 +33,11 @@ def encoding_of(file: File, stated: str | None, notes: list[str]) -> str:
     row = _first_bad_row(file, declared or "utf-8")
     if row is None:
         return declared or "utf-8"
+    if marked := marked_encoding(file.start(4096)):
+        raise InputError(
+            f"{file.name}, row {row}: the text is not valid {marked}, which the file begins in. "
+            "Correct that row, and save the file as UTF-8."
+        )
     if declared:
         raise InputError(
             f"{file.name}, row {row}: the text is not valid {declared}. Save the file as UTF-8, "
@@ -75,7 +80,7 @@ def _legacy(file: File, row: int, notes: list[str]) -> str:
         raise InputError(
             f"{file.name}, row {row}: the text is not UTF-8, but other cells are "
             f"({quoted((cell.decode() for cell in already_utf8), 1)}). Two files may have been "
-            "joined: save each as UTF-8 first, or give the encoding."
+            "joined: save each as UTF-8 first. If it is all in one encoding, give the encoding."
         )
     for encoding in _candidates(cells):
         if _first_bad_row(file, encoding) is None:

@@ -77,7 +77,12 @@ class Axes:
                 f"sum_to cannot add up a table of {table.kind.name}: give it by the sectors of the "
                 "flows, or group sectors with [aggregate]."
             )
-        return f'Spell labels the same way in both, or leave it out, as in drop = ["{unknown[0]}"].'
+        if what == "sector" and self.sectors == (ONE_SECTOR,) and table.kind.additive:
+            return f'The flows have no sectors: add these up with sum_to.{table.kind.name} = "all".'
+        return (
+            f"Spell labels the same way in both. If it is another {what}, leave it out, as in "
+            f'drop = ["{unknown[0]}"].'
+        )
 
     def array(self, table: Table, value: str, *columns: str, fill: float = 0.0) -> Floats:
         """A column of `table` with one axis for each of `columns`."""

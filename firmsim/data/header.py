@@ -167,7 +167,13 @@ class Matcher:
         has = f"Its columns are {quoted(filter(None, header), 12)}."
         if missing and missing[0] in stated:
             theirs = self.options.columns[missing[0]]
-            raise InputError(f"{name} has no column {theirs!r}. {has} Correct it in columns.")
+            remedy = "Correct it in columns."
+            if self.options.main and missing[0] in ("sector", "year"):
+                remedy += (
+                    " If it is for another table, say which, as in columns.output = "
+                    f'{{ {missing[0]} = "{theirs}" }}.'
+                )
+            raise InputError(f"{name} has no column {theirs!r}. {has} {remedy}")
         if undirected:
             remedy = DIRECTION_REMEDY.format("reporter")
             if self.kind.tariffs and self.kind.name != "flows":

@@ -142,7 +142,14 @@ class Inputs:
             kind = KINDS[name]
             if name == "covariates" and countries and "sector" in self._summary("flows"):
                 kind = COVARIATES_BY_SECTOR
-            table = parse(source, kind, self.options, main=main, countries=countries)
+            table = parse(
+                source,
+                kind,
+                self.options,
+                main=main,
+                alone=len(self.present) == 1,
+                countries=countries,
+            )
             self._parsed[name] = table
             self._summaries[name] = table.without_rows()
         return self._parsed[name]

@@ -39,7 +39,7 @@ def check_labels(name: str, *, regions: int = 0, sectors: int = 0) -> None:
             f"{name} has more than {MAX_SECTORS:,} sectors, which is the limit. Aggregate products "
             "by the first digits of codes, as in sum_to = 2 for the 97 chapters of HS, or by a "
             'table of each product\'s sector, as in sum_to = "sectors.csv". Or choose some with '
-            "keep."
+            "keep. Tables of sellers, inputs and parameters must be given by sector."
         )
 
 

@@ -12,10 +12,12 @@ from pathlib import Path
 from firmsim.data.cells import STORED
 from firmsim.errors import FirmsimWarning, InputError
 
-_OPTION = re.compile(
-    r"\b(columns|direction|encoding|decimal|sheet|scale|sum_to|code_digits|tariff_unit)(?= = )"
-)
-_side_table: ContextVar[str | None] = ContextVar("side_table", default=None)
+_OF_ONE_TABLE = (
+    "columns", "direction", "encoding", "decimal", "sheet", "scale", "sum_to", "code_digits",
+    "tariff_unit",
+)  # fmt: skip
+# The table that is being read, and the options that its remedies must name it in.
+_address: ContextVar[tuple[str, tuple[str, ...]] | None] = ContextVar("address", default=None)
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
@@ -41,21 +43,23 @@ def caveat(notes: list[str], text: str) -> None:
 
 
 @contextmanager
-def addressed_to(table: str | None) -> Iterator[None]:
+def addressed_to(table: str | None, only: tuple[str, ...] = _OF_ONE_TABLE) -> Iterator[None]:
     """Word each remedy for this table alone, as in sheet.output, so that it spares the others."""
-    token = _side_table.set(table)
+    token = _address.set((table, only) if table else _address.get())
     try:
         yield
     except InputError as error:
         error.args = (_addressed(str(error)),)
         raise
     finally:
-        _side_table.reset(token)
+        _address.reset(token)
 
 
 def _addressed(text: str) -> str:
-    table = _side_table.get()
-    return _OPTION.sub(lambda option: f"{option[0]}.{table}", text) if table else text
+    if (address := _address.get()) is None:
+        return text
+    table, options = address
+    return re.sub(rf"\b({'|'.join(options)})(?= = )", lambda found: f"{found[0]}.{table}", text)
 
 
 def _shortened(text: str) -> str:

@@ -181,7 +181,7 @@ class NumberColumn:
             )
         raise InputError(
             f"{start}, but decimal is set to {mark!r}. Use one convention throughout, or if this "
-            f'table has the other, set decimal = "{_OTHER_MARK[mark]}".'
+            f'table has the other, set decimal = "{_OTHER_MARK[mark]}" in its place.'
         )
 
     def _refuse_mixed_percent(self, values: Floats) -> None:

@@ -129,10 +129,11 @@ def _note_uncovered(table: str, digits: Mapping[str, str], level: int, notes: li
 
 def refuse_nested(table: str, totals: Mapping[str, float], notes: list[str]) -> None:
     """Refuse a code whose total already holds those of longer codes, as 01 holds 0101 and 0102."""
-    if _is_a_count(totals):
-        return
+    merely_numbered = _is_a_count(totals)
     doubtful = None
     for (whole, length), parts in _families(totals).items():
+        if merely_numbered and _NUMBERED.fullmatch(whole):
+            continue
         of_parts = sum(totals[part] for part in parts)
         equal = of_parts > 0 and abs(totals[whole] - of_parts) <= _ROUNDING * of_parts
         # 1 and 10 are often just two sectors. 01 and 0101 seldom are.

@@ -153,7 +153,7 @@ def world_tables(
         keep_others=False,
         may_be_empty=("value",) if has_output else (),  # output can supply a domestic flow
     )
-    main = parse(flows, kind, given)
+    main = parse(flows, kind, given, alone=all(side is None for side in sides.values()))
     require_one_year(main)
     main = _without_gaps(main, has_output)
     given = {**given, "year": next(iter(years_of(main)), given.get("year"))}

@@ -48,7 +48,7 @@ def checked_rows(table: Table, options: Options) -> Table:
 
 def checked_whole(table: Table, options: Options) -> Table:
     """The table, once its rows are known not to overlap."""
-    _refuse_duplicates(table)
+    _refuse_duplicates(table, options)
     if "sum_to" in table.used:
         _refuse_lookalikes(table, COUNTRY_COLUMNS)  # which may have come in different pieces
     elif table.kind.name in _SALES_BY_SECTOR and "sector" in table:
@@ -215,7 +215,7 @@ def _gap_remedy(table: Table, name: str) -> str:
     return remedy
 
 
-def _refuse_duplicates(table: Table) -> None:
+def _refuse_duplicates(table: Table, options: Options) -> None:
     keys = table.keys
     if not keys:
         return
@@ -228,7 +228,7 @@ def _refuse_duplicates(table: Table) -> None:
     remedy = "Delete the copies, or add them up if they are parts."
     if absent:
         remedy += f' If a column tells them apart, name it: columns = {{ {absent[0]} = "..." }}.'
-    if "sector" in absent and table.kind.additive:
+    if "sector" in absent and table.kind.additive and options.main:
         remedy += ' To add up products, set sum_to = "all".'
     table.refuse(repeated, f"a duplicate of row {table.frame.index[same][0]}", remedy)
 

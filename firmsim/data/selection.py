@@ -62,9 +62,14 @@ class Selection:
         name = self._survey.name
         year = self._year()
         if year is not None and self._years and year not in self._years:
-            remedy = f"Choose one of {listed(sorted(self._years), 80)}"
-            if not self._options.main and len(self._years) == 1:
-                remedy = f"To use those of {min(self._years)}, set columns = {{ year = false }}"
+            years = listed(sorted(self._years), 80)
+            ignore = "set columns = { year = false }"
+            if self._options.main:
+                remedy = f"Choose one of {years}"
+            elif len(self._years) == 1:
+                remedy = f"To use those of {years}, {ignore}"
+            else:
+                remedy = f"It has {years}: add the rows, or keep only one year's and {ignore}"
             raise InputError(f"{name} has no rows for {year}. {remedy}.")
         if year is not None and len(self._years) > 1:
             self._notes.append(f"{name}: kept {year}, of {len(self._years)} years.")

@@ -85,16 +85,20 @@ def parse(
     given: Mapping[str, Any],
     *,
     main: bool = True,
+    alone: bool = True,
     countries: Iterable[str] | None = None,
 ) -> Table:
     """A checked table. `main` is false for one that accompanies the flows.
 
+    `alone` is false if `given` applies to other tables too.
     If `countries` are given, a fault in the row of any other country does not stop the reading.
     """
     options = options_for(kind, given, main=main, ours=isinstance(source, NamedFrame))
     if countries is not None:
         options = replace(options, countries=frozenset(countries))
-    return _parse(source, kind, options, given)
+    # Files are saved in different ways, so one's sheet or encoding must not be set for all.
+    with addressed_to(None if alone else kind.name, only=("sheet", "decimal", "encoding")):
+        return _parse(source, kind, options, given)
 
 
 def _parse(
@@ -145,7 +149,9 @@ def _read(
     others = other_columns(survey, positions, matcher, notes)
     products = _products(survey, options, concordance, notes)
     selection = Selection(survey, positions, matcher, products, notes)
-    summed = options.sums_everything or (options.sum_to is not None and "sector" in positions)
+    # In a side table with no products, rows that repeat are more likely copies than parts.
+    has_parts = "sector" in positions or (options.sums_everything and options.main)
+    summed = options.sum_to is not None and has_parts
     sums = Sums(products.sector_of, options) if summed else None
 
     parts = []

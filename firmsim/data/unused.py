@@ -135,7 +135,9 @@ def _idle_columns(
 ) -> Iterator[_Idle]:
     for key, heading in columns.items():
         if isinstance(heading, Mapping):
-            if all(table.kind.name != table_named(key) for table in tables):
+            if named := [table for table in tables if table.kind.name == table_named(key)]:
+                yield from _idle_columns(heading, named, ())
+            else:
                 yield from _no_such_table(f"columns.{key}", key, tables, side_files, False)
             continue
         name = column_named(key)

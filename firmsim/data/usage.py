@@ -30,6 +30,10 @@ def options_used(
     used = {option for option, effect in applies.items() if effect}
     stated = {**matcher.options.shared_columns, **matcher.options.columns}
     for name, at in piece.positions.items():
-        if name in stated and fold(header[at]) == fold(str(stated[name])):
+        if (
+            name in stated
+            and not piece.cells.matrix
+            and fold(piece.cells.header[at]) == fold(str(stated[name]))
+        ):
             used.add(f"columns.{name}")
     return used

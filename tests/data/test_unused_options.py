@@ -1,0 +1,93 @@
+"""No option is accepted and then ignored."""
+
+import pandas as pd
+import pytest
+from support.tables import refusal, table
+
+from firmsim import FirmsimWarning, InputError, read_sellers, read_world
+from firmsim.config.document import build_config
+from firmsim.config.side_files import load_inputs
+from firmsim.data import Inputs, ReadingOptions
+
+pytestmark = pytest.mark.filterwarnings("error::firmsim.errors.FirmsimWarning")
+
+FLOWS = table("exporter importer value", "A A 800", "A B 60", "B A 70", "B B 300")
+FLOWS = FLOWS.astype({"value": float})
+SELLERS = pd.DataFrame({"exporter": "A", "importer": ["A", "B"], "firms": [90, 12]})
+HARMLESS = [
+    {"sheet": "2017"},
+    {"encoding": "cp1252"},
+    {"decimal": ","},
+    {"direction": "imports"},
+    {"tariff_unit": "percent"},
+    {"sheet": {"flows": "2017"}},
+    {"sheet": {"output": "2017"}},
+    {"columns": {"price": "p"}},
+    {"columns": {"shock": {"value": "rate"}}},
+]
+CHANGING = [
+    {"year": 2017},
+    {"drop": "C"},
+    {"keep": ["A", "B", "C"]},
+    {"scale": {"output": 2}},
+    {"sum_to": 2},
+    {"code_digits": 6},
+    {"domestic": "output"},
+    {"distance_unit": "km"},
+]
+
+
+def test_every_option_is_tried():
+    tried = {name for options in HARMLESS + CHANGING for name in options}
+    assert set(ReadingOptions.__annotations__) - tried == {"missing"}
+    with pytest.raises(InputError, match="missing has no effect"):
+        _ = Inputs(tables={"sellers": SELLERS}, options={"missing": "drop"}).sellers
+
+
+@pytest.mark.parametrize("options", HARMLESS, ids=str)
+def test_a_result_that_stands_comes_with_a_warning(options):
+    with pytest.warns(FirmsimWarning, match=f"{next(iter(options))}.* has no effect"):
+        assert read_world(FLOWS, **options).flows.sum() == 1230
+    with pytest.warns(FirmsimWarning, match="has no effect"):
+        assert len(Inputs(tables={"flows": FLOWS}, options=options).flows) == 4
+    if "tariff_unit" not in options:
+        with pytest.warns(FirmsimWarning, match="has no effect"):
+            assert read_sellers(SELLERS, **options).firms.sum() == 102
+
+
+@pytest.mark.parametrize("options", CHANGING, ids=str)
+def test_an_option_that_should_have_changed_the_numbers_is_refused(options):
+    assert next(iter(options)) in refusal(FLOWS, **options)
+    inputs = Inputs(tables={"flows": FLOWS}, options=options)
+    for name in ("flows", "world"):
+        with pytest.raises(InputError, match=next(iter(options))):
+            getattr(inputs, name)
+
+
+def test_a_mapping_to_an_optional_column_that_is_absent_is_refused():
+    firms = table("firm importer sales wt", "1 A 5 2")
+    inputs = Inputs(tables={"flows": FLOWS, "firms": firms}, options={"columns": {"weight": "w"}})
+    with pytest.raises(InputError, match="no column 'w'"):
+        _ = inputs.world
+
+
+def test_an_option_may_be_for_a_table_that_is_read_later():
+    tables = {
+        "flows": FLOWS.assign(DIST=5.0),
+        "firms": table("firm importer usd", "1 C 5", "1 A 5"),
+    }
+    options = {"columns": {"distance_km": "DIST", "firms": {"sales": "usd"}}, "drop": "C"}
+    assert Inputs(tables=tables, options=options).world.flows.sum() == 1230
+
+
+def test_options_for_a_shock_need_its_file(saved, tmp_path):
+    saved(FLOWS.to_csv(index=False))
+    data = {"flows": "flows.csv", "columns": {"shock": {"value": "rate"}}}
+
+    def world(**shock):
+        keys = {"data": data, "shock": [{"instrument": "tariff", **shock}]}
+        return load_inputs(build_config(keys, folder=tmp_path, source="test")).world
+
+    assert world(file="shock.csv").notes == ()
+    with pytest.warns(FirmsimWarning, match="no shock file"):
+        world(value=0.1)

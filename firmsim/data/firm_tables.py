@@ -1,15 +1,19 @@
 """Observed firms, and tables of their moments."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Unpack
 
 import pandas as pd
 
+from firmsim.data import money
 from firmsim.data.formats import Source
-from firmsim.data.kinds import Kind
+from firmsim.data.kinds import KINDS, Kind
 from firmsim.data.options import ReadingOptions
 from firmsim.data.table import read_table
+from firmsim.data.tidy import Table
+from firmsim.data.units import unit_named
 from firmsim.errors import InputError
 
 _MOMENTS = Kind(
@@ -23,6 +27,7 @@ _MOMENTS = Kind(
     keep_others=True,
 )
 _OPTIONS_OF_ANY_TABLE = ("year", "columns", "encoding", "decimal", "sheet")
+_SUMS = ("sum_to", "code_digits")
 
 
 def read_firms(table: Source, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
@@ -36,8 +41,8 @@ def read_firms(table: Source, **options: Unpack[ReadingOptions]) -> pd.DataFrame
         A path or a DataFrame of `firm, importer, sales`, and if there are any `exporter, sector,
         weight, markup, scenario`.
     **options
-        `year`, `columns`, `direction`, `encoding`, `decimal`, `sheet`, `drop`, `keep` and `scale`,
-        as for `read_world`.
+        `year`, `columns`, `direction`, `encoding`, `decimal`, `sheet`, `drop`, `keep`, `scale`,
+        `sum_to` and `code_digits`, as for `read_world`.
 
     Returns
     -------
@@ -51,8 +56,11 @@ def read_firms(table: Source, **options: Unpack[ReadingOptions]) -> pd.DataFrame
     >>> list(fs.read_firms(customs, columns={"firm": "id", "sales": "eur"}))
     ['firm', 'importer', 'sales']
     """
-    refuse_unused("firms", options, ("direction", "drop", "keep", "scale"))
-    return with_origin(read_table(table, "firms", **options), table)
+    refuse_unused("firms", options, ("direction", "drop", "keep", "scale", *_SUMS))
+    firms = with_origin(read_table(table, "firms", **options), table)
+    if options.get("scale") is not None:
+        firms.attrs["unit"] = ""  # the user has put sales in the unit of the data
+    return firms
 
 
 def read_moments(table: Source, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
@@ -120,11 +128,33 @@ def refuse_unused(table: str, options: Mapping[str, Any], also: tuple[str, ...] 
 
 
 def with_origin(table: pd.DataFrame, source: Source) -> pd.DataFrame:
-    """A table that was read before keeps the name, the checksum and the notes of its file."""
+    """A table that was read before keeps the name, checksum, unit and notes of its file."""
     known = getattr(source, "attrs", {})
     table.attrs |= {key: known[key] for key in ("name", "checksums") if key in known}
+    table.attrs["unit"] = table.attrs["unit"] or known.get("unit", "")
     table.attrs["notes"] = (*known.get("notes", ()), *table.attrs["notes"])
     return table
+
+
+def converted(table: pd.DataFrame, kind: Kind, unit: str) -> pd.DataFrame:
+    """A table that was read on its own, with its money in the `unit` of a World.
+
+    One whose heading gave no unit is taken to be in the data's money.
+    """
+    own = table.attrs.get("unit", "")
+    if not own or own == unit:
+        return table
+    notes = list(table.attrs["notes"])
+    read = Table(table.attrs["name"], kind, table, notes, {}, unit=unit_named(own))
+    frame = money.in_unit(read, unit_named(unit), "the data").frame.copy()
+    frame.attrs = table.attrs | {"unit": unit, "notes": tuple(notes)}
+    return frame
+
+
+def firms_in_unit(firms: Source, unit: str) -> pd.DataFrame:
+    """Observed firms, with their sales in the `unit` of a World."""
+    with options_go_to("read_firms"):
+        return converted(read_firms(firms), KINDS["firms"], unit)
 
 
 @contextmanager
@@ -133,7 +163,8 @@ def options_go_to(function: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if not any(f"{name} = " in str(error) for name in ReadingOptions.__annotations__):
+        options = "|".join(ReadingOptions.__annotations__)
+        if not re.search(rf"\b({options})(\.\w+)? = ", str(error)):
             raise
         raise InputError(
             f"{error} In Python, give that option to {function}, and pass on what it returns."

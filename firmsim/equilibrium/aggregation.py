@@ -35,7 +35,7 @@ def aggregate(
     other_countries, other_sectors
         The group of the labels that are left out. By default they stay as they are.
     **options
-        How the tables are read: `year`, `columns`, `encoding`, `sheet` and `drop`, as for
+        How the tables are read: `year`, `columns`, `encoding`, `sheet`, `drop` and `keep`, as for
         `read_world`. One table's own is given by its name, as in `sheet={"sectors": "ISIC"}`.
 
     Returns

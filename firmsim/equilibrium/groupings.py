@@ -1,7 +1,6 @@
 """Which group each country and sector joins: from a mapping, or from a table."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
@@ -9,13 +8,21 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from firmsim.equilibrium.labels import as_tuple
-from firmsim.errors import FirmsimWarning, InputError, unknown_name
+from firmsim.errors import InputError, unknown_name
+from firmsim.runtime import warn
 from firmsim.spelling import normalised
 
 Grouping: TypeAlias = (
     Mapping[str, str | Sequence[str]] | pd.DataFrame | str | os.PathLike[str] | None
 )
-MAPPING_OPTIONS = ("year", "columns", "encoding", "sheet", "drop")  # a mapping holds no numbers
+MAPPING_OPTIONS = (
+    "year",
+    "columns",
+    "encoding",
+    "sheet",
+    "drop",
+    "keep",
+)  # a mapping holds no numbers
 _COLUMN = {"countries": "country", "sectors": "sector"}
 
 
@@ -41,7 +48,7 @@ class Groupings:
                 )
         if others is not None and len(group_of) == len(labels):
             message = f"other_{name} is not used: every {what} has a group. Remove it."
-            warnings.warn(message, FirmsimWarning, stacklevel=4)
+            warn(message)
         return [group_of.get(label, normalised(others) or label) for label in labels]
 
     def _unknown(self, name: str, label: str, labels: tuple[str, ...]) -> InputError:
@@ -50,7 +57,10 @@ class Groupings:
             return fault
         unknown = [each for each, _ in self.pairs[name] if each not in labels]
         if len(unknown) > 20:
-            return InputError(f"{fault} The data lack {len(unknown):,} of them: delete their rows.")
+            return InputError(
+                f"{fault} The data lack {len(unknown):,} of them. Delete their rows, or list the "
+                "others in keep."
+            )
         drop = ", ".join(f'"{each}"' for each in unknown)
         return InputError(f"{fault} To leave out labels that the data lack, add drop = [{drop}].")
 

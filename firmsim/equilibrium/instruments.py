@@ -20,15 +20,9 @@ from firmsim.models.base import require_choice, require_number
 from firmsim.printing import for_output
 
 SHOCK_OPTIONS = (
-    "year",
-    "columns",
-    "direction",
-    "encoding",
-    "decimal",
-    "sheet",
-    "tariff_unit",
-    "drop",
-)
+    "year", "columns", "direction", "encoding", "decimal", "sheet", "tariff_unit", "scale",
+    "drop", "keep", "sum_to", "code_digits",
+)  # fmt: skip
 
 
 class Cells(NamedTuple):
@@ -48,7 +42,7 @@ class Shock(ABC):
         a deficit its new level. It is read at once.
     exporter, importer, sector, country
         A label or a list; by default all. In a merged world they name groups or their members.
-    year, columns, direction, encoding, decimal, sheet, drop
+    year, columns, direction, encoding, decimal, sheet, scale, drop, keep, sum_to, code_digits
         How `file` is read, as for `read_world`.
     tariff_unit
         "fraction" or "percent", for a tariff's `value` or `file`.
@@ -74,7 +68,11 @@ class Shock(ABC):
     decimal: str | None = None
     sheet: str | None = None
     tariff_unit: str | None = None
-    drop: str | Iterable[str] | None = None
+    scale: float | None = None
+    drop: str | Iterable[str] | Mapping[str, Iterable[str]] | None = None
+    keep: str | Iterable[str] | Mapping[str, Iterable[str]] | None = None
+    sum_to: int | str | os.PathLike[str] | pd.DataFrame | None = None
+    code_digits: int | None = None
     _data_options: Mapping[str, Any] | None = field(default=None, compare=False)  # of a config
 
     def __post_init__(self) -> None:
@@ -153,8 +151,6 @@ class Shock(ABC):
 
         assert self.file is not None
         table = read_shock_table(self.file, self.instrument, options, self._data_options)
-        known = getattr(self.file, "attrs", {})  # a table that was read before keeps its origin
-        table.attrs |= {key: known[key] for key in ("name", "checksums") if key in known}
         labels = [name for name in LABELS if name in table]
         if not labels or not set(labels) <= set(self.axes):
             raise InputError(
@@ -171,8 +167,11 @@ class Shock(ABC):
             countries=members.countries,
             sectors=members.sectors,
             selectors={name: labels for name, labels in selectors.items() if labels is not None},
-            table=self.file if isinstance(self.file, pd.DataFrame) else None,
+            table=self._table(members),
         )
+
+    def _table(self, members: Members) -> pd.DataFrame | None:
+        return self.file if isinstance(self.file, pd.DataFrame) else None
 
     def cells(self, members: Members) -> Cells:
         """Whether it is a factor or a value, its size in each cell, and the cells it applies to."""
@@ -180,7 +179,7 @@ class Shock(ABC):
         picked = self._picked(selection)
         if selection.table is not None:
             amount = "factor" if "factor" in selection.table else "value"
-            sizes = selection.spread(self.axes, amount)
+            sizes = selection.spread(self.axes, selection.table[amount])
             return Cells(amount, sizes, picked & ~np.isnan(sizes))
         amount = "factor" if self.value is None else "value"
         return Cells(amount, np.full(picked.shape, getattr(self, amount)), picked)
@@ -258,6 +257,7 @@ class Tariff(LinkShock):
 
     def change(self, members: Members, now: Conditions) -> Conditions:
         amount, sizes, picked = self.cells(members)
+        self.selection(members).require_every_product(self.axes, members.flows, picked)
         old = np.expm1(now.tariff)
         rates = np.where(picked, sizes * old if amount == "factor" else sizes, old)
         if rates.min() <= -1:
@@ -287,6 +287,12 @@ class Deficit(Shock):
 
     def _check(self, amount: str, lowest: float) -> None:
         require_number(f"The deficit shock's {amount}", lowest)
+
+    def _table(self, members: Members) -> pd.DataFrame | None:
+        from firmsim.equilibrium.shock_tables import deficits_in
+
+        table = super()._table(members)
+        return None if table is None else deficits_in(table, members.unit)
 
     def change(self, members: Members, now: Conditions) -> Conditions:
         amount, sizes, picked = self.cells(members)

@@ -56,6 +56,7 @@ class Members:
     sectors: Axis
     flows: Floats
     tariffs: Floats
+    unit: str  # of money
 
     @classmethod
     def of(cls, world: World) -> "Members":
@@ -70,6 +71,7 @@ class Members:
             sectors=Axis((world.sectors,)),
             flows=world.flows,
             tariffs=world.tariffs,
+            unit=world.unit,
         )
 
     @cached_property
@@ -82,6 +84,7 @@ class Members:
             sectors=Axis((self.sectors.groups,)),
             flows=self._reduce(np.add, self.flows),
             tariffs=self._mean(self.tariffs, self.flows),
+            unit=self.unit,
         )
 
     def split(self, merged: Conditions, structure: Structure) -> Conditions:

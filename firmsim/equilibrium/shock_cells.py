@@ -14,6 +14,7 @@ from firmsim.equilibrium.members import Axis
 from firmsim.errors import InputError, unknown_name
 
 LABELS = ("exporter", "importer", "sector", "country")
+_SAME_TRADE = 1e-3  # allows for a copy of the flows that was rounded
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,8 +77,8 @@ class Selection:
             return False
         return self.column_naming("exporter") == self.column_naming("importer")
 
-    def spread(self, axes: tuple[str, ...], amount: str) -> Floats:
-        """The table as an array, with NaN where it is silent. An absent column means all."""
+    def spread(self, axes: tuple[str, ...], column: Any) -> Floats:
+        """A number for each row as an array, with NaN in the cells that no row names."""
         assert self.table is not None
         shape: list[int] = []
         rows: list[Any] = []
@@ -94,8 +95,28 @@ class Selection:
                 rows.append(np.zeros(len(self.table), dtype=int))
                 positions.append(np.zeros(len(naming), dtype=int))
         sizes = np.full(shape, np.nan)
-        sizes[tuple(rows)] = self.table[amount]
+        sizes[tuple(rows)] = column
         return np.asarray(sizes[np.ix_(*positions)])
+
+    def require_every_product(self, axes: tuple[str, ...], flows: Floats, picked: Bools) -> None:
+        """A mean of products' tariffs is their sector's only if they make all of its trade."""
+        if self.table is None or "trade" not in self.table:
+            return
+        rows = self.spread(axes, np.arange(len(self.table)))
+        abroad = picked & self.foreign()
+        used = rows[abroad].astype(int)
+        in_data = np.bincount(used, flows[abroad], len(self.table))
+        in_table = self.table["trade"].to_numpy()
+        differs = ~np.isclose(in_table, in_data, rtol=_SAME_TRADE, atol=0)
+        if differs[used].any():
+            row = used[differs[used]][0]
+            where = ", ".join(f"{name} {self.table[name].iloc[row]}" for name in self.columns)
+            raise InputError(
+                f"{self.table.attrs['name']}: the products of {where} have trade of "
+                f"{in_table[row]:g}, and the data have {in_data[row]:g}, so the sector's mean "
+                "tariff is unknown. Give every product of that link as the flows have it, with "
+                "the present rate where it does not change; or give the shock by sector."
+            )
 
     def read_as_groups(self) -> list[str]:
         """The table's labels that were taken for a group, although one of its members has them."""
@@ -151,12 +172,15 @@ def _remedy_for_unknown(name: str, unknown: list[str]) -> str:
     drop = ", ".join(f'"{label}"' for label in unknown)
     remedy = f"To leave out the rows of labels that the data lack, give the shock drop = [{drop}]."
     if len(unknown) > 20:
-        remedy = f"The data lack {len(unknown):,} of its labels: delete their rows."
+        remedy = (
+            f"The data lack {len(unknown):,} of its labels. Delete their rows, or list the others "
+            "in the shock's keep."
+        )
     if is_total(unknown[0]):
         remedy += f" If every row is for every {name}, give it columns = {{ {name} = false }}."
     elif name == "sector" and unknown[0].isdecimal():
         remedy += (
-            " If they are product codes that were summed to sectors, their trade weights are not "
-            "kept: give the shock by sector."
+            " If they are product codes that were summed to sectors, give the shock by sector; or, "
+            "for tariffs, copy the flows' rows with their trade, and set sum_to as for the flows."
         )
     return remedy

@@ -9,11 +9,12 @@ from typing import Any
 import pandas as pd
 
 from firmsim.data import Kind, read_table, sources
+from firmsim.data.firm_tables import converted, with_origin
 from firmsim.data.formats import Source, read_cells, source_path
 from firmsim.data.header import Matcher, fold, unit_of
 from firmsim.data.kinds import KINDS
 from firmsim.data.messages import addressed_to, listed, quoted
-from firmsim.data.options import side_file_options
+from firmsim.data.options import Options, options_for, side_file_options
 from firmsim.equilibrium.shock_cells import LABELS
 from firmsim.errors import FirmsimWarning, InputError
 
@@ -38,6 +39,8 @@ class _Header:
     others: list[str]  # neither sizes nor labels, and not ignored by `columns`
     stated: Mapping[str, str | bool]  # this table's `columns`
     headings: list[str]
+    trade: list[str]  # the headings that would be the value of a table of flows
+    options: Options  # the shock's own, and those that [data] adds
 
     def is_stated(self, key: str) -> bool:
         return isinstance(self.stated.get(key), str)
@@ -64,11 +67,27 @@ def read_shock_table(
             "tariff_unit, and write 0.5 to halve a tariff."
         )
     labels = {name: heading for name, heading in header.stated.items() if name not in _SIZES}
-    own = {**options, "columns": {**labels, amount: header.sizes[key]}}
+    # Entries for other tables stay, so that the reader can say that they have no effect here.
+    given = options.get("columns", {})
+    misplaced = {name: each for name, each in given.items() if isinstance(each, Mapping)}
+    misplaced.pop("shock", None)
+    own: dict[str, Any] = {**options, "columns": {**misplaced, **labels, amount: header.sizes[key]}}
     shared = _without_own_columns(data_options)
     if key == "value" and not header.is_stated("value"):
         _refuse_trade(source, kind, header, instrument, own, shared)
-    table: pd.DataFrame = read_table(source, kind, data_options=shared, **own)
+    weights = [heading for heading in header.trade if heading != header.sizes[key]]
+    if kind.tariffs and weights and header.options.sum_to is not None:
+        kind = replace(kind, numbers=("value", "trade"), additive=("trade",), amounts=("trade",))
+        own["columns"]["trade"] = weights[0]
+        own = _scale_of_flows(data_options) | own
+    elif "sum_to" in options:
+        raise InputError(
+            f"{header.name}: sum_to needs tariffs by product, with each product's trade as the "
+            "column value. Add that column, or give the shock by sector and remove sum_to."
+        )
+    table = with_origin(read_table(source, kind, data_options=shared, **own), source)
+    if header.options.scale is not None:
+        table.attrs["unit"] = ""  # the user has put its money in the unit of the data
     if "year" in table and table["year"].nunique() > 1:
         years = sorted(table["year"].unique())
         raise InputError(
@@ -76,6 +95,17 @@ def read_shock_table(
             f"the shock year = {years[-1]}."
         )
     return table
+
+
+def deficits_in(table: pd.DataFrame, unit: str) -> pd.DataFrame:
+    """A table of deficits, with its money in the `unit` of a World."""
+    return converted(table, replace(KINDS["shock"], amounts=("value",)), unit)
+
+
+def _scale_of_flows(data_options: Mapping[str, Any] | None) -> dict[str, float]:
+    """Trade that was copied from the flows is multiplied as they are."""
+    scale = options_for(KINDS["flows"], data_options or {}, main=True, ours=False).scale
+    return {} if scale is None else {"scale": scale}
 
 
 def _header(source: Source, options: Mapping[str, Any], data: Mapping[str, Any]) -> _Header:
@@ -105,7 +135,18 @@ def _header(source: Source, options: Mapping[str, Any], data: Mapping[str, Any])
         for at, heading in enumerate(cells.header)
         if heading and at not in known and fold(heading) not in _SIZES
     ]
-    return _Header(cells.name, sizes, others, settled.columns, list(cells.header))
+    of_flows = options_for(KINDS["flows"], data, main=True, ours=False)
+    as_flows = Matcher(KINDS["flows"], of_flows).candidates(cells.header)
+    trade = [cells.header[at] for at in (*found.get("value", ()), *as_flows.get("value", ()))]
+    return _Header(
+        name=cells.name,
+        sizes=sizes,
+        others=others,
+        stated=settled.columns,
+        headings=list(cells.header),
+        trade=list(dict.fromkeys(trade)),
+        options=settled,
+    )
 
 
 def _level_or_factor(header: _Header, instrument: str) -> str:
@@ -175,6 +216,8 @@ def _kind(header: _Header, instrument: str, key: str) -> Kind:
         positive=() if instrument in _LIKE_A_LEVEL else (amount,),
         rates=(amount,) if is_rate else (),
         tariffs=(amount,) if is_rate else (),
+        tariffs_at_home=True,
+        amounts=(amount,) if instrument == "deficit" and amount == "value" else (),
         aliases=(),
     )
 

@@ -1,14 +1,14 @@
 """Which model each sector has."""
 
 import difflib
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from firmsim.equilibrium.labels import listed
-from firmsim.errors import FirmsimWarning, InputError, unknown_name
+from firmsim.errors import InputError, unknown_name
 from firmsim.models import KINDS, build_model, model_keys
 from firmsim.models.base import Model
+from firmsim.runtime import warn
 from firmsim.spelling import normalised_keys
 from firmsim.world import World
 
@@ -83,18 +83,16 @@ def _check_columns(table: Mapping[str, Keys]) -> None:
         if difflib.get_close_matches(column, known, cutoff=0.75):
             raise unknown_name("column of the sectors table:", column, known)
         message = f"The sectors table's column {column!r} is no model parameter, and is not used."
-        warnings.warn(message, FirmsimWarning, stacklevel=3)
+        warn(message)
 
 
 def _warn_if_overridden(common: Keys, table: list[Keys]) -> None:
     for key in common:
         other = _SAME_PARAMETER.get(key)
         if all(other in keys or keys.get(key, common[key]) != common[key] for keys in table):
-            warnings.warn(
+            warn(
                 f"{key} = {common[key]!r} is not used: the data set it for every sector. "
-                "Set data_parameters to false to use yours.",
-                FirmsimWarning,
-                stacklevel=3,
+                "Set data_parameters to false to use yours."
             )
 
 

@@ -13,6 +13,7 @@ _PUBLIC = {
     "world": ("World",),
     "sellers": ("Sellers",),
     "data": ("read_world", "read_sellers", "load_dataset", "load_table"),
+    "data.firm_tables": ("read_firms", "read_moments"),
     "models": ("Armington", "Krugman", "EK", "BEJK", "Melitz", "EKK", "LogUtility"),
     "equilibrium": (
         "solve", "Equilibrium", "sector_models", "aggregate", "gains_from_trade",

@@ -1,13 +1,14 @@
 """The [equilibrium], [aggregate] and [[shock]] tables."""
 
-import warnings
 from typing import TYPE_CHECKING, Any, Literal
 
 from firmsim.config.data import ReadingKeys
 from firmsim.config.section import ConfigPath, Section
-from firmsim.errors import FirmsimWarning, InputError
+from firmsim.errors import InputError
+from firmsim.runtime import warn
 
 if TYPE_CHECKING:
+    from firmsim.config.document import Config
     from firmsim.equilibrium.shocks import Shock
     from firmsim.world import World
 
@@ -52,7 +53,7 @@ class EquilibriumSection(Section):
                     f"[equilibrium.production] {key} is not used: the data have no {table}. Add "
                     f"{table} to [data], or remove {key}."
                 )
-                warnings.warn(message, FirmsimWarning, stacklevel=2)
+                warn(message)
 
     def options(self) -> dict[str, Any]:
         """Keyword arguments for `solve`."""
@@ -78,6 +79,7 @@ class AggregateSection(ReadingKeys):
         """`aggregate`, with what [data] says of these tables."""
         from firmsim.equilibrium.aggregation import merge
         from firmsim.equilibrium.groupings import read_groupings
+        from firmsim.runtime.guard import guarded
 
         if not self.model_dump(exclude_none=True):
             return world
@@ -86,7 +88,7 @@ class AggregateSection(ReadingKeys):
             self.reading_options(),
             data.reading_options() if data else {},
         )
-        return merge(world, groupings, self.other_countries, self.other_sectors)
+        return guarded(merge)(world, groupings, self.other_countries, self.other_sectors)
 
 
 class ShockSection(ReadingKeys):
@@ -122,7 +124,7 @@ class ShockSection(ReadingKeys):
                 f"{self.value:g} is {self.value * 100:g}%. Give the [[shock]] tariff_unit = "
                 '"percent" or tariff_unit = "fraction" to settle it.'
             )
-            warnings.warn(message, FirmsimWarning, stacklevel=2)
+            warn(message)
 
     def _named_table(self, name: str) -> Any:
         from firmsim.data import load_table
@@ -136,3 +138,27 @@ class ShockSection(ReadingKeys):
         rows = load_table(dataset, table)
         rows.attrs["name"] = name
         return rows
+
+
+def warn_of_idle_options(config: "Config") -> None:
+    """[data] may address an option to the shocks' files, or to the groups', that none can use."""
+    from firmsim.equilibrium.groupings import MAPPING_OPTIONS
+
+    instruments = {entry.instrument for entry in config.shock if entry.file is not None}
+    users = {
+        "direction": {"tariff", "iceberg", "fixed_cost"},
+        "tariff_unit": {"tariff"},
+        "scale": {"tariff", "deficit"},
+        "sum_to": {"tariff"},
+    }
+    for key, option in config.data.reading_options().items():
+        if not isinstance(option, dict):
+            continue
+        idle = [] if key in MAPPING_OPTIONS else ["mapping", "aggregate"]
+        if instruments and instruments.isdisjoint(users.get(key, instruments)):
+            idle.append("shock")
+        if key not in ("columns", "encoding", "decimal", "sheet"):
+            idle.append("productivity")
+        for name in option.keys() & idle:
+            message = f"{key}.{name} has no effect on such a file. Remove it."
+            warn(message)

@@ -8,10 +8,12 @@ from typing import Any
 
 import firmsim
 from firmsim.config.document import Config
+from firmsim.config.equilibrium import warn_of_idle_options
 from firmsim.config.policy import POLICY_TABLES, analyse
 from firmsim.data import Inputs
 from firmsim.errors import InputError
 from firmsim.results import Result
+from firmsim.runtime import say
 from firmsim.world import World
 
 
@@ -41,9 +43,20 @@ class Job:
             )
 
 
+def _name_unused(config: Config, job: str, tables: tuple[str, ...]) -> None:
+    """One config may serve several commands, so another command's table is only pointed out."""
+    unused = [name for name in tables if name in config.model_fields_set]
+    names = ["[[shock]]" if name == "shock" else f"[{name}]" for name in unused]
+    if job == "solve" and config.data.firms is not None:
+        names.append("[data] firms")
+    if names:
+        say(f"Note: firmsim {job} does not use {', '.join(names)}.")
+
+
 def _world(config: Config, inputs: Inputs) -> World:
     if inputs.world is None:
         raise InputError("An equilibrium needs trade flows. Add flows or dataset to [data].")
+    warn_of_idle_options(config)
     world = config.aggregate.apply(inputs.world, config.data)
     config.equilibrium.warn_of_unused(world)
     return world
@@ -64,12 +77,17 @@ def _equilibrium(
 
 
 def _solve(config: Config, inputs: Inputs, resources: Resources) -> Result:
+    drawn = config.firm_equilibrium is not None  # which takes its draws from [simulation]
+    _name_unused(config, "solve", ("estimate",) if drawn else ("simulation", "estimate"))
     return _equilibrium(config, _world(config, inputs), resources, lambda solved: solved)
 
 
 def _run(config: Config, inputs: Inputs, resources: Resources) -> Result:
     assert config.model is not None
+    _name_unused(config, "run", ("estimate",))
     options = {"observed": inputs.firms, **vars(resources)}  # read before a long solve, not after
+    if inputs.firms is not None:
+        inputs.firms.attrs["unit"] = ""  # [data] has settled it
     if inputs.world is None and inputs.sellers is not None:
         _refuse_without_flows(config)
         return config.simulation.run(inputs.sellers, model=config.model.single(), **options)
@@ -99,6 +117,7 @@ def _estimate(config: Config, inputs: Inputs, resources: Resources) -> Result:
             "firmsim estimate takes the data as they are. Remove [aggregate], or aggregate the "
             "tables first."
         )
+    _name_unused(config, "estimate", ("shock", "equilibrium", "firm_equilibrium", *POLICY_TABLES))
     return config.estimate.run(
         config, inputs, threads=resources.threads, scheduler=resources.scheduler
     )

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 from pydantic import ConfigDict
 
 from firmsim.config.section import Section
+from firmsim.errors import InputError
+from firmsim.runtime import warn
 
 if TYPE_CHECKING:
     from firmsim.models.base import Model
@@ -33,9 +35,11 @@ class ModelSection(Section):
 
     def single(self) -> "Model":
         """The one model of a job that has no sectors."""
-        from firmsim.errors import InputError
         from firmsim.models import build_model
 
         if self.sectors:
             raise InputError("This job uses one model, so [model.sectors] has no place. Remove it.")
+        if "data_parameters" in self.model_fields_set:
+            message = "[model] data_parameters is not used: this job has no sectors. Remove it."
+            warn(message)
         return build_model(self._keys())

@@ -29,6 +29,7 @@ from firmsim.estimation.parameters import require_count
 from firmsim.estimation.remarks import Remarks, listed
 from firmsim.moments.sums import HomeMarkets
 from firmsim.results import Result
+from firmsim.runtime.files import expanded
 from firmsim.sellers import Sellers
 from firmsim.spelling import normalised
 
@@ -85,7 +86,7 @@ def read_targets(
 
 def moments_file(source: Any) -> Any:
     """A folder of saved results stands for its table of moments."""
-    if isinstance(source, str | os.PathLike) and Path(source).expanduser().is_dir():
+    if isinstance(source, str | os.PathLike) and expanded(Path(source)).is_dir():
         return Path(source) / "ekk_moments.csv"
     return source
 

@@ -1,7 +1,6 @@
 """Moments of a table of real firms, by the definitions and the code used for simulated ones."""
 
 import os
-import warnings
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -9,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats, ratio
-from firmsim.errors import FirmsimWarning, InputError, unknown_name
+from firmsim.errors import InputError, unknown_name
 from firmsim.kernels.rows import Rows
 from firmsim.models.base import require_number
 from firmsim.moments.sums import GROUPS, HomeMarkets, MomentSums
 from firmsim.moments.tables import KEYS, moment_table
+from firmsim.runtime import warn
 from firmsim.spelling import normalised
 from firmsim.world import ONE_SECTOR
 
@@ -43,7 +43,7 @@ def observed_moments(firms: Source, *, home: str, labour_share: float = 1.0) -> 
                 f"No importer in the table of firms is {home!r}, so every row is taken as an "
                 "export. If home sales are there under another label, set home to it."
             )
-            warnings.warn(message, FirmsimWarning, stacklevel=2)
+            warn(message)
         sellers, mean_sales = _by_market(rows, markets)
         at = HomeMarkets(
             country=home,

@@ -216,3 +216,29 @@ def test_bad_input_is_refused(change, options, message):
     firms = ekk_firms(FRENCH, french_markets(4, 0.005), np.random.default_rng(0))
     with pytest.raises(fs.InputError, match=message):
         fs.ekk_moment_table(change(firms), **{"home": "FR"} | options)
+
+
+def test_a_table_of_moments_takes_options(table, tmp_path):
+    path = tmp_path / "moments.csv"
+    table.ekk_moments.rename(columns={"group": "at", "value": "ratio"}).to_csv(path, index=False)
+    options = {"fixed": ONLY_SIGMA_ETA, "starts": 1, "bootstrap": 0}
+    expected = fs.estimate_ekk(table=table, **options)["sigma_eta"]
+    with pytest.raises(fs.InputError, match=r"columns = \{ value = .*read_moments"):
+        fs.estimate_ekk(table=path, **options)
+
+    moments = fs.read_moments(path, columns={"group": "at", "value": "ratio"})
+    estimate = fs.estimate_ekk(table=moments, **options)
+    assert estimate["sigma_eta"] == pytest.approx(expected)
+    assert "moments.csv" in estimate.record()["checksums"]
+
+    table.sellers.to_csv(tmp_path / "sellers.csv", index=False)
+    fixed = "\n".join(f"{name} = {value}" for name, value in ONLY_SIGMA_ETA.items())
+    config = write_config(
+        tmp_path,
+        '[data]\nsellers = "sellers.csv"\ncolumns.moments = { group = "at", value = "ratio" }\n'
+        '[estimate]\nmethod = "ekk"\ntable = "moments.csv"\nstarts = 1\nbootstrap = 0\n'
+        f"[estimate.fixed]\n{fixed}",
+    )
+    assert firmsim("estimate", config, "--out", tmp_path / "out", "--no-report").status == 0
+    saved = fs.load(tmp_path / "out").estimates.set_index("parameter")["estimate"]
+    assert saved["sigma_eta"] == pytest.approx(expected)

@@ -18,6 +18,7 @@ from typing import IO, Any
 from firmsim.data import limits
 from firmsim.data.messages import quoted
 from firmsim.errors import InputError, unknown_name
+from firmsim.runtime.files import expanded
 
 _PACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -81,7 +82,7 @@ def _is_old_stata(start: bytes) -> bool:
 
 def locate(path: Path) -> tuple[Path, str | None]:
     """The file on disk, and the member if the path leads into a zip archive."""
-    path = path.expanduser()
+    path = expanded(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the path of a table inside it.")
     if path.is_file():

@@ -33,28 +33,34 @@ class _CountrySection(EstimateSection):
         scheduler: Any = None,
     ) -> "Estimate":
         options = self._from_model(config) | self.options()
-        if self.method != "gravity" and "seed" in config.simulation.model_fields_set:
+        if self._draws() and "seed" in config.simulation.model_fields_set:
             options.setdefault("seed", config.simulation.seed)
         for name in self.required:
             if name not in options:
                 raise InputError(f"The method {self.method!r} needs {name}. Add it to [estimate].")
-        if (flows := inputs.flows) is None:
+        if "flows" not in inputs.present:
             raise InputError(f"The method {self.method!r} needs flows or a dataset in [data].")
-        flows.attrs |= {"credit": inputs.credit, "checksums": inputs.checksums}
-        options |= {"covariates": inputs.covariates, "threads": threads, "scheduler": scheduler}
+        options |= {"threads": threads, "scheduler": scheduler}
         estimator = getattr(firmsim, f"estimate_{self.method}")
-        result: Estimate = estimator(flows, **self._arguments(options, inputs))
+        result: Estimate = estimator(inputs, **self._arguments(options))
         return result
 
-    def _arguments(self, options: dict[str, Any], inputs: "Inputs") -> dict[str, Any]:
+    def _draws(self) -> bool:
+        """Whether anything is drawn at random."""
+        return bool(self.bootstrap)
+
+    def _arguments(self, options: dict[str, Any]) -> dict[str, Any]:
         return options
 
     def _from_model(self, config: "Config") -> dict[str, Any]:
         given = {} if config.model is None else config.model.model_dump(exclude_defaults=True)
-        usable = {k: v for k, v in given.items() if k in self.from_model and not getattr(self, k)}
+        usable = {k: v for k, v in given.items() if self._takes_from_model(k)}
         if unused := [key for key in given if key not in usable and key != "kind"]:
             _ignored(self.method, [f"[model] {key}" for key in unused])
         return usable
+
+    def _takes_from_model(self, key: str) -> bool:
+        return key in self.from_model and getattr(self, key) is None
 
 
 def _ignored(method: str, keys: list[str]) -> None:
@@ -77,13 +83,16 @@ class GravitySection(_CountrySection):
     cluster: Names = None
     domestic: bool | None = None
 
-    def _arguments(self, options: dict[str, Any], inputs: "Inputs") -> dict[str, Any]:
+    def _takes_from_model(self, key: str) -> bool:
+        return self.wages is None and super()._takes_from_model(key)
+
+    def _arguments(self, options: dict[str, Any]) -> dict[str, Any]:
         """Nothing is drawn at random: the errors are clustered."""
         if self.bootstrap:
             _ignored(self.method, ["bootstrap"])
-        unused = ["bootstrap", "seed", "threads", "scheduler"]
-        if self.wages and self.theta is None:
-            unused.append("theta")
+        if self.seed is not None:
+            _ignored(self.method, ["seed"])
+        unused = ("bootstrap", "seed", "threads", "scheduler")
         return {name: value for name, value in options.items() if name not in unused}
 
 
@@ -103,8 +112,8 @@ class PriceGapsSection(_CountrySection):
     simulations: int | None = None
     start: dict[str, float] | None = None
 
-    def _arguments(self, options: dict[str, Any], inputs: "Inputs") -> dict[str, Any]:
-        return options | {"prices": inputs.prices}
+    def _draws(self) -> bool:
+        return True
 
 
 class TwoStageSection(_CountrySection):

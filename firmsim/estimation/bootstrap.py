@@ -32,6 +32,12 @@ def require_draws(bootstrap: object) -> int:
     return draws
 
 
+def warn_of_idle_seed(seed: int, draws: int, remarks: Remarks) -> None:
+    """For a method in which only the bootstrap is random, and whose default seed is 1."""
+    if require_count("seed", seed, at_least=0) != 1 and not draws:
+        remarks.warn("seed was not used: nothing is drawn unless bootstrap is set.")
+
+
 def run_bootstrap(
     replicate: Replicate,
     draws: int,

@@ -33,7 +33,8 @@ class CrossSection:
 
     @property
     def tariffs(self) -> Floats:
-        return self.square(self.links.table["tariff"], 0.0)
+        """Zero where a link that has no row has no known tariff."""
+        return self.square(self.links.table["tariff"].fillna(0.0), 0.0)
 
     def link_table(self, **columns: Floats) -> pd.DataFrame:
         source, market = np.indices((len(self.countries),) * 2).reshape(2, -1)
@@ -47,8 +48,7 @@ def cross_section(links: Links, remarks: Remarks) -> CrossSection:
     if links.slices:
         raise InputError(
             f"This estimator takes one cross-section, and the flows have more than one "
-            f"{' and '.join(links.slices)}. Choose a year when reading the data, and a sector with "
-            "the sector option."
+            f"{' and '.join(links.slices)}. Choose one, as in {_choice_of_slice(links)}."
         )
     everyone = countries = set(links.table["exporter"]) | set(links.table["importer"])
     while (trading := _trading(links)) != countries:
@@ -57,12 +57,22 @@ def cross_section(links: Links, remarks: Remarks) -> CrossSection:
     if len(countries) < _FEWEST_COUNTRIES:
         raise InputError(
             f"Trade costs are not identified: {len(countries)} countries have domestic sales, "
-            f"exports and imports. Give at least {_FEWEST_COUNTRIES}, with their domestic sales."
+            f"exports and imports. Give at least {_FEWEST_COUNTRIES}, with their domestic sales or "
+            "with output, in [data] or in read_world."
         )
     if idle := sorted(everyone - countries):
         remarks.drop("countries", len(idle), "no domestic sales, no exports or no imports")
         remarks.warn(f"Left out for want of domestic sales, exports or imports: {listed(idle)}.")
+    links.note_absent(remarks)
     return CrossSection(links, tuple(sorted(countries)))
+
+
+def _choice_of_slice(links: Links) -> str:
+    last = links.table.iloc[-1]
+    keys = [f"year = {last['year']}"] if "year" in links.slices else []
+    if "sector" in links.slices:
+        keys.append(f'sector = "{last["sector"]}"')
+    return " and ".join(keys)
 
 
 def _trading(links: Links) -> set[str]:

@@ -9,9 +9,10 @@ import pandas as pd
 
 from firmsim.arrays import Floats
 from firmsim.errors import ConvergenceError, InputError, unknown_name
-from firmsim.estimation.bootstrap import require_draws, run_bootstrap
+from firmsim.estimation.bootstrap import require_draws, run_bootstrap, warn_of_idle_seed
+from firmsim.estimation.country_tables import read_tables
 from firmsim.estimation.cross_section import CrossSection, cross_section
-from firmsim.estimation.links import log_distance, read_links
+from firmsim.estimation.links import links_of
 from firmsim.estimation.melitz_fit import Problem, Solution
 from firmsim.estimation.melitz_flows import COUNTRIES, SHAPE, SLOPE, MelitzFlows
 from firmsim.estimation.melitz_results import (
@@ -24,6 +25,7 @@ from firmsim.estimation.melitz_results import (
 )
 from firmsim.estimation.parameters import require_count
 from firmsim.estimation.regression import r_squared
+from firmsim.estimation.regressors import log_distance
 from firmsim.estimation.remarks import Remarks, listed
 from firmsim.estimation.result import Estimate, make_estimate
 from firmsim.models.base import require_number
@@ -46,17 +48,60 @@ def estimate_melitz(
     seed: int = 1,
     threads: int | None = None,
     scheduler: Any = None,
+    **reading: Any,
 ) -> Estimate:
     """The Pareto shape θ, the distance elasticity and fixed costs that fit log flows best.
 
-    Fitted flows are an equilibrium at the observed output and spending. `distance_elasticity`
-    holds that parameter fixed. Fixed costs are relative to the geometric mean of the source costs.
+    Fitted flows are an equilibrium at the observed output and spending.
+
+    Parameters
+    ----------
+    data
+        A World, or a table of flows as a path or a DataFrame.
+    sigma
+        The elasticity of substitution, taken as given.
+    covariates
+        exporter, importer, distance. By default the World's, or else the flows' own distance.
+    sector
+        The sector to use.
+    distance_elasticity
+        Holds that parameter fixed.
+    start, starts
+        The "theta" and "distance_elasticity" to start from, and the number of searches.
+    bootstrap, seed
+        The number of bootstrap draws, or 0 for none, and the seed of all that is drawn.
+    threads, scheduler
+        Where the draws run. Neither changes the result.
+    **reading
+        How the tables are read: the options of `read_world`, such as `columns`, `year`, `drop`,
+        `distance_unit` and `missing`.
+
+    Returns
+    -------
+    Estimate
+        With the tables `fixed_costs` and `productivity`. Fixed costs are relative to the geometric
+        mean of the source costs.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> world = fs.load_dataset("manufacturing2017")
+    >>> estimate = fs.estimate_melitz(world, sigma=3.8, distance_elasticity=0.27, starts=1)
+    >>> round(estimate["theta"], 2)
+    3.87
     """
     require_number("sigma", sigma, above=1)
     if distance_elasticity is not None:
         require_number("distance_elasticity", distance_elasticity, above=0)
-    remarks, bootstrap = Remarks(), require_draws(bootstrap)
-    world = cross_section(read_links(data, covariates, sector=sector, remarks=remarks), remarks)
+    bootstrap = require_draws(bootstrap)
+    remarks = Remarks()
+    warn_of_idle_seed(seed, bootstrap, remarks)
+    if distance_elasticity is not None and "distance_elasticity" in (start or {}):
+        remarks.warn("The start of distance_elasticity was not used, since it is held fixed.")
+    tables = read_tables(data, {"covariates": covariates}, reading, remarks, needs_domestic=True)
+    links = links_of(tables, sector, remarks)
+    links.require_every_flow("melitz")
+    world = cross_section(links, remarks)
     model = MelitzFlows(
         flows=world.flows / world.flows.sum(),
         log_tariff=np.log1p(world.tariffs),

@@ -1,31 +1,24 @@
 """The user's prices, lined up with the countries of the gravity equation."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats
 from firmsim.errors import InputError
-from firmsim.estimation.links import read_input
+from firmsim.estimation.country_tables import CountryTables
 from firmsim.estimation.price_survey import Survey
 from firmsim.estimation.remarks import Remarks, listed
 from firmsim.estimation.source_effects import CostEquation
 from firmsim.models.base import Model
-from firmsim.world import World
 
 _FEWEST_GOODS = 5  # with fewer, the second largest gap is about the mean
 
 
-def read_prices(data: Any, prices: Any, remarks: Remarks) -> pd.DataFrame:
-    if prices is None and isinstance(data, World):
-        prices = data.prices
+def prices_of(tables: CountryTables) -> pd.DataFrame:
+    prices = tables.side("prices")
     if prices is None:
         raise InputError("There are no prices. Give a table of country, good and price.")
-    table = read_input(prices, "prices", remarks)
-    if table.duplicated(["country", "good"]).any():
-        raise InputError("The prices cover more than one year. Keep the year of the flows.")
-    return table
+    return prices
 
 
 def survey_of(

@@ -10,11 +10,12 @@ import pandas as pd
 from firmsim.arrays import Floats
 from firmsim.errors import InputError
 from firmsim.estimation.bootstrap import require_draws, run_bootstrap, stream
+from firmsim.estimation.country_tables import read_tables
 from firmsim.estimation.cross_section import cross_section
 from firmsim.estimation.gap_statistics import uncorrected
-from firmsim.estimation.links import read_links
+from firmsim.estimation.links import links_of
 from firmsim.estimation.parameters import require_count
-from firmsim.estimation.price_data import read_prices, survey_of
+from firmsim.estimation.price_data import prices_of, survey_of
 from firmsim.estimation.price_matching import MOMENTS, GapMethod, Replicate, line_covariance
 from firmsim.estimation.price_survey import Survey, expected_uncorrected
 from firmsim.estimation.remarks import Remarks, model_if_valid
@@ -51,13 +52,58 @@ def estimate_price_gaps(
     seed: int = 1,
     threads: int | None = None,
     scheduler: Any = None,
+    **reading: Any,
 ) -> Estimate:
     """The θ at which a survey of as many prices in the model shows the gaps of the data.
 
-    `data` is a World or a table of flows, and `prices` has country, good and price. Prices are
-    simulated under `kind`: "ek", "bejk" or "melitz". Each is the geometric mean of `varieties`
-    prices, each measured with a log error whose standard deviation is `measurement_error`.
-    `moments="regression"` matches the paper's intercept and slope in place of the mean gap.
+    A pair's gap is the largest of its log price ratios, less their mean.
+
+    Parameters
+    ----------
+    data
+        A World, or a table of flows as a path or a DataFrame.
+    prices
+        country, good, price. By default the World's.
+    covariates
+        exporter, importer [, year, sector], distance and other columns. By default the World's,
+        or else the flows' other columns.
+    sector
+        The sector to use.
+    kind, sigma
+        The model that sets prices, "ek", "bejk" or "melitz", and its σ.
+    order
+        1 for the largest gap, or 2 for the next.
+    moments, weighting
+        "mean_gap", or "regression" for the paper's intercept and slope, which `weighting` weighs.
+    measurement_error, varieties
+        Each price is the geometric mean of `varieties` prices, each measured with a log error
+        whose standard deviation is `measurement_error`.
+    distance, effects, regressors
+        Those of the gravity equation, as in `estimate_gravity`.
+    simulations
+        Surveys at each trial of θ.
+    start
+        Where the search starts, as in {"theta": 5}.
+    bootstrap, seed
+        The number of bootstrap draws, or 0 for none, and the seed of all that is drawn.
+    threads, scheduler
+        Where the draws run. Neither changes the result.
+    **reading
+        How the tables are read: the options of `read_world`, such as `columns`, `year`, `drop`,
+        `distance_unit` and `missing`.
+
+    Returns
+    -------
+    Estimate
+        θ and its uncorrected estimators, with the tables `moment_fit`, `loss`, `bias` and
+        `trade_costs`.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> estimate = fs.estimate_price_gaps(fs.load_dataset("manufacturing2017"), bootstrap=0)
+    >>> round(estimate["theta"], 1)
+    4.2
     """
     if order not in (1, 2):
         raise InputError(f"order is {order!r}. Give 1 for the largest gap, or 2 for the next.")
@@ -66,12 +112,18 @@ def estimate_price_gaps(
     require_number("measurement_error", measurement_error, at_least=0)
     varieties = require_count("varieties", varieties, at_least=1)
     simulations = require_count("simulations", simulations, at_least=1)
-    template, remarks, bootstrap = _template(kind, sigma), Remarks(), require_draws(bootstrap)
-    links = read_links(data, covariates, sector=sector, remarks=remarks)
+    template = _template(kind, sigma)
+    bootstrap = require_draws(bootstrap)
+    remarks = Remarks()
+    if moments == "mean_gap" and weighting != "optimal":
+        remarks.warn('weighting was not used: there is one moment, unless moments = "regression".')
+    sides = {"covariates": covariates, "prices": prices}
+    tables = read_tables(data, sides, reading, remarks, needs_domestic=True)
+    links = links_of(tables, sector, remarks)
+    links.require_every_flow("price_gaps")
     gravity: dict[str, Any] = {"distance": distance, "effects": effects, "regressors": regressors}
     equation = CostEquation(cross_section(links, remarks), remarks=remarks, **gravity)
-    table = read_prices(data, prices, remarks)
-    survey, log_prices = survey_of(equation, table, template, remarks)
+    survey, log_prices = survey_of(equation, prices_of(tables), template, remarks)
     survey = dataclasses.replace(survey, measurement_error=measurement_error, varieties=varieties)
     shares, gaps = survey.shares(equation.log_ratios)[None], survey.gaps(log_prices[None])
     _require_gaps(gaps[int(order) - 1], moments)
@@ -120,7 +172,7 @@ def estimate_price_gaps(
             "trade_costs": equation.trade_costs(theta, remarks),
         },
         credit=links.credit,
-        checksums={**links.checksums, **table.attrs["checksums"]},
+        checksums=links.checksums,
     )  # fmt: skip
 
 

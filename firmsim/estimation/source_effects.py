@@ -11,7 +11,7 @@ from firmsim.arrays import Floats
 from firmsim.errors import InputError
 from firmsim.estimation import regression
 from firmsim.estimation.cross_section import CrossSection
-from firmsim.estimation.links import gravity_regressors
+from firmsim.estimation.regressors import gravity_regressors
 from firmsim.estimation.remarks import Remarks, listed
 from firmsim.models.base import require_choice
 
@@ -44,7 +44,7 @@ class CostEquation:
         require_choice("effects", effects, ("exporter", "importer"))
         self.data, count = data, len(data.countries)
         terms = gravity_regressors(data.links, distance, regressors, remarks)
-        if distance != "bins":  # the bins are their own constant
+        if distance != "bins" and "cross_border" not in terms:  # the bins are their own constant
             terms.insert(0, "cross_border", 1.0)
         values, spending = data.square(terms), data.flows * (1 + data.tariffs)
         foreign = ~np.eye(count, dtype=bool)

@@ -9,8 +9,10 @@ import pandas as pd
 
 from firmsim.arrays import Floats
 from firmsim.errors import ConvergenceError, unknown_name
-from firmsim.estimation.bootstrap import require_draws, run_bootstrap
-from firmsim.estimation.links import gravity_regressors, names_in, read_links, with_covariates
+from firmsim.estimation.bootstrap import require_draws, run_bootstrap, warn_of_idle_seed
+from firmsim.estimation.country_tables import read_tables
+from firmsim.estimation.links import column_names, links_of, names_in
+from firmsim.estimation.regressors import gravity_regressors, with_covariates
 from firmsim.estimation.remarks import Remarks, model_if_valid
 from firmsim.estimation.result import Estimate, make_estimate
 from firmsim.estimation.selection import SelectionSystem, Stages
@@ -37,18 +39,57 @@ def estimate_two_stage(
     seed: int = 1,
     threads: int | None = None,
     scheduler: Any = None,
+    **reading: Any,
 ) -> Estimate:
     """The power-law exponent θ/(σ−1), and σ at the Pareto shape `theta`.
 
     The exponent is the ratio of two distance coefficients: in a probit of whether a pair trades,
-    and in gravity corrected for selection and heterogeneity. `excluded` names the covariates that
-    enter only the probit: by default language, if there is such a covariate.
+    and in gravity corrected for selection and heterogeneity.
+
+    Parameters
+    ----------
+    data
+        A World, or a table of flows as a path or a DataFrame.
+    theta
+        The Pareto shape, taken as given.
+    covariates
+        exporter, importer [, year, sector], distance and other columns. By default the World's,
+        or else the flows' other columns.
+    sector
+        The sector to use; by default all.
+    regressors
+        The covariates to use beside distance; by default all.
+    excluded
+        Those that enter only the probit: by default language, if there is such a covariate.
+    fixed_effects
+        Groups such as "exporter-year"; by default exporter, importer, year and sector.
+    bootstrap, seed
+        The number of bootstrap draws, or 0 for none, and the seed of all that is drawn.
+    threads, scheduler
+        Where the draws run. Neither changes the result.
+    **reading
+        How the tables are read: the options of `read_world`, such as `columns`, `year`, `drop`,
+        `distance_unit` and `missing`.
+
+    Returns
+    -------
+    Estimate
+        `sigma`, `power_law` and each stage's coefficients. It has a model only if θ > σ−1.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> panel = fs.load_dataset("gravity_panel", year=1986)
+    >>> estimate = fs.estimate_two_stage(panel, theta=4.2, excluded=["language"])
     """
     require_number("theta", theta, above=0)
-    remarks, bootstrap = Remarks(), require_draws(bootstrap)
-    links = read_links(data, covariates, sector=sector, remarks=remarks)
+    bootstrap = require_draws(bootstrap)
+    remarks = Remarks()
+    warn_of_idle_seed(seed, bootstrap, remarks)
+    tables = read_tables(data, {"covariates": covariates}, reading, remarks, needs_domestic=False)
+    links = links_of(tables, sector, remarks)
     remarks.drop("flows", np.sum(~links.foreign), "domestic")
-    links = links.keep(links.foreign)
+    links = links.keep(links.foreign).without_missing(remarks)
     terms = gravity_regressors(links, "log", regressors, remarks)
     excluded = _excluded(excluded, list(terms.columns[1:]), remarks)
     default = ["exporter", "importer", *links.slices]
@@ -102,7 +143,11 @@ def implied_parameters(coefficients: pd.Series, theta: float) -> pd.Series:
 
 
 def _excluded(given: Sequence[str] | None, known: list[str], remarks: Remarks) -> list[str]:
-    names = [n for n in known if n == "language"] if given is None else names_in("excluded", given)
+    if given is None:
+        names = [name for name in known if name == "language"]
+    else:
+        names = column_names("excluded", given)
+    names = ["log_tariff" if name == "tariff" else name for name in names]
     for name in names:
         if name not in known:
             raise unknown_name("excluded regressor", name, known or ["a covariate beside distance"])

@@ -2,20 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from firmsim.arrays import Floats
-from firmsim.data import Kind
 from firmsim.errors import InputError, unknown_name
-from firmsim.estimation.links import names_in, read_input
+from firmsim.estimation.column_roles import is_identifier
+from firmsim.estimation.links import column_names
 from firmsim.estimation.regression import independent_columns, inverse
 from firmsim.estimation.remarks import Remarks, listed
 
-WAGES = Kind("wages", labels=("country",), numbers=("wage",), keep_others=True)
 _WEAK = 10.0  # the usual rule of thumb for the first stage's F
 
 
@@ -23,15 +21,19 @@ _WEAK = 10.0  # the usual rule of thumb for the first stage's F
 class WageFit:
     terms: pd.DataFrame  # estimate and std_error, by parameter
     fit: dict[str, float]
-    checksums: dict[str, str]
 
 
 def fit_wages(
-    competitiveness: pd.Series, wages: Any, instruments: Sequence[str], remarks: Remarks
+    competitiveness: pd.Series, wages: pd.DataFrame, instruments: Sequence[str], remarks: Remarks
 ) -> WageFit:
     """Two-stage least squares in logs. Columns that are not instruments are controls."""
-    table, instruments = read_input(wages, WAGES, remarks), names_in("instruments", instruments)
-    logs = _logs(table, competitiveness.index, remarks)
+    instruments = column_names("instruments", instruments)
+    if unused := [name for name in wages if is_identifier(name) and name not in instruments]:
+        remarks.note(f"Identifiers in the wages, by their names, were not used: {listed(unused)}.")
+    if unknown := list(competitiveness.index[competitiveness.isna()]):
+        reason = f"not in the wage regression, since an import is missing ({listed(unknown)})"
+        remarks.drop("countries", len(unknown), reason)
+    logs = _logs(wages.drop(columns=unused), competitiveness.dropna().index, remarks)
     others = [name for name in logs if name != "wage"]
     for name in instruments:
         if name not in others:
@@ -52,16 +54,17 @@ def fit_wages(
         {"estimate": [*slopes[:-1], -slopes[-1]], "std_error": np.sqrt(np.diag(covariance))},
         index=["constant", *(f"source_log_{name}" for name in controls), "theta"],
     )
-    return WageFit(terms.iloc[:0:-1], fit, dict(table.attrs["checksums"]))
+    return WageFit(terms.iloc[:0:-1], fit)
 
 
 def _logs(table: pd.DataFrame, countries: pd.Index, remarks: Remarks) -> pd.DataFrame:
     numbers = table.set_index("country").select_dtypes("number")
     if others := [name for name in table if name not in ("country", *numbers)]:
         remarks.warn(f"Columns of the wages that are not numbers were not used: {listed(others)}.")
+    numbers = numbers.reindex(countries)
     if bad := list(numbers.columns[(numbers <= 0).any()]):
         raise InputError(f"The wages' {listed(bad)} must be positive. Give levels, not logs.")
-    known = numbers.reindex(countries).dropna()
+    known = numbers.dropna()
     if absent := [country for country in countries if country not in known.index]:
         remarks.drop("countries", len(absent), f"not in the wage regression ({listed(absent)})")
     return np.log(known)

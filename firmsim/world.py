@@ -9,6 +9,7 @@ import pandas as pd
 
 from firmsim.arrays import Floats, frozen, ratio
 from firmsim.errors import InputError, unknown_name
+from firmsim.spelling import normalised, normalised_keys
 
 ONE_SECTOR = "all"
 SHARE_TOLERANCE = 1e-6  # how far a sum of shares may pass 1
@@ -51,6 +52,7 @@ class World:
         self._freeze("final_demand", country | sector)
         self._freeze("factor_payments", country | {"factor": self.factors} | sector)
         self._check_shares()
+        object.__setattr__(self, "parameters", normalised_keys(self.parameters))
         for label in self.parameters:
             self.sector_index(label)
 
@@ -90,11 +92,13 @@ class World:
         return np.asarray(self.flows.sum(axis=1))
 
     def country_index(self, label: str) -> int:
+        label = normalised(label)
         if label not in self.countries:
             raise unknown_name("country", label, self.countries)
         return self.countries.index(label)
 
     def sector_index(self, label: str) -> int:
+        label = normalised(label)
         if label not in self.sectors:
             raise unknown_name("sector", label, self.sectors)
         return self.sectors.index(label)
@@ -122,7 +126,7 @@ def checked_labels(
     name: str, labels: Iterable[str], *, may_be_none: bool = False
 ) -> tuple[str, ...]:
     """Distinct, non-empty text."""
-    found = () if isinstance(labels, str) else tuple(labels)
+    found = () if isinstance(labels, str) else tuple(map(normalised, labels))
     if not (found or may_be_none):
         raise InputError(f"{name} is {labels!r}. Give a list of at least one label.")
     seen: set[str] = set()

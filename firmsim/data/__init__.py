@@ -4,7 +4,6 @@ from firmsim.data.datasets import load_table
 from firmsim.data.description import describe
 from firmsim.data.inputs import Inputs, load_dataset
 from firmsim.data.kinds import Kind
-from firmsim.data.labels import normalised
 from firmsim.data.options import ReadingOptions
 from firmsim.data.reading import read_sellers, read_world
 from firmsim.data.table import read_table
@@ -16,7 +15,6 @@ __all__ = [
     "describe",
     "load_dataset",
     "load_table",
-    "normalised",
     "read_sellers",
     "read_table",
     "read_world",

@@ -9,9 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from firmsim.arrays import Bools, Ints
+from firmsim.spelling import SPACES as SPACES
 
-# Spaces of every width, zero-width marks, padding, a stray byte-order mark, DOS's end of file.
-SPACES = " \0\t\r\n\x0b\x0c\x1a\xa0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 # Put before a float that a workbook or DataFrame stored as a number, so that 1.234 is never taken
 # for a thousand by the decimal convention of the text around it.
 STORED = "\u2060"

@@ -47,6 +47,9 @@ def other_columns(
     """The further columns to keep, by their names in lower case."""
     header = survey.header
     unused = sorted(survey.filled.difference(positions.values()))
+    if passed_over := [header[at] for at in unused if header[at] in matcher.kind.passed_over]:
+        notes.append(f"{survey.name}: ignored {quoted(passed_over)}.")
+        unused = [at for at in unused if header[at] not in passed_over]
     matcher.check_unused(survey.name, [header[at] for at in unused], list(positions), notes)
     kept: dict[str, int] = {}
     for at in unused if matcher.kind.keep_others else ():

@@ -29,6 +29,7 @@ class Kind:
     amounts: tuple[str, ...] = ()  # money: it takes `scale`, and its heading may give its unit
     counts: tuple[str, ...] = ()  # numbers of things, which a heading may give in thousands
     additive: tuple[str, ...] = ()  # what `sum_to` adds up. The first weights the tariffs
+    passed_over: tuple[str, ...] = ()  # headings that are known to be of no use here
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -104,8 +105,9 @@ _KINDS = (
     Kind(
         "firms",
         ("scenario", "sector", "firm", "exporter", "importer"),
-        ("sales", "weight"),
-        optional=("scenario", "sector", "exporter", "weight"),
+        ("sales", "weight", "markup"),
+        optional=("scenario", "sector", "exporter", "weight", "markup"),
+        may_be_empty=("markup",),
         amounts=("sales",),
         additive=("sales",),
         keep_others=True,

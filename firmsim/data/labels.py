@@ -5,12 +5,12 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from firmsim.data.cells import SPACES, STORED
+from firmsim.data.cells import STORED
 from firmsim.data.messages import listed, quoted
+from firmsim.spelling import ODD_SPACE
 from firmsim.storage.text import unprotect
 
 _EXCEL_TEXT = re.compile(r'="(.*)"')  # how a CSV keeps 036 from becoming 36 in Excel
-_ODD_SPACE = re.compile(r"\r\n|[^\S ]")  # a no-break space, a tab or a line break in a cell
 _TYPOGRAPHY = str.maketrans("‘’´`“”–—−", "''''\"\"---")
 _SUM = re.compile(r"(grand |sub-?)?totals?( .*)?|sum|summe|(ins)?gesamt")
 _EVERYTHING = re.compile(
@@ -25,12 +25,7 @@ def clean(text: str) -> str:
         return text
     formula = _EXCEL_TEXT.fullmatch(text)
     label = formula.group(1) if formula else unprotect(text.lstrip(STORED))
-    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", label))
-
-
-def normalised(label: str) -> str:
-    """A label typed in a config or a call, in the form that it has when read from a table."""
-    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", label.strip(SPACES)))
+    return unicodedata.normalize("NFC", ODD_SPACE.sub(" ", label))
 
 
 def squeezed(label: str) -> str:

@@ -7,7 +7,7 @@ from firmsim.data.header import fold, unit_of
 from firmsim.data.kinds import Kind
 from firmsim.data.numbers import NumberColumn, from_percent, times
 from firmsim.data.options import Options
-from firmsim.data.units import Unit, length_in, unit_in
+from firmsim.data.units import Unit, is_logarithm, length_in, unit_in
 from firmsim.errors import InputError
 
 KM_PER_MILE = 1.609344
@@ -36,6 +36,7 @@ def measured(
         return _tariffs(column, values, options.tariff_unit)
     if name in kind.rates:
         return _rates(column, values, name, None)
+    _refuse_other_measure(column, name, kind)
     if name == "distance":
         return _miles(column, values, options.distance_unit)
     return values
@@ -53,6 +54,22 @@ def distance_unit(heading: str, stated: str | None) -> str | None:
     """None if nothing says it. Only firmsim's own heading, `distance`, implies miles."""
     implied = "miles" if fold(heading) == "distance" else None
     return stated or length_in(heading) or implied
+
+
+def _refuse_other_measure(column: NumberColumn, name: str, kind: Kind) -> None:
+    """A heading's unit can show that a column is not what its name suggests."""
+    start = f"{column.table}: {column.heading!r} was taken for the {name}, but"
+    if is_logarithm(column.heading) and name not in kind.signed:
+        raise InputError(f"{start} it is a logarithm. Give it in levels, under a plain heading.")
+    is_ratio = name == "markup" or name.endswith("_ratio")
+    if is_ratio and unit_of(column.heading) == "percent":
+        raise InputError(f"{start} it is in percent. Give the ratio: 1.25 for 25% more.")
+    unit = unit_in(column.heading)
+    if name == "weight" and unit.not_money and unit_of(column.heading) != "percent":
+        raise InputError(
+            f"{start} a weight here is the number of firms that a row stands for, and this is in "
+            f"{unit.not_money!r}. Ignore it with columns = {{ weight = false }}."
+        )
 
 
 def _amounts(

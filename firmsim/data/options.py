@@ -10,9 +10,9 @@ from typing import Any, TypeAlias, TypedDict, cast
 
 import pandas as pd
 
-from firmsim.data import labels
 from firmsim.data.kinds import AXES, CONCORDANCE, COVARIATES_BY_SECTOR, KINDS, SIDE_FILES, Kind
 from firmsim.errors import InputError, unknown_name
+from firmsim.spelling import normalised
 
 # One value for every table, or a value for each table by its name.
 PerTable: TypeAlias = str | Mapping[str, str] | None
@@ -155,7 +155,7 @@ def by_axis(option: str, given: Any) -> ByAxis:
 
 def _as_labels(given: Any) -> tuple[str, ...]:
     several = isinstance(given, Iterable) and not isinstance(given, str)
-    return tuple(labels.normalised(str(label)) for label in (given if several else [given]))
+    return tuple(normalised(str(label)) for label in (given if several else [given]))
 
 
 def table_named(name: str) -> str:

@@ -129,6 +129,10 @@ def length_in(heading: str) -> str | None:
     return "metres" if _find(r"met(re|er)s", text) else None
 
 
+def is_logarithm(heading: str) -> bool:
+    return _find(_LOGARITHM, _words(heading)) is not None
+
+
 def is_unit(cell: str) -> bool:
     """Whether a cell in a row of units says something that changes what numbers mean."""
     unit = unit_in(cell)

@@ -6,8 +6,9 @@ import pytest
 from support.tables import assert_says, refusal, table
 
 from firmsim import FirmsimWarning
-from firmsim.data import normalised, read_table
+from firmsim.data import read_table
 from firmsim.data.kinds import KINDS
+from firmsim.spelling import normalised
 
 TARIFFS = replace(KINDS["shock"], tariffs=("value",))
 

@@ -129,6 +129,20 @@ def test_an_amount_that_is_not_money_is_refused(unit):
     assert "not an amount of money" in refusal(firms, "firms", reader=read_table)
 
 
+def test_the_weight_of_goods_is_not_a_sampling_weight():
+    firms = pd.DataFrame({"firm": [1], "importer": ["A"], "sales": [5], "Weight (kg)": [900]})
+    assert "columns = { weight = false }" in refusal(firms, "firms", reader=read_table)
+    assert "weight" not in read_table(firms, "firms", columns={"weight": False})
+
+
+def test_logarithms_and_percentages_are_not_taken_for_levels_and_ratios():
+    assert "logarithm" in refusal(trade("distance (log)"), "covariates", reader=read_table)
+    firms = pd.DataFrame({"firm": [1], "importer": ["A"], "sales": [5], "markup (%)": [25]})
+    assert "Give the ratio" in refusal(firms, "firms", reader=read_table)
+    firms = firms.drop(columns="markup (%)").assign(**{"Markup (ratio)": 1.25})
+    assert read_table(firms, "firms")["markup"].tolist() == [1.25]
+
+
 def test_home_shares_near_none_or_all_are_a_warning():
     with pytest.warns(FirmsimWarning, match="over 99.5% at home.*scale.output"):
         read_world(trade("value"), output=output("output"))

@@ -14,6 +14,7 @@ from firmsim.estimation.regression import r_squared, report_unidentified
 from firmsim.estimation.remarks import Remarks
 
 _ITERATIONS = 200
+_ATTEMPTS_AT_NAMES = 100_000  # ample for the 5,040 orders of seven effects
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def fit_panel(
     scale = terms.abs().max().replace(0.0, 1.0)
     frame = (terms / scale).set_axis([f"x{j}" for j in range(len(scale))], axis=1)
     names = dict(zip(frame.columns, terms.columns, strict=True))
-    absorbed = {f"f{j}": links.groups(name) for j, name in enumerate(effects)}
+    absorbed = dict(zip(_names_in_order(len(effects)), map(links.groups, effects), strict=True))
     clustered = {f"c{j}": links.groups(name) for j, name in enumerate(clusters)}
     frame = frame.assign(y=links.table["value"] / links.table["value"].mean(), **absorbed)
     frame = _informative(frame.assign(**clustered), list(absorbed), poisson, remarks)
@@ -70,6 +71,19 @@ def fit_panel(
     outcome = model.predict(type="response") + residuals if poisson else frame["y"].to_numpy()
     fit = {"observations": len(residuals), "r_squared": r_squared(outcome, residuals)}
     return PanelFit(table.div(scale[table.index], axis=0), fit)
+
+
+def _names_in_order(count: int) -> list[str]:
+    """Names for the fixed effects that keep their order in a set.
+
+    pyfixest puts them in one, whose order differs from one process to the next. The order in
+    which effects are swept out moves the seventh digit of a standard error.
+    """
+    for attempt in range(_ATTEMPTS_AT_NAMES):
+        names = [f"f{j}_{attempt}" for j in range(count)]
+        if list(set(names)) == names:
+            break
+    return names
 
 
 def _informative(

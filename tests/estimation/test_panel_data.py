@@ -1,5 +1,9 @@
 """Which rows and columns enter PPML, against a Poisson regression in plain NumPy."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -172,3 +176,21 @@ def test_a_panel_takes_its_domestic_sales_from_output(tmp_path):
     data = {name: f"{name}.csv" for name in tables}
     found = run_config(tmp_path, tables, data=data, estimate=PPML | {"domestic": True})
     pd.testing.assert_frame_equal(found.estimates, ppml(panel, domestic=True).estimates)
+
+
+def test_the_same_bits_whatever_the_hash_seed(tmp_path):
+    rng = np.random.default_rng(1)
+    SECTORS.assign(value=SECTORS["value"] * rng.lognormal(size=50)).to_csv(tmp_path / "flows.csv")
+    script = (
+        "import firmsim as fs\n"
+        "effects = ['exporter', 'importer', 'sector']\n"
+        "found = fs.estimate_gravity('flows.csv', estimator='ppml', fixed_effects=effects)\n"
+        "print(found.estimates.to_numpy().tolist(), found.fit)"
+    )
+    printed = {
+        subprocess.check_output(
+            [sys.executable, "-c", script], cwd=tmp_path, env=os.environ | {"PYTHONHASHSEED": seed}
+        )
+        for seed in ("4", "5")
+    }
+    assert len(printed) == 1

@@ -1,12 +1,12 @@
 """The [estimate] keys of the methods that use country data. Defaults belong to the functions."""
 
-import warnings
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import firmsim
+from firmsim import runtime
 from firmsim.config.estimate import EstimateSection
 from firmsim.config.section import ConfigPath
-from firmsim.errors import FirmsimWarning, InputError
+from firmsim.errors import InputError
 
 if TYPE_CHECKING:
     from firmsim.config import Config
@@ -64,8 +64,7 @@ class _CountrySection(EstimateSection):
 
 
 def _ignored(method: str, keys: list[str]) -> None:
-    message = f"The method {method!r} does not use {', '.join(keys)}."
-    warnings.warn(message, FirmsimWarning, stacklevel=2)
+    runtime.warn(f"The method {method!r} does not use {', '.join(keys)}.")
 
 
 class GravitySection(_CountrySection):

@@ -1,13 +1,13 @@
 """What an estimator left out, assumed or doubts, gathered on the way to its result."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, SupportsInt
 
 import pandas as pd
 
-from firmsim.errors import FirmsimWarning, InputError
+from firmsim import runtime
+from firmsim.errors import InputError
 from firmsim.models import build_model
 from firmsim.models.base import Model
 
@@ -24,7 +24,7 @@ class Remarks:
     def warn(self, text: str) -> None:
         """A note that is also a warning, because it bears on whether to trust the estimate."""
         self.note(text)
-        warnings.warn(text, FirmsimWarning, stacklevel=3)
+        runtime.warn(text)
 
     def drop(self, what: str, count: SupportsInt, reason: str) -> None:
         if count:

@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import Any
 
 PYPROJECT = Path(__file__).parents[1] / "pyproject.toml"
-# A name with its extras, a floor, and perhaps a cap.
-_REQUIREMENT = re.compile(r"(?P<name>[\w.-]+(\[[\w,-]+\])?)>=(?P<floor>[\d.]+)(,<[\d.]+)?")
+_TOOLS = ("test", "dev")
+# A name with its extras, a floor, and perhaps a cap or versions to avoid.
+_REQUIREMENT = re.compile(r"(?P<name>[\w.-]+(\[[\w,-]+\])?)>=(?P<floor>[\d.]+)(,(<|!=)[\d.]+)*")
 
 
 def pins(project: dict[str, Any]) -> list[str]:
     """`name==floor` for all that a user can install. The development tools have no floor."""
     requirements = list(project["dependencies"])
     for extra, libraries in project["optional-dependencies"].items():
-        if extra != "dev":
+        if extra not in _TOOLS:
             requirements += libraries
     return [_pin(requirement) for requirement in requirements]
 

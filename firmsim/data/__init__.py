@@ -5,7 +5,8 @@ from firmsim.data.description import describe
 from firmsim.data.inputs import Inputs, load_dataset
 from firmsim.data.kinds import Kind
 from firmsim.data.options import ReadingOptions
-from firmsim.data.reading import read_sellers, read_world
+from firmsim.data.reading import read_world
+from firmsim.data.sellers import read_sellers
 from firmsim.data.table import read_table
 
 __all__ = [

@@ -93,7 +93,7 @@ def _legacy(file: File, row: int, notes: list[str]) -> str:
             return encoding
     raise InputError(
         f"{file.name}, row {row}: the text is not UTF-8 and its encoding is unclear. Save it as "
-        'UTF-8, or give the encoding, as in encoding = "cp1252".'
+        'UTF-8, or give the encoding, as in encoding = "cp1250" for Central Europe.'
     )
 
 
@@ -119,6 +119,9 @@ def _candidates(cells: list[bytes]) -> Iterator[str]:
         yield "cp1252"
     import chardet
 
+    # Before version 7 it takes Czech, Polish and Turkish for Western text. No guess is better.
+    if int(chardet.__version__.partition(".")[0]) < 7:
+        return
     for guess in chardet.detect_all(b"\n".join(cells)):
         if guess["encoding"]:
             yield codecs.lookup(guess["encoding"]).name

@@ -34,7 +34,7 @@ _REPORTER = tuple(f"reporter{end}" for end in ("", "iso", "iso3", "code", "desc"
 _TRADE = {"value", "trade", "flow", "flows", "tradeflow", "tradevalue", "primaryvalue", "flowdesc"}
 _PARTNER = tuple(name.replace("reporter", "partner") for name in _REPORTER)
 _TITLE_ROWS_OF_MATRIX = 20
-_UNIT = re.compile(r"\s*[(\[].*[)\]]$|[\s_]*%$|[\s_](km|miles|pct|percent)$")
+_UNIT = re.compile(r"\s*[(\[（].*[)\]）]$|[\s_]*%$|[\s_](km|miles|pct|percent)$")
 DIRECTION_REMEDY = (
     'Set direction = "exports" if each {0} is the exporter, or direction = "imports" if it is '
     "the importer."

@@ -16,11 +16,11 @@ from firmsim.data.money import in_unit_of
 from firmsim.data.reading import (
     MAY_COVER_MORE,
     SIDE_TABLES,
-    build_sellers,
     build_world,
     merged_checksums,
     world_tables,
 )
+from firmsim.data.sellers import build_sellers
 from firmsim.data.sources import checksums_of
 from firmsim.data.table import parse
 from firmsim.data.tidy import Table

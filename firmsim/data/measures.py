@@ -5,6 +5,7 @@ from dataclasses import replace
 from firmsim.arrays import Floats
 from firmsim.data.header import fold, unit_of
 from firmsim.data.kinds import Kind
+from firmsim.data.messages import caveat
 from firmsim.data.numbers import NumberColumn, from_percent, times
 from firmsim.data.options import Options
 from firmsim.data.units import Unit, is_logarithm, length_in, unit_in
@@ -107,6 +108,12 @@ def _tariffs(column: NumberColumn, values: Floats, stated: str | None) -> Floats
             f"{column.table}: {column.heading!r} is in money, so it is a specific duty or revenue, "
             "but a tariff is a rate. Divide it by the value on which it is paid, and take the "
             "currency out of the heading and the cells."
+        )
+    if stated == "fraction" and column.percent.any():
+        caveat(
+            column.notes,
+            f"{column.table}: tariff_unit has no effect, since {column.heading} has percent signs. "
+            "Remove it.",
         )
     return _rates(column, values, "tariff", stated)
 

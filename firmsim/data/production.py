@@ -7,7 +7,7 @@ import pandas as pd
 
 from firmsim.arrays import Floats
 from firmsim.data import labels, limits
-from firmsim.data.flows import Axes
+from firmsim.data.axes import Axes
 from firmsim.data.messages import listed, quoted
 from firmsim.data.tidy import Table
 from firmsim.errors import InputError

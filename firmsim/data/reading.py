@@ -1,4 +1,4 @@
-"""From users' tables to a World or to Sellers."""
+"""From users' tables to a World."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -8,7 +8,8 @@ import numpy as np
 
 from firmsim.arrays import Floats
 from firmsim.data import production
-from firmsim.data.flows import Axes, axes_of, flow_arrays
+from firmsim.data.axes import Axes, axes_of
+from firmsim.data.flows import flow_arrays
 from firmsim.data.formats import NamedFrame, Source
 from firmsim.data.kinds import COUNTRY_COLUMNS, KINDS
 from firmsim.data.messages import quoted
@@ -19,7 +20,6 @@ from firmsim.data.table import parse
 from firmsim.data.tidy import Table
 from firmsim.data.unused import check_options
 from firmsim.errors import InputError
-from firmsim.sellers import Sellers
 from firmsim.world import World
 
 SIDE_TABLES = (
@@ -253,75 +253,3 @@ def _seller_counts(table: Table, axes: Axes, values: Floats) -> Floats:
     if unused := [name for name in KINDS["sellers"].numbers[1:] if name in table]:
         table.notes.append(f"{table.name}: {quoted(unused)} not used, since there are flows.")
     return counts
-
-
-def read_sellers(
-    table: Source,
-    *,
-    year: int | None = None,
-    columns: Columns = None,
-    direction: PerTable = None,
-    encoding: PerTable = None,
-    decimal: PerTable = None,
-    sheet: PerTable = None,
-    scale: float | Mapping[str, float] | None = None,
-    drop: Labels = (),
-    keep: Labels = None,
-) -> Sellers:
-    """Read one exporter's number of firms in each market.
-
-    Parameters
-    ----------
-    table
-        exporter, importer, firms [, mean_sales, sellers_ratio, sales_ratio].
-    year, columns, direction, encoding, decimal, sheet, scale, drop, keep
-        As in `read_world`.
-
-    Returns
-    -------
-    Sellers
-        Markets keep the table's order.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> read_sellers(pd.DataFrame({"exporter": "A", "importer": ["A", "B"], "firms": [90, 12]}))
-    Sellers('A', 2 markets)
-    """
-    given = {
-        "year": year,
-        "columns": columns,
-        "direction": direction,
-        "encoding": encoding,
-        "decimal": decimal,
-        "sheet": sheet,
-        "scale": scale,
-        "drop": drop,
-        "keep": keep,
-    }
-    given = given_options(given)
-    parsed = parse(table, KINDS["sellers"], given)
-    check_options(given, [parsed], parsed.notes)
-    return build_sellers(parsed)
-
-
-def build_sellers(table: Table) -> Sellers:
-    require_one_year(table)
-    for name in ("exporter", "sector"):
-        if len(found := table.labels(name)) > 1:
-            raise InputError(
-                f"{table.name} has {len(found)} {name}s ({quoted(found)}), but without flows only "
-                f"one can be simulated. Keep the rows of one {name}, or give flows too."
-            )
-    exporter, markets = table.labels("exporter")[0], tuple(table.frame["importer"])
-    if exporter not in markets:
-        table.notes.append(f"{table.name} has no home row, so the population is the exporters.")
-    numbers = filter(table.__contains__, KINDS["sellers"].numbers)
-    arrays: dict[str, Any] = {name: table.numbers(name) for name in numbers}
-    return Sellers(
-        exporter=exporter,
-        markets=markets,
-        notes=tuple(table.notes),
-        checksums=table.checksums,
-        **arrays,
-    )

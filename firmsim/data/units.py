@@ -1,6 +1,7 @@
 """The unit that a heading gives, such as "value (1000 USD)"."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 
 LOCAL_CURRENCY = "local currency"
@@ -141,7 +142,7 @@ def is_unit(cell: str) -> bool:
 
 def _words(heading: str) -> str:
     """Lower case, with valueUSD and value_usd split into words."""
-    split = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
+    split = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", heading))
     return " ".join(split.casefold().replace("_", " ").replace("’", "'").split())
 
 

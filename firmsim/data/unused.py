@@ -14,7 +14,7 @@ from firmsim.errors import InputError, unknown_name
 
 # What each option needs. Without it these change no number, so the result stands.
 _HARMLESS = {
-    "direction": "a reporter and a partner, or a matrix",
+    "direction": "a matrix, or a reporter and a partner that columns does not name",
     "encoding": "a text, Stata or R file",
     "decimal": "numbers written as text",
     "sheet": "a workbook",

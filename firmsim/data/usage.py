@@ -16,8 +16,10 @@ def options_used(
     header = piece.body.header
     present = table_columns.keys()
     numbers = [at for name, at in table_columns.items() if name not in (*kind.labels, "year")]
+    stated = {**matcher.options.shared_columns, **matcher.options.columns}
+    by_reporter = has_reporter(header) and not {"exporter", "importer"} <= stated.keys()
     applies = {
-        "direction": piece.cells.matrix or has_reporter(header),
+        "direction": piece.cells.matrix or piece.flow_at is not None or by_reporter,
         "encoding": form in ("text", "stata", "r"),
         "decimal": any(is_text(piece.body.columns[at]) for at in numbers),
         "sheet": form in ("workbook", "r"),
@@ -28,7 +30,6 @@ def options_used(
         "domestic": kind.name == "output",
     }
     used = {option for option, effect in applies.items() if effect}
-    stated = {**matcher.options.shared_columns, **matcher.options.columns}
     for name, at in piece.positions.items():
         if (
             name in stated

@@ -7,6 +7,7 @@ from support.tables import assert_says, noted, refusal, table
 
 from firmsim import FirmsimWarning, read_world
 from firmsim.data import Inputs, body, formats, read_table
+from firmsim.runtime import display
 
 pytestmark = pytest.mark.filterwarnings("error::firmsim.errors.FirmsimWarning")
 
@@ -92,6 +93,16 @@ def test_a_file_in_many_pieces_with_units_a_footer_and_two_years(saved, monkeypa
     assert world.flows.sum() == pytest.approx(frame["value"].sum(), rel=1e-12)
     assert world.unit == "1000 USD"
     assert noted(world, "skipped the footer")
+
+
+def test_progress_is_shown(small_pieces, monkeypatch, capsys):
+    monkeypatch.setattr(display, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(display, "LOG_SECONDS", 0)
+    with display.command_line():
+        read_table(products(0), "flows", sum_to=2)
+    shown = [line for line in capsys.readouterr().err.splitlines() if line.startswith("Reading")]
+    assert len(shown) > 5
+    assert shown[-1].endswith("100%")
 
 
 def test_a_copy_in_a_later_piece_is_refused(small_pieces):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support.tables import CLEAN, HEADER, ROWS, assert_clean, assert_says, noted, refusal
 
-from firmsim import FirmsimWarning, read_world
+from firmsim import FirmsimWarning, InputError, read_world
 from firmsim.data import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::firmsim.errors.FirmsimWarning")
@@ -127,9 +127,17 @@ def legacy_file(encoding):
 
 @pytest.mark.parametrize("encoding", LEGACY)
 def test_legacy_encodings_are_detected_aloud(saved, encoding):
+    if encoding != "cp1252":
+        pytest.importorskip("chardet", minversion="7")
     with pytest.warns(FirmsimWarning, match="not UTF-8 and was read as"):
         frame = read_table(saved(legacy_file(encoding)), "output")
     assert frame["country"].tolist() == LEGACY[encoding]
+
+
+def test_an_old_chardet_is_not_asked_to_guess(saved, monkeypatch):
+    monkeypatch.setattr("chardet.__version__", "5.2.0")
+    with pytest.raises(InputError, match="give the encoding"):
+        read_table(saved(legacy_file("cp1250")), "output")
 
 
 @pytest.mark.parametrize("encoding", LEGACY)

@@ -76,6 +76,13 @@ def test_thousands_and_dollars_are_converted():
     assert welfare[0] == pytest.approx(1.00906, abs=5e-6)
 
 
+def test_full_width_brackets():
+    assert (
+        read_world(trade("value (1000 USD)"), output=output("output（USD）")).flows.tolist()
+        == RIGHT
+    )
+
+
 def test_a_row_of_units_counts_as_the_heading(saved):
     path = saved("country,output\n,million US$\nA,0.86\nB,0.37\n", "output.csv")
     assert read_world(trade("value (1000 USD)"), output=path).flows.tolist() == RIGHT

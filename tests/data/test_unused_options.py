@@ -64,6 +64,16 @@ def test_an_option_that_should_have_changed_the_numbers_is_refused(options):
             getattr(inputs, name)
 
 
+def test_an_option_that_the_table_overrules():
+    with pytest.warns(FirmsimWarning, match="tariff_unit has no effect"):
+        world = read_world(FLOWS.assign(tariff=["0%", "5%", "0%", "0%"]), tariff_unit="fraction")
+    assert world.tariffs.max() == 0.05
+    reported = FLOWS.set_axis(["reporter", "partner", "value"], axis=1)
+    columns = {"exporter": "reporter", "importer": "partner"}
+    with pytest.warns(FirmsimWarning, match="direction has no effect"):
+        read_world(reported, columns=columns, direction="imports")
+
+
 def test_a_mapping_to_an_optional_column_that_is_absent_is_refused():
     firms = table("firm importer sales wt", "1 A 5 2")
     inputs = Inputs(tables={"flows": FLOWS, "firms": firms}, options={"columns": {"weight": "w"}})

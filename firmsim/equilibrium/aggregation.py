@@ -161,7 +161,7 @@ def _merged_countries_notes(world: World, revenue: Floats) -> list[str]:
     if revenue.diagonal(axis1=1, axis2=2).any():
         notes.append(
             "Tariffs between countries that merged stay as a tax on the region's domestic sales, "
-            "which a shock to cross-border links leaves alone."
+            "which a shock that names only groups leaves alone."
         )
     lost = [name for name in ("prices", "covariates") if getattr(world, name) is not None]
     if lost:

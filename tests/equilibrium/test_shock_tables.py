@@ -111,8 +111,9 @@ def copy_of_flows(headings, trade=(800, 60, 70, 300), old=None):
 )
 def test_a_copy_of_the_flows_with_a_tariff_column(solve, headings, trade):
     direction = 'direction = "imports"' if "reporter" in headings else ""
-    _, welfare = solve(copy_of_flows(headings, trade), shock=direction)
+    outcome, welfare = solve(copy_of_flows(headings, trade), shock=direction)
     assert_allclose(welfare, welfare_of(*BOTH_WAYS))
+    assert "Warning" not in outcome.err
 
 
 @pytest.mark.parametrize(
@@ -155,8 +156,9 @@ def test_a_mapped_value_beside_a_tariff_is_not_guessed(solve):
 
 def test_a_copy_of_the_flows_with_a_factor_column(solve):
     table = "exporter,importer,value,tariff,factor\nA,A,800,0,1\nA,B,60,0.1,0.9\n"
-    _, welfare = solve(table, instrument="iceberg")
+    outcome, welfare = solve(table, instrument="iceberg")
     assert_allclose(welfare, welfare_of(fs.Iceberg(0.9, exporter="A")))
+    assert "Warning" not in outcome.err
 
 
 def test_a_copy_of_the_output_with_a_deficit_column(solve):
@@ -271,3 +273,23 @@ def test_deficits_are_put_in_the_unit_of_the_flows(solve):
     in_euros = "country,deficit (EUR)\nA,2000"
     assert "scale.shock = " in solve(in_euros, **keys)[0].err
     assert_allclose(solve(in_euros, shock="scale.shock = 0.002", **keys)[1], expected)
+
+
+@pytest.mark.filterwarnings("ignore:.*ignored 1 column")
+@pytest.mark.parametrize(
+    ("columns", "size"),
+    [
+        ({"value": 0.1, "factor": None}, "value"),
+        ({"value": None, "factor": 0.1}, "factor"),
+        ({"value": 0.1, "rate_source": "WTO"}, "value"),
+        ({"value": 0.1, "share": 3}, "value"),
+        ({"tariff": 0.1, "old_tariff": 0.2}, "value"),
+    ],
+)
+def test_columns_that_cannot_be_the_shock_leave_no_doubt(columns, size):
+    assert fs.Tariff(file=frame(exporter="A", **columns)).file[size].tolist() == [0.1]
+
+
+def test_an_empty_tariff_column_does_not_make_trade_the_shock():
+    with pytest.raises(fs.InputError, match="the tariff is empty"):
+        fs.Tariff(file=frame(exporter="A", importer="B", value=0.06, tariff=None))

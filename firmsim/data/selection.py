@@ -101,7 +101,7 @@ class Selection:
             self._years.update(pd.unique(years).tolist())
             yield "", years != year
         if self._products.other_levels:
-            other = self._has(piece, "sector", self._products.other_levels)
+            other = piece.labels("sector").isin(self._products.other_levels)
             yield f"whose code has not {self._options.code_digits} digits", other
         dropped = quoted(dict.fromkeys(label for each in self._drop.values() for label in each))
         for axis, names in AXES.items():

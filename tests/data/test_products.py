@@ -178,6 +178,8 @@ def test_nested_codes_are_refused(whole, parts, sum_to):
 
 def test_one_level_of_nested_codes_is_read():
     assert read_world(nested(), code_digits=2).flows.tolist() == [[[800, 70], [60, 300]]]
+    summed = read_world(nested(), code_digits=4, sum_to=2)
+    assert (summed.sectors, summed.flows.tolist()) == (("01",), [[[800, 70], [60, 300]]])
     world = read_world(nested(), code_digits=4)
     assert (world.sectors, world.flows.sum()) == (("0101", "0102"), 1230)
     with pytest.warns(FirmsimWarning, match="stands for '99'"):

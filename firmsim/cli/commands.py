@@ -122,6 +122,11 @@ def check(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    keep: list[str] | None = None,
+    sum_to: str | None = None,
+    code_digits: Whole = None,
+    scale: dict[str, float] | None = None,
+    domestic: Literal["flows", "output"] | None = None,
 ) -> None:
     """Read the data and say what was understood. Each flag is the [data] key of its name.
 
@@ -136,6 +141,11 @@ def check(
         encoding: The text encoding, such as cp1252.
         decimal: The decimal mark.
         sheet: The sheet of a workbook.
+        keep: A country or sector to read, leaving out the others. May be repeated.
+        sum_to: Add products up: a number of digits, "all", or a table of product and sector.
+        code_digits: The length of the product codes to read, where there are several levels.
+        scale: What to multiply a table's money by, as in --scale.output 0.001.
+        domestic: The table that prevails where both give domestic sales.
     """
     given = {key: value for key, value in locals().items() if value is not None}
     from firmsim.cli.checking import check_input

@@ -8,6 +8,7 @@ from pathlib import Path
 from firmsim.cli.output import CHECK_FAILED, say_where, show, shown_warnings
 from firmsim.config import Config
 from firmsim.config.jobs import Job, Resources
+from firmsim.config.side_files import load_inputs
 from firmsim.errors import FirmsimError
 from firmsim.results import Result
 from firmsim.runtime import say, thread_count
@@ -57,7 +58,7 @@ def _do_and_save(
     start = time.perf_counter()
     checkpoint = out / CHECKPOINT if job.resumes else None
     with shown_warnings() as caveats, _resumable(checkpoint):
-        inputs = config.data.load()
+        inputs = load_inputs(config)
         with connected(scheduler, threads) as client:
             result = job.do(config, inputs, Resources(threads, client, checkpoint))
             context = {

@@ -64,6 +64,10 @@ def simulate(
     seed, home = whole_number("seed", seed, 0, 2**63), _home(subject, model, home)
     require_choice("sampling", sampling, ("weighted", "plain"))
     _check_home_options(home, labour_share, observed, save_firms)
+    if observed is not None and isinstance(subject, Equilibrium):
+        from firmsim.data.firm_tables import firms_in_unit
+
+        observed = firms_in_unit(observed, subject.world.unit)
     if sample_firms is not None:
         _require_home(home, "sample_firms")
         sample_firms = whole_number("sample_firms", sample_firms, 1, 10**9)

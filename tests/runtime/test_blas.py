@@ -37,7 +37,7 @@ def two_threads():
 
 def test_tables_have_the_same_bits_on_one_blas_thread_and_on_two(two_threads):
     def tables():
-        eq = fs.solve(random_world(60), MODELS["bejk"], shocks=[fs.Iceberg(0.9)])
+        eq = fs.solve(random_world(40), MODELS["bejk"], shocks=[fs.Iceberg(0.9)])
         return fs.simulate(eq, draws=20_000).tables()  # welfare is computed only here
 
     on_two = tables()

@@ -27,22 +27,27 @@ def test_batches_match_edges_listed_by_numpy(seed):
     assert batches[-1].stop == draws
 
 
-class FirstLine(Exception):
+class Shown(Exception):
     pass
 
 
 @pytest.mark.parametrize("kind", ["bejk", "melitz"])
 def test_a_trillion_draws_show_progress_without_listing_their_batches(kind, monkeypatch):
-    def stop_at_first_line(text):
-        raise FirstLine(text)
+    lines = []
+
+    def stop_after_the_first_batch(text):
+        lines.append(text)
+        if len(lines) == 3:  # one for the run, one for the sector and one for the batch
+            raise Shown(text)
 
     eq = fs.solve(random_world(4), MODELS[kind])
     fs.simulate(eq, draws=2_000)  # compiles
     monkeypatch.setattr(display, "QUIET_SECONDS", 0)
-    monkeypatch.setattr(display, "say", stop_at_first_line)
+    monkeypatch.setattr(display, "LOG_SECONDS", 0)
+    monkeypatch.setattr(display, "say", stop_after_the_first_batch)
     tracemalloc.start()
     try:
-        with display.command_line(), pytest.raises(FirstLine, match="Drawing firms: 0%"):
+        with display.command_line(), pytest.raises(Shown, match="Drawing firms: 0%"):
             fs.simulate(eq, draws=1e12, threads=1)
         peak = tracemalloc.get_traced_memory()[1]
     finally:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firmsim.arrays import Floats, Ints
-from firmsim.kernels.compile import inline, kernel
+from firmsim.kernels.compile import allocator, inline, kernel
 from firmsim.kernels.elementary import log
 from firmsim.kernels.lanes import add_into, as_bits, item, prefetch, store
 
@@ -14,6 +14,10 @@ OCTAVES, FINE, COARSE = 48, 256, 4
 FINE_BINS, COARSE_BINS = OCTAVES * FINE, OCTAVES * COARSE
 RANK_BINS = 256  # 8 to each doubling, up to 1
 STRING_MARKETS = 7
+# A record is its kind and three fine bins, 16 bits each. Records are kept small because batches
+# queue to be merged, and the allocator keeps the most memory that each thread's queue ever took.
+RECORD = 4
+AHEAD = 64  # records whose cells are fetched together: the histograms are larger than the cache
 
 
 class Scales(NamedTuple):
@@ -49,19 +53,50 @@ def fine_bin(value: float) -> Any:
     return min(max((as_bits(value) >> 44) - (1023 - OCTAVES // 2) * FINE, 0), FINE_BINS - 1)
 
 
+@allocator
+def _histograms(markets: int) -> Ints:
+    """[kind of record, value]: the histograms that a record's three values go to.
+
+    A sale is of kind 2·market, plus 1 if the firm sells at home. A whole firm is of kind
+    2·markets, plus 1 if it exports.
+    """
+    unused = 3 * markets + 3
+    histograms = np.full((2 * markets + 2, 3), unused)
+    for market in range(markets):
+        histograms[2 * market, 0] = market
+        for value in range(3):
+            histograms[2 * market + 1, value] = value * markets + market
+    for value in range(3):
+        histograms[2 * markets, value] = 3 * markets + value
+        histograms[2 * markets + 1, value] = 3 * markets + value
+    histograms[2 * markets, 1] = unused
+    return histograms
+
+
 @inline
-def _record(cells: Any, at: int, coarse: Floats, histogram: int, value: float, mass: float) -> None:
-    cell = histogram * FINE_BINS + fine_bin(value)
-    store(cells, at, np.int32(cell))
-    add_into(coarse, cell >> 6, (mass,))
+def _record(
+    records: Any, at: int, coarse: Floats, histograms: Ints, kind: int, values: Any, mass: float
+) -> None:
+    store(records, RECORD * at, np.uint16(kind))
+    places = (fine_bin(values[0]), fine_bin(values[1]), fine_bin(values[2]))
+    for value in range(3):
+        store(records, RECORD * at + 1 + value, np.uint16(places[value]))
+        histogram = item(histograms, 3 * kind + value)
+        add_into(coarse, histogram * COARSE_BINS + (places[value] >> 6), (mass,))
+
+
+@inline
+def _cell(records: Any, at: int, histograms: Ints, value: int) -> Any:
+    histogram = item(histograms, 3 * item(records, RECORD * at) + value)
+    return histogram * FINE_BINS + item(records, RECORD * at + 1 + value)
 
 
 @kernel
 def tally_firms(
     weight: Floats, rank: Floats, end: Ints, market: Any, sales: Floats, markup: Floats, at: Scales
 ) -> tuple[Tally, Any, Floats]:
-    """Sum one scenario's rows. Fine histograms are too large to fill for each batch, so they are
-    returned as three cells to a weight, for `add_cells`."""
+    """Sum one scenario's rows. Fine histograms are too large to fill for each batch, so `add_cells`
+    gets a record for each firm and each of its sales, and the firms' weights."""
     markets, room = len(at.per_sales), len(market) + len(end)
     sums = Tally(
         np.zeros((markets, 10)), np.zeros((markets + 1, 4)), np.zeros(8), np.zeros(10),
@@ -70,8 +105,11 @@ def tally_firms(
     )  # fmt: skip
     by_market, by_count, overall, intensity, strings, entry, coarse = sums
     home, string_bit, per_sales = at.home, at.string_bit, at.per_sales
-    cells, masses, used = np.empty(3 * room, np.int32), np.empty(room), 0
-    log_sales, unused, stop = np.empty(len(sales)), 3 * markets + 3, 0
+    histograms = _histograms(markets)
+    records = np.empty(RECORD * room, np.uint16)
+    masses = np.empty(len(end))
+    log_sales = np.empty(len(sales))
+    used = active = stop = 0
     for row in range(len(sales)):
         log_sales[row] = log(sales[row])
 
@@ -112,13 +150,12 @@ def tally_firms(
         rank_bin = (as_bits(rank[firm] * at.per_rank) >> 49) - (1023 * 8 - RANK_BINS)
         rank_row = min(max(rank_bin, 0), RANK_BINS - 1) * (markets + 1)
         add_into(entry, rank_row + markets, (mass,))
-        _record(cells, 3 * used, coarse, 3 * markets, turnover * at.per_total, mass)
-        histogram = 3 * markets + 1 if abroad else unused
-        _record(cells, 3 * used + 1, coarse, histogram, exports * at.per_total, mass)
         net_markup = max(firm_markup - 1, 0.0) * at.per_net_markup
-        _record(cells, 3 * used + 2, coarse, 3 * markets + 2, net_markup, mass)
-        masses[used] = mass
+        values = (turnover * at.per_total, exports * at.per_total, net_markup)
+        _record(records, used, coarse, histograms, 2 * markets + (abroad > 0), values, mass)
         used += 1
+        masses[active] = mass
+        active += 1
 
         relative_home = at_home * per_sales[home]
         per_home = 1 / relative_home if at_home > 0 else 0.0
@@ -135,24 +172,32 @@ def tally_firms(
             )
             add_into(by_market, 10 * where + 8, (mass * log_rank, mass * log_rank**2))
             add_into(entry, rank_row + where, (mass,))
-            _record(cells, 3 * used, coarse, where, relative, mass)
-            histogram = markets + where if at_home > 0 else unused
-            _record(cells, 3 * used + 1, coarse, histogram, relative_home, mass)
-            histogram = 2 * markets + where if at_home > 0 else unused
-            _record(cells, 3 * used + 2, coarse, histogram, relative * per_home, mass)
-            store(masses, used, mass)
+            values = (relative, relative_home, relative * per_home)
+            _record(records, used, coarse, histograms, 2 * where + (at_home > 0), values, mass)
             used += 1
-    return sums, cells[: 3 * used], masses[:used]
+    return sums, records[: RECORD * used], masses[:active]
 
 
 @kernel
-def add_cells(fine: Floats, cells: Any, masses: Floats) -> None:
-    for record in range(len(masses)):
-        ahead = min(record + 24, len(masses) - 1)  # the histograms are larger than the cache
-        for slot in range(3):
-            prefetch(fine, item(cells, 3 * ahead + slot))
-        for slot in range(3):
-            add_into(fine, item(cells, 3 * record + slot), (masses[record],))
+def add_cells(fine: Floats, records: Any, masses: Floats) -> None:
+    """Add a batch's records to the fine histograms. A firm's record comes before its sales'."""
+    markets = (len(fine) - 4) // 3
+    histograms = _histograms(markets)
+    count = len(records) // RECORD
+    firm = -1
+    cells = np.empty(3 * AHEAD, np.int64)
+    for first in range(0, count, AHEAD):
+        size = min(AHEAD, count - first)
+        for record in range(size):
+            for value in range(3):
+                cell = _cell(records, first + record, histograms, value)
+                store(cells, 3 * record + value, cell)
+                prefetch(fine, cell)
+        for record in range(size):
+            firm += item(records, RECORD * (first + record)) >= 2 * markets
+            mass = item(masses, firm)
+            for value in range(3):
+                add_into(fine, item(cells, 3 * record + value), (mass,))
 
 
 @kernel

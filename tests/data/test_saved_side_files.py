@@ -218,3 +218,18 @@ def test_a_sample_takes_options_in_python_and_in_a_config(tmp_path):
     )
     assert outcome.status == 0, outcome.err
     assert "s.csv" in fs.load(tmp_path / "out").record()["checksums"]
+
+
+def test_observed_firms_are_put_in_the_unit_of_the_flows():
+    world = fs.read_world(ONE_SECTOR.to_frame().rename(columns={"value": "value (1000 USD)"}))
+    equilibrium = fs.solve(world, EK)
+
+    def observed(firms):
+        return fs.simulate(equilibrium, draws=2_000, home=IVORY, observed=firms).moments["observed"]
+
+    expected = observed(FIRMS.assign(sales=FIRMS["sales"] / 1000))
+    assert_allclose(observed(FIRMS.rename(columns={"sales": "sales (USD)"})), expected)
+    in_euros = FIRMS.rename(columns={"sales": "sales (EUR)"})
+    with pytest.raises(fs.InputError, match=r"scale\.firms = .*read_firms"):
+        observed(in_euros)
+    assert_allclose(observed(fs.read_firms(in_euros, scale=0.001)), expected)

@@ -90,7 +90,8 @@ def test_wits_headings(solve, keys):
         advice = REMEDY.search(solve(table)[0].err)[0]
         keys = {"shock": advice.replace("...", "Simple Average")}
     advice = REMEDY.search(solve(table, **keys)[0].err)[0]
-    _, welfare = solve(table, **keys | {"shock": f"{keys.get('shock', '')}\n{advice}"})
+    outcome, welfare = solve(table, **keys | {"shock": f"{keys.get('shock', '')}\n{advice}"})
+    assert "Warning" not in outcome.err
     assert_allclose(welfare, welfare_of(fs.Tariff(value=0.035, exporter="B", importer="A")))
 
 
@@ -273,6 +274,7 @@ def test_deficits_are_put_in_the_unit_of_the_flows(solve):
     in_euros = "country,deficit (EUR)\nA,2000"
     assert "scale.shock = " in solve(in_euros, **keys)[0].err
     assert_allclose(solve(in_euros, shock="scale.shock = 0.002", **keys)[1], expected)
+    assert_allclose(solve(in_euros, data="scale.shock = 0.002", **keys)[1], expected)
 
 
 @pytest.mark.filterwarnings("ignore:.*ignored 1 column")

@@ -7,6 +7,10 @@ import numpy as np
 from firmsim.arrays import Floats, Ints
 from firmsim.kernels.lanes import WIDTH
 
+# glibc keeps spare memory up to twice the largest block that was freed (see mallopt(3)). Freeing
+# 16 MB, never written, lets each batch reuse the last one's temporary arrays without page faults.
+np.empty(2**21)
+
 
 class Rows(NamedTuple):
     """Firms, each with a run of rows: one for each market where it sells in any scenario."""
@@ -25,8 +29,14 @@ class Rows(NamedTuple):
         """Unfilled arrays. Room that is never written takes no memory."""
         numbers, ends = np.empty((2, firms), np.int64)
         weight, rank = np.empty((2, firms))
-        sales, markup = np.empty((2, scenarios, rows + WIDTH))
-        source, market = np.empty(firms, np.int32), np.empty(rows, np.int32)
+        source = np.empty(firms, np.int32)
+        # The rows share one block, which in a long run is so large that the allocator maps it
+        # afresh. Alone, `market` would come from the heap, where its unwritten room moves from
+        # batch to batch until every page has been used.
+        floats = 2 * scenarios * (rows + WIDTH)
+        block = np.empty(floats + (rows + 1) // 2)
+        sales, markup = block[:floats].reshape(2, scenarios, rows + WIDTH)
+        market = block[floats:].view(np.int32)[:rows]
         return cls(numbers, source, weight, rank, ends, market, sales, markup)
 
     def first(self, firms: int) -> "Rows":

@@ -8,29 +8,61 @@ from typing import Any
 __version__ = "0.1.0"
 
 # Loaded on first use, so that `firmsim --help` does not wait for numba or matplotlib.
-_PUBLIC = {
-    "errors": ("FirmsimError", "InputError", "ConvergenceError", "FirmsimWarning"),
-    "world": ("World",),
-    "sellers": ("Sellers",),
-    "data": ("read_world", "read_sellers", "load_dataset", "load_table"),
-    "data.firm_tables": ("read_firms", "read_moments"),
-    "models": ("Armington", "Krugman", "EK", "BEJK", "Melitz", "EKK", "LogUtility"),
-    "equilibrium": (
-        "solve", "Equilibrium", "sector_models", "aggregate", "gains_from_trade",
-        "Iceberg", "Tariff", "FixedCost", "Productivity", "Deficit", "Production", "StoneGeary",
-    ),
-    "policy": ("compare_models", "size_shock", "Target", "sensitivity", "calibrate_costs"),
-    "simulation": ("simulate", "Simulation"),
-    "moments": ("observed_moments",),
-    "firm_equilibrium": ("solve_on_firms", "Lognormal", "BoundedPareto", "Sample"),
-    "estimation": (
-        "Estimate", "estimate_gravity", "estimate_price_gaps", "estimate_two_stage",
-        "estimate_melitz", "estimate_ekk", "estimate_bejk", "ekk_moment_table",
-    ),
-    "storage": ("load",),
-    "report": ("figures",),
-}  # fmt: skip
-_HOME = {name: module for module, names in _PUBLIC.items() for name in names}
+_HOME = {
+    "FirmsimError": "firmsim.errors",
+    "InputError": "firmsim.errors",
+    "ConvergenceError": "firmsim.errors",
+    "FirmsimWarning": "firmsim.errors",
+    "World": "firmsim.world",
+    "Sellers": "firmsim.sellers",
+    "read_world": "firmsim.data.reading",
+    "read_sellers": "firmsim.data.sellers",
+    "load_dataset": "firmsim.data.inputs",
+    "load_table": "firmsim.data.datasets",
+    "read_firms": "firmsim.data.firm_tables",
+    "read_moments": "firmsim.data.firm_tables",
+    "Armington": "firmsim.models.armington",
+    "Krugman": "firmsim.models.krugman",
+    "EK": "firmsim.models.ek",
+    "BEJK": "firmsim.models.bejk",
+    "Melitz": "firmsim.models.melitz",
+    "EKK": "firmsim.models.ekk",
+    "LogUtility": "firmsim.models.log_utility",
+    "solve": "firmsim.equilibrium.solver",
+    "Equilibrium": "firmsim.equilibrium.result",
+    "sector_models": "firmsim.equilibrium.specification",
+    "aggregate": "firmsim.equilibrium.aggregation",
+    "gains_from_trade": "firmsim.equilibrium.solver",
+    "Iceberg": "firmsim.equilibrium.instruments",
+    "Tariff": "firmsim.equilibrium.instruments",
+    "FixedCost": "firmsim.equilibrium.instruments",
+    "Productivity": "firmsim.equilibrium.instruments",
+    "Deficit": "firmsim.equilibrium.instruments",
+    "Production": "firmsim.equilibrium.production",
+    "StoneGeary": "firmsim.equilibrium.demand",
+    "compare_models": "firmsim.policy.comparison",
+    "size_shock": "firmsim.policy.sizing",
+    "Target": "firmsim.policy.target",
+    "sensitivity": "firmsim.policy.intervals",
+    "calibrate_costs": "firmsim.policy.costs",
+    "simulate": "firmsim.simulation.simulate",
+    "Simulation": "firmsim.simulation.result",
+    "observed_moments": "firmsim.moments.observed",
+    "solve_on_firms": "firmsim.firm_equilibrium.solver",
+    "Lognormal": "firmsim.firm_equilibrium.distributions",
+    "BoundedPareto": "firmsim.firm_equilibrium.distributions",
+    "Sample": "firmsim.firm_equilibrium.distributions",
+    "Estimate": "firmsim.estimation.result",
+    "estimate_gravity": "firmsim.estimation.gravity",
+    "estimate_price_gaps": "firmsim.estimation.price_gaps",
+    "estimate_two_stage": "firmsim.estimation.two_stage",
+    "estimate_melitz": "firmsim.estimation.melitz",
+    "estimate_ekk": "firmsim.estimation.ekk",
+    "estimate_bejk": "firmsim.estimation.bejk",
+    "ekk_moment_table": "firmsim.estimation.ekk_table",
+    "load": "firmsim.storage.loading",
+    "figures": "firmsim.report.drawing",
+}
 __all__ = list(_HOME)
 # The functions of every other module are handed out `guarded`.
 _WITHOUT_ALGEBRA = ("errors", "world", "sellers", "data", "models", "storage", "report")
@@ -39,7 +71,7 @@ _WITHOUT_ALGEBRA = ("errors", "world", "sellers", "data", "models", "storage", "
 def __getattr__(name: str) -> Any:
     if name not in _HOME:
         raise AttributeError(f"module 'firmsim' has no attribute {name!r}")
-    if _HOME[name] in _WITHOUT_ALGEBRA:
+    if _HOME[name].split(".")[1] in _WITHOUT_ALGEBRA:
         return _imported(name)
     from firmsim.runtime.guard import guarded
     from firmsim.runtime.interrupts import uninterrupted
@@ -53,7 +85,7 @@ def __getattr__(name: str) -> Any:
 
 
 def _imported(name: str) -> Any:
-    return getattr(import_module(f"firmsim.{_HOME[name]}"), name)
+    return getattr(import_module(_HOME[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -33,8 +33,8 @@ class Check:
 
 def dataset(name: str, *, year: int | None = None) -> World:
     """A named data set from the cache. Validation never downloads by itself."""
-    from firmsim.data import load_dataset
     from firmsim.data.datasets import is_cached
+    from firmsim.data.inputs import load_dataset
 
     if not is_cached(name):
         raise DataAbsent(

@@ -28,7 +28,7 @@ class Result(ABC):
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> Path:
         """Write the tables, run.json and report.html. Earlier results survive a failure."""
-        from firmsim.storage import save_result
+        from firmsim.storage.saving import save_result
 
         return save_result(self, Path(folder), report=report)
 

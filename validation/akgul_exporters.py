@@ -12,7 +12,7 @@ from scipy.optimize import root
 import firmsim as fs
 from firmsim.arrays import Floats
 from firmsim.checks import Check
-from firmsim.equilibrium import Equilibrium
+from firmsim.equilibrium.result import Equilibrium
 
 SOURCE = "Akgul (2015), Table 2.2"
 SHAPE = 7.75

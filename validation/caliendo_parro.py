@@ -7,7 +7,7 @@ import numpy as np
 import firmsim as fs
 from firmsim.arrays import Floats, ratio
 from firmsim.checks import Check, dataset
-from firmsim.equilibrium import Equilibrium
+from firmsim.equilibrium.result import Equilibrium
 
 SOURCE = "Caliendo and Parro (2015), as replications quote them"
 MEMBERS = ("Mexico", "Canada", "USA")

@@ -7,10 +7,11 @@ from typing import Any
 from firmsim.cli.output import show, shown_warnings
 from firmsim.config.document import Config, build_config, read_config
 from firmsim.config.side_files import load_inputs
-from firmsim.data import Inputs, describe
-from firmsim.data.description import describe_panel
-from firmsim.equilibrium import Production, StoneGeary
+from firmsim.data.description import describe, describe_panel
+from firmsim.data.inputs import Inputs
+from firmsim.equilibrium.demand import StoneGeary
 from firmsim.equilibrium.economy import calibrate
+from firmsim.equilibrium.production import Production
 from firmsim.equilibrium.shocks import Shock
 from firmsim.errors import InputError
 from firmsim.models.armington import Armington

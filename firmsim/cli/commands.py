@@ -79,7 +79,8 @@ def run(
 ) -> int:
     """Solve, simulate, reconcile and report. A long run that was stopped resumes."""
     from firmsim.cli.running import carry_out
-    from firmsim.config import jobs, read_config
+    from firmsim.config import jobs
+    from firmsim.config.document import read_config
 
     settings = read_config(config).with_simulation(draws=draws, seed=seed)
     return carry_out(jobs.RUN, settings, out, threads, scheduler, report=not no_report)
@@ -96,7 +97,8 @@ def _plain_job(name: str, summary: str, sort_key: int) -> None:
         no_report: NoReport = False,
     ) -> int:
         from firmsim.cli.running import carry_out
-        from firmsim.config import jobs, read_config
+        from firmsim.config import jobs
+        from firmsim.config.document import read_config
 
         job = getattr(jobs, name.upper())
         return carry_out(job, read_config(config), out, threads, scheduler, report=not no_report)

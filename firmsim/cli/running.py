@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from firmsim.cli.output import CHECK_FAILED, say_where, show, shown_warnings
-from firmsim.config import Config
+from firmsim.config.document import Config
 from firmsim.config.jobs import Job, Resources
 from firmsim.config.side_files import load_inputs
 from firmsim.errors import FirmsimError
@@ -14,10 +14,9 @@ from firmsim.results import Result
 from firmsim.runtime import say, thread_count
 from firmsim.runtime.cluster import connected
 from firmsim.runtime.files import expanded, patiently
-from firmsim.storage import save_result
 from firmsim.storage.folder import require_writable
 from firmsim.storage.locking import occupying
-from firmsim.storage.saving import REPORT
+from firmsim.storage.saving import REPORT, save_result
 
 CHECKPOINT = "checkpoint.npz"
 

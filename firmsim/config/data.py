@@ -9,7 +9,7 @@ from firmsim.config.section import ConfigPath, Section
 from firmsim.errors import InputError
 
 if TYPE_CHECKING:
-    from firmsim.data import Inputs as Inputs
+    from firmsim.data.inputs import Inputs as Inputs
 
 _Names = dict[str, str | Literal[False]]
 _Direction = Literal["exports", "imports"]

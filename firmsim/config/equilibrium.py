@@ -57,7 +57,8 @@ class EquilibriumSection(Section):
 
     def options(self) -> dict[str, Any]:
         """Keyword arguments for `solve`."""
-        from firmsim.equilibrium import Production, StoneGeary
+        from firmsim.equilibrium.demand import StoneGeary
+        from firmsim.equilibrium.production import Production
 
         nests = [(nest.factors, nest.elasticity) for nest in self.production.nests]
         production: dict[str, Any] = dict(self.production) | {"nests": nests}
@@ -127,7 +128,7 @@ class ShockSection(ReadingKeys):
             warn(message)
 
     def _named_table(self, name: str) -> Any:
-        from firmsim.data import load_table
+        from firmsim.data.datasets import load_table
 
         dataset, _, table = name.partition("/")
         if not table or self.file is not None:

@@ -15,8 +15,8 @@ from firmsim.config.section import Section
 from firmsim.errors import InputError, unknown_name
 
 if TYPE_CHECKING:
-    from firmsim.config import Config
-    from firmsim.data import Inputs
+    from firmsim.config.document import Config
+    from firmsim.data.inputs import Inputs
     from firmsim.results import Result
 
 # Each method's module in firmsim.config, and its subclass of EstimateSection there.

@@ -9,8 +9,8 @@ from firmsim.config.section import ConfigPath
 from firmsim.errors import InputError
 
 if TYPE_CHECKING:
-    from firmsim.config import Config
-    from firmsim.data import Inputs
+    from firmsim.config.document import Config
+    from firmsim.data.inputs import Inputs
     from firmsim.estimation.result import Estimate
 
 Names = str | tuple[str, ...] | None

@@ -11,8 +11,8 @@ from firmsim.errors import FirmsimWarning, InputError
 from firmsim.results import Result
 
 if TYPE_CHECKING:
-    from firmsim.config import Config
-    from firmsim.data import Inputs
+    from firmsim.config.document import Config
+    from firmsim.data.inputs import Inputs
 
 
 class _FirmSection(EstimateSection):

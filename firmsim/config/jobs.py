@@ -10,7 +10,7 @@ import firmsim
 from firmsim.config.document import Config
 from firmsim.config.equilibrium import warn_of_idle_options
 from firmsim.config.policy import POLICY_TABLES, analyse
-from firmsim.data import Inputs
+from firmsim.data.inputs import Inputs
 from firmsim.errors import InputError
 from firmsim.results import Result
 from firmsim.runtime import say

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from firmsim.config.document import Config
-    from firmsim.data import Inputs
+    from firmsim.data.inputs import Inputs
 
 
 def load_inputs(config: "Config") -> "Inputs":

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats
-from firmsim.data import read_sellers
 from firmsim.data.firm_tables import moments_beside, options_go_to
+from firmsim.data.sellers import read_sellers
 from firmsim.errors import InputError, unknown_name
 from firmsim.estimation.ekk_cells import (
     HOME_SALES,

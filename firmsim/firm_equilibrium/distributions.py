@@ -151,8 +151,9 @@ def read_sample(
     source: Any, options: Mapping[str, Any], data_options: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
     """A table of productivities. `data_options` are those of [data] in a config."""
-    from firmsim.data import Kind, read_table
     from firmsim.data.firm_tables import refuse_unused, with_origin
+    from firmsim.data.kinds import Kind
+    from firmsim.data.table import read_table
 
     refuse_unused("productivities", options)
     numbers = ("productivity", "weight")

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats, ratio
-from firmsim.equilibrium import Equilibrium, StoneGeary
 from firmsim.equilibrium.accounts import read_accounts
+from firmsim.equilibrium.demand import StoneGeary
+from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.sellers import seller_counts
 from firmsim.errors import InputError
 from firmsim.firm_equilibrium.finite_firms import WholeGoods, WholeMelitz

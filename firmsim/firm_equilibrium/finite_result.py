@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.equilibrium import Equilibrium
+from firmsim.equilibrium.result import Equilibrium
 from firmsim.errors import InputError, unknown_name
 from firmsim.firm_equilibrium.finite_sums import FiniteSector
 from firmsim.simulation import summary

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmsim.arrays import Floats, ratio
-from firmsim.equilibrium import Equilibrium
 from firmsim.equilibrium.baseline import sellers_ratio
+from firmsim.equilibrium.result import Equilibrium
 from firmsim.firm_equilibrium.equations import MASS, PRICE, SPENDING, WAGE, Markets, Point, Scenario
 from firmsim.firm_equilibrium.roots import Solution
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from firmsim.equilibrium import Production, StoneGeary
+from firmsim.equilibrium.demand import StoneGeary
 from firmsim.equilibrium.economy import calibrate
 from firmsim.equilibrium.labels import listed
+from firmsim.equilibrium.production import Production
 from firmsim.equilibrium.result import warned
 from firmsim.equilibrium.shocks import Shock, apply_shocks
 from firmsim.equilibrium.solver import solve_quietly

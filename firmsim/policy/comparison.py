@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmsim.equilibrium import Equilibrium
 from firmsim.equilibrium.labels import as_tuple, listed
+from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.shocks import Shock
 from firmsim.errors import ConvergenceError, FirmsimError, InputError
 from firmsim.models import build_model, model_keys

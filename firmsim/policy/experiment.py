@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from firmsim.equilibrium import Deficit, Equilibrium, FixedCost, Tariff
+from firmsim.equilibrium.instruments import Deficit, FixedCost, Tariff
+from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.shocks import Shock
 from firmsim.equilibrium.solver import solve_quietly
 from firmsim.equilibrium.specification import models_by_sector

@@ -11,8 +11,8 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.equilibrium import Equilibrium
 from firmsim.equilibrium.labels import Labels, listed
+from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.shocks import Shock
 from firmsim.errors import ConvergenceError, InputError
 from firmsim.models.base import Model, require_number

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats, ratio
-from firmsim.equilibrium import Equilibrium
 from firmsim.equilibrium.accounts import read_accounts
+from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.tables import SHOWN
 
 OUTCOMES = ("welfare", "real_wage", "equivalent_variation", "exports", "imports")

@@ -15,7 +15,7 @@ from firmsim.equilibrium.labels import listed
 from firmsim.errors import InputError
 from firmsim.policy.parameters import Parameters, Values
 from firmsim.results import Result
-from firmsim.storage import load
+from firmsim.storage.loading import load
 
 MOST_POINTS = 100_000
 BOOTSTRAP_LEVEL = 0.95

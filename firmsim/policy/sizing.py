@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.equilibrium import Equilibrium, Tariff
+from firmsim.equilibrium.instruments import Tariff
+from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.shocks import Shock
 from firmsim.models.base import Model
 from firmsim.policy.experiment import Experiment, percent, size_name, size_of

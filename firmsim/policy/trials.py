@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats, ratio
-from firmsim.equilibrium import Equilibrium
+from firmsim.equilibrium.result import Equilibrium
 from firmsim.errors import ConvergenceError, InputError
 from firmsim.policy.experiment import size_of
 from firmsim.policy.outcomes import OUTCOMES, WORLD, outcome_table, outcomes

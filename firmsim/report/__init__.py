@@ -1,5 +1,1 @@
 """Figures, and the page that shows them, made from a result's tables and record alone."""
-
-from firmsim.report.drawing import figures
-
-__all__ = ["figures"]

@@ -12,7 +12,7 @@ from firmsim.errors import InputError, unknown_name
 from firmsim.report.charts import chart_modules
 from firmsim.report.style import Chart, finish, styled
 from firmsim.results import Result
-from firmsim.storage import load
+from firmsim.storage.loading import load
 from firmsim.storage.record import build_record
 
 

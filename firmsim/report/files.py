@@ -4,8 +4,8 @@ from pathlib import Path
 
 from firmsim.report.drawing import figures, with_sector
 from firmsim.report.page import render_page
-from firmsim.storage import load
 from firmsim.storage.folder import amending
+from firmsim.storage.loading import load
 from firmsim.storage.saving import REPORT
 
 

@@ -13,7 +13,7 @@ from firmsim.simulation.population import Target
 from firmsim.world import World
 
 if TYPE_CHECKING:
-    from firmsim.equilibrium import Equilibrium
+    from firmsim.equilibrium.result import Equilibrium
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

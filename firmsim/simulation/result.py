@@ -18,7 +18,7 @@ from firmsim.simulation.options import whole_number
 from firmsim.simulation.population import Population
 
 if TYPE_CHECKING:
-    from firmsim.equilibrium import Equilibrium
+    from firmsim.equilibrium.result import Equilibrium
 
 MOST_ROWS_IN_MEMORY = 50_000_000
 _WEIGHTED = "weighted: sum or average with the weight column, never without"

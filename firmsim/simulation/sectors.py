@@ -20,7 +20,7 @@ from firmsim.simulation.population import Population
 from firmsim.world import ONE_SECTOR
 
 if TYPE_CHECKING:
-    from firmsim.equilibrium import Equilibrium
+    from firmsim.equilibrium.result import Equilibrium
 
 
 @dataclass(frozen=True, eq=False)

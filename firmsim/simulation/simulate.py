@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 import firmsim
-from firmsim.equilibrium import Equilibrium
+from firmsim.equilibrium.result import Equilibrium
 from firmsim.errors import InputError
 from firmsim.models.base import Model, require_choice, require_number
 from firmsim.moments.observed import beside_model, observe_beside, require_labour_share

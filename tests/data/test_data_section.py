@@ -9,7 +9,7 @@ from support.tables import CLEAN, assert_clean, assert_says, clean_frame
 
 from firmsim import read_world
 from firmsim.config.data import DataSection
-from firmsim.data import describe
+from firmsim.data.description import describe
 from firmsim.data.examples import french_sellers, synthetic_world
 
 

@@ -21,7 +21,8 @@ from support.tables import (
 )
 
 from firmsim import FirmsimWarning, read_world
-from firmsim.data import limits, read_table
+from firmsim.data import limits
+from firmsim.data.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::firmsim.errors.FirmsimWarning")
 

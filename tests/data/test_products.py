@@ -6,7 +6,9 @@ import pytest
 from support.tables import assert_says, noted, refusal, table
 
 from firmsim import FirmsimWarning, read_world
-from firmsim.data import Inputs, body, formats, read_table
+from firmsim.data import body, formats
+from firmsim.data.inputs import Inputs
+from firmsim.data.table import read_table
 from firmsim.runtime import display
 
 pytestmark = pytest.mark.filterwarnings("error::firmsim.errors.FirmsimWarning")

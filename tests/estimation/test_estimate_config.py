@@ -4,7 +4,7 @@ from pydantic import ValidationError
 from support import known_worlds as known
 
 import firmsim as fs
-from firmsim.config import Config
+from firmsim.config.document import Config
 from firmsim.config.estimate import EstimateSection
 
 ECONOMY = known.Economy.random(np.random.default_rng(1), 10)

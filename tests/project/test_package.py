@@ -9,7 +9,7 @@ from support.commands import ROOT
 
 import firmsim as fs
 from firmsim.cli.commands import app
-from firmsim.config import Config
+from firmsim.config.document import Config
 from firmsim.validator import group_names
 
 REFERENCE = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")

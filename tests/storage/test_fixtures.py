@@ -8,7 +8,7 @@ import pytest
 from support.commands import firmsim
 
 import firmsim as fs
-from firmsim.config import read_config
+from firmsim.config.document import read_config
 from firmsim.runtime.checkpoint import read_checkpoint
 from firmsim.storage.formats import FORMAT_VERSION
 

@@ -12,7 +12,8 @@ from support.windows import Windows
 
 import firmsim as fs
 from firmsim.cli.running import carry_out
-from firmsim.config import jobs, read_config
+from firmsim.config import jobs
+from firmsim.config.document import read_config
 from firmsim.storage.folder import require_writable
 
 PATIENCE_SECONDS = 60  # reached only if a test is failing

@@ -4,7 +4,8 @@ import warnings
 from contextlib import contextmanager
 
 from firmsim import FirmsimWarning
-from firmsim.config import Config, jobs
+from firmsim.config import jobs
+from firmsim.config.document import Config
 from firmsim.config.side_files import load_inputs
 
 

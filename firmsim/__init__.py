@@ -18,7 +18,7 @@ _HOME = {
     "read_world": "firmsim.data.reading",
     "read_sellers": "firmsim.data.sellers",
     "load_dataset": "firmsim.data.inputs",
-    "load_table": "firmsim.data.datasets",
+    "load_table": "firmsim.data.datasets.loading",
     "read_firms": "firmsim.data.firm_tables",
     "read_moments": "firmsim.data.firm_tables",
     "Armington": "firmsim.models.armington",

@@ -33,7 +33,7 @@ class Check:
 
 def dataset(name: str, *, year: int | None = None) -> World:
     """A named data set from the cache. Validation never downloads by itself."""
-    from firmsim.data.datasets import is_cached
+    from firmsim.data.datasets.loading import is_cached
     from firmsim.data.inputs import load_dataset
 
     if not is_cached(name):

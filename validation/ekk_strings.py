@@ -9,7 +9,7 @@ from scipy.special import ndtr
 import firmsim as fs
 from firmsim.arrays import Floats
 from firmsim.checks import Check
-from firmsim.data.examples import french_sellers
+from firmsim.data.datasets.examples import french_sellers
 from firmsim.moments.definitions import independent_strings
 
 EXPORTERS = 34_035

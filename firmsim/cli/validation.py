@@ -37,7 +37,7 @@ def run_validation(groups: Sequence[str], out: Path | None, *, download: bool) -
 
 
 def _download_absent_data() -> None:
-    from firmsim.data.datasets import DATASETS, is_cached, load_table
+    from firmsim.data.datasets.loading import DATASETS, is_cached, load_table
 
     for name in DATASETS:
         if not is_cached(name):

@@ -128,7 +128,7 @@ class ShockSection(ReadingKeys):
             warn(message)
 
     def _named_table(self, name: str) -> Any:
-        from firmsim.data.datasets import load_table
+        from firmsim.data.datasets.loading import load_table
 
         dataset, _, table = name.partition("/")
         if not table or self.file is not None:

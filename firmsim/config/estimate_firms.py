@@ -114,7 +114,7 @@ class EKKSection(_EKKMomentsSection):
     def _arguments(
         self, options: dict[str, Any], inputs: "Inputs", resources: dict[str, Any]
     ) -> dict[str, Any]:
-        from firmsim.data.datasets import dataset_named
+        from firmsim.data.datasets.loading import dataset_named
         from firmsim.data.firm_tables import moments_beside
         from firmsim.estimation.ekk_reading import moments_file
 

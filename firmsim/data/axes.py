@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmsim.arrays import Bools, Floats
-from firmsim.data import labels, limits
-from firmsim.data.kinds import COUNTRY_COLUMNS, SECTOR_COLUMNS
-from firmsim.data.messages import caveat, listed, quoted
-from firmsim.data.tidy import Table
+from firmsim.data.reader import labels, limits
+from firmsim.data.reader.kinds import COUNTRY_COLUMNS, SECTOR_COLUMNS
+from firmsim.data.reader.messages import caveat, listed, quoted
+from firmsim.data.reader.tidy import Table
 from firmsim.errors import InputError
 from firmsim.world import ONE_SECTOR
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from firmsim.arrays import Floats
 from firmsim.data.axes import Axes
-from firmsim.data.messages import caveat, counted, listed, quoted
-from firmsim.data.tidy import Table
+from firmsim.data.reader.messages import caveat, counted, listed, quoted
+from firmsim.data.reader.tidy import Table
 from firmsim.errors import InputError
 
 # A domestic flow below this part of output less exports is taken for re-imports.

@@ -10,8 +10,8 @@ from firmsim.data.domestic import (
     note_home_shares,
     refuse_reimports,
 )
-from firmsim.data.messages import caveat, counted, quoted
-from firmsim.data.tidy import Table
+from firmsim.data.reader.messages import caveat, counted, quoted
+from firmsim.data.reader.tidy import Table
 
 
 def flow_arrays(

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from firmsim.data.messages import caveat
-from firmsim.data.numbers import times
-from firmsim.data.tidy import Table
-from firmsim.data.units import LOCAL_CURRENCY, Unit
+from firmsim.data.reader.messages import caveat
+from firmsim.data.reader.numbers import times
+from firmsim.data.reader.tidy import Table
+from firmsim.data.reader.units import LOCAL_CURRENCY, Unit
 from firmsim.errors import InputError
 
 

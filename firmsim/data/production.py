@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats
-from firmsim.data import labels, limits
 from firmsim.data.axes import Axes
-from firmsim.data.messages import listed, quoted
-from firmsim.data.tidy import Table
+from firmsim.data.reader import labels, limits
+from firmsim.data.reader.messages import listed, quoted
+from firmsim.data.reader.tidy import Table
 from firmsim.errors import InputError
 from firmsim.world import SHARE_TOLERANCE
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmsim.data import labels, limits
-from firmsim.data.kinds import AXES, COUNTRY_COLUMNS, SECTOR_COLUMNS
-from firmsim.data.messages import caveat, counted, listed, quoted
-from firmsim.data.options import Options
-from firmsim.data.products import refuse_nested
-from firmsim.data.tidy import Table
-from firmsim.data.units import LOCAL_CURRENCY
+from firmsim.data.reader import labels, limits
+from firmsim.data.reader.kinds import AXES, COUNTRY_COLUMNS, SECTOR_COLUMNS
+from firmsim.data.reader.messages import caveat, counted, listed, quoted
+from firmsim.data.reader.options import Options
+from firmsim.data.reader.products import refuse_nested
+from firmsim.data.reader.tidy import Table
+from firmsim.data.reader.units import LOCAL_CURRENCY
 from firmsim.errors import InputError
 
 _SALES_BY_SECTOR = ("flows", "sellers", "firms", "output")

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from firmsim.data import labels
-from firmsim.data.kinds import AXES, SIDE_FILES
-from firmsim.data.messages import caveat
-from firmsim.data.options import ANY_AXIS, PER_TABLE, by_axis, column_named, table_named
-from firmsim.data.tidy import Table
+from firmsim.data.reader import labels
+from firmsim.data.reader.kinds import AXES, SIDE_FILES
+from firmsim.data.reader.messages import caveat
+from firmsim.data.reader.options import ANY_AXIS, PER_TABLE, by_axis, column_named, table_named
+from firmsim.data.reader.tidy import Table
 from firmsim.errors import InputError, unknown_name
 
 # What each option needs. Without it these change no number, so the result stands.

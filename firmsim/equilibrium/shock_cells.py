@@ -167,7 +167,7 @@ class Selection:
 
 
 def _remedy_for_unknown(name: str, unknown: list[str]) -> str:
-    from firmsim.data.labels import is_total
+    from firmsim.data.reader.labels import is_total
 
     drop = ", ".join(f'"{label}"' for label in unknown)
     remedy = f"To leave out the rows of labels that the data lack, give the shock drop = [{drop}]."

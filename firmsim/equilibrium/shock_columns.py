@@ -7,13 +7,13 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from firmsim.data import sources
-from firmsim.data.cells import Cells, as_mask, as_text
-from firmsim.data.formats import Source, read_cells, source_path
-from firmsim.data.header import Matcher, fold, unit_of
-from firmsim.data.kinds import KINDS, Kind
-from firmsim.data.messages import quoted
-from firmsim.data.options import Options, options_for, side_file_options
+from firmsim.data.reader.cells import Cells, as_mask, as_text
+from firmsim.data.reader.formats import sources
+from firmsim.data.reader.formats.opening import Source, read_cells, source_path
+from firmsim.data.reader.kinds import KINDS, Kind
+from firmsim.data.reader.layout.header import Matcher, fold, unit_of
+from firmsim.data.reader.messages import quoted
+from firmsim.data.reader.options import Options, options_for, side_file_options
 from firmsim.equilibrium.shock_cells import LABELS
 from firmsim.errors import InputError
 

@@ -152,8 +152,8 @@ def read_sample(
 ) -> pd.DataFrame:
     """A table of productivities. `data_options` are those of [data] in a config."""
     from firmsim.data.firm_tables import refuse_unused, with_origin
-    from firmsim.data.kinds import Kind
-    from firmsim.data.table import read_table
+    from firmsim.data.reader.kinds import Kind
+    from firmsim.data.reader.table import read_table
 
     refuse_unused("productivities", options)
     numbers = ("productivity", "weight")

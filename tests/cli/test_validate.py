@@ -64,7 +64,7 @@ def test_download_asks_only_for_what_is_absent(group, monkeypatch):
         raise fs.InputError(f"cannot fetch {name}")
 
     group(lambda: [Check("theta", 1.0, 1.0, 0.1, "A paper")])
-    monkeypatch.setattr("firmsim.data.datasets.is_cached", lambda name: name != "oecd1990")
+    monkeypatch.setattr("firmsim.data.datasets.loading.is_cached", lambda name: name != "oecd1990")
     monkeypatch.setattr("firmsim.data.load_table", offline)
     assert firmsim("validate", "--download").err == "Warning: cannot fetch oecd1990\n"
 

@@ -9,8 +9,8 @@ from support.tables import CLEAN, assert_clean, assert_says, clean_frame
 
 from firmsim import read_world
 from firmsim.config.data import DataSection
+from firmsim.data.datasets.examples import french_sellers, synthetic_world
 from firmsim.data.description import describe
-from firmsim.data.examples import french_sellers, synthetic_world
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 from support.tables import assert_says, refusal
 
 from firmsim import load_dataset, read_world
-from firmsim.data.datasets import is_cached, load_table
+from firmsim.data.datasets.loading import is_cached, load_table
 
 LABELS = ("exporter", "importer", "country", "input", "sector", "good")
 PRINTED = 1e-8  # the tables have at least nine significant digits

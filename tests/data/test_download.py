@@ -16,8 +16,8 @@ import pytest
 from support.tables import CLEAN, assert_clean, assert_says, refusal
 
 from firmsim import load_dataset, load_table
-from firmsim.data import catalogue, download
-from firmsim.data.datasets import is_cached
+from firmsim.data.datasets import catalogue, download
+from firmsim.data.datasets.loading import is_cached
 
 CONTENT = CLEAN.encode()
 TOY = catalogue.Dataset(

@@ -21,8 +21,8 @@ from support.tables import (
 )
 
 from firmsim import FirmsimWarning, read_world
-from firmsim.data import limits
-from firmsim.data.table import read_table
+from firmsim.data.reader import limits
+from firmsim.data.reader.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::firmsim.errors.FirmsimWarning")
 

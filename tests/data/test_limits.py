@@ -11,7 +11,7 @@ import pytest
 from support.tables import CLEAN, HEADER, assert_says, clean_frame, refusal
 
 from firmsim import read_world
-from firmsim.data import limits
+from firmsim.data.reader import limits
 
 
 def autarkies(countries, sectors=1):

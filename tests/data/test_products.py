@@ -6,9 +6,10 @@ import pytest
 from support.tables import assert_says, noted, refusal, table
 
 from firmsim import FirmsimWarning, read_world
-from firmsim.data import body, formats
 from firmsim.data.inputs import Inputs
-from firmsim.data.table import read_table
+from firmsim.data.reader.formats import opening as formats
+from firmsim.data.reader.layout import body
+from firmsim.data.reader.table import read_table
 from firmsim.runtime import display
 
 pytestmark = pytest.mark.filterwarnings("error::firmsim.errors.FirmsimWarning")

@@ -5,7 +5,7 @@ import pytest
 from support.tables import assert_says, refusal
 
 from firmsim import Sellers, World, read_world
-from firmsim.data.examples import french_sellers, synthetic_world
+from firmsim.data.datasets.examples import french_sellers, synthetic_world
 
 SOUND = {
     "countries": ["B", "A"],

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import firmsim as fs
-from firmsim.data.datasets import load_table
+from firmsim.data.datasets.loading import load_table
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import pytest
 from support.populations import FRENCH, MODELS, pick, random_world
 
 import firmsim as fs
-from firmsim.data.examples import french_sellers
+from firmsim.data.datasets.examples import french_sellers
 
 HOME, LABOUR = "C1", 0.4
 

@@ -8,7 +8,7 @@ from scipy import integrate
 from support.populations import MODELS, pick, random_world
 
 import firmsim as fs
-from firmsim.data.examples import french_sellers
+from firmsim.data.datasets.examples import french_sellers
 
 
 def assert_within_chance(rows, truth):

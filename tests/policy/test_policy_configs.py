@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from support.commands import firmsim, write_config
 
 import firmsim as fs
-from firmsim.data.examples import synthetic_world
+from firmsim.data.datasets.examples import synthetic_world
 from firmsim.estimation.remarks import Remarks
 from firmsim.estimation.result import make_estimate
 

@@ -6,7 +6,7 @@ import pytest
 from support.populations import FRENCH, MODELS, pick, population, random_world
 
 import firmsim as fs
-from firmsim.data.examples import french_sellers, synthetic_world
+from firmsim.data.datasets.examples import french_sellers, synthetic_world
 from firmsim.simulation.ratios import RatioSums
 from firmsim.simulation.run import Run
 from firmsim.simulation.sectors import Sector

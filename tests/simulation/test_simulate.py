@@ -5,7 +5,7 @@ import pytest
 from support.populations import MODELS, pick, random_world
 
 import firmsim as fs
-from firmsim.data.examples import french_sellers
+from firmsim.data.datasets.examples import french_sellers
 from firmsim.runtime import Checkpoint
 from firmsim.simulation import run
 

@@ -1,0 +1,1 @@
+"""The named data sets: where each comes from, and its cache."""

@@ -1,0 +1,1 @@
+"""Where a table's header and rows are among a file's cells."""

@@ -1,0 +1,94 @@
+"""A table's rows in pieces, so that a file larger than memory can be filtered or summed."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from firmsim.arrays import Ints
+from firmsim.data.reader import columns
+from firmsim.data.reader.cells import Cells, as_text, is_blank
+from firmsim.data.reader.layout.body import Body, data_rows, gather, in_pieces
+from firmsim.data.reader.layout.direction import flow_column
+from firmsim.data.reader.layout.header import Matcher
+from firmsim.data.reader.layout.matrix import unpivot
+
+
+@dataclass
+class Piece:
+    """Consecutive rows of data, and where each of our columns is in them."""
+
+    cells: Cells
+    body: Body
+    positions: dict[str, int]
+    flow_at: int | None  # the column that says if a row is an export or an import
+    notes: list[str]
+    _labels: dict[str, pd.Categorical] = field(default_factory=dict)
+
+    def labels(self, name: str) -> pd.Categorical:
+        if name not in self._labels:
+            at = self.positions[name]
+            value_labels = {} if self.cells.matrix else self.cells.value_labels.get(at, {})
+            self._labels[name] = columns.label_column(self.body, at, value_labels, self.notes)
+        return self._labels[name]
+
+    def years(self) -> Ints:
+        return np.asarray(columns.year_column(self.body, self.positions["year"]))
+
+
+@dataclass
+class Survey:
+    """What must be known of a whole table before any piece of it can be read."""
+
+    name: str = ""
+    header: list[str] = field(default_factory=list)
+    positions: dict[str, int] = field(default_factory=dict)
+    flow_at: int | None = None
+    rows: int = 0
+    filled: set[int] = field(default_factory=set)  # the columns that hold anything
+    labels: dict[str, dict[str, None]] = field(default_factory=dict)  # by column, in order
+    flow_words: dict[str, None] = field(default_factory=dict)
+
+    def labels_in(self, *names: str) -> list[str]:
+        found = (label for name in names for label in self.labels.get(name, ()))
+        return list(dict.fromkeys(filter(None, found)))
+
+
+def pieces_of(cells: Cells, matcher: Matcher, notes: list[str], *, whole: bool) -> Iterator[Piece]:
+    """The rows of data: in one piece if `whole`, or else in pieces of bounded size."""
+    if cells.matrix:
+        body = unpivot(cells, matcher.options.direction, notes)
+        yield Piece(cells, body, {name: at for at, name in enumerate(body.header)}, None, notes)
+        return
+    flow_at = flow_column(cells.header, matcher)
+    positions = matcher.positions(cells.name, cells.header, skip=flow_at)
+    bodies = [(gather(cells, positions, notes), True)] if whole else in_pieces(cells)
+    header = None
+    for rows, last in bodies:
+        body = data_rows(rows, matcher.kind, positions, notes, header=header, last=last)
+        header = body.header  # with any row of units
+        if cells.spare:
+            columns.refuse_spill(body)
+        yield Piece(cells, body, positions, flow_at, notes)
+
+
+def survey_of(pieces: Iterable[Piece], label_columns: tuple[str, ...]) -> Survey:
+    survey = Survey()
+    for piece in pieces:
+        body = piece.body
+        survey.name = body.name
+        survey.header = body.header
+        survey.positions = piece.positions
+        survey.flow_at = piece.flow_at
+        survey.rows += len(body.rows)
+        for at, column in enumerate(body.columns):
+            if at not in survey.filled and not is_blank(column).all():
+                survey.filled.add(at)
+        for name in filter(piece.positions.__contains__, label_columns):
+            survey.labels.setdefault(name, {}).update(dict.fromkeys(piece.labels(name).categories))
+        if piece.flow_at is not None:
+            words = pc.unique(as_text(body.columns[piece.flow_at]))
+            survey.flow_words.update(dict.fromkeys(words.to_pylist()))
+    return survey

@@ -9,10 +9,10 @@ from firmsim.config.document import Config, build_config, read_config
 from firmsim.config.side_files import load_inputs
 from firmsim.data.description import describe, describe_panel
 from firmsim.data.inputs import Inputs
-from firmsim.equilibrium.demand import StoneGeary
-from firmsim.equilibrium.economy import calibrate
-from firmsim.equilibrium.production import Production
-from firmsim.equilibrium.shocks import Shock
+from firmsim.equilibrium.economy.calibration import calibrate
+from firmsim.equilibrium.economy.demand import StoneGeary
+from firmsim.equilibrium.economy.production import Production
+from firmsim.equilibrium.shocks.base import Shock
 from firmsim.errors import InputError
 from firmsim.models.armington import Armington
 from firmsim.world import World

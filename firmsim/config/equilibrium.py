@@ -9,7 +9,7 @@ from firmsim.runtime import warn
 
 if TYPE_CHECKING:
     from firmsim.config.document import Config
-    from firmsim.equilibrium.shocks import Shock
+    from firmsim.equilibrium.shocks.base import Shock
     from firmsim.world import World
 
 ByLabel = float | dict[str, float]
@@ -57,8 +57,8 @@ class EquilibriumSection(Section):
 
     def options(self) -> dict[str, Any]:
         """Keyword arguments for `solve`."""
-        from firmsim.equilibrium.demand import StoneGeary
-        from firmsim.equilibrium.production import Production
+        from firmsim.equilibrium.economy.demand import StoneGeary
+        from firmsim.equilibrium.economy.production import Production
 
         nests = [(nest.factors, nest.elasticity) for nest in self.production.nests]
         production: dict[str, Any] = dict(self.production) | {"nests": nests}
@@ -78,8 +78,8 @@ class AggregateSection(ReadingKeys):
 
     def apply(self, world: "World", data: ReadingKeys | None = None) -> "World":
         """`aggregate`, with what [data] says of these tables."""
-        from firmsim.equilibrium.aggregation import merge
-        from firmsim.equilibrium.groupings import read_groupings
+        from firmsim.equilibrium.economy.aggregation import merge
+        from firmsim.equilibrium.economy.groupings import read_groupings
         from firmsim.runtime.guard import guarded
 
         if not self.model_dump(exclude_none=True):
@@ -105,7 +105,7 @@ class ShockSection(ReadingKeys):
 
     def build(self, data: ReadingKeys | None = None) -> "Shock":
         """The shock, whose file is read with what [data] says of it."""
-        from firmsim.equilibrium.instruments import INSTRUMENTS, SHOCK_OPTIONS
+        from firmsim.equilibrium.shocks.instruments import INSTRUMENTS, SHOCK_OPTIONS
 
         for key in self.reading_options():
             if key not in SHOCK_OPTIONS:
@@ -143,7 +143,7 @@ class ShockSection(ReadingKeys):
 
 def warn_of_idle_options(config: "Config") -> None:
     """[data] may address an option to the shocks' files, or to the groups', that none can use."""
-    from firmsim.equilibrium.groupings import MAPPING_OPTIONS
+    from firmsim.equilibrium.economy.groupings import MAPPING_OPTIONS
 
     instruments = {entry.instrument for entry in config.shock if entry.file is not None}
     users = {

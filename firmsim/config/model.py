@@ -27,7 +27,7 @@ class ModelSection(Section):
 
     def build(self, world: "World") -> dict[str, "Model"]:
         """A model for each sector."""
-        from firmsim.equilibrium.specification import sector_models
+        from firmsim.equilibrium.economy.specification import sector_models
 
         return sector_models(
             world, sectors=self.sectors, data_parameters=self.data_parameters, **self._keys()

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from firmsim.arrays import Floats, frozen, ratio
-from firmsim.equilibrium.equations import VESTIGE, Point
-from firmsim.equilibrium.labels import listed_cells
+from firmsim.equilibrium.economy.labels import listed_cells
+from firmsim.equilibrium.solver.equations import VESTIGE, Point
 from firmsim.equilibrium.state import State
 from firmsim.models.base import Model
 from firmsim.world import World

@@ -11,10 +11,10 @@ import pandas as pd
 from numpy.polynomial import legendre
 
 from firmsim.arrays import Floats
-from firmsim.equilibrium.entry import is_equilibrium
-from firmsim.equilibrium.equations import Entry, Point, evaluate
-from firmsim.equilibrium.newton import Effort, newton
-from firmsim.equilibrium.path import Path
+from firmsim.equilibrium.solver.entry import is_equilibrium
+from firmsim.equilibrium.solver.equations import Entry, Point, evaluate
+from firmsim.equilibrium.solver.newton import Effort, newton
+from firmsim.equilibrium.solver.path import Path
 from firmsim.equilibrium.tables import real_spending
 from firmsim.equilibrium.welfare import CHANNELS, Motion, log_welfare_per_money, money_rates
 from firmsim.errors import ConvergenceError

@@ -8,13 +8,13 @@ import pandas as pd
 
 from firmsim.equilibrium import margins, tables
 from firmsim.equilibrium.autarky import gains_table
-from firmsim.equilibrium.demand import StoneGeary
-from firmsim.equilibrium.equations import Point
+from firmsim.equilibrium.economy.demand import StoneGeary
+from firmsim.equilibrium.economy.labels import listed
+from firmsim.equilibrium.economy.production import Production
 from firmsim.equilibrium.integration import welfare_table
-from firmsim.equilibrium.labels import listed
-from firmsim.equilibrium.path import Path
-from firmsim.equilibrium.production import Production
-from firmsim.equilibrium.shocks import Shock
+from firmsim.equilibrium.shocks.base import Shock
+from firmsim.equilibrium.solver.equations import Point
+from firmsim.equilibrium.solver.path import Path
 from firmsim.equilibrium.state import State
 from firmsim.errors import ConvergenceError
 from firmsim.models.base import Model

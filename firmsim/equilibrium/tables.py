@@ -7,7 +7,7 @@ import pandas as pd
 
 from firmsim.arrays import Floats
 from firmsim.equilibrium.baseline import sellers_ratio
-from firmsim.equilibrium.equations import Point
+from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.state import State
 from firmsim.models.base import Model
 from firmsim.world import World

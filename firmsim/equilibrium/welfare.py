@@ -6,9 +6,9 @@ import numpy as np
 
 from firmsim.arrays import Floats, ratio
 from firmsim.equilibrium.baseline import log_fixed_cost
-from firmsim.equilibrium.economy import border_payments
-from firmsim.equilibrium.equations import Point
-from firmsim.equilibrium.path import Path
+from firmsim.equilibrium.economy.calibration import border_payments
+from firmsim.equilibrium.solver.equations import Point
+from firmsim.equilibrium.solver.path import Path
 
 CHANNELS = (
     "terms_of_trade",

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from firmsim.arrays import Bools, Floats, ratio
-from firmsim.equilibrium.labels import listed
+from firmsim.equilibrium.economy.labels import listed
 from firmsim.errors import ConvergenceError, InputError
 from firmsim.firm_equilibrium.industry import (
     BATCHES,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmsim.arrays import Bools, Floats
-from firmsim.equilibrium.conditions import Conditions
+from firmsim.equilibrium.economy.conditions import Conditions
 from firmsim.firm_equilibrium.industry import Barriers, Industry
 from firmsim.models.base import HeterogeneousModel
 from firmsim.world import World

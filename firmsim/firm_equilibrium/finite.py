@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats, ratio
-from firmsim.equilibrium.accounts import read_accounts
-from firmsim.equilibrium.demand import StoneGeary
+from firmsim.equilibrium.economy.accounts import read_accounts
+from firmsim.equilibrium.economy.demand import StoneGeary
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.sellers import seller_counts
 from firmsim.errors import InputError

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.equilibrium.labels import listed
-from firmsim.equilibrium.shocks import Shock
+from firmsim.equilibrium.economy.labels import listed
+from firmsim.equilibrium.shocks.base import Shock
 from firmsim.equilibrium.tables import gains_range, percent_changes
 from firmsim.errors import InputError
 from firmsim.firm_equilibrium.tables import mean_elasticity

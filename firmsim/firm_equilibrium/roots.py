@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmsim.arrays import Floats
-from firmsim.equilibrium.conditions import Conditions
+from firmsim.equilibrium.economy.conditions import Conditions
 from firmsim.errors import ConvergenceError
 from firmsim.firm_equilibrium.equations import MASS, WAGE, Markets, Point, Scenario
 from firmsim.firm_equilibrium.industry import Barriers, Draws

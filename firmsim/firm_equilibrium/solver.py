@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from firmsim.equilibrium.demand import StoneGeary
-from firmsim.equilibrium.economy import calibrate
-from firmsim.equilibrium.labels import listed
-from firmsim.equilibrium.production import Production
+from firmsim.equilibrium.economy.calibration import calibrate
+from firmsim.equilibrium.economy.demand import StoneGeary
+from firmsim.equilibrium.economy.labels import listed
+from firmsim.equilibrium.economy.production import Production
+from firmsim.equilibrium.economy.specification import models_by_sector
 from firmsim.equilibrium.result import warned
-from firmsim.equilibrium.shocks import Shock, apply_shocks
-from firmsim.equilibrium.solver import solve_quietly
-from firmsim.equilibrium.specification import models_by_sector
+from firmsim.equilibrium.shocks.base import Shock, apply_shocks
+from firmsim.equilibrium.solve import solve_quietly
 from firmsim.errors import InputError
 from firmsim.firm_equilibrium import competition, selection
 from firmsim.firm_equilibrium.distributions import Distribution

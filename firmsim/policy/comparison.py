@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmsim.equilibrium.labels import as_tuple, listed
+from firmsim.equilibrium.economy.labels import as_tuple, listed
 from firmsim.equilibrium.result import Equilibrium
-from firmsim.equilibrium.shocks import Shock
+from firmsim.equilibrium.shocks.base import Shock
 from firmsim.errors import ConvergenceError, FirmsimError, InputError
 from firmsim.models import build_model, model_keys
 from firmsim.models.base import Model, require_choice

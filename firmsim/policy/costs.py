@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats, ratio
-from firmsim.equilibrium.labels import listed_cells
+from firmsim.equilibrium.economy.labels import listed_cells
+from firmsim.equilibrium.economy.specification import models_by_sector
 from firmsim.equilibrium.sellers import seller_counts
-from firmsim.equilibrium.specification import models_by_sector
 from firmsim.errors import InputError
 from firmsim.models.base import Model, require_number
 from firmsim.models.melitz import SelectionModel

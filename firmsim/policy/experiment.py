@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from firmsim.equilibrium.instruments import Deficit, FixedCost, Tariff
+from firmsim.equilibrium.economy.specification import models_by_sector
 from firmsim.equilibrium.result import Equilibrium
-from firmsim.equilibrium.shocks import Shock
-from firmsim.equilibrium.solver import solve_quietly
-from firmsim.equilibrium.specification import models_by_sector
+from firmsim.equilibrium.shocks.base import Shock
+from firmsim.equilibrium.shocks.instruments import Deficit, FixedCost, Tariff
+from firmsim.equilibrium.solve import solve_quietly
 from firmsim.errors import ConvergenceError, InputError
 from firmsim.models.base import Model
 from firmsim.policy.search import Search

@@ -11,9 +11,9 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.equilibrium.labels import Labels, listed
+from firmsim.equilibrium.economy.labels import Labels, listed
 from firmsim.equilibrium.result import Equilibrium
-from firmsim.equilibrium.shocks import Shock
+from firmsim.equilibrium.shocks.base import Shock
 from firmsim.errors import ConvergenceError, InputError
 from firmsim.models.base import Model, require_number
 from firmsim.policy import points as designs

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats, ratio
-from firmsim.equilibrium.accounts import read_accounts
+from firmsim.equilibrium.economy.accounts import read_accounts
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.tables import SHOWN
 

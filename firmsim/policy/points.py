@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.equilibrium.labels import listed
+from firmsim.equilibrium.economy.labels import listed
 from firmsim.errors import InputError
 from firmsim.policy.parameters import Parameters, Values
 from firmsim.results import Result

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.equilibrium.instruments import Tariff
 from firmsim.equilibrium.result import Equilibrium
-from firmsim.equilibrium.shocks import Shock
+from firmsim.equilibrium.shocks.base import Shock
+from firmsim.equilibrium.shocks.instruments import Tariff
 from firmsim.models.base import Model
 from firmsim.policy.experiment import Experiment, percent, size_name, size_of
 from firmsim.policy.study import Findings, Study, warn

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from firmsim.arrays import Bools
-from firmsim.equilibrium.labels import Labels, as_tuple, listed, selected
+from firmsim.equilibrium.economy.labels import Labels, as_tuple, listed, selected
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.errors import InputError
 from firmsim.models.base import require_choice, require_number

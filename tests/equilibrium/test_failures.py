@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 from support.random_worlds import linked, one_sector
 
 import firmsim as fs
-from firmsim.equilibrium import newton
-from firmsim.equilibrium.equations import Entry
-from firmsim.equilibrium.solver import solve_quietly
-from firmsim.equilibrium.stability import profit_response
+from firmsim.equilibrium.solve import solve_quietly
+from firmsim.equilibrium.solver import newton
+from firmsim.equilibrium.solver.equations import Entry
+from firmsim.equilibrium.solver.stability import profit_response
 
 EK = fs.EK(theta=4)
 UNBALANCED = one_sector([[8, 3], [1, 8]])

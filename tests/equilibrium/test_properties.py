@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from support.random_worlds import hard_case, linked, one_sector, sparse_balanced
 
 import firmsim as fs
-from firmsim.equilibrium.equations import evaluate
-from firmsim.equilibrium.jacobian import Jacobian
+from firmsim.equilibrium.solver.equations import evaluate
+from firmsim.equilibrium.solver.jacobian import Jacobian
 
 MODELS = [
     fs.Armington(sigma=4),

@@ -9,8 +9,8 @@ from support.random_worlds import linked, one_sector
 
 import firmsim as fs
 from firmsim.equilibrium import integration
-from firmsim.equilibrium.newton import Effort
 from firmsim.equilibrium.sellers import seller_counts
+from firmsim.equilibrium.solver.newton import Effort
 from firmsim.models.log_utility import LogUtility
 
 SHOCKS = [fs.Iceberg(0.9), fs.Tariff(0.3), fs.Productivity(1.03, country="c1"), fs.Deficit(0.5)]

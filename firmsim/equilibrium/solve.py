@@ -14,17 +14,17 @@ from firmsim.equilibrium.baseline import (
     state_at,
     world_at,
 )
-from firmsim.equilibrium.demand import StoneGeary
-from firmsim.equilibrium.diagnostics import convergence_row
-from firmsim.equilibrium.economy import Economy, calibrate
-from firmsim.equilibrium.equations import Point
-from firmsim.equilibrium.newton import Effort
-from firmsim.equilibrium.path import Path
-from firmsim.equilibrium.production import Production
+from firmsim.equilibrium.economy.calibration import Economy, calibrate
+from firmsim.equilibrium.economy.demand import StoneGeary
+from firmsim.equilibrium.economy.production import Production
+from firmsim.equilibrium.economy.specification import models_by_sector
 from firmsim.equilibrium.result import Equilibrium, warned
-from firmsim.equilibrium.shocks import Shock, apply_shocks
-from firmsim.equilibrium.specification import models_by_sector
-from firmsim.equilibrium.stability import uniqueness_caveats
+from firmsim.equilibrium.shocks.base import Shock, apply_shocks
+from firmsim.equilibrium.solver.diagnostics import convergence_row
+from firmsim.equilibrium.solver.equations import Point
+from firmsim.equilibrium.solver.newton import Effort
+from firmsim.equilibrium.solver.path import Path
+from firmsim.equilibrium.solver.stability import uniqueness_caveats
 from firmsim.errors import InputError
 from firmsim.models.base import Model, require_choice
 from firmsim.world import World

@@ -14,8 +14,8 @@ from firmsim.data.reader.layout.header import unit_of
 from firmsim.data.reader.messages import addressed_to, listed
 from firmsim.data.reader.options import options_for
 from firmsim.data.reader.table import read_table
-from firmsim.equilibrium.shock_cells import LABELS
-from firmsim.equilibrium.shock_columns import (
+from firmsim.equilibrium.shocks.cells import LABELS
+from firmsim.equilibrium.shocks.columns import (
     HAVE_LEVELS,
     SIZES,
     Header,

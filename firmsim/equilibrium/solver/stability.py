@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from firmsim.arrays import Floats
-from firmsim.equilibrium.economy import Economy
-from firmsim.equilibrium.equations import Entry, Point, evaluate
-from firmsim.equilibrium.jacobian import Jacobian
-from firmsim.equilibrium.price_loop import loop_remedy, strongest_loop
+from firmsim.equilibrium.economy.calibration import Economy
+from firmsim.equilibrium.solver.equations import Entry, Point, evaluate
+from firmsim.equilibrium.solver.jacobian import Jacobian
+from firmsim.equilibrium.solver.price_loop import loop_remedy, strongest_loop
 
 LARGEST = 3000  # unknowns: the test needs the whole Jacobian
 NEUTRAL = 1e-6  # a tiny industry's entry hardly moves its own profit, either way

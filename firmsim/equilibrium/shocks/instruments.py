@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Bools, Floats
-from firmsim.equilibrium.conditions import Conditions
-from firmsim.equilibrium.economy import Economy
-from firmsim.equilibrium.labels import Labels, as_tuple
-from firmsim.equilibrium.members import Members
-from firmsim.equilibrium.shock_cells import LABELS, Selection
+from firmsim.equilibrium.economy.calibration import Economy
+from firmsim.equilibrium.economy.conditions import Conditions
+from firmsim.equilibrium.economy.labels import Labels, as_tuple
+from firmsim.equilibrium.economy.members import Members
+from firmsim.equilibrium.shocks.cells import LABELS, Selection
 from firmsim.errors import InputError
 from firmsim.models.base import require_choice, require_number
 from firmsim.printing import for_output
@@ -147,7 +147,7 @@ class Shock(ABC):
 
     def _read(self, options: Mapping[str, Any]) -> pd.DataFrame:
         """Read at once, so that the shock does not change if its file does."""
-        from firmsim.equilibrium.shock_tables import read_shock_table
+        from firmsim.equilibrium.shocks.tables import read_shock_table
 
         assert self.file is not None
         table = read_shock_table(self.file, self.instrument, options, self._data_options)
@@ -289,7 +289,7 @@ class Deficit(Shock):
         require_number(f"The deficit shock's {amount}", lowest)
 
     def _table(self, members: Members) -> pd.DataFrame | None:
-        from firmsim.equilibrium.shock_tables import deficits_in
+        from firmsim.equilibrium.shocks.tables import deficits_in
 
         table = super()._table(members)
         return None if table is None else deficits_in(table, members.unit)

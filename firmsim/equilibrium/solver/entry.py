@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from firmsim.arrays import Bools, Floats
-from firmsim.equilibrium.equations import Entry, Point, Problem
-from firmsim.equilibrium.newton import TOLERANCE, Effort, newton
+from firmsim.equilibrium.solver.equations import Entry, Point, Problem
+from firmsim.equilibrium.solver.newton import TOLERANCE, Effort, newton
 
 SLACK = 1e-9  # how far a closed industry's profit may exceed its entry cost
 REMNANT = 1e-6  # the share of its firms below which an industry that makes losses is closed

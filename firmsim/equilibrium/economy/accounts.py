@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmsim.arrays import Bools, Floats, ratio
-from firmsim.equilibrium.labels import listed, listed_cells
-from firmsim.equilibrium.structure import Structure
+from firmsim.equilibrium.economy.labels import listed, listed_cells
+from firmsim.equilibrium.economy.structure import Structure
 from firmsim.errors import InputError
 from firmsim.world import World
 

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from firmsim.arrays import Bools, Floats, ratio
-from firmsim.equilibrium.accounts import read_accounts, require_value_added
-from firmsim.equilibrium.conditions import Conditions
-from firmsim.equilibrium.demand import Preferences, StoneGeary
-from firmsim.equilibrium.factors import FactorMarkets, factor_mix, require_determinate
-from firmsim.equilibrium.members import Members
-from firmsim.equilibrium.production import Production, Technology
-from firmsim.equilibrium.structure import Structure
+from firmsim.equilibrium.economy.accounts import read_accounts, require_value_added
+from firmsim.equilibrium.economy.conditions import Conditions
+from firmsim.equilibrium.economy.demand import Preferences, StoneGeary
+from firmsim.equilibrium.economy.factors import FactorMarkets, factor_mix, require_determinate
+from firmsim.equilibrium.economy.members import Members
+from firmsim.equilibrium.economy.production import Production, Technology
+from firmsim.equilibrium.economy.structure import Structure
 from firmsim.errors import InputError
 from firmsim.models.base import Model
 from firmsim.world import World

@@ -3,7 +3,7 @@
 import numpy as np
 
 from firmsim.arrays import Floats, ratio
-from firmsim.equilibrium.equations import Point
+from firmsim.equilibrium.solver.equations import Point
 
 
 def _inverse(values: Floats) -> Floats:

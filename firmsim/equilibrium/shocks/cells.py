@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Bools, Floats
-from firmsim.equilibrium.labels import listed
-from firmsim.equilibrium.members import Axis
+from firmsim.equilibrium.economy.labels import listed
+from firmsim.equilibrium.economy.members import Axis
 from firmsim.errors import InputError, unknown_name
 
 LABELS = ("exporter", "importer", "sector", "country")

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from firmsim.arrays import Floats, ratio
-from firmsim.equilibrium.accounts import read_accounts
-from firmsim.equilibrium.groupings import Grouping, Groupings, read_groupings
-from firmsim.equilibrium.labels import listed
-from firmsim.equilibrium.members import Members, MergedWorld
+from firmsim.equilibrium.economy.accounts import read_accounts
+from firmsim.equilibrium.economy.groupings import Grouping, Groupings, read_groupings
+from firmsim.equilibrium.economy.labels import listed
+from firmsim.equilibrium.economy.members import Members, MergedWorld
 from firmsim.world import World
 
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from firmsim.arrays import Floats
-from firmsim.equilibrium.conditions import Conditions
-from firmsim.equilibrium.economy import Economy, border_payments
-from firmsim.equilibrium.equations import Point
-from firmsim.equilibrium.newton import Effort
-from firmsim.equilibrium.price_loop import loop_remedy, strongest_loop
+from firmsim.equilibrium.economy.calibration import Economy, border_payments
+from firmsim.equilibrium.economy.conditions import Conditions
+from firmsim.equilibrium.solver.equations import Point
+from firmsim.equilibrium.solver.newton import Effort
+from firmsim.equilibrium.solver.price_loop import loop_remedy, strongest_loop
 from firmsim.errors import ConvergenceError
 
 _DEFICIT_REMEDY = 'Try deficits = "remove", a smaller deficit, or a smaller shock.'

@@ -14,7 +14,7 @@ from firmsim.data.reader.kinds import KINDS, Kind
 from firmsim.data.reader.layout.header import Matcher, fold, unit_of
 from firmsim.data.reader.messages import quoted
 from firmsim.data.reader.options import Options, options_for, side_file_options
-from firmsim.equilibrium.shock_cells import LABELS
+from firmsim.equilibrium.shocks.cells import LABELS
 from firmsim.errors import InputError
 
 SIZES = ("tariff", "deficit", "factor", "value")  # the keys of `columns` that can name a shock

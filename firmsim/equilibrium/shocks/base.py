@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from firmsim.arrays import Bools, Floats
-from firmsim.equilibrium.conditions import Conditions
-from firmsim.equilibrium.economy import Economy
-from firmsim.equilibrium.instruments import Deficit, LinkShock, Shock, Tariff
-from firmsim.equilibrium.labels import listed
-from firmsim.equilibrium.members import Members
+from firmsim.equilibrium.economy.calibration import Economy
+from firmsim.equilibrium.economy.conditions import Conditions
+from firmsim.equilibrium.economy.labels import listed
+from firmsim.equilibrium.economy.members import Members
+from firmsim.equilibrium.shocks.instruments import Deficit, LinkShock, Shock, Tariff
 from firmsim.errors import InputError
 
 __all__ = ["Shock", "apply_shocks"]

@@ -6,7 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmsim.arrays import Floats, Ints, ratio
-from firmsim.equilibrium.labels import ByLabel, as_tuple, by_label, copied, each_value, selected
+from firmsim.equilibrium.economy.labels import (
+    ByLabel,
+    as_tuple,
+    by_label,
+    copied,
+    each_value,
+    selected,
+)
 from firmsim.errors import InputError
 from firmsim.models.base import require_number
 from firmsim.world import World

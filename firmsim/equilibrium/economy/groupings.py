@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from firmsim.equilibrium.labels import as_tuple
+from firmsim.equilibrium.economy.labels import as_tuple
 from firmsim.errors import InputError, unknown_name
 from firmsim.runtime import warn
 from firmsim.spelling import normalised

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmsim.arrays import Floats, Ints, ratio
-from firmsim.equilibrium.labels import listed, listed_cells
-from firmsim.equilibrium.production import Production, Technology, chosen_factors
+from firmsim.equilibrium.economy.labels import listed, listed_cells
+from firmsim.equilibrium.economy.production import Production, Technology, chosen_factors
 from firmsim.errors import InputError
 from firmsim.world import World
 

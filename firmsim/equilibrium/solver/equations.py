@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from firmsim.arrays import Bools, Floats
-from firmsim.equilibrium.conditions import Conditions
-from firmsim.equilibrium.economy import Economy, border_payments
-from firmsim.equilibrium.production import Costs
+from firmsim.equilibrium.economy.calibration import Economy, border_payments
+from firmsim.equilibrium.economy.conditions import Conditions
+from firmsim.equilibrium.economy.production import Costs
 
 # A market whose only buyers have closed keeps this share of its size, so that its log exists.
 VESTIGE = 1e-30

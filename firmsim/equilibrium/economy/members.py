@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from firmsim.arrays import Bools, Floats, Ints, ratio
-from firmsim.equilibrium.conditions import Conditions
-from firmsim.equilibrium.structure import Structure
+from firmsim.equilibrium.economy.conditions import Conditions
+from firmsim.equilibrium.economy.structure import Structure
 from firmsim.world import World
 
 

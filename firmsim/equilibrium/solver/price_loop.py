@@ -7,7 +7,7 @@ price of inputs again. If that loop gains, the equations still solve, with every
 import numpy as np
 
 from firmsim.arrays import Floats
-from firmsim.equilibrium.equations import Point
+from firmsim.equilibrium.solver.equations import Point
 
 MOST_ROUNDS = 300
 

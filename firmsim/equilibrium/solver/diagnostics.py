@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from firmsim.equilibrium.equations import Point
-from firmsim.equilibrium.failure import market_name
-from firmsim.equilibrium.newton import Effort
+from firmsim.equilibrium.solver.equations import Point
+from firmsim.equilibrium.solver.failure import market_name
+from firmsim.equilibrium.solver.newton import Effort
 
 
 def convergence_row(scenario: str, point: Point, effort: Effort) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Mapping
 from typing import Any
 
-from firmsim.equilibrium.labels import listed
+from firmsim.equilibrium.economy.labels import listed
 from firmsim.errors import InputError, unknown_name
 from firmsim.models import KINDS, build_model, model_keys
 from firmsim.models.base import Model

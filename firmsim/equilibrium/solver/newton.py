@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmsim.arrays import Floats
-from firmsim.equilibrium.equations import Point, Problem, evaluate
-from firmsim.equilibrium.jacobian import Jacobian
+from firmsim.equilibrium.solver.equations import Point, Problem, evaluate
+from firmsim.equilibrium.solver.jacobian import Jacobian
 
 TOLERANCE = 1e-11
 MOST_ITERATIONS = 14

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmsim.arrays import Floats
-from firmsim.equilibrium.conditions import Conditions
-from firmsim.equilibrium.economy import Economy
-from firmsim.equilibrium.entry import is_equilibrium, settle
-from firmsim.equilibrium.equations import Entry, Point, Problem, evaluate
-from firmsim.equilibrium.failure import failure, left_to_spend, require_financeable
-from firmsim.equilibrium.newton import Effort, newton
+from firmsim.equilibrium.economy.calibration import Economy
+from firmsim.equilibrium.economy.conditions import Conditions
+from firmsim.equilibrium.solver.entry import is_equilibrium, settle
+from firmsim.equilibrium.solver.equations import Entry, Point, Problem, evaluate
+from firmsim.equilibrium.solver.failure import failure, left_to_spend, require_financeable
+from firmsim.equilibrium.solver.newton import Effort, newton
 
 SHORTEST_STRETCH = 1e-5
 SETTLE_BELOW = 0.13  # a stretch this short that still fails has a corner in it

@@ -1,0 +1,1 @@
+"""What is calibrated: accounts, technology, tastes and each sector's market structure."""

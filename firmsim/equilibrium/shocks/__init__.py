@@ -1,0 +1,1 @@
+"""What a counterfactual changes, by label or from a table."""

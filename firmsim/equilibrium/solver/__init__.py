@@ -1,0 +1,1 @@
+"""The equations in changes, their slopes, Newton's method and continuation."""

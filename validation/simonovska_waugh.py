@@ -6,11 +6,11 @@ import numpy as np
 
 import firmsim as fs
 from firmsim.checks import Check, dataset
-from firmsim.estimation.cross_section import cross_section
-from firmsim.estimation.links import read_links
-from firmsim.estimation.price_survey import Survey, expected_uncorrected
-from firmsim.estimation.remarks import Remarks
-from firmsim.estimation.source_effects import CostEquation
+from firmsim.estimation.core.remarks import Remarks
+from firmsim.estimation.links.cross_section import cross_section
+from firmsim.estimation.links.source_effects import CostEquation
+from firmsim.estimation.links.table import read_links
+from firmsim.estimation.price_gaps.survey import Survey, expected_uncorrected
 
 THETA, TOLERANCE = 8.28, 0.15
 TABLE_3 = {

@@ -11,7 +11,7 @@ from firmsim.errors import InputError
 if TYPE_CHECKING:
     from firmsim.config.document import Config
     from firmsim.data.inputs import Inputs
-    from firmsim.estimation.result import Estimate
+    from firmsim.estimation.core.result import Estimate
 
 Names = str | tuple[str, ...] | None
 

@@ -116,7 +116,7 @@ class EKKSection(_EKKMomentsSection):
     ) -> dict[str, Any]:
         from firmsim.data.datasets.loading import dataset_named
         from firmsim.data.firm_tables import moments_beside
-        from firmsim.estimation.ekk_reading import moments_file
+        from firmsim.estimation.ekk.reading import moments_file
 
         if inputs.firms is not None:
             self._require_home(options)

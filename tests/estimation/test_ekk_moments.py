@@ -6,13 +6,13 @@ from scipy import stats
 from support.whole_firms import FRENCH, HEAVY, LOOSE, ekk_firms, french_markets
 
 import firmsim as fs
-from firmsim.estimation import ekk_integrals
-from firmsim.estimation.ekk_draws import DrawnFirms
-from firmsim.estimation.ekk_model import ModelMoments, _given_at_least, model_at
-from firmsim.estimation.ekk_reading import read_targets
-from firmsim.estimation.ekk_search import _from_ridge, _to_ridge
-from firmsim.estimation.ekk_weights import model_covariance
-from firmsim.estimation.remarks import Remarks
+from firmsim.estimation.core.remarks import Remarks
+from firmsim.estimation.ekk import integrals as ekk_integrals
+from firmsim.estimation.ekk.draws import DrawnFirms
+from firmsim.estimation.ekk.model import ModelMoments, _given_at_least, model_at
+from firmsim.estimation.ekk.reading import read_targets
+from firmsim.estimation.ekk.search import _from_ridge, _to_ridge
+from firmsim.estimation.ekk.weights import model_covariance
 
 NEAR_MELITZ = FRENCH | {"sigma_alpha": 0.3, "lambda": 30.0}
 

@@ -11,7 +11,7 @@ from support.commands import firmsim, write_config
 from support.whole_firms import FRENCH, HEAVY, ekk_firms, french_markets
 
 import firmsim as fs
-from firmsim.estimation.ekk_disclosure import publishable_strings
+from firmsim.estimation.ekk.disclosure import publishable_strings
 
 ONLY_SIGMA_ETA = {name: value for name, value in HEAVY.items() if name != "sigma_eta"}
 

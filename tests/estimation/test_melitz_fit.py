@@ -4,7 +4,7 @@ import pytest
 from support import known_worlds as known
 
 import firmsim as fs
-from firmsim.estimation import melitz_fit
+from firmsim.estimation.melitz import fit as melitz_fit
 
 
 def world(theta=4.75, sigma=3.8, elasticity=0.27, count=9, **options):

@@ -9,7 +9,7 @@ from scipy.stats import norm
 from support import known_worlds as known
 
 import firmsim as fs
-from firmsim.estimation import fixed_effects
+from firmsim.estimation.gravity import fixed_effects
 
 pytestmark = pytest.mark.filterwarnings("error::firmsim.FirmsimWarning")
 

@@ -4,7 +4,7 @@ import pytest
 from support import known_worlds as known
 
 import firmsim as fs
-from firmsim.estimation.gap_statistics import price_gaps
+from firmsim.estimation.price_gaps.statistics import price_gaps
 
 ECONOMY = known.Economy.random(np.random.default_rng(1), 12)
 

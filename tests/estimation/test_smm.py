@@ -7,10 +7,10 @@ import pytest
 from scipy.optimize import least_squares
 
 from firmsim import ConvergenceError, FirmsimWarning, InputError
-from firmsim.estimation.bootstrap import run_bootstrap
-from firmsim.estimation.parameters import Parameter
-from firmsim.estimation.remarks import Remarks
-from firmsim.estimation.smm import MomentProblem, moment_table, weighting_root
+from firmsim.estimation.core.bootstrap import run_bootstrap
+from firmsim.estimation.core.parameters import Parameter
+from firmsim.estimation.core.remarks import Remarks
+from firmsim.estimation.core.smm import MomentProblem, moment_table, weighting_root
 
 DRAWS = np.random.default_rng(1).standard_normal(4000)
 EDGES = np.array([0.5, 1.0, 2.0, 3.0, 5.0])

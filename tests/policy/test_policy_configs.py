@@ -5,8 +5,8 @@ from support.commands import firmsim, write_config
 
 import firmsim as fs
 from firmsim.data.datasets.examples import synthetic_world
-from firmsim.estimation.remarks import Remarks
-from firmsim.estimation.result import make_estimate
+from firmsim.estimation.core.remarks import Remarks
+from firmsim.estimation.core.result import make_estimate
 
 SIZED = """
 [data]

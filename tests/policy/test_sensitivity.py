@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from support.random_worlds import linked, one_sector
 
 import firmsim as fs
-from firmsim.estimation.remarks import Remarks
-from firmsim.estimation.result import make_estimate
+from firmsim.estimation.core.remarks import Remarks
+from firmsim.estimation.core.result import make_estimate
 from firmsim.policy import intervals
 
 MELITZ = fs.Melitz(theta=6.2, sigma=5, entry="fixed")

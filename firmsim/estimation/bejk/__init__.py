@@ -1,0 +1,1 @@
+"""Bernard, Eaton, Jensen and Kortum's parameters, from exporters' advantages."""

@@ -1,0 +1,1 @@
+"""What estimators share: parameters, the method of moments, the bootstrap and the result."""

@@ -1,0 +1,76 @@
+"""Bootstrap draws, in parallel, with the same result on any number of threads or workers."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmsim import runtime
+from firmsim.errors import ConvergenceError, InputError
+from firmsim.estimation.core.parameters import require_count
+from firmsim.estimation.core.remarks import Remarks
+
+# One draw's estimates from that draw's own generator. Picklable, for a cluster.
+Replicate = Callable[[np.random.Generator], Mapping[str, float]]
+
+_BOOTSTRAP_KEY = 1_000_003  # keeps draws apart from an estimator's own streams
+
+
+def stream(seed: int, *key: int) -> np.random.Generator:
+    """An independent generator for each key."""
+    entropy = require_count("seed", seed, at_least=0)
+    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=key))
+
+
+def require_draws(bootstrap: object) -> int:
+    """Check `bootstrap` before a long fit, not after."""
+    draws = require_count("bootstrap", bootstrap, at_least=0)
+    if draws == 1:
+        raise InputError("One bootstrap draw has no spread. Give 0 for none, or many, such as 100.")
+    return draws
+
+
+def warn_of_idle_seed(seed: int, draws: int, remarks: Remarks) -> None:
+    """For a method in which only the bootstrap is random, and whose default seed is 1."""
+    if require_count("seed", seed, at_least=0) != 1 and not draws:
+        remarks.warn("seed was not used: nothing is drawn unless bootstrap is set.")
+
+
+def run_bootstrap(
+    replicate: Replicate,
+    draws: int,
+    *,
+    seed: int,
+    remarks: Remarks,
+    threads: int | None = None,
+    scheduler: Any = None,
+) -> pd.DataFrame:
+    """One row for each draw that converged. Failed draws are counted and reported."""
+    draws = require_draws(draws)
+    if draws == 0:
+        return pd.DataFrame()
+    attempt = partial(_attempt, replicate, require_count("seed", seed, at_least=0))
+    rows, failures = [], []
+    with runtime.progress("Bootstrap", draws) as advance:
+        for row in runtime.ordered_map(attempt, range(draws), threads=threads, scheduler=scheduler):
+            if isinstance(row, str):
+                failures.append(row)
+            else:
+                rows.append(row)
+            advance(1)
+    if failures:
+        count = f"{len(failures)} of {draws} bootstrap draws failed"
+        if len(rows) <= max(1, draws / 2):
+            raise ConvergenceError(f"{count}, so the estimate is fragile. The first: {failures[0]}")
+        remarks.drop("bootstrap draws", len(failures), "did not converge")
+        remarks.warn(f"{count}, so the standard errors may be too small. The first: {failures[0]}")
+    return pd.DataFrame(rows)
+
+
+def _attempt(replicate: Replicate, seed: int, draw: int) -> dict[str, float] | str:
+    try:
+        return dict(replicate(stream(seed, _BOOTSTRAP_KEY, draw)))
+    except ConvergenceError as error:
+        return str(error)

@@ -1,0 +1,1 @@
+"""Eaton, Kortum and Kramarz's parameters, from firms' sales by market."""

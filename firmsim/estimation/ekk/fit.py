@@ -1,0 +1,132 @@
+"""From EKK's cells to estimates: a rough pass from several starts, weights, and a final search."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmsim import runtime
+from firmsim.arrays import Floats
+from firmsim.estimation.core.parameters import Space
+from firmsim.estimation.core.smm import MomentProblem, moment_table, weighting_root
+from firmsim.estimation.ekk.draws import DrawnFirms
+from firmsim.estimation.ekk.model import PARAMETERS, ModelMoments, model_at
+from firmsim.estimation.ekk.search import descend
+from firmsim.estimation.ekk.weights import Metric, model_covariance, rough_variances
+
+_ROUNDS, _SETTLED = 6, 0.01  # in squared weighted gaps: a tenth of a standard error
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit:
+    model: ModelMoments
+    space: Space
+    metric: Metric
+    std_errors: Floats  # of the matched moments
+    values: dict[str, float]
+    convergence: dict[str, Any]
+
+    @property
+    def gap(self) -> Floats:
+        return self.model(self.values) - self.model.matched(self.model.data)
+
+    def loss(self, gap: Floats) -> float:
+        return float(np.sum((self.metric.root @ gap) ** 2))
+
+    def search(self, data: Floats) -> dict[str, float]:
+        """The estimates that other matched moments would give."""
+        return descend(self.model, data, self.metric.root, self.space, self.values)
+
+    def moment_fit(self) -> pd.DataFrame:
+        model, log_scales = self.model, self.metric.log_scales(self.gap)
+        fitted, errors = (
+            model.natural(model(self.values) + log_scales),
+            self.std_errors * model.data,
+        )
+        sellers = np.append(model.sellers, np.nan)[model.cells.market]
+        table = moment_table(model.cells.labels(), model.data, fitted, errors)
+        return table.assign(scale=np.exp(log_scales), sellers=sellers)
+
+    def searched(self) -> "Fit":
+        return replace(self, values=self.search(self.model.matched(self.model.data)))
+
+
+def first_fit(
+    model: ModelMoments,
+    space: Space,
+    *,
+    start: Mapping[str, float],
+    starts: int,
+    weighting: str,
+    fitted_scales: bool,
+) -> Fit:
+    """The fit to the moments of infinitely many firms."""
+    design, data = model.cells.scale_design() * fitted_scales, model.matched(model.data)
+    errors = np.sqrt(rough_variances(model.cells, model.data))
+    metric = Metric(1 / errors, design)
+    rough = MomentProblem(
+        replace(model, rough=True), data, PARAMETERS, fixed=space.fixed, root=metric.root,
+        step=0.1, tolerance=0.05,
+    ).fit(start, starts=starts, strict=False)  # fmt: skip
+    first = Fit(
+        model=model,
+        space=space,
+        metric=metric,
+        std_errors=errors,
+        values=rough.values,
+        convergence={"first_pass": {"estimates": rough.free, **rough.convergence}},
+    ).searched()  # to the end, so that the weights do not depend on where the search began
+    fit = _reweighted(first, weighting, design)
+    second = replace(first, values=fit.values)
+    if second.loss(second.gap) < first.loss(first.gap):  # the weights came from a local minimum
+        return _reweighted(second.searched(), weighting, design)
+    return fit
+
+
+def _reweighted(fit: Fit, weighting: str, design: Floats) -> Fit:
+    covariance = model_covariance(fit.model, model_at(fit.values))
+    metric = Metric(weighting_root(weighting, covariance), design)
+    return replace(fit, metric=metric, std_errors=np.sqrt(np.diag(covariance))).searched()
+
+
+def simulation_noise(
+    model: ModelMoments, values: Mapping[str, float], draws: int, seed: int, threads: int | None
+) -> Floats:
+    """The matched moments of simulated firms, less those of infinitely many."""
+    drawn = DrawnFirms(model.cells, model.sellers, model_at(values), seed).values(draws, threads)
+    return model.as_published(drawn) - replace(model, noise=0.0)(values)
+
+
+def on_simulated_firms(fit: Fit, draws: int, seed: int, threads: int | None) -> Fit:
+    """The fit to the moments of `draws` firms, the same ones at every trial.
+
+    Their counts are step functions, and along the ridge the steps swamp the true slope: a search
+    on their slopes stalls, and its bootstrap stalls too. So the firms give each trial's moments,
+    and quadrature gives the slopes that lead to the next.
+    """
+    moves: list[float] = []
+    with runtime.progress("Simulating firms", None) as advance:
+        while len(moves) < _ROUNDS and (not moves or moves[-1] > _SETTLED):
+            noise = simulation_noise(fit.model, fit.values, draws, seed, threads)
+            before = replace(fit, model=replace(fit.model, noise=noise))
+            fit = before.searched()
+            moves.append(fit.loss(fit.gap - before.gap))
+            advance()
+    return replace(fit, convergence=fit.convergence | {"moves_by_simulation": moves})
+
+
+def confirmed(fit: Fit) -> Fit:
+    """The fit, if it passes the probes of the shared core."""
+    # Low on the ridge, the probes would take a small λ for a failure. The bootstrap judges it.
+    held = {"lambda": fit.values["lambda"]} if fit.values["lambda"] < 1 else {}
+    if all(parameter.name in held for parameter in fit.space.free):
+        return fit
+    problem = MomentProblem(
+        fit.model, fit.model.matched(fit.model.data), PARAMETERS, fixed=fit.space.fixed | held,
+        root=fit.metric.root, step=0.01,
+    )  # fmt: skip
+    checked = problem.fit(fit.values)
+    evaluations = {"evaluations": checked.convergence["evaluations"]}
+    return replace(fit, values=checked.values, convergence=fit.convergence | evaluations)

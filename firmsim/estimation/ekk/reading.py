@@ -1,0 +1,231 @@
+"""A table of moments, ours or a user's, as the cells to match and their values."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmsim.arrays import Floats
+from firmsim.data.firm_tables import moments_beside, options_go_to
+from firmsim.data.sellers import read_sellers
+from firmsim.errors import InputError, unknown_name
+from firmsim.estimation.core.parameters import require_count
+from firmsim.estimation.core.remarks import Remarks, listed
+from firmsim.estimation.ekk.cells import (
+    HOME_SALES,
+    INTENSITY,
+    MEAN_MARKETS,
+    MIN_COUNT,
+    SETS,
+    STRING,
+    TABLE_FORMAT,
+    Cells,
+    markets_of,
+)
+from firmsim.estimation.ekk.table import checked_percentiles, one_sector, window_for
+from firmsim.moments.sums import HomeMarkets
+from firmsim.results import Result
+from firmsim.runtime.files import expanded
+from firmsim.sellers import Sellers
+from firmsim.spelling import normalised
+
+_ABOUT_THE_TABLE = ("format_version", "min_count", "sellers")
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    cells: Cells
+    values: Floats
+    credit: str
+    checksums: dict[str, str]
+
+
+def read_targets(
+    source: Any,
+    sellers: Any,
+    *,
+    home: str | None,
+    sector: str | None,
+    moments: Sequence[str] | None,
+    percentiles: Sequence[float] | None,
+    min_count: int | None,
+    remarks: Remarks,
+) -> Targets:
+    table = _read(source)
+    checksums = dict(table.attrs.get("checksums", {}))
+    for note in table.attrs["notes"]:
+        remarks.note(note)
+    table = one_sector(table, sector, "table of moments")
+    if sellers is not None and not isinstance(sellers, Sellers):
+        with options_go_to("read_sellers"):
+            sellers = read_sellers(sellers)
+    at = _markets(table, sellers, normalised(home))
+    own_count = _own_min_count(table)
+    _compare_sellers(table, at, remarks)
+    if min_count is None:
+        min_count = own_count or MIN_COUNT
+    min_count = max(require_count("min_count", min_count, at_least=1), own_count or 1)
+    table = _located(_chosen(table, moments, remarks), at)
+    table = _thick(_at_percentiles(table, percentiles), at, min_count, remarks)
+    cells = Cells(
+        at=at,
+        kind=table["kind"].to_numpy(np.int64),
+        market=table["place"].to_numpy(np.int64),
+        group=table["number"].to_numpy(float),
+        min_count=min_count,
+        window=window_for(own_count) if own_count else 1,
+    )
+    credit = sellers.credit if sellers else ""
+    checksums |= sellers.checksums if sellers else {}
+    return Targets(cells, table["value"].to_numpy(float), credit, checksums)
+
+
+def moments_file(source: Any) -> Any:
+    """A folder of saved results stands for its table of moments."""
+    if isinstance(source, str | os.PathLike) and expanded(Path(source)).is_dir():
+        return Path(source) / "ekk_moments.csv"
+    return source
+
+
+def _read(source: Any) -> pd.DataFrame:
+    source = moments_file(source)
+    checksums = {}
+    if isinstance(source, Result):
+        checksums = source.record().get("checksums", {})
+        if (source := source.tables().get("ekk_moments")) is None:
+            raise InputError("This result has no ekk_moments. Give what ekk_moment_table returns.")
+    with options_go_to("read_moments"):
+        table = moments_beside(source, {}, None)
+        if "year" in table and table["year"].nunique() > 1:
+            raise InputError(
+                "The table of moments has several years. Choose one, as in year = "
+                f"{table['year'].max()}."
+            )
+    table.attrs["checksums"] = checksums | table.attrs["checksums"]
+    if "scenario" in table:
+        table = table[table["scenario"] == "baseline"]
+    keys = table.reindex(columns=["market", "group"]).astype(object).fillna("")
+    return table.assign(**keys).dropna(subset="value")
+
+
+def _own_min_count(table: pd.DataFrame) -> int | None:
+    """The minimum count with which firmsim made the table, or None for a table of other origin."""
+    about = dict(zip(table["moment"], table["value"], strict=True))
+    if about.get("format_version", TABLE_FORMAT) != TABLE_FORMAT:
+        raise InputError(
+            f"The table of moments has format {about['format_version']:g}, and this firmsim reads "
+            f"format {TABLE_FORMAT}. Upgrade firmsim."
+        )
+    if "min_count" not in about:
+        return None
+    return require_count("The table's min_count", about["min_count"], at_least=1)
+
+
+def _markets(table: pd.DataFrame, sellers: Sellers | None, home: str | None) -> HomeMarkets:
+    named = {*table.get("country", ()), *([home] if home else ())}
+    if sellers is None:
+        own = table[table["moment"] == "sellers"]
+        counts = pd.Series(own["value"].to_numpy(), own["market"])
+    else:
+        counts, named = pd.Series(sellers.firms, sellers.markets), named | {sellers.exporter}
+    if len(named) > 1:
+        raise InputError(
+            f"The moments, the sellers and home name different exporters: {listed(sorted(named))}. "
+            "Give one exporter's."
+        )
+    if not named or not (counts > 0).any():
+        raise InputError(
+            "The table of moments does not say whose firms they are, or how many sell in each "
+            "market. Give sellers too: a table of exporter, importer, firms."
+        )
+    counts = counts[counts > 0].sort_index()
+    return markets_of(named.pop(), tuple(counts.index), counts.to_numpy(float))
+
+
+def _compare_sellers(table: pd.DataFrame, at: HomeMarkets, remarks: Remarks) -> None:
+    own = table[(table["moment"] == "sellers") & (table["value"] > 0)].set_index("market")["value"]
+    ratios = own / pd.Series(at.sellers, at.markets)
+    if len(own) and len(differ := ratios.index[~ratios.between(0.95, 1.05)]):
+        remarks.warn(
+            f"The sellers are not those of the table of moments in {listed(differ)}. They are used "
+            "in its place: check that both describe the same firms."
+        )
+
+
+def _chosen(table: pd.DataFrame, moments: Sequence[str] | None, remarks: Remarks) -> pd.DataFrame:
+    present = set(table["moment"])
+    if others := sorted(present - {*SETS, *_ABOUT_THE_TABLE}):
+        count = table["moment"].isin(others).sum()
+        remarks.drop("rows", count, f"moments that the estimator does not match: {listed(others)}")
+    for name in (moments := [moments] if isinstance(moments, str) else moments) or ():
+        if name not in SETS:
+            raise unknown_name("set of moments", name, SETS)
+        if name not in present:
+            raise InputError(f"The data have no {name}. Leave it out of moments.")
+    return table[table["moment"].isin(SETS if moments is None else moments)]
+
+
+def _located(table: pd.DataFrame, at: HomeMarkets) -> pd.DataFrame:
+    """The rows in one order, with the `kind`, `place` and `number` that `Cells` holds."""
+    places = [_locate(at, *row) for row in table[["moment", "market", "group"]].to_numpy()]
+    keys = pd.DataFrame(places, table.index, ["kind", "place", "number"])
+    table = table[["moment", "market", "group", "value"]].join(keys).sort_values([*keys])
+    wrong = (table["value"] < 0) | (table["value"] == 0) & (table["kind"] != STRING)
+    for problem, rows in (
+        ("is not positive", wrong),
+        ("is given twice", table.duplicated([*keys])),
+    ):
+        for moment, market, group in table.loc[rows, ["moment", "market", "group"]].to_numpy():
+            raise InputError(f"The moment {moment} {market} {group} {problem}. Correct that row.")
+    # Every seller at home has home sales, so these repeat the home market's sales percentiles.
+    return table[~(table["kind"].isin([HOME_SALES, INTENSITY]) & (table["place"] == at.home))]
+
+
+def _locate(at: HomeMarkets, moment: str, market: str, group: str) -> tuple[int, int, float]:
+    kind = SETS.index(moment)
+    if kind == STRING:
+        if group not in at.string_labels:
+            raise InputError(
+                f"The string {group!r} is not made of the most popular markets, in their order: "
+                f"{at.string_labels[-1]}. Give the sellers that the moments were made with."
+            )
+        return kind, -1, at.string_labels.index(group)
+    if market not in at.markets:
+        raise unknown_name(f"market of {moment}, which has no sellers:", market, at.markets)
+    if kind in (HOME_SALES, INTENSITY) and at.home < 0:
+        raise InputError(
+            f"{moment} needs the number of sellers at home. Add a row for {at.country!r} to the "
+            "sellers, or leave that set out of moments."
+        )
+    percentile = 0.0 if kind == MEAN_MARKETS else float(pd.to_numeric(group, errors="coerce"))
+    if kind != MEAN_MARKETS and not 1 <= percentile <= 99:
+        raise InputError(f"The group of {moment} is {group!r}. Give a percentile from 1 to 99.")
+    return kind, at.markets.index(market), percentile
+
+
+def _at_percentiles(table: pd.DataFrame, percentiles: Sequence[float] | None) -> pd.DataFrame:
+    if percentiles is None:
+        return table
+    wanted, is_other = checked_percentiles(percentiles), table["kind"] >= STRING
+    for absent in np.setdiff1d(wanted, table.loc[~is_other, "number"]):
+        raise InputError(f"The moments have no percentile {absent:g}. Leave it out of percentiles.")
+    return table[is_other | table["number"].isin(wanted)]
+
+
+def _thick(table: pd.DataFrame, at: HomeMarkets, min_count: int, remarks: Remarks) -> pd.DataFrame:
+    """The cells that rest on enough firms."""
+    kind, sellers = table["kind"], at.sellers[table["place"].to_numpy(int)]
+    beyond = sellers * np.minimum(table["number"], 100 - table["number"]) / 100
+    firms = np.select([kind == STRING, kind == MEAN_MARKETS], [table["value"], sellers], beyond)
+    enough = firms.astype(float) >= min_count - 1e-6
+    remarks.drop("cells", (~enough).sum(), f"they rest on fewer than {min_count} firms")
+    if not enough.any():
+        raise InputError(
+            f"No moment is left to match. Give cells of {', '.join(SETS)} that rest on at least "
+            f"{min_count} firms, or lower min_count."
+        )
+    return table[enough]

@@ -1,0 +1,135 @@
+"""PPML and OLS with fixed effects and clustered errors, by pyfixest."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmsim.errors import ConvergenceError, InputError
+from firmsim.estimation.core.remarks import Remarks
+from firmsim.estimation.links.regression import r_squared, report_unidentified
+from firmsim.estimation.links.table import Links
+
+_ITERATIONS = 200
+_ATTEMPTS_AT_NAMES = 100_000  # ample for the 5,040 orders of seven effects
+
+
+@dataclass(frozen=True)
+class PanelFit:
+    terms: pd.DataFrame  # estimate and std_error, by regressor
+    fit: dict[str, float]
+
+
+def require_pyfixest() -> Any:
+    try:
+        import pyfixest
+    except ImportError as error:
+        raise InputError(
+            "PPML and OLS need pyfixest. Install it with: pip install 'firmsim[gravity]'. "
+            'The estimator "ek" works without it.'
+        ) from error
+    return pyfixest
+
+
+def fit_panel(
+    links: Links,
+    terms: pd.DataFrame,
+    *,
+    poisson: bool,
+    effects: Sequence[str],
+    clusters: Sequence[str],
+    remarks: Remarks,
+) -> PanelFit:
+    if terms.columns.empty or not effects or len(clusters) not in (1, 2):
+        raise InputError("Give at least one regressor, one fixed effect, and one or two clusters.")
+    # Our own column names keep users' text out of the formula, and scaling keeps units out of
+    # pyfixest's tolerances.
+    scale = terms.abs().max().replace(0.0, 1.0)
+    frame = (terms / scale).set_axis([f"x{j}" for j in range(len(scale))], axis=1)
+    names = dict(zip(frame.columns, terms.columns, strict=True))
+    absorbed = dict(zip(_names_in_order(len(effects)), map(links.groups, effects), strict=True))
+    clustered = {f"c{j}": links.groups(name) for j, name in enumerate(clusters)}
+    frame = frame.assign(y=links.table["value"] / links.table["value"].mean(), **absorbed)
+    frame = _informative(frame.assign(**clustered), list(absorbed), poisson, remarks)
+    if frame[list(clustered)].nunique().min() < 2:
+        raise InputError("There are fewer than two clusters. Add data, or cluster by pair.")
+    formula = f"y ~ {' + '.join(names)} | {' + '.join(absorbed)}"
+    model = _run(formula, frame, {"CRV1": "+".join(clustered)}, poisson)
+    table = pd.DataFrame({"estimate": model.coef(), "std_error": model.se()}).rename(index=names)
+    residuals = model.resid()
+    if separated := len(frame) - len(residuals):
+        remarks.drop("flows", separated, "zero, and separated by the regressors")
+        remarks.warn(
+            f"Separation: the regressors predict {separated:,} zero flows perfectly, so those "
+            "were left out."
+        )
+    report_unidentified([name for name in terms if name not in table.index], remarks)
+    # pyfixest does not say which rows it kept, but their fits and residuals add up to them.
+    outcome = model.predict(type="response") + residuals if poisson else frame["y"].to_numpy()
+    fit = {"observations": len(residuals), "r_squared": r_squared(outcome, residuals)}
+    return PanelFit(table.div(scale[table.index], axis=0), fit)
+
+
+def _names_in_order(count: int) -> list[str]:
+    """Names for the fixed effects that keep their order in a set.
+
+    pyfixest puts them in one, whose order differs from one process to the next. The order in
+    which effects are swept out moves the seventh digit of a standard error.
+    """
+    for attempt in range(_ATTEMPTS_AT_NAMES):
+        names = [f"f{j}_{attempt}" for j in range(count)]
+        if list(set(names)) == names:
+            break
+    return names
+
+
+def _informative(
+    frame: pd.DataFrame, absorbed: list[str], poisson: bool, remarks: Remarks
+) -> pd.DataFrame:
+    """Leave out, and count, the rows that say nothing about the coefficients."""
+    if not poisson:
+        remarks.drop("flows", np.sum(~(frame["y"] > 0)), "zero, which has no logarithm")
+        frame = frame[frame["y"] > 0].assign(y=lambda positive: np.log(positive["y"]))
+    separated = alone = 0
+    while len(frame):
+        groups = [frame.groupby(name)["y"] for name in absorbed]
+        zero = np.any([~(group.transform("max") > 0) for group in groups], axis=0) & poisson
+        single = np.any([group.transform("size") == 1 for group in groups], axis=0) & ~zero
+        if not (zero | single).any():
+            remarks.drop("flows", separated, "zero, and separated by a fixed effect")
+            remarks.drop("flows", alone, "alone in a fixed effect")
+            return frame.reset_index(drop=True)
+        frame = frame[~(zero | single)]
+        separated, alone = separated + zero.sum(), alone + single.sum()
+    raise InputError("Nothing is identified: the fixed effects fit every flow. Use fewer of them.")
+
+
+def _run(formula: str, frame: pd.DataFrame, errors: dict[str, str], poisson: bool) -> Any:
+    pyfixest = require_pyfixest()
+    options = {"separation_check": ["ir"], "iwls_maxiter": _ITERATIONS, "iwls_tol": 1e-10}
+    estimator = pyfixest.fepois if poisson else pyfixest.feols
+    # pyfixest warns of what it drops. The caller reports that, in the user's own names.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            model = estimator(
+                formula, frame, vcov=errors, fixef_rm="none", **(options if poisson else {})
+            )
+        except (ValueError, pyfixest.errors.NonConvergenceError) as error:
+            reason = " ".join(str(error).split())
+            if "collinear" in reason:
+                raise InputError(
+                    "No regressor is identified: the fixed effects absorb them all. Add one that "
+                    "varies within the effects, or use fewer effects."
+                ) from error
+            raise ConvergenceError(f"The regression failed: {reason} Try fewer effects.") from error
+    undecided = any("maximum number of iterations" in str(item.message) for item in caught)
+    if poisson and (undecided or not model.convergence):  # it returns its last trial in silence
+        raise ConvergenceError(
+            "PPML did not converge, or could not rule out separation. Look for a regressor that "
+            "is nonzero only where flows are zero, and leave it out."
+        )
+    return model

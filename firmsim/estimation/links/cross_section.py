@@ -1,0 +1,81 @@
+"""One year and sector of flows as [market, source] arrays, for the structural estimators."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmsim.arrays import Floats
+from firmsim.errors import InputError
+from firmsim.estimation.core.remarks import Remarks, listed
+from firmsim.estimation.links.table import Links
+
+_FEWEST_COUNTRIES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class CrossSection:
+    links: Links
+    countries: tuple[str, ...]
+
+    def square(self, column: Any, absent: float = np.nan) -> Floats:
+        """A column, or several, of the links as a [market, source, ...] array."""
+        values, labels = np.asarray(column, float), pd.Index(self.countries)
+        array = np.full((len(labels), len(labels), *values.shape[1:]), absent)
+        table = self.links.table
+        array[labels.get_indexer(table["importer"]), labels.get_indexer(table["exporter"])] = values
+        return array
+
+    @property
+    def flows(self) -> Floats:
+        return self.square(self.links.table["value"], 0.0)
+
+    @property
+    def tariffs(self) -> Floats:
+        """Zero where a link that has no row has no known tariff."""
+        return self.square(self.links.table["tariff"].fillna(0.0), 0.0)
+
+    def link_table(self, **columns: Floats) -> pd.DataFrame:
+        source, market = np.indices((len(self.countries),) * 2).reshape(2, -1)
+        labels = np.array(self.countries, dtype=object)
+        table = pd.DataFrame({"exporter": labels[source], "importer": labels[market]})
+        return table.assign(**{name: array[market, source] for name, array in columns.items()})
+
+
+def cross_section(links: Links, remarks: Remarks) -> CrossSection:
+    """The countries that sell at home, export and import: others have no effect to estimate."""
+    if links.slices:
+        raise InputError(
+            f"This estimator takes one cross-section, and the flows have more than one "
+            f"{' and '.join(links.slices)}. Choose one, as in {_choice_of_slice(links)}."
+        )
+    everyone = countries = set(links.table["exporter"]) | set(links.table["importer"])
+    while (trading := _trading(links)) != countries:
+        countries = trading
+        links = links.keep(links.table[["exporter", "importer"]].isin(countries).all(axis=1))
+    if len(countries) < _FEWEST_COUNTRIES:
+        raise InputError(
+            f"Trade costs are not identified: {len(countries)} countries have domestic sales, "
+            f"exports and imports. Give at least {_FEWEST_COUNTRIES}, with their domestic sales or "
+            "with output, in [data] or in read_world."
+        )
+    if idle := sorted(everyone - countries):
+        remarks.drop("countries", len(idle), "no domestic sales, no exports or no imports")
+        remarks.warn(f"Left out for want of domestic sales, exports or imports: {listed(idle)}.")
+    links.note_absent(remarks)
+    return CrossSection(links, tuple(sorted(countries)))
+
+
+def _choice_of_slice(links: Links) -> str:
+    last = links.table.iloc[-1]
+    keys = [f"year = {last['year']}"] if "year" in links.slices else []
+    if "sector" in links.slices:
+        keys.append(f'sector = "{last["sector"]}"')
+    return " and ".join(keys)
+
+
+def _trading(links: Links) -> set[str]:
+    positive = links.table["value"] > 0
+    abroad, at_home = links.table[positive & links.foreign], links.table[positive & ~links.foreign]
+    return set(abroad["exporter"]) & set(abroad["importer"]) & set(at_home["exporter"])

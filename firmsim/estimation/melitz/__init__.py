@@ -1,0 +1,1 @@
+"""Balistreri, Hillberry and Rutherford's structural fit of the Melitz model."""

@@ -1,0 +1,1 @@
+"""Simonovska and Waugh's trade elasticity, from price gaps."""

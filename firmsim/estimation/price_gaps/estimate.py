@@ -1,0 +1,203 @@
+"""Simonovska and Waugh's (2010) trade elasticity: price gaps, corrected by simulation."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from firmsim.arrays import Floats
+from firmsim.errors import InputError
+from firmsim.estimation.core.bootstrap import require_draws, run_bootstrap, stream
+from firmsim.estimation.core.parameters import require_count
+from firmsim.estimation.core.remarks import Remarks, model_if_valid
+from firmsim.estimation.core.result import Estimate, make_estimate
+from firmsim.estimation.core.smm import WEIGHTINGS, moment_table, weighting_root
+from firmsim.estimation.links.country_tables import read_tables
+from firmsim.estimation.links.cross_section import cross_section
+from firmsim.estimation.links.source_effects import CostEquation, Geography
+from firmsim.estimation.links.table import links_of
+from firmsim.estimation.price_gaps.matching import MOMENTS, GapMethod, Replicate, line_covariance
+from firmsim.estimation.price_gaps.prices import prices_of, survey_of
+from firmsim.estimation.price_gaps.statistics import uncorrected
+from firmsim.estimation.price_gaps.survey import Survey, expected_uncorrected
+from firmsim.models import build_model
+from firmsim.models.base import Model, require_choice, require_number
+
+# What each kind's prices assume, beyond θ and σ.
+_KINDS: dict[str, dict[str, str]] = {"ek": {}, "bejk": {}, "melitz": {"fixed_costs": "destination"}}
+_BIAS_SIZES = (10, 20, 50, 100, 200, 500, 1000, 5000)
+
+
+def estimate_price_gaps(
+    data: Any,
+    *,
+    prices: Any = None,
+    covariates: Any = None,
+    sector: str | None = None,
+    kind: str = "ek",
+    sigma: float | None = None,
+    order: int = 1,
+    moments: str = "mean_gap",
+    weighting: str = "optimal",
+    measurement_error: float = 0.0,
+    varieties: int = 1,
+    distance: str = "bins",
+    effects: str = "exporter",
+    regressors: Sequence[str] | None = None,
+    simulations: int = 100,
+    start: Mapping[str, float] | None = None,
+    bootstrap: int = 100,
+    seed: int = 1,
+    threads: int | None = None,
+    scheduler: Any = None,
+    **reading: Any,
+) -> Estimate:
+    """The θ at which a survey of as many prices in the model shows the gaps of the data.
+
+    A pair's gap is the largest of its log price ratios, less their mean.
+
+    Parameters
+    ----------
+    data
+        A World, or a table of flows as a path or a DataFrame.
+    prices
+        country, good, price. By default the World's.
+    covariates
+        exporter, importer [, year, sector], distance and other columns. By default the World's,
+        or else the flows' other columns.
+    sector
+        The sector to use.
+    kind, sigma
+        The model that sets prices, "ek", "bejk" or "melitz", and its σ.
+    order
+        1 for the largest gap, or 2 for the next.
+    moments, weighting
+        "mean_gap", or "regression" for the paper's intercept and slope, which `weighting` weighs.
+    measurement_error, varieties
+        Each price is the geometric mean of `varieties` prices, each measured with a log error
+        whose standard deviation is `measurement_error`.
+    distance, effects, regressors
+        Those of the gravity equation, as in `estimate_gravity`.
+    simulations
+        Surveys at each trial of θ.
+    start
+        Where the search starts, as in {"theta": 5}.
+    bootstrap, seed
+        The number of bootstrap draws, or 0 for none, and the seed of all that is drawn.
+    threads, scheduler
+        Where the draws run. Neither changes the result.
+    **reading
+        How the tables are read: the options of `read_world`, such as `columns`, `year`, `drop`,
+        `distance_unit` and `missing`.
+
+    Returns
+    -------
+    Estimate
+        θ and its uncorrected estimators, with the tables `moment_fit`, `loss`, `bias` and
+        `trade_costs`.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> estimate = fs.estimate_price_gaps(fs.load_dataset("manufacturing2017"), bootstrap=0)
+    >>> round(estimate["theta"], 1)
+    4.2
+    """
+    if order not in (1, 2):
+        raise InputError(f"order is {order!r}. Give 1 for the largest gap, or 2 for the next.")
+    require_choice("moments", moments, list(MOMENTS))
+    require_choice("weighting", weighting, WEIGHTINGS)
+    require_number("measurement_error", measurement_error, at_least=0)
+    varieties = require_count("varieties", varieties, at_least=1)
+    simulations = require_count("simulations", simulations, at_least=1)
+    template = _template(kind, sigma)
+    bootstrap = require_draws(bootstrap)
+    remarks = Remarks()
+    if moments == "mean_gap" and weighting != "optimal":
+        remarks.warn('weighting was not used: there is one moment, unless moments = "regression".')
+    sides = {"covariates": covariates, "prices": prices}
+    tables = read_tables(data, sides, reading, remarks, needs_domestic=True)
+    links = links_of(tables, sector, remarks)
+    links.require_every_flow("price_gaps")
+    gravity: dict[str, Any] = {"distance": distance, "effects": effects, "regressors": regressors}
+    equation = CostEquation(cross_section(links, remarks), remarks=remarks, **gravity)
+    survey, log_prices = survey_of(equation, prices_of(tables), template, remarks)
+    survey = dataclasses.replace(survey, measurement_error=measurement_error, varieties=varieties)
+    shares, gaps = survey.shares(equation.log_ratios)[None], survey.gaps(log_prices[None])
+    _require_gaps(gaps[int(order) - 1], moments)
+
+    root = np.ones(1)
+    if moments == "regression":
+        covariance = line_covariance(shares[0], gaps[int(order) - 1, 0], stream(seed, 1))
+        root = weighting_root(weighting, covariance)
+    method = GapMethod(equation, survey, int(order), moments, simulations, root)
+    problem = method.problem(equation.log_ratios, gaps, stream(seed, 0))
+    fit = problem.fit(start)
+    theta = fit.values["theta"]
+    measures = {"loss": fit.loss, "pairs": int(survey.pairs.sum()), "goods": len(log_prices)}
+    draws = pd.DataFrame()
+    if bootstrap:
+        replicate = Replicate.at(method, theta, log_prices, stream(seed, 3))
+        measures["error_inflation"] = replicate.inflation[method.order - 1]
+        draws = run_bootstrap(
+            replicate, bootstrap, seed=seed, remarks=remarks, threads=threads, scheduler=scheduler
+        )
+    names, spread = MOMENTS[moments], draws.std()
+    labels, errors = pd.DataFrame({"moment": names}), spread.reindex(names).to_numpy(float)
+    if np.any(np.abs(fit.moments - problem.data) > 3 * errors):
+        remarks.warn(
+            "No theta matches both moments: one is over 3 standard errors from the data's."
+        )
+    return make_estimate(
+        "price_gaps",
+        {"theta": theta} | uncorrected(shares, gaps),
+        std_errors=spread.to_dict(),
+        bootstrap=draws.filter(["theta"]),
+        model=model_if_valid(template.to_dict() | {"theta": theta}, remarks),
+        fit=measures,
+        convergence=fit.convergence,
+        settings=gravity | {
+            "regressors": equation.names,
+            "kind": kind, "sigma": sigma, "sector": sector, "order": order, "moments": moments,
+            "weighting": weighting, "measurement_error": measurement_error, "varieties": varieties,
+            "simulations": simulations, "start": start, "bootstrap": bootstrap, "seed": seed,
+        },
+        remarks=remarks,
+        tables={
+            "moment_fit": moment_table(labels, problem.data, fit.moments, errors),
+            "loss": problem.loss_profile(fit),
+            "bias": _bias(survey, equation.geography(equation.log_ratios), theta, stream(seed, 2)),
+            "trade_costs": equation.trade_costs(theta, remarks),
+        },
+        credit=links.credit,
+        checksums=links.checksums,
+    )  # fmt: skip
+
+
+def _template(kind: str, sigma: float | None) -> Model:
+    """The model with a stand-in for θ, built first so that a bad σ fails early."""
+    require_choice("kind", kind, list(_KINDS))
+    keys = {} if sigma is None else {"sigma": sigma}
+    return build_model({"kind": kind, "theta": 1e6, **_KINDS[kind], **keys})
+
+
+def _require_gaps(gaps: Floats, moments: str) -> None:
+    if not gaps.mean() > 1e-9 or (moments == "regression" and not gaps.std() > 1e-9):
+        raise InputError(
+            "theta is not identified: the gaps are zero or all alike. Give prices whose ratios "
+            "between countries differ from good to good."
+        )
+
+
+def _bias(
+    survey: Survey, geography: Geography, theta: float, rng: np.random.Generator
+) -> pd.DataFrame:
+    """What the uncorrected estimators give on average, at this θ, by the number of prices."""
+    rows = []
+    for goods in sorted({*_BIAS_SIZES, len(survey.priced)}):
+        panels = min(max(10_000 // goods, 1), 200)
+        means = expected_uncorrected(survey, geography, theta, rng, goods=goods, panels=panels)
+        rows.append({"prices": goods} | means)
+    return pd.DataFrame(rows)

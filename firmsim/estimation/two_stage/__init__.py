@@ -1,0 +1,1 @@
+"""Akgul's elasticity of substitution, from who trades and how much."""

@@ -1,0 +1,68 @@
+"""A probit by Newton's method, on a sparse design with many dummies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.special import log_ndtr
+
+from firmsim.arrays import Bools, Floats
+from firmsim.errors import ConvergenceError
+from firmsim.estimation.links.regression import gram, inverse
+
+_ITERATIONS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Probit:
+    coefficients: Floats
+    scores: Floats  # each row's log-likelihood, differentiated by its index
+    bread: Floats  # the inverse of the observed information
+    log_likelihood: float
+    iterations: int
+
+
+def inverse_mills(index: Floats) -> Floats:
+    """φ/Φ, without underflow."""
+    return np.asarray(np.exp(-(index**2) / 2 - log_ndtr(index)) / np.sqrt(2 * np.pi))
+
+
+def predicted_perfectly(design: sparse.csr_array, outcome: Bools) -> Bools:
+    """Rows of any dummy that is on for one outcome only. Its coefficient would be infinite."""
+    on = (design != 0).astype(float)
+    one_signed = np.abs((design.sign()).sum(axis=0)) == on.sum(axis=0)
+    out = np.zeros(len(outcome), bool)
+    while True:
+        ones, zeros = (on.T @ (side & ~out) for side in (outcome, ~outcome))
+        found = (on @ (one_signed & ((ones == 0) | (zeros == 0))) > 0) & ~out
+        if not found.any():
+            return out
+        out |= found
+
+
+def fit_probit(
+    design: sparse.csr_array, outcome: Bools, weights: Floats, start: Floats | None = None
+) -> Probit:
+    sign = np.where(outcome, 1.0, -1.0)
+    coefficients = np.zeros(design.shape[1]) if start is None else start
+    for iteration in range(1, _ITERATIONS + 1):
+        margin = sign * (design @ coefficients)
+        ratio, likelihood = inverse_mills(margin), float(weights @ log_ndtr(margin))
+        try:
+            with np.errstate(divide="raise"):
+                bread = inverse(gram(design, weights * ratio * (ratio + margin)))
+        except (np.linalg.LinAlgError, FloatingPointError):
+            break
+        step = bread @ (design.T @ (weights * sign * ratio))
+        change = sign * (design @ step)
+        # The index must settle: under separation the likelihood does, while the index runs off.
+        if np.abs(change).max() < 1e-8:
+            return Probit(coefficients + step, sign * ratio, bread, likelihood, iteration)
+        length = 1.0
+        while weights @ log_ndtr(margin + length * change) < likelihood - 1e-9 and length > 1e-6:
+            length /= 2
+        coefficients = coefficients + length * step
+    raise ConvergenceError(
+        "The probit did not converge: some combination of regressors and effects predicts who "
+        "trades perfectly. Use fewer of them, or data with more zero flows."
+    )

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from firmsim.checks import Check
-from firmsim.firm_equilibrium.ideas import research
+from firmsim.distributions.ideas import research
 
 SOURCE = "Kortum's lectures"
 THETA, STOCK = 4.0, 2.0

@@ -47,7 +47,7 @@ class FirmEquilibriumSection(Section):
         return self
 
     def _distribution(self, config: "Config") -> Any:
-        from firmsim.firm_equilibrium.distributions import read_sample
+        from firmsim.distributions.sample import read_sample
 
         if self.distribution is None:
             return None

@@ -11,13 +11,13 @@ import pandas as pd
 
 from firmsim.arrays import Bools
 from firmsim.errors import InputError
+from firmsim.firms.continuum.batches import Batch
+from firmsim.firms.continuum.population import Population
 from firmsim.kernels.philox import make_key
 from firmsim.kernels.ranks import THINNING, uniforms
 from firmsim.kernels.rows import Rows
 from firmsim.moments.tables import SCENARIOS
 from firmsim.runtime import ordered_map, progress
-from firmsim.simulation.batches import Batch
-from firmsim.simulation.population import Population
 
 ROWS_IN_FRAME = 2**18  # about
 _SAMPLE_DRAWS, _MOST_SAMPLE_DRAWS = 2**21, 10**10

@@ -10,13 +10,13 @@ import numpy as np
 
 from firmsim.arrays import Floats, ratio
 from firmsim.errors import InputError, unknown_name
+from firmsim.firms.continuum.population import Population
+from firmsim.firms.sector_state import Conditions
 from firmsim.kernels.philox import make_key
 from firmsim.models.base import Model
 from firmsim.moments.outcomes import MARGINS
 from firmsim.moments.sums import HomeMarkets
 from firmsim.sellers import Sellers
-from firmsim.simulation.conditions import Conditions
-from firmsim.simulation.population import Population
 from firmsim.world import ONE_SECTOR
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class Sector:
 def _builder(model: Model) -> tuple[ModuleType, dict[str, Any]]:
     keys = model.to_dict()
     shape = {"theta": float(keys["theta"]), "sigma": float(keys.get("sigma", 1.0))}
-    return import_module(f"firmsim.simulation.{model.population}"), shape
+    return import_module(f"firmsim.firms.continuum.{model.population}"), shape
 
 
 def equilibrium_sectors(

@@ -14,9 +14,9 @@ from firmsim.moments.observed import beside_model, observe_beside, require_labou
 from firmsim.runtime import Checkpoint, fingerprint, thread_count, warn
 from firmsim.runtime.cluster import connected
 from firmsim.sellers import Sellers
+from firmsim.simulation.continuum.run import MOST_DRAWS, Run
 from firmsim.simulation.options import whole_number
 from firmsim.simulation.result import Simulation
-from firmsim.simulation.run import MOST_DRAWS, Run
 from firmsim.simulation.sectors import Sector, equilibrium_sectors, exporter_sector
 from firmsim.simulation.verdict import judge
 from firmsim.spelling import normalised
@@ -73,7 +73,7 @@ def simulate(
         sample_firms = whole_number("sample_firms", sample_firms, 1, 10**9)
     thread_count(threads)
     if _is_finite(population, replications, std_error=std_error, sample_firms=sample_firms):
-        from firmsim.firm_equilibrium.finite import simulate_finite
+        from firmsim.simulation.finite.simulate import simulate_finite
 
         if sampling == "plain":
             warn('sampling = "plain" changes nothing in a finite world. Remove it.')

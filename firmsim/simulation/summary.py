@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from firmsim.simulation.run import largest_std_error
+from firmsim.simulation.continuum.run import largest_std_error
 
 _FACTS = {
     "export_fraction": "share of firms that export",

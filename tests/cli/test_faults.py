@@ -64,7 +64,7 @@ def test_a_stopped_run_leaves_earlier_results_and_resumes_to_the_same_bits(
 
     done, drawn = read_checkpoint(state)[1], []
     monkeypatch.setattr(
-        "firmsim.simulation.run.ordered_map",
+        "firmsim.simulation.continuum.run.ordered_map",
         lambda task, chunks, **_: (drawn.append(chunk) or task(chunk) for chunk in chunks),
     )
     assert firmsim(*run).status == 0
@@ -87,7 +87,9 @@ def test_a_failed_save_keeps_the_checkpoint_of_the_finished_draws(unbroken, tmp_
         status, _, err = firmsim(*run)
     assert status == 2
     assert all(text in err for text in ("No space left on device", "resumes"))
-    monkeypatch.setattr("firmsim.simulation.run.ordered_map", lambda *_, **__: pytest.fail("drew"))
+    monkeypatch.setattr(
+        "firmsim.simulation.continuum.run.ordered_map", lambda *_, **__: pytest.fail("drew")
+    )
     assert firmsim(*run).status == 0
     assert tables(tmp_path) == tables(expected)
 

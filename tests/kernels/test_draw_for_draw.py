@@ -9,7 +9,7 @@ from support import reference_firms as reference
 from support.populations import FRENCH, MODELS, population, random_world
 
 import firmsim as fs
-from firmsim.simulation.population import Batch
+from firmsim.firms.continuum.population import Batch
 from firmsim.simulation.sectors import exporter_sector
 
 BATCH = Batch(2**33 + 13, 2**33 + 1_516, 1.0)  # neither end is on a block

@@ -13,7 +13,7 @@ from firmsim.runtime import display
 
 @pytest.mark.parametrize("seed", range(40))
 def test_batches_match_edges_listed_by_numpy(seed):
-    from firmsim.simulation.batches import Batches
+    from firmsim.firms.continuum.batches import Batches
 
     rng = np.random.default_rng(seed)
     grain = int(rng.choice([1, 6, 60]))

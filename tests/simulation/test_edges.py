@@ -8,7 +8,7 @@ import pytest
 from support.populations import FRENCH, MODELS, pick, random_world
 
 import firmsim as fs
-from firmsim.simulation.ratios import RatioSums
+from firmsim.simulation.continuum.ratios import RatioSums
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -7,8 +7,8 @@ from support.populations import FRENCH, MODELS, pick, population, random_world
 
 import firmsim as fs
 from firmsim.data.datasets.examples import french_sellers, synthetic_world
-from firmsim.simulation.ratios import RatioSums
-from firmsim.simulation.run import Run
+from firmsim.simulation.continuum.ratios import RatioSums
+from firmsim.simulation.continuum.run import Run
 from firmsim.simulation.sectors import Sector
 from firmsim.simulation.verdict import judge, p_values
 

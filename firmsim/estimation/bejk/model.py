@@ -11,12 +11,12 @@ from firmsim.errors import InputError, unknown_name
 from firmsim.estimation.core.parameters import Parameter
 from firmsim.estimation.core.remarks import listed
 from firmsim.estimation.core.simulated_firms import home_sums
+from firmsim.firms.continuum.ricardian import from_equilibrium
+from firmsim.firms.sector_state import Conditions
 from firmsim.kernels.philox import make_key
 from firmsim.models.base import require_number
 from firmsim.models.bejk import BEJK
 from firmsim.moments.definitions import all_moments
-from firmsim.simulation.conditions import Conditions
-from firmsim.simulation.ricardian import from_equilibrium
 from firmsim.world import World
 
 MOMENTS = ("size_advantage", "productivity_advantage")

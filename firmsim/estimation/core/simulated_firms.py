@@ -8,11 +8,11 @@ from firmsim import runtime
 from firmsim.arrays import Floats
 from firmsim.errors import InputError
 from firmsim.estimation.core.smm import Simulator
+from firmsim.firms.continuum.batches import Batch, Batches
+from firmsim.firms.continuum.population import ROWS_IN_BATCH, Population
 from firmsim.kernels.rows import Rows
 from firmsim.kernels.tally import add_cells
 from firmsim.moments.sums import HomeMarkets, Sums
-from firmsim.simulation.batches import Batch, Batches
-from firmsim.simulation.population import ROWS_IN_BATCH, Population
 
 FEWEST_DRAWS = 10_000
 

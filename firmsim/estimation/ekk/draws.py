@@ -10,11 +10,11 @@ from firmsim.arrays import Bools, Floats, ratio
 from firmsim.estimation.core.simulated_firms import home_rows, home_sums, large_batches
 from firmsim.estimation.ekk.cells import SALES, Cells, sellers_of
 from firmsim.estimation.ekk.sample import FirmSample
+from firmsim.firms.continuum.population import Batch, Population
 from firmsim.kernels.rows import Rows
 from firmsim.kernels.tally import FINE_BINS
 from firmsim.models.ekk import EKK
 from firmsim.moments.histograms import percentiles
-from firmsim.simulation.population import Batch, Population
 from firmsim.simulation.sectors import exporter_sector
 
 

@@ -1,0 +1,1 @@
+"""Distributions of productivity, one to a file. Each turns a firm's rank into its productivity."""

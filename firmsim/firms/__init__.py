@@ -1,0 +1,1 @@
+"""How each kind of firm is drawn, enters markets and prices. kinds.py says which can do what."""

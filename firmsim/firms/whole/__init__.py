@@ -1,0 +1,1 @@
+"""Finite worlds: whole firms of weight 1, which make their own price indices."""

@@ -1,0 +1,1 @@
+"""An equilibrium at which the drawn firms' own sales clear every market."""

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import firmsim as fs
-from firmsim.checks import DataAbsent, dataset
+from firmsim.validator.checks import DataAbsent, dataset
 
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))

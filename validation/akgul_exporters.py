@@ -11,8 +11,8 @@ from scipy.optimize import root
 
 import firmsim as fs
 from firmsim.arrays import Floats
-from firmsim.checks import Check
 from firmsim.equilibrium.result import Equilibrium
+from firmsim.validator.checks import Check
 
 SOURCE = "Akgul (2015), Table 2.2"
 SHAPE = 7.75

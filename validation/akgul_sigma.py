@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from firmsim.checks import Check
 from firmsim.estimation.two_stage.estimate import implied_parameters
+from firmsim.validator.checks import Check
 
 SOURCE = "Akgul (2015), Table 3.6"
 SHAPE = 1.79

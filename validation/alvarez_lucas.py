@@ -6,8 +6,8 @@ import numpy as np
 
 import firmsim as fs
 from firmsim.arrays import Floats
-from firmsim.checks import Check
 from firmsim.data.datasets.examples import synthetic_world
+from firmsim.validator.checks import Check
 
 SOURCE = "The algorithm in Kortum's 2012 lectures, run here"
 THETA, BETA, ALPHA = 8.28, 0.312, 0.188  # value added in manufactures; their final-demand share

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import firmsim as fs
-from firmsim.checks import Check, dataset
 from firmsim.moments.definitions import TENTHS
+from firmsim.validator.checks import Check, dataset
 
 SOURCE = "Bernard, Eaton, Jensen and Kortum (2003), as in Kortum's 2012 lectures"
 OTHER_DATA = "Their model used 1990 shares for 47 countries, which we do not have."

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import firmsim as fs
-from firmsim.checks import Check, dataset
+from firmsim.validator.checks import Check, dataset
 from firmsim.world import World
 
 MELITZ = fs.Melitz(theta=4.5, sigma=3.8)

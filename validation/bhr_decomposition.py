@@ -13,8 +13,8 @@ from scipy.optimize import root
 
 import firmsim as fs
 from firmsim.arrays import Floats
-from firmsim.checks import Check
 from firmsim.data.datasets.examples import synthetic_world
+from firmsim.validator.checks import Check
 
 SOURCE = "The algorithm of Balistreri, Hillberry and Rutherford (2007), section 4, run here"
 THETA, SIGMA, OTHER_SIGMA, TARIFF = 4.753, 3.8, 4.0, 0.1

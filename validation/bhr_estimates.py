@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 import firmsim as fs
-from firmsim.checks import Check
 from firmsim.estimation.melitz.flows import MelitzFlows
 from firmsim.estimation.melitz.results import productivity_percentiles
+from firmsim.validator.checks import Check
 
 SOURCE = "Balistreri, Hillberry and Rutherford (2007), Table"
 THETA, SIGMA, DISTANCE_ELASTICITY, REGIONS = 4.753, 3.8, 0.27, 9

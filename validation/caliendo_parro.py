@@ -6,8 +6,8 @@ import numpy as np
 
 import firmsim as fs
 from firmsim.arrays import Floats, ratio
-from firmsim.checks import Check, dataset
 from firmsim.equilibrium.result import Equilibrium
+from firmsim.validator.checks import Check, dataset
 
 SOURCE = "Caliendo and Parro (2015), as replications quote them"
 MEMBERS = ("Mexico", "Canada", "USA")

@@ -6,7 +6,7 @@ import pandas as pd
 from firmsim.validation._french import ESTIMATES
 
 import firmsim as fs
-from firmsim.checks import Check, data_file
+from firmsim.validator.checks import Check, data_file
 
 SOURCE = "Steinberg's aggregates of Brazilian customs data"
 LARGEST = 20

@@ -6,8 +6,8 @@ import numpy as np
 from firmsim.validation._french import ESTIMATES, SOURCE
 
 import firmsim as fs
-from firmsim.checks import Check
 from firmsim.sellers import Sellers
+from firmsim.validator.checks import Check
 
 DECILES = ("10-20", "20-30", "30-40", "40-50", "50-60")
 PRINTED = {

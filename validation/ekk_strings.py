@@ -8,9 +8,9 @@ from scipy.special import ndtr
 
 import firmsim as fs
 from firmsim.arrays import Floats
-from firmsim.checks import Check
 from firmsim.data.datasets.examples import french_sellers
 from firmsim.moments.definitions import independent_strings
+from firmsim.validator.checks import Check
 
 EXPORTERS = 34_035
 INDEPENDENCE = (1700, 1274, 909, 414, 166, 54, 15)

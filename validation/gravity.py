@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 
 import firmsim as fs
-from firmsim.checks import Check, DataAbsent, dataset
+from firmsim.validator.checks import Check, DataAbsent, dataset
 
 EATON_KORTUM = {
     "distance_bin_1": -3.10,

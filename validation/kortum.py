@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from firmsim.checks import Check
 from firmsim.distributions.ideas import research
+from firmsim.validator.checks import Check
 
 SOURCE = "Kortum's lectures"
 THETA, STOCK = 4.0, 2.0

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 import firmsim as fs
-from firmsim.checks import Check, dataset
 from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.links.cross_section import cross_section
 from firmsim.estimation.links.source_effects import CostEquation
 from firmsim.estimation.links.table import read_links
 from firmsim.estimation.price_gaps.survey import Survey, expected_uncorrected
+from firmsim.validator.checks import Check, dataset
 
 THETA, TOLERANCE = 8.28, 0.15
 TABLE_3 = {

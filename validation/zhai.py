@@ -11,8 +11,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 import firmsim as fs
-from firmsim.checks import Check
 from firmsim.data.datasets.examples import synthetic_world
+from firmsim.validator.checks import Check
 
 PROFIT_RATIO = 0.645  # of the total markup
 TABLE_1 = {0.20: (6.0, 7.75), 0.25: (5.0, 6.20), 0.30: (4.3, 5.17)}  # markup: σ, shape

@@ -15,7 +15,7 @@ from firmsim.runtime import say
 from firmsim.runtime.files import expanded
 from firmsim.storage.folder import require_writable
 from firmsim.storage.saving import REPORT
-from firmsim.validator import validate
+from firmsim.validator.run import validate
 
 _FIGURES = "{:>11} {:>11} {:>10}  {}"
 _FIGURES_WIDTH = 48

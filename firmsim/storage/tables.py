@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.storage.text import protect, unprotect
+from firmsim.data.reader.formulas import protect, unprotect
 
 _TYPES = {"b": "boolean", "i": "integer", "u": "integer", "f": "number"}
 

@@ -6,8 +6,9 @@ import pytest
 from support.commands import firmsim
 
 import firmsim as fs
-from firmsim import checks, validator
-from firmsim.checks import Check
+from firmsim.validator import checks
+from firmsim.validator import run as validator
+from firmsim.validator.checks import Check
 
 
 @pytest.fixture

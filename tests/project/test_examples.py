@@ -12,7 +12,7 @@ import pytest
 from support.commands import ROOT, firmsim, require_real_data_if_named
 
 from firmsim.cli.commands import parse
-from firmsim.validator import group_names, validate
+from firmsim.validator.run import group_names, validate
 
 CONFIGS = sorted((ROOT / "configs").glob("*.toml"))
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

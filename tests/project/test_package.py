@@ -10,7 +10,7 @@ from support.commands import ROOT
 import firmsim as fs
 from firmsim.cli.commands import app
 from firmsim.config.document import Config
-from firmsim.validator import group_names
+from firmsim.validator.run import group_names
 
 REFERENCE = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from support.results import AWKWARD_LABELS, Tables, numbered
 
 import firmsim as fs
+from firmsim.data.reader.formulas import protect, unprotect
 from firmsim.storage import firms, formats
 from firmsim.storage.tables import read_table, write_table
-from firmsim.storage.text import protect, unprotect
 
 labels = st.text(st.sampled_from("=+-@'\t\r\n \",;1.aNAé中＝"), max_size=6)
 

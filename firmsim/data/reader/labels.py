@@ -6,9 +6,9 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from firmsim.data.reader.cells import STORED
+from firmsim.data.reader.formulas import unprotect
 from firmsim.data.reader.messages import listed, quoted
 from firmsim.spelling import ODD_SPACE
-from firmsim.storage.text import unprotect
 
 _EXCEL_TEXT = re.compile(r'="(.*)"')  # how a CSV keeps 036 from becoming 36 in Excel
 _TYPOGRAPHY = str.maketrans("‘’´`“”–—−", "''''\"\"---")

@@ -10,10 +10,10 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.checks import Check, DataAbsent
 from firmsim.errors import FirmsimError, FirmsimWarning, unknown_name
 from firmsim.results import Result
 from firmsim.runtime import progress
+from firmsim.validator.checks import Check, DataAbsent
 
 _PACKAGE = "firmsim.validation"
 _COLUMNS = ["group", "result", "published", "ours", "tolerance", "status", "source", "note"]

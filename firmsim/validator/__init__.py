@@ -1,0 +1,1 @@
+"""`firmsim validate`: what a check is, and running the files of validation/."""

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from firmsim.config.data import ReadingKeys
 from firmsim.config.section import ConfigPath, Section
 from firmsim.errors import InputError
-from firmsim.runtime import warn
+from firmsim.messages import warn
 
 if TYPE_CHECKING:
     from firmsim.config.document import Config

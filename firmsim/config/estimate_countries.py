@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import firmsim
-from firmsim import runtime
 from firmsim.config.estimate import EstimateSection
 from firmsim.config.section import ConfigPath
 from firmsim.errors import InputError
+from firmsim.messages import warn
 
 if TYPE_CHECKING:
     from firmsim.config.document import Config
@@ -64,7 +64,7 @@ class _CountrySection(EstimateSection):
 
 
 def _ignored(method: str, keys: list[str]) -> None:
-    runtime.warn(f"The method {method!r} does not use {', '.join(keys)}.")
+    warn(f"The method {method!r} does not use {', '.join(keys)}.")
 
 
 class GravitySection(_CountrySection):

@@ -8,6 +8,7 @@ import firmsim
 from firmsim.config.estimate import EstimateSection
 from firmsim.config.section import ConfigPath
 from firmsim.errors import FirmsimWarning, InputError
+from firmsim.messages import warn
 from firmsim.results import Result
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ class _FirmSection(EstimateSection):
             message = f"The method {self.method!r} does not use {', '.join(keys)}."
             if "fixed" in type(self).model_fields and any("[model]" in key for key in keys):
                 message += " To hold a parameter, put it in [estimate.fixed]."
-            warnings.warn(message, FirmsimWarning, stacklevel=2)
+            warn(message)
 
     def _require_home(self, options: Mapping[str, Any]) -> None:
         if "home" not in options:

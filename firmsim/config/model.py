@@ -6,7 +6,7 @@ from pydantic import ConfigDict
 
 from firmsim.config.section import Section
 from firmsim.errors import InputError
-from firmsim.runtime import warn
+from firmsim.messages import warn
 
 if TYPE_CHECKING:
     from firmsim.models.base import Model

@@ -7,9 +7,10 @@ import numpy as np
 from firmsim.arrays import Bools, Floats
 from firmsim.data.reader import labels, limits
 from firmsim.data.reader.kinds import COUNTRY_COLUMNS, SECTOR_COLUMNS
-from firmsim.data.reader.messages import caveat, listed, quoted
+from firmsim.data.reader.messages import caveat, quoted
 from firmsim.data.reader.tidy import Table
 from firmsim.errors import InputError
+from firmsim.messages import listed
 from firmsim.world import ONE_SECTOR
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from firmsim.arrays import ratio
 from firmsim.data.inputs import Inputs
-from firmsim.data.reader.messages import counted, listed
 from firmsim.data.reader.tidy import Table
+from firmsim.messages import counted, listed
 from firmsim.sellers import Sellers
 from firmsim.world import World
 

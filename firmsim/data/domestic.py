@@ -4,9 +4,10 @@ import numpy as np
 
 from firmsim.arrays import Floats
 from firmsim.data.axes import Axes
-from firmsim.data.reader.messages import caveat, counted, listed, quoted
+from firmsim.data.reader.messages import caveat, quoted
 from firmsim.data.reader.tidy import Table
 from firmsim.errors import InputError
+from firmsim.messages import counted, listed
 
 # A domestic flow below this part of output less exports is taken for re-imports.
 _LEAST_HOME = 0.5

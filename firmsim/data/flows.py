@@ -10,8 +10,9 @@ from firmsim.data.domestic import (
     note_home_shares,
     refuse_reimports,
 )
-from firmsim.data.reader.messages import caveat, counted, quoted
+from firmsim.data.reader.messages import caveat, quoted
 from firmsim.data.reader.tidy import Table
+from firmsim.messages import counted
 
 
 def flow_arrays(

@@ -8,9 +8,10 @@ import pandas as pd
 from firmsim.arrays import Floats
 from firmsim.data.axes import Axes
 from firmsim.data.reader import labels, limits
-from firmsim.data.reader.messages import listed, quoted
+from firmsim.data.reader.messages import quoted
 from firmsim.data.reader.tidy import Table
 from firmsim.errors import InputError
+from firmsim.messages import listed
 from firmsim.world import SHARE_TOLERANCE
 
 _ROUNDING = 0.02  # how far printed shares may be from summing to 1

@@ -6,12 +6,13 @@ import numpy as np
 
 from firmsim.data.reader import labels, limits
 from firmsim.data.reader.kinds import AXES, COUNTRY_COLUMNS, SECTOR_COLUMNS
-from firmsim.data.reader.messages import caveat, counted, listed, quoted
+from firmsim.data.reader.messages import caveat, quoted
 from firmsim.data.reader.options import Options
 from firmsim.data.reader.products import refuse_nested
 from firmsim.data.reader.tidy import Table
 from firmsim.data.reader.units import LOCAL_CURRENCY
 from firmsim.errors import InputError
+from firmsim.messages import counted, listed
 
 _SALES_BY_SECTOR = ("flows", "sellers", "firms", "output")
 _HIGHEST_USUAL_TARIFF = 3.0

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from firmsim.arguments import require_number
 from firmsim.arrays import Floats, frozen
 from firmsim.distributions.base import Bounded, Interpolated, Normal, Shape
 from firmsim.errors import InputError
-from firmsim.models.base import HeterogeneousModel, require_number
+from firmsim.models.base import HeterogeneousModel
 
 WIDEST_SALES = 6.0  # the largest standard deviation of log sales, (σ − 1) · sd
 FEWEST_VALUES = 10

@@ -9,13 +9,13 @@ import pandas as pd
 from firmsim.arrays import Bools
 from firmsim.equilibrium.economy.calibration import Economy
 from firmsim.equilibrium.economy.conditions import Conditions
-from firmsim.equilibrium.economy.labels import listed
 from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.solver.newton import Effort
 from firmsim.equilibrium.solver.path import Path
 from firmsim.equilibrium.solver.stability import instability
 from firmsim.equilibrium.tables import cost_of_living, real_spending
 from firmsim.errors import ConvergenceError
+from firmsim.messages import listed
 
 
 def gains_table(baseline: Point) -> tuple[pd.DataFrame, list[str]]:

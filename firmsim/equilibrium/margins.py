@@ -8,10 +8,10 @@ import pandas as pd
 
 from firmsim.arrays import Floats, ratio
 from firmsim.equilibrium.baseline import sellers_ratio
-from firmsim.equilibrium.economy.labels import listed
 from firmsim.equilibrium.economy.structure import Structure
 from firmsim.equilibrium.sellers import seller_counts
 from firmsim.equilibrium.state import State
+from firmsim.messages import listed
 from firmsim.models.base import Model
 from firmsim.models.melitz import SelectionModel
 from firmsim.world import World

@@ -9,7 +9,6 @@ import pandas as pd
 from firmsim.equilibrium import margins, tables
 from firmsim.equilibrium.autarky import gains_table
 from firmsim.equilibrium.economy.demand import StoneGeary
-from firmsim.equilibrium.economy.labels import listed
 from firmsim.equilibrium.economy.production import Production
 from firmsim.equilibrium.integration import welfare_table
 from firmsim.equilibrium.shocks.base import Shock
@@ -17,19 +16,13 @@ from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.solver.path import Path
 from firmsim.equilibrium.state import State
 from firmsim.errors import ConvergenceError
+from firmsim.messages import listed, warned
 from firmsim.models.base import Model
 from firmsim.results import Result
-from firmsim.runtime import guarded, warn
+from firmsim.runtime import guarded
 from firmsim.world import World
 
 _RESIDUALS = ("prices", "sales", "factors", "payments", "entry")
-
-
-def warned(caveats: list[str], stacklevel: int | None = None) -> list[str]:
-    """Warn at the user's own line, whatever `stacklevel` says."""
-    for caveat in caveats:
-        warn(caveat)
-    return caveats
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

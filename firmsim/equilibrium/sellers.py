@@ -3,7 +3,7 @@
 import numpy as np
 
 from firmsim.arrays import Floats, ratio
-from firmsim.equilibrium.economy.labels import listed
+from firmsim.messages import listed
 from firmsim.models.melitz import SelectionModel
 from firmsim.world import World
 

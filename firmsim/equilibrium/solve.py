@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from firmsim.arguments import require_choice, require_type, require_world
 from firmsim.equilibrium.baseline import (
     baseline_notes,
     baseline_state,
@@ -18,15 +19,15 @@ from firmsim.equilibrium.economy.calibration import Economy, calibrate
 from firmsim.equilibrium.economy.demand import StoneGeary
 from firmsim.equilibrium.economy.production import Production
 from firmsim.equilibrium.economy.specification import models_by_sector
-from firmsim.equilibrium.result import Equilibrium, warned
+from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.shocks.base import Shock, apply_shocks
 from firmsim.equilibrium.solver.diagnostics import convergence_row
 from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.solver.newton import Effort
 from firmsim.equilibrium.solver.path import Path
 from firmsim.equilibrium.solver.stability import uniqueness_caveats
-from firmsim.errors import InputError
-from firmsim.models.base import Model, require_choice
+from firmsim.messages import warned
+from firmsim.models.base import Model
 from firmsim.world import World
 
 
@@ -127,16 +128,13 @@ def _baseline(economy: Economy, deficits: str, effort: Effort) -> Point:
 def _require_types(
     world: object, shocks: Iterable[object], production: object, demand: object
 ) -> None:
-    _require("world", world, World, "what read_world or load_dataset returns")
-    _require("production", production, Production, "a Production")
-    _require("demand", demand, StoneGeary, "a StoneGeary")
+    require_world(world)
+    require_type("production", production, Production, "a Production")
+    require_type("demand", demand, StoneGeary, "a StoneGeary")
     for shock in shocks:
-        _require("A shock", shock, Shock, "an Iceberg, Tariff, FixedCost, Productivity or Deficit")
-
-
-def _require(name: str, value: object, kind: type, wanted: str) -> None:
-    if not isinstance(value, kind):
-        raise InputError(f"{name} is of type {type(value).__name__}. Give {wanted}.")
+        require_type(
+            "A shock", shock, Shock, "an Iceberg, Tariff, FixedCost, Productivity or Deficit"
+        )
 
 
 def gains_from_trade(

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from firmsim.models.base import Model, require_number
+from firmsim.arguments import require_number
+from firmsim.models.base import Model
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,16 +1,14 @@
 """What the solver and the simulator need to know about any market structure."""
 
 import dataclasses
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
 
+from firmsim.arguments import require_number
 from firmsim.arrays import Floats
-from firmsim.errors import InputError, unknown_name
+from firmsim.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -75,22 +73,6 @@ class Model(ABC):
         """The [model] keys that rebuild this model."""
         keys = {name.rstrip("_"): value for name, value in dataclasses.asdict(self).items()}
         return {"kind": self.kind} | keys
-
-
-def require_number(
-    name: str, value: object, *, above: float = -math.inf, at_least: float = -math.inf
-) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{name} is {value!r}. Give a finite number.")
-    if float(value) <= above:
-        raise InputError(f"{name} is {float(value):g}. Give a value above {above:g}.")
-    if float(value) < at_least:
-        raise InputError(f"{name} is {float(value):g}. Give a value of at least {at_least:g}.")
-
-
-def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
-    if value not in choices:
-        raise unknown_name(f"value of {name}", value, choices)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+from firmsim.arguments import require_number
 from firmsim.arrays import Floats
 from firmsim.errors import InputError
-from firmsim.models.base import require_number
 from firmsim.models.melitz import SelectionModel
 
 _WIDEST_SPREAD = 15  # of a log shock; the French estimates are under 2

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from firmsim.arguments import require_choice, require_number
 from firmsim.arrays import Floats
-from firmsim.models.base import Model, require_choice, require_number
+from firmsim.models.base import Model
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from firmsim.arguments import require_choice, require_number
 from firmsim.arrays import Floats
 from firmsim.errors import InputError
-from firmsim.models.base import HeterogeneousModel, require_choice, require_number
+from firmsim.models.base import HeterogeneousModel
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,13 +7,13 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from firmsim.arguments import require_number
 from firmsim.arrays import Floats, ratio
 from firmsim.errors import InputError, unknown_name
 from firmsim.kernels.rows import Rows
-from firmsim.models.base import require_number
+from firmsim.messages import warn
 from firmsim.moments.sums import GROUPS, HomeMarkets, MomentSums
 from firmsim.moments.tables import KEYS, moment_table
-from firmsim.runtime import warn
 from firmsim.spelling import normalised
 from firmsim.world import ONE_SECTOR
 

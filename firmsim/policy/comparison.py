@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmsim.equilibrium.economy.labels import as_tuple, listed
+from firmsim.arguments import require_choice
+from firmsim.equilibrium.economy.labels import as_tuple
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.shocks.base import Shock
 from firmsim.errors import ConvergenceError, FirmsimError, InputError
+from firmsim.messages import listed, warned
 from firmsim.models import build_model, model_keys
-from firmsim.models.base import Model, require_choice
+from firmsim.models.base import Model
 from firmsim.models.melitz import SelectionModel
 from firmsim.policy.experiment import Experiment, Outcome, size_name, size_of
 from firmsim.policy.outcomes import WORLD, outcome_table, outcomes, percent_text
-from firmsim.policy.study import Findings, Study, warn
+from firmsim.policy.study import Findings, Study
 from firmsim.policy.target import Target
 from firmsim.runtime import progress
 from firmsim.world import World
@@ -80,7 +82,7 @@ def compare_models(
         "comparison_models": _parameters(equilibria, sectors, sized=target is not None),
     }
     others = {kind: each for kind, each in solved.items() if each is not reference}
-    warn(reference.caveats + [f"Under {k}: {c}" for k, o in others.items() for c in o.caveats])
+    warned(reference.caveats + [f"Under {k}: {c}" for k, o in others.items() for c in o.caveats])
     findings = Findings(
         name="compare",
         tables=tables,

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from firmsim.arguments import require_number, require_world
 from firmsim.arrays import Floats, ratio
 from firmsim.equilibrium.economy.labels import listed_cells
 from firmsim.equilibrium.economy.specification import models_by_sector
 from firmsim.equilibrium.sellers import seller_counts
 from firmsim.errors import InputError
-from firmsim.models.base import Model, require_number
+from firmsim.models.base import Model
 from firmsim.models.melitz import SelectionModel
-from firmsim.policy.experiment import require_world
 from firmsim.policy.study import Findings, Study
 from firmsim.world import World
 

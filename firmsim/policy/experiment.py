@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from firmsim.arguments import require_world
 from firmsim.equilibrium.economy.specification import models_by_sector
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.shocks.base import Shock
@@ -84,13 +85,6 @@ class Experiment:
         if not search.found:
             raise _missed(search, target, shocks(search.best)[-1])
         return shocks(search.best)
-
-
-def require_world(world: object) -> None:
-    if not isinstance(world, World):
-        raise InputError(
-            f"world is a {type(world).__name__}. Give what read_world or load_dataset returns."
-        )
 
 
 def size_name(shock: Shock) -> str:

@@ -11,18 +11,20 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.equilibrium.economy.labels import Labels, listed
+from firmsim.arguments import require_number
+from firmsim.equilibrium.economy.labels import Labels
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.shocks.base import Shock
 from firmsim.errors import ConvergenceError, InputError
-from firmsim.models.base import Model, require_number
+from firmsim.messages import listed, warned
+from firmsim.models.base import Model
 from firmsim.policy import points as designs
 from firmsim.policy import trials
 from firmsim.policy.experiment import Experiment
 from firmsim.policy.outcomes import WORLD, percent_text
 from firmsim.policy.parameters import Parameters, Values
 from firmsim.policy.points import Design
-from firmsim.policy.study import Findings, Study, warn
+from firmsim.policy.study import Findings, Study
 from firmsim.policy.target import Target
 from firmsim.policy.trials import INVALID, NOT_CONVERGED, SOLVED, Trial
 from firmsim.results import Result
@@ -83,7 +85,7 @@ def sensitivity(
     tried = _try_all(parameters, design, threads, scheduler)
     tables = trials.tables(design.points, tried, central, world, level, target is not None)
     doubts = _doubts(tried, caveats, level)
-    warn([*caveats, *doubts])
+    warned([*caveats, *doubts])
     moved = {name: parameters.reach(name) for name in design.names}
     findings = Findings(
         name="sensitivity",

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from firmsim.arguments import require_number
 from firmsim.equilibrium.economy.demand import StoneGeary
 from firmsim.equilibrium.economy.labels import Labels, selected
 from firmsim.equilibrium.economy.production import Production
 from firmsim.errors import InputError, unknown_name
 from firmsim.models import build_model
-from firmsim.models.base import Model, require_number
+from firmsim.models.base import Model
 from firmsim.policy.experiment import Experiment
 from firmsim.spelling import normalised
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.equilibrium.economy.labels import listed
 from firmsim.errors import InputError
+from firmsim.messages import listed
 from firmsim.policy.parameters import Parameters, Values
 from firmsim.results import Result
 from firmsim.storage.loading import load

@@ -10,9 +10,10 @@ import pandas as pd
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.shocks.base import Shock
 from firmsim.equilibrium.shocks.instruments import Tariff
+from firmsim.messages import warned
 from firmsim.models.base import Model
 from firmsim.policy.experiment import Experiment, percent, size_name, size_of
-from firmsim.policy.study import Findings, Study, warn
+from firmsim.policy.study import Findings, Study
 from firmsim.policy.target import Target, described, measured, require_measurable
 from firmsim.world import World
 
@@ -42,7 +43,7 @@ def size_shock(
     experiment = Experiment.of(world, model, shocks, target, options)
     require_measurable(target, world)  # an experiment may have no target, but this one may not
     equilibrium, caveats = experiment.run()
-    warn(caveats)
+    warned(caveats)
     shock = equilibrium.shocks[-1]
     row = {
         "instrument": shock.instrument,

@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim import runtime
 from firmsim.results import Result
 from firmsim.storage.record import plain
 
@@ -78,8 +77,3 @@ def combined(subject: Result, studies: Iterable[Study]) -> Study:
     """`subject` with the findings of every study, to be saved in one folder."""
     findings = tuple(part for study in studies for part in study._findings)
     return Study(_subject=subject, _findings=findings)
-
-
-def warn(caveats: Iterable[str]) -> None:
-    for caveat in caveats:
-        runtime.warn(caveat)

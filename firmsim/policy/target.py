@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from firmsim.arguments import require_choice, require_number
 from firmsim.arrays import Bools
-from firmsim.equilibrium.economy.labels import Labels, as_tuple, listed, selected
+from firmsim.equilibrium.economy.labels import Labels, as_tuple, selected
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.errors import InputError
-from firmsim.models.base import require_choice, require_number
+from firmsim.messages import listed
 from firmsim.world import World
 
 OUTCOMES = ("flow", "welfare", "real_wage")

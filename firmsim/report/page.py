@@ -4,7 +4,6 @@ import base64
 import io
 import json
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib import resources
@@ -14,7 +13,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from firmsim.errors import FirmsimWarning
+from firmsim.messages import warn
 from firmsim.report.charts import chart_modules
 from firmsim.report.drawing import draw
 from firmsim.report.listing import Listing, number
@@ -66,7 +65,7 @@ def _sections(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> 
         except Exception as error:  # a fault in one picture must not cost the results of a long run
             problem = f"{heading}: a chart could not be drawn ({error!r}). The files are complete."
             section.problems.append(problem)
-            warnings.warn(problem, FirmsimWarning, stacklevel=2)
+            warn(problem)
     return [part for part in sections.values() if part.charts or part.listings or part.problems]
 
 

@@ -1,7 +1,7 @@
 """What long jobs share: progress, parallel maps and checkpoints. No economics."""
 
 from firmsim.runtime.checkpoint import Checkpoint, fingerprint
-from firmsim.runtime.display import progress, say, warn
+from firmsim.runtime.display import progress, say
 from firmsim.runtime.guard import guarded
 from firmsim.runtime.parallel import ordered_map, thread_count
 
@@ -13,5 +13,4 @@ __all__ = [
     "progress",
     "say",
     "thread_count",
-    "warn",
 ]

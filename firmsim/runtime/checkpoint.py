@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmsim.errors import InputError
-from firmsim.runtime.display import warn
+from firmsim.messages import warn
 from firmsim.runtime.files import remove_scratch, replacing
 
 FORMAT_VERSION = 1

@@ -1,22 +1,17 @@
 """Progress and messages, always on standard error."""
 
-import inspect
 import re
 import sys
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
-
-from firmsim.errors import FirmsimWarning
 
 QUIET_SECONDS = 2.0  # a job shorter than this shows nothing, except in a command at a terminal
 LOG_SECONDS = 15.0  # between lines of progress in a log file
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_NOT_THE_USERS = ("firmsim", "functools", "contextlib")
 _in_command = threading.Event()
 _one_bar = threading.Lock()
 
@@ -40,16 +35,6 @@ def say(text: str) -> None:
     """Tell whoever is watching. A script whose output is redirected stays silent."""
     if _in_command.is_set() or _watched():
         print(printable(text), file=sys.stderr, flush=True)
-
-
-def warn(text: str) -> None:
-    """A `FirmsimWarning` that points at the user's own line, however deep it arises."""
-    level = 1
-    frame = inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USERS:
-        level += 1
-        frame = frame.f_back
-    warnings.warn(text, FirmsimWarning, stacklevel=level)
 
 
 @contextmanager

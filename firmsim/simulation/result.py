@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from firmsim.arguments import whole_number
 from firmsim.errors import InputError, unknown_name
 from firmsim.firms.continuum.population import Population
 from firmsim.moments.tables import KEYS
@@ -15,7 +16,6 @@ from firmsim.runtime import guarded
 from firmsim.sellers import Sellers
 from firmsim.simulation import summary
 from firmsim.simulation.firm_tables import sampled_firms, weighted_firms
-from firmsim.simulation.options import whole_number
 
 if TYPE_CHECKING:
     from firmsim.equilibrium.result import Equilibrium

@@ -7,15 +7,16 @@ from typing import Any
 import pandas as pd
 
 import firmsim
+from firmsim.arguments import require_choice, require_number, whole_number
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.errors import InputError
-from firmsim.models.base import Model, require_choice, require_number
+from firmsim.messages import warn
+from firmsim.models.base import Model
 from firmsim.moments.observed import beside_model, observe_beside, require_labour_share
-from firmsim.runtime import Checkpoint, fingerprint, thread_count, warn
+from firmsim.runtime import Checkpoint, fingerprint, thread_count
 from firmsim.runtime.cluster import connected
 from firmsim.sellers import Sellers
 from firmsim.simulation.continuum.run import MOST_DRAWS, Run
-from firmsim.simulation.options import whole_number
 from firmsim.simulation.result import Simulation
 from firmsim.simulation.sectors import Sector, equilibrium_sectors, exporter_sector
 from firmsim.simulation.verdict import judge

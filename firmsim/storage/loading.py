@@ -3,14 +3,14 @@
 import copy
 import os
 import shutil
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from firmsim.errors import FirmsimWarning, InputError
+from firmsim.errors import InputError
+from firmsim.messages import warn
 from firmsim.results import Result
 from firmsim.runtime.files import expanded
 from firmsim.storage.folder import recover
@@ -103,5 +103,5 @@ def _load_table(folder: Path, name: str, record: dict[str, Any]) -> pd.DataFrame
         ) from error
     if changed:
         message = f"{path} has been changed since firmsim wrote it."
-        warnings.warn(message, FirmsimWarning, stacklevel=4)
+        warn(message)
     return table

@@ -11,10 +11,11 @@ from firmsim.data.reader import columns, measures
 from firmsim.data.reader.kinds import COUNTRY_COLUMNS, Kind
 from firmsim.data.reader.layout.header import Matcher, fold, unit_of
 from firmsim.data.reader.layout.pieces import Piece, Survey
-from firmsim.data.reader.messages import caveat, counted, listed, quoted
+from firmsim.data.reader.messages import caveat, quoted
 from firmsim.data.reader.tidy import Table
 from firmsim.data.reader.units import Unit
 from firmsim.errors import InputError
+from firmsim.messages import counted, listed
 
 
 def own_columns(survey: Survey, kind: Kind, notes: list[str]) -> dict[str, int]:

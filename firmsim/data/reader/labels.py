@@ -7,7 +7,8 @@ from collections.abc import Iterable, Sequence
 
 from firmsim.data.reader.cells import STORED
 from firmsim.data.reader.formulas import unprotect
-from firmsim.data.reader.messages import listed, quoted
+from firmsim.data.reader.messages import quoted
+from firmsim.messages import listed
 from firmsim.spelling import ODD_SPACE
 
 _EXCEL_TEXT = re.compile(r'="(.*)"')  # how a CSV keeps 036 from becoming 36 in Excel

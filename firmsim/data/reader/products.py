@@ -6,9 +6,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from firmsim.data.reader import labels
-from firmsim.data.reader.messages import caveat, counted, quoted
+from firmsim.data.reader.messages import caveat, quoted
 from firmsim.data.reader.options import Options
 from firmsim.errors import InputError
+from firmsim.messages import counted
 from firmsim.world import ONE_SECTOR
 
 _CODE = re.compile(r"[0-9][0-9.]*([A-Z]+[0-9]*)?")  # 010121, 0101.21, or Comtrade's 9999AA

@@ -15,10 +15,11 @@ from firmsim.data.reader.kinds import AXES, COUNTRY_COLUMNS
 from firmsim.data.reader.layout.direction import words_to_read
 from firmsim.data.reader.layout.header import Matcher
 from firmsim.data.reader.layout.pieces import Piece, Survey
-from firmsim.data.reader.messages import caveat, counted, listed, quoted
+from firmsim.data.reader.messages import caveat, quoted
 from firmsim.data.reader.options import ANY_AXIS, ByAxis
 from firmsim.data.reader.products import Products
 from firmsim.errors import InputError, unknown_name
+from firmsim.messages import counted, listed
 
 
 class Selection:

@@ -10,11 +10,12 @@ import pandas as pd
 from firmsim.arrays import Bools, Ints
 from firmsim.data.reader import limits
 from firmsim.data.reader.kinds import COUNTRY_COLUMNS
-from firmsim.data.reader.messages import caveat, counted, quoted
+from firmsim.data.reader.messages import caveat, quoted
 from firmsim.data.reader.options import Options
 from firmsim.data.reader.products import refuse_nested
 from firmsim.data.reader.tidy import Table
 from firmsim.errors import InputError
+from firmsim.messages import counted
 
 
 class _Numbering:

@@ -9,9 +9,9 @@ import pandas as pd
 
 from firmsim.arrays import Bools, Floats, Ints
 from firmsim.data.reader.kinds import Kind
-from firmsim.data.reader.messages import counted
 from firmsim.data.reader.units import Unit
 from firmsim.errors import InputError
+from firmsim.messages import counted
 
 
 @dataclass(frozen=True)

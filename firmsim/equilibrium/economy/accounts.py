@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmsim.arrays import Bools, Floats, ratio
-from firmsim.equilibrium.economy.labels import listed, listed_cells
+from firmsim.equilibrium.economy.labels import listed_cells
 from firmsim.equilibrium.economy.structure import Structure
 from firmsim.errors import InputError
+from firmsim.messages import listed
 from firmsim.world import World
 
 # Demand for goods that nobody sells is rounding up to this share of a country's spending.

@@ -9,8 +9,8 @@ import numpy as np
 from firmsim.arrays import Floats, ratio
 from firmsim.equilibrium.economy.accounts import read_accounts
 from firmsim.equilibrium.economy.groupings import Grouping, Groupings, read_groupings
-from firmsim.equilibrium.economy.labels import listed
 from firmsim.equilibrium.economy.members import Members, MergedWorld
+from firmsim.messages import listed
 from firmsim.world import World
 
 

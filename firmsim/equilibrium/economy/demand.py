@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from firmsim.arguments import require_number
 from firmsim.arrays import Floats
 from firmsim.equilibrium.economy.labels import ByLabel, by_label, copied, each_value
 from firmsim.errors import InputError
-from firmsim.models.base import require_number
 from firmsim.world import World
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmsim.arrays import Floats, Ints, ratio
-from firmsim.equilibrium.economy.labels import listed, listed_cells
+from firmsim.equilibrium.economy.labels import listed_cells
 from firmsim.equilibrium.economy.production import Production, Technology, chosen_factors
 from firmsim.errors import InputError
+from firmsim.messages import listed
 from firmsim.world import World
 
 

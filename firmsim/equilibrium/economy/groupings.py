@@ -9,7 +9,7 @@ import pandas as pd
 
 from firmsim.equilibrium.economy.labels import as_tuple
 from firmsim.errors import InputError, unknown_name
-from firmsim.runtime import warn
+from firmsim.messages import warn
 from firmsim.spelling import normalised
 
 Grouping: TypeAlias = (

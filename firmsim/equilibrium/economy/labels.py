@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from firmsim.arguments import require_number
 from firmsim.arrays import Bools, Floats
 from firmsim.errors import InputError, unknown_name
-from firmsim.models.base import require_number
+from firmsim.messages import listed
 from firmsim.spelling import normalised, normalised_keys
 
 Labels = str | Sequence[str] | None
@@ -56,13 +57,6 @@ def copied(values: Any) -> Any:
     if not isinstance(values, Mapping):
         return values
     return {label: copied(value) for label, value in normalised_keys(values).items()}
-
-
-def listed(names: Iterable[str], most: int = 5) -> str:
-    """The first few names, and how many more there are."""
-    every = list(names)
-    more = f" and {len(every) - most} more" if len(every) > most else ""
-    return ", ".join(every[:most]) + more
 
 
 def listed_cells(mask: Bools, sectors: Sequence[str], countries: Sequence[str]) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from firmsim.arguments import require_number
 from firmsim.arrays import Floats, Ints, ratio
 from firmsim.equilibrium.economy.labels import (
     ByLabel,
@@ -15,7 +16,6 @@ from firmsim.equilibrium.economy.labels import (
     selected,
 )
 from firmsim.errors import InputError
-from firmsim.models.base import require_number
 from firmsim.world import World
 
 

@@ -4,11 +4,10 @@ import difflib
 from collections.abc import Mapping
 from typing import Any
 
-from firmsim.equilibrium.economy.labels import listed
 from firmsim.errors import InputError, unknown_name
+from firmsim.messages import listed, warn
 from firmsim.models import KINDS, build_model, model_keys
 from firmsim.models.base import Model
-from firmsim.runtime import warn
 from firmsim.spelling import normalised_keys
 from firmsim.world import World
 

@@ -8,10 +8,10 @@ import numpy as np
 from firmsim.arrays import Bools, Floats
 from firmsim.equilibrium.economy.calibration import Economy
 from firmsim.equilibrium.economy.conditions import Conditions
-from firmsim.equilibrium.economy.labels import listed
 from firmsim.equilibrium.economy.members import Members
 from firmsim.equilibrium.shocks.instruments import Deficit, LinkShock, Shock, Tariff
 from firmsim.errors import InputError
+from firmsim.messages import listed
 
 __all__ = ["Shock", "apply_shocks"]
 

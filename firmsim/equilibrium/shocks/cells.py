@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Bools, Floats
-from firmsim.equilibrium.economy.labels import listed
 from firmsim.equilibrium.economy.members import Axis
 from firmsim.errors import InputError, unknown_name
+from firmsim.messages import listed
 
 LABELS = ("exporter", "importer", "sector", "country")
 _SAME_TRADE = 1e-3  # allows for a copy of the flows that was rounded

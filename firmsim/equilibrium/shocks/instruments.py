@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from firmsim.arguments import require_choice, require_number
 from firmsim.arrays import Bools, Floats
 from firmsim.equilibrium.economy.calibration import Economy
 from firmsim.equilibrium.economy.conditions import Conditions
@@ -16,7 +17,6 @@ from firmsim.equilibrium.economy.labels import Labels, as_tuple
 from firmsim.equilibrium.economy.members import Members
 from firmsim.equilibrium.shocks.cells import LABELS, Selection
 from firmsim.errors import InputError
-from firmsim.models.base import require_choice, require_number
 from firmsim.printing import for_output
 
 SHOCK_OPTIONS = (

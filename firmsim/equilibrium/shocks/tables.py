@@ -11,7 +11,7 @@ from firmsim.data.firm_tables import converted, with_origin
 from firmsim.data.reader.formats.opening import Source
 from firmsim.data.reader.kinds import KINDS, Kind
 from firmsim.data.reader.layout.header import unit_of
-from firmsim.data.reader.messages import addressed_to, listed
+from firmsim.data.reader.messages import addressed_to
 from firmsim.data.reader.options import options_for
 from firmsim.data.reader.table import read_table
 from firmsim.equilibrium.shocks.cells import LABELS
@@ -24,6 +24,7 @@ from firmsim.equilibrium.shocks.columns import (
     level_or_factor,
 )
 from firmsim.errors import FirmsimWarning, InputError
+from firmsim.messages import listed
 
 
 def read_shock_table(

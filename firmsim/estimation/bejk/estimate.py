@@ -8,16 +8,15 @@ import numpy as np
 import pandas as pd
 
 from firmsim import runtime
+from firmsim.arguments import require_number, whole_number
 from firmsim.arrays import Floats
 from firmsim.errors import ConvergenceError, InputError, unknown_name
 from firmsim.estimation.bejk.model import MOMENTS, Advantages, Coordinates, conditions_of
 from firmsim.estimation.core.bootstrap import require_draws, run_bootstrap
-from firmsim.estimation.core.parameters import require_count
 from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.core.result import Estimate, make_estimate
 from firmsim.estimation.core.simulated_firms import FEWEST_DRAWS, by_name, counted
 from firmsim.estimation.core.smm import MomentFit, MomentProblem, moment_table
-from firmsim.models.base import require_number
 from firmsim.world import World
 
 _REACHED = 0.01  # an advantage within this share of its target is on it
@@ -56,7 +55,7 @@ def estimate_bejk(
     given = dict(zip(MOMENTS, (size_advantage, productivity_advantage), strict=True))
     targets = {name: value for name, value in given.items() if value is not None}
     errors, remarks = _checked_errors(targets, by_name("std_errors", std_errors)), Remarks()
-    seed, bootstrap = require_count("seed", seed, at_least=0), require_draws(bootstrap)
+    seed, bootstrap = whole_number("seed", seed, least=0), require_draws(bootstrap)
     coordinates, start = Coordinates.holding(by_name("fixed", fixed)), by_name("start", start)
     _require_targets(targets, coordinates)
     model = Advantages(
@@ -65,7 +64,7 @@ def estimate_bejk(
         coordinates=coordinates,
         moments=tuple(targets),
         labour_share=_checked_share(labour_share),
-        draws=require_count("draws", draws, at_least=FEWEST_DRAWS),
+        draws=whole_number("draws", draws, least=FEWEST_DRAWS),
         seed=seed,
         threads=threads,
     )

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from firmsim.arguments import require_number
 from firmsim.arrays import Floats
 from firmsim.errors import InputError, unknown_name
 from firmsim.estimation.core.parameters import Parameter
-from firmsim.estimation.core.remarks import listed
 from firmsim.estimation.core.simulated_firms import home_sums
 from firmsim.firms.continuum.ricardian import from_equilibrium
 from firmsim.firms.sector_state import Conditions
 from firmsim.kernels.philox import make_key
-from firmsim.models.base import require_number
+from firmsim.messages import listed
 from firmsim.models.bejk import BEJK
 from firmsim.moments.definitions import all_moments
 from firmsim.world import World

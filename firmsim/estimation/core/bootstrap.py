@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from firmsim import runtime
+from firmsim.arguments import whole_number
 from firmsim.errors import ConvergenceError, InputError
-from firmsim.estimation.core.parameters import require_count
 from firmsim.estimation.core.remarks import Remarks
 
 # One draw's estimates from that draw's own generator. Picklable, for a cluster.
@@ -20,13 +20,13 @@ _BOOTSTRAP_KEY = 1_000_003  # keeps draws apart from an estimator's own streams
 
 def stream(seed: int, *key: int) -> np.random.Generator:
     """An independent generator for each key."""
-    entropy = require_count("seed", seed, at_least=0)
+    entropy = whole_number("seed", seed, least=0)
     return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=key))
 
 
 def require_draws(bootstrap: object) -> int:
     """Check `bootstrap` before a long fit, not after."""
-    draws = require_count("bootstrap", bootstrap, at_least=0)
+    draws = whole_number("bootstrap", bootstrap, least=0)
     if draws == 1:
         raise InputError("One bootstrap draw has no spread. Give 0 for none, or many, such as 100.")
     return draws
@@ -34,7 +34,7 @@ def require_draws(bootstrap: object) -> int:
 
 def warn_of_idle_seed(seed: int, draws: int, remarks: Remarks) -> None:
     """For a method in which only the bootstrap is random, and whose default seed is 1."""
-    if require_count("seed", seed, at_least=0) != 1 and not draws:
+    if whole_number("seed", seed, least=0) != 1 and not draws:
         remarks.warn("seed was not used: nothing is drawn unless bootstrap is set.")
 
 
@@ -51,7 +51,7 @@ def run_bootstrap(
     draws = require_draws(draws)
     if draws == 0:
         return pd.DataFrame()
-    attempt = partial(_attempt, replicate, require_count("seed", seed, at_least=0))
+    attempt = partial(_attempt, replicate, whole_number("seed", seed, least=0))
     rows, failures = [], []
     with runtime.progress("Bootstrap", draws) as advance:
         for row in runtime.ordered_map(attempt, range(draws), threads=threads, scheduler=scheduler):

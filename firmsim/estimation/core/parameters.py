@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from firmsim.arguments import require_number
 from firmsim.arrays import Floats
 from firmsim.errors import InputError, unknown_name
-from firmsim.models.base import require_number
 
 
 @dataclass(frozen=True)
@@ -76,12 +76,3 @@ def _require_in_range(parameter: Parameter, value: float) -> None:
         raise InputError(
             f"The fixed {parameter.name} is {value:g}. Give a value of at most {parameter.upper:g}."
         )
-
-
-def require_count(name: str, value: object, *, at_least: int) -> int:
-    """A whole number, which may be written as 1e5."""
-    require_number(name, value, at_least=at_least)
-    count = int(value)  # type: ignore[call-overload]
-    if count != value:
-        raise InputError(f"{name} is {value!r}. Give a whole number.")
-    return int(count)

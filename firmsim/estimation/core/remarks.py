@@ -1,13 +1,13 @@
 """What an estimator left out, assumed or doubts, gathered on the way to its result."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, SupportsInt
 
 import pandas as pd
 
-from firmsim import runtime
 from firmsim.errors import InputError
+from firmsim.messages import warn
 from firmsim.models import build_model
 from firmsim.models.base import Model
 
@@ -24,7 +24,7 @@ class Remarks:
     def warn(self, text: str) -> None:
         """A note that is also a warning, because it bears on whether to trust the estimate."""
         self.note(text)
-        runtime.warn(text)
+        warn(text)
 
     def drop(self, what: str, count: SupportsInt, reason: str) -> None:
         if count:
@@ -33,13 +33,6 @@ class Remarks:
     def table(self) -> pd.DataFrame:
         table = pd.DataFrame(self.dropped, columns=["what", "count", "reason"])
         return table.astype({"what": str, "count": "int64", "reason": str})
-
-
-def listed(labels: Iterable[object], most: int = 6) -> str:
-    """The first few labels, for a message."""
-    names = [str(label) for label in labels]
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
 
 
 def model_if_valid(keys: Mapping[str, Any], remarks: Remarks) -> Model | None:

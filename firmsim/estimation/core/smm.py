@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
+from firmsim.arguments import require_choice, whole_number
 from firmsim.arrays import Floats, ratio
 from firmsim.errors import ConvergenceError, InputError
-from firmsim.estimation.core.parameters import Parameter, Space, require_count
-from firmsim.models.base import require_choice
+from firmsim.estimation.core.parameters import Parameter, Space
 
 # It must use the same random draws at every call: make them once, or key them by a seed.
 Simulator = Callable[[Mapping[str, float]], Floats]
@@ -84,7 +84,7 @@ class MomentProblem:
         self, start: Mapping[str, float] | None = None, *, starts: int = 1, strict: bool = True
     ) -> MomentFit:
         """The best of several searches. A bootstrap draw, not `strict`, may end on an edge."""
-        points = self.space.spread(start or {}, require_count("starts", starts, at_least=1))
+        points = self.space.spread(start or {}, whole_number("starts", starts, least=1))
         ends = [self._descend(point) for point in points if np.isfinite(self._loss(point))]
         if not ends:
             raise ConvergenceError("The model's moments are not finite at any start. Move it.")

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from firmsim.arguments import require_choice, whole_number
 from firmsim.errors import InputError
 from firmsim.estimation.core.bootstrap import require_draws
-from firmsim.estimation.core.parameters import Space, require_count
+from firmsim.estimation.core.parameters import Space
 from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.core.result import Estimate, make_estimate
 from firmsim.estimation.core.simulated_firms import FEWEST_DRAWS, by_name
@@ -27,7 +28,6 @@ from firmsim.estimation.ekk.model import (
 from firmsim.estimation.ekk.reading import read_targets
 from firmsim.estimation.ekk.search import LEAST_LAMBDA
 from firmsim.estimation.ekk.table import tabulate
-from firmsim.models.base import require_choice
 from firmsim.models.ekk import EKK
 from firmsim.runtime import thread_count
 
@@ -71,8 +71,8 @@ def estimate_ekk(
     """
     require_choice("weighting", weighting, WEIGHTINGS)
     require_choice("scale", scale, ("fitted", "mean"))
-    draws = None if draws is None else require_count("draws", draws, at_least=FEWEST_DRAWS)
-    seed, bootstrap = require_count("seed", seed, at_least=0), require_draws(bootstrap)
+    draws = None if draws is None else whole_number("draws", draws, least=FEWEST_DRAWS)
+    seed, bootstrap = whole_number("seed", seed, least=0), require_draws(bootstrap)
     space, start = Space(PARAMETERS, by_name("fixed", fixed)), by_name("start", start)
     _require_usable(space.values(space.point(start)), sigma, threads)
     _require_one_source(firms, table, sellers)

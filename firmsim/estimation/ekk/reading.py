@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from firmsim.arguments import whole_number
 from firmsim.arrays import Floats
 from firmsim.data.firm_tables import moments_beside, options_go_to
 from firmsim.data.sellers import read_sellers
 from firmsim.errors import InputError, unknown_name
-from firmsim.estimation.core.parameters import require_count
-from firmsim.estimation.core.remarks import Remarks, listed
+from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.ekk.cells import (
     HOME_SALES,
     INTENSITY,
@@ -27,6 +27,7 @@ from firmsim.estimation.ekk.cells import (
     markets_of,
 )
 from firmsim.estimation.ekk.table import checked_percentiles, one_sector, window_for
+from firmsim.messages import listed
 from firmsim.moments.sums import HomeMarkets
 from firmsim.results import Result
 from firmsim.runtime.files import expanded
@@ -68,7 +69,7 @@ def read_targets(
     _compare_sellers(table, at, remarks)
     if min_count is None:
         min_count = own_count or MIN_COUNT
-    min_count = max(require_count("min_count", min_count, at_least=1), own_count or 1)
+    min_count = max(whole_number("min_count", min_count, least=1), own_count or 1)
     table = _located(_chosen(table, moments, remarks), at)
     table = _thick(_at_percentiles(table, percentiles), at, min_count, remarks)
     cells = Cells(
@@ -122,7 +123,7 @@ def _own_min_count(table: pd.DataFrame) -> int | None:
         )
     if "min_count" not in about:
         return None
-    return require_count("The table's min_count", about["min_count"], at_least=1)
+    return whole_number("The table's min_count", about["min_count"], least=1)
 
 
 def _markets(table: pd.DataFrame, sellers: Sellers | None, home: str | None) -> HomeMarkets:

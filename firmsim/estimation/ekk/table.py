@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from firmsim.arguments import require_number, whole_number
 from firmsim.arrays import Floats
 from firmsim.errors import InputError, unknown_name
-from firmsim.estimation.core.parameters import require_count
-from firmsim.estimation.core.remarks import Remarks, listed
+from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.ekk.cells import (
     INTENSITY,
     MIN_COUNT,
@@ -24,7 +24,7 @@ from firmsim.estimation.ekk.cells import (
 )
 from firmsim.estimation.ekk.disclosure import percentile_is_safe, publishable_strings
 from firmsim.estimation.ekk.sample import FirmSample
-from firmsim.models.base import require_number
+from firmsim.messages import listed
 from firmsim.moments.observed import home_firms
 from firmsim.results import Result
 from firmsim.spelling import normalised
@@ -100,7 +100,7 @@ def tabulate(
     remarks: Remarks,
 ) -> tuple[MomentTable, FirmSample]:
     """The table, and the firms behind it."""
-    min_count, grids = require_count("min_count", min_count, at_least=1), _grids(percentiles)
+    min_count, grids = whole_number("min_count", min_count, least=1), _grids(percentiles)
     if not isinstance(home, str):
         raise InputError(f"home is {home!r}. Give the home market's label, as text.")
     home = normalised(home)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
+from firmsim.arguments import require_choice, require_number
 from firmsim.errors import InputError
 from firmsim.estimation.core.remarks import Remarks, model_if_valid
 from firmsim.estimation.core.result import Estimate, make_estimate
@@ -18,7 +19,7 @@ from firmsim.estimation.links.regression import r_squared
 from firmsim.estimation.links.regressors import gravity_regressors, with_covariates
 from firmsim.estimation.links.source_effects import CostEquation
 from firmsim.estimation.links.table import Links, links_of, names_in
-from firmsim.models.base import Model, require_choice, require_number
+from firmsim.models.base import Model
 
 
 def estimate_gravity(

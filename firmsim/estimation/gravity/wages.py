@@ -9,10 +9,11 @@ from scipy import sparse
 
 from firmsim.arrays import Floats
 from firmsim.errors import InputError, unknown_name
-from firmsim.estimation.core.remarks import Remarks, listed
+from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.links.column_roles import is_identifier
 from firmsim.estimation.links.regression import independent_columns, inverse
 from firmsim.estimation.links.table import column_names
+from firmsim.messages import listed
 
 _WEAK = 10.0  # the usual rule of thumb for the first stage's F
 

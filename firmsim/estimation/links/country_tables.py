@@ -17,7 +17,8 @@ from firmsim.data.reader.table import parse, read_table
 from firmsim.data.reading import build_world, merged_checksums, world_tables
 from firmsim.data.unused import check_options
 from firmsim.errors import FirmsimWarning, InputError
-from firmsim.estimation.core.remarks import Remarks, listed
+from firmsim.estimation.core.remarks import Remarks
+from firmsim.messages import listed
 from firmsim.world import World
 
 WAGES = Kind("wages", labels=("country",), numbers=("wage",), keep_others=True)

@@ -8,8 +8,9 @@ import pandas as pd
 
 from firmsim.arrays import Floats
 from firmsim.errors import InputError
-from firmsim.estimation.core.remarks import Remarks, listed
+from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.links.table import Links
+from firmsim.messages import listed
 
 _FEWEST_COUNTRIES = 4
 

@@ -10,7 +10,8 @@ from scipy import linalg, sparse
 
 from firmsim.arrays import Bools, Floats, Ints
 from firmsim.errors import InputError
-from firmsim.estimation.core.remarks import Remarks, listed
+from firmsim.estimation.core.remarks import Remarks
+from firmsim.messages import listed
 
 _COLLINEAR = 1e-9  # the share of a column's square that the earlier columns leave unexplained
 

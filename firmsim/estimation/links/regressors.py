@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from firmsim.arguments import require_choice
 from firmsim.errors import InputError, unknown_name
-from firmsim.estimation.core.remarks import Remarks, listed
+from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.links import column_roles
 from firmsim.estimation.links.table import Links, column_names
-from firmsim.models.base import require_choice
+from firmsim.messages import listed
 
 BIN_EDGES = (375, 750, 1500, 3000, 6000)  # miles, as in Eaton and Kortum (2002)
 _DISTANCES = ("distance", "distance_bin")

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from firmsim.arguments import require_choice
 from firmsim.arrays import Floats
 from firmsim.errors import InputError
-from firmsim.estimation.core.remarks import Remarks, listed
+from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.links import regression
 from firmsim.estimation.links.cross_section import CrossSection
 from firmsim.estimation.links.regressors import gravity_regressors
-from firmsim.models.base import require_choice
+from firmsim.messages import listed
 
 
 @dataclass(frozen=True, eq=False)

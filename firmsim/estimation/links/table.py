@@ -10,10 +10,11 @@ import pandas as pd
 
 from firmsim.arrays import Bools, Ints
 from firmsim.errors import InputError, unknown_name
-from firmsim.estimation.core.remarks import Remarks, listed
+from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.links import unlisted_flows
 from firmsim.estimation.links.country_tables import CountryTables, read_tables
 from firmsim.estimation.links.unlisted_flows import ABSENT, PAIR, SLICES
+from firmsim.messages import listed
 from firmsim.spelling import normalised
 
 _NOT_COVARIATES = (*PAIR, *SLICES, "value", "tariff", ABSENT)

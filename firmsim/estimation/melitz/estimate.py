@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from firmsim.arguments import require_number, whole_number
 from firmsim.arrays import Floats
 from firmsim.errors import ConvergenceError, InputError, unknown_name
 from firmsim.estimation.core.bootstrap import require_draws, run_bootstrap, warn_of_idle_seed
-from firmsim.estimation.core.parameters import require_count
-from firmsim.estimation.core.remarks import Remarks, listed
+from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.core.result import Estimate, make_estimate
 from firmsim.estimation.links.country_tables import read_tables
 from firmsim.estimation.links.cross_section import CrossSection, cross_section
@@ -28,7 +28,7 @@ from firmsim.estimation.melitz.results import (
     replicate,
     std_errors,
 )
-from firmsim.models.base import require_number
+from firmsim.messages import listed
 from firmsim.models.melitz import Melitz
 from firmsim.runtime import progress
 
@@ -111,7 +111,7 @@ def estimate_melitz(
     )
     remarks.drop("flows", np.sum(~model.open), "zero: the link is closed in the model too")
     problem = Problem(model)
-    solutions = _search(problem, _starts(model, start, require_count("starts", starts, at_least=1)))
+    solutions = _search(problem, _starts(model, start, whole_number("starts", starts, least=1)))
     best = min(solutions, key=lambda found: found.loss)
     influence = influence_of(problem, best)
     values, theta = parameter_values(model, world.countries, best.point), model.theta(best.point)

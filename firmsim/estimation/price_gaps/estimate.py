@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from firmsim.arguments import require_choice, require_number, whole_number
 from firmsim.arrays import Floats
 from firmsim.errors import InputError
 from firmsim.estimation.core.bootstrap import require_draws, run_bootstrap, stream
-from firmsim.estimation.core.parameters import require_count
 from firmsim.estimation.core.remarks import Remarks, model_if_valid
 from firmsim.estimation.core.result import Estimate, make_estimate
 from firmsim.estimation.core.smm import WEIGHTINGS, moment_table, weighting_root
@@ -23,7 +23,7 @@ from firmsim.estimation.price_gaps.prices import prices_of, survey_of
 from firmsim.estimation.price_gaps.statistics import uncorrected
 from firmsim.estimation.price_gaps.survey import Survey, expected_uncorrected
 from firmsim.models import build_model
-from firmsim.models.base import Model, require_choice, require_number
+from firmsim.models.base import Model
 
 # What each kind's prices assume, beyond θ and σ.
 _KINDS: dict[str, dict[str, str]] = {"ek": {}, "bejk": {}, "melitz": {"fixed_costs": "destination"}}
@@ -110,8 +110,8 @@ def estimate_price_gaps(
     require_choice("moments", moments, list(MOMENTS))
     require_choice("weighting", weighting, WEIGHTINGS)
     require_number("measurement_error", measurement_error, at_least=0)
-    varieties = require_count("varieties", varieties, at_least=1)
-    simulations = require_count("simulations", simulations, at_least=1)
+    varieties = whole_number("varieties", varieties, least=1)
+    simulations = whole_number("simulations", simulations, least=1)
     template = _template(kind, sigma)
     bootstrap = require_draws(bootstrap)
     remarks = Remarks()

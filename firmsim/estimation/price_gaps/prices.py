@@ -5,10 +5,11 @@ import pandas as pd
 
 from firmsim.arrays import Floats
 from firmsim.errors import InputError
-from firmsim.estimation.core.remarks import Remarks, listed
+from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.links.country_tables import CountryTables
 from firmsim.estimation.links.source_effects import CostEquation
 from firmsim.estimation.price_gaps.survey import Survey
+from firmsim.messages import listed
 from firmsim.models.base import Model
 
 _FEWEST_GOODS = 5  # with fewer, the second largest gap is about the mean

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from firmsim.arguments import require_number
 from firmsim.arrays import Floats
 from firmsim.errors import ConvergenceError, unknown_name
 from firmsim.estimation.core.bootstrap import require_draws, run_bootstrap, warn_of_idle_seed
@@ -16,7 +17,6 @@ from firmsim.estimation.links.country_tables import read_tables
 from firmsim.estimation.links.regressors import gravity_regressors, with_covariates
 from firmsim.estimation.links.table import column_names, links_of, names_in
 from firmsim.estimation.two_stage.selection import SelectionSystem, Stages
-from firmsim.models.base import require_number
 
 _SUFFIXES = {"corrected": "", "benchmark": "_benchmark"}
 _SCALE = (

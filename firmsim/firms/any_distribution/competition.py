@@ -13,7 +13,6 @@ import numpy as np
 
 from firmsim.arrays import Bools, Floats, ratio
 from firmsim.distributions.base import Frechet, Shape, Tail, log_complement
-from firmsim.equilibrium.economy.labels import listed
 from firmsim.errors import ConvergenceError, InputError
 from firmsim.firms.any_distribution.industry import (
     BATCHES,
@@ -25,6 +24,7 @@ from firmsim.firms.any_distribution.industry import (
 )
 from firmsim.kernels.any_goods import LOG_RANKS, MOST_SOURCES, Auction, auction_goods, bid_offsets
 from firmsim.kernels.frontier import CELLS, Frontier, integrate_markets
+from firmsim.messages import listed
 from firmsim.models.ricardian import RicardianModel
 from firmsim.runtime import ordered_map, progress
 from firmsim.world import World

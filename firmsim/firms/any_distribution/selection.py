@@ -7,7 +7,6 @@ import numpy as np
 
 from firmsim.arrays import Bools, Floats, ratio
 from firmsim.distributions.base import Pareto, Shape, Tail
-from firmsim.equilibrium.economy.labels import listed
 from firmsim.equilibrium.sellers import seller_counts
 from firmsim.errors import InputError
 from firmsim.firms.any_distribution.industry import (
@@ -18,6 +17,7 @@ from firmsim.firms.any_distribution.industry import (
     arc_elasticity,
     strata_for,
 )
+from firmsim.messages import listed
 from firmsim.models.melitz import SelectionModel
 from firmsim.runtime import ordered_map
 from firmsim.world import World

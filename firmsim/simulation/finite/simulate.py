@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from firmsim.arguments import whole_number
 from firmsim.arrays import Floats, ratio
 from firmsim.equilibrium.economy.accounts import read_accounts
 from firmsim.equilibrium.economy.demand import StoneGeary
@@ -31,7 +32,6 @@ from firmsim.simulation.finite.worlds import (
     spread,
 )
 from firmsim.simulation.on_firms.tables import labelled_cells
-from firmsim.simulation.options import whole_number
 from firmsim.simulation.sectors import Sector, equilibrium_sectors
 from firmsim.simulation.verdict import judge
 

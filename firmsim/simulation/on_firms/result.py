@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.equilibrium.economy.labels import listed
 from firmsim.equilibrium.shocks.base import Shock
 from firmsim.equilibrium.tables import gains_range, percent_changes
 from firmsim.errors import InputError
+from firmsim.messages import listed
 from firmsim.results import Result
 from firmsim.simulation.on_firms.tables import mean_elasticity
 from firmsim.world import World

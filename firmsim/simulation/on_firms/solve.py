@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from firmsim.arguments import require_choice, whole_number
 from firmsim.distributions.base import Shape
 from firmsim.distributions.sample import Distribution
 from firmsim.equilibrium.economy.calibration import calibrate
 from firmsim.equilibrium.economy.demand import StoneGeary
-from firmsim.equilibrium.economy.labels import listed
 from firmsim.equilibrium.economy.production import Production
 from firmsim.equilibrium.economy.specification import models_by_sector
-from firmsim.equilibrium.result import warned
 from firmsim.equilibrium.shocks.base import Shock, apply_shocks
 from firmsim.equilibrium.solve import solve_quietly
 from firmsim.errors import InputError
 from firmsim.firms.any_distribution import competition, selection
 from firmsim.firms.any_distribution.industry import Industry
 from firmsim.kernels.philox import make_key
-from firmsim.models.base import HeterogeneousModel, Model, require_choice
+from firmsim.messages import listed, warned
+from firmsim.models.base import HeterogeneousModel, Model
 from firmsim.runtime import thread_count
 from firmsim.runtime.cluster import connected
 from firmsim.simulation.on_firms.equations import Markets, Point, Scenario
@@ -34,7 +34,6 @@ from firmsim.simulation.on_firms.outcomes import (
 from firmsim.simulation.on_firms.result import FirmEquilibrium
 from firmsim.simulation.on_firms.roots import follow, on_draws
 from firmsim.simulation.on_firms.tables import mean_elasticity, result_tables
-from firmsim.simulation.options import whole_number
 from firmsim.simulation.verdict import judge
 from firmsim.world import World
 
@@ -103,7 +102,7 @@ def solve_on_firms(
     return FirmEquilibrium(
         draws=drawn.size,
         seed=seed,
-        notes=(*described.pop("notes", ()), *industry.notes, *warned(caveats, stacklevel=3)),
+        notes=(*described.pop("notes", ()), *industry.notes, *warned(caveats)),
         _world=world,
         _title=f"{type(kind).__name__} on {len(world.countries)} countries, solved on drawn firms",
         _shocks=shocks,

@@ -14,9 +14,10 @@ from firmsim.data.reader import limits
 from firmsim.data.reader.cells import SPACES, STORED, Cells, as_mask, as_text, is_blank, is_text
 from firmsim.data.reader.kinds import COUNTRY_COLUMNS, SECTOR_COLUMNS, Kind
 from firmsim.data.reader.labels import is_sum
-from firmsim.data.reader.messages import counted, listed, quoted
+from firmsim.data.reader.messages import quoted
 from firmsim.data.reader.units import is_unit
 from firmsim.errors import InputError
+from firmsim.messages import counted, listed
 
 PIECE_BYTES = 2**24
 _FOOTER_ROWS = 50

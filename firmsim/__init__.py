@@ -1,13 +1,73 @@
-"""A firm-level trade simulator. The names below are the whole public API."""
+"""A firm-level trade simulator. The names below are the whole public API.
+
+Read data with `read_world` or `load_dataset`, find an equilibrium with `solve`, and draw its firms
+with `simulate`.
+"""
 
 from functools import partial
 from importlib import import_module
 from types import FunctionType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
-# Loaded on first use, so that `firmsim --help` does not wait for numba or matplotlib.
+# Editors and type checkers read these imports. A test holds them equal to `_HOME`.
+if TYPE_CHECKING:
+    from firmsim.data.datasets.loading import load_table as load_table
+    from firmsim.data.firm_tables import read_firms as read_firms
+    from firmsim.data.firm_tables import read_moments as read_moments
+    from firmsim.data.inputs import load_dataset as load_dataset
+    from firmsim.data.reading import read_world as read_world
+    from firmsim.data.sellers import read_sellers as read_sellers
+    from firmsim.distributions.bounded_pareto import BoundedPareto as BoundedPareto
+    from firmsim.distributions.lognormal import Lognormal as Lognormal
+    from firmsim.distributions.sample import Sample as Sample
+    from firmsim.equilibrium.economy.aggregation import aggregate as aggregate
+    from firmsim.equilibrium.economy.demand import StoneGeary as StoneGeary
+    from firmsim.equilibrium.economy.production import Production as Production
+    from firmsim.equilibrium.economy.specification import sector_models as sector_models
+    from firmsim.equilibrium.result import Equilibrium as Equilibrium
+    from firmsim.equilibrium.shocks.instruments import Deficit as Deficit
+    from firmsim.equilibrium.shocks.instruments import FixedCost as FixedCost
+    from firmsim.equilibrium.shocks.instruments import Iceberg as Iceberg
+    from firmsim.equilibrium.shocks.instruments import Productivity as Productivity
+    from firmsim.equilibrium.shocks.instruments import Tariff as Tariff
+    from firmsim.equilibrium.solve import gains_from_trade as gains_from_trade
+    from firmsim.equilibrium.solve import solve as solve
+    from firmsim.errors import ConvergenceError as ConvergenceError
+    from firmsim.errors import FirmsimError as FirmsimError
+    from firmsim.errors import FirmsimWarning as FirmsimWarning
+    from firmsim.errors import InputError as InputError
+    from firmsim.estimation.bejk.estimate import estimate_bejk as estimate_bejk
+    from firmsim.estimation.core.result import Estimate as Estimate
+    from firmsim.estimation.ekk.estimate import estimate_ekk as estimate_ekk
+    from firmsim.estimation.ekk.table import ekk_moment_table as ekk_moment_table
+    from firmsim.estimation.gravity.estimate import estimate_gravity as estimate_gravity
+    from firmsim.estimation.melitz.estimate import estimate_melitz as estimate_melitz
+    from firmsim.estimation.price_gaps.estimate import estimate_price_gaps as estimate_price_gaps
+    from firmsim.estimation.two_stage.estimate import estimate_two_stage as estimate_two_stage
+    from firmsim.models.armington import Armington as Armington
+    from firmsim.models.bejk import BEJK as BEJK
+    from firmsim.models.ek import EK as EK
+    from firmsim.models.ekk import EKK as EKK
+    from firmsim.models.krugman import Krugman as Krugman
+    from firmsim.models.log_utility import LogUtility as LogUtility
+    from firmsim.models.melitz import Melitz as Melitz
+    from firmsim.moments.observed import observed_moments as observed_moments
+    from firmsim.policy.comparison import compare_models as compare_models
+    from firmsim.policy.costs import calibrate_costs as calibrate_costs
+    from firmsim.policy.intervals import sensitivity as sensitivity
+    from firmsim.policy.sizing import size_shock as size_shock
+    from firmsim.policy.target import Target as Target
+    from firmsim.report.drawing import figures as figures
+    from firmsim.sellers import Sellers as Sellers
+    from firmsim.simulation.on_firms.solve import solve_on_firms as solve_on_firms
+    from firmsim.simulation.result import Simulation as Simulation
+    from firmsim.simulation.simulate import simulate as simulate
+    from firmsim.storage.loading import load as load
+    from firmsim.world import World as World
+
+# Each name is loaded on first use, so that `firmsim --help` does not wait for numba or matplotlib.
 _HOME = {
     "FirmsimError": "firmsim.errors",
     "InputError": "firmsim.errors",
@@ -49,8 +109,8 @@ _HOME = {
     "Simulation": "firmsim.simulation.result",
     "observed_moments": "firmsim.moments.observed",
     "solve_on_firms": "firmsim.simulation.on_firms.solve",
-    "Lognormal": "firmsim.distributions.sample",
-    "BoundedPareto": "firmsim.distributions.sample",
+    "Lognormal": "firmsim.distributions.lognormal",
+    "BoundedPareto": "firmsim.distributions.bounded_pareto",
     "Sample": "firmsim.distributions.sample",
     "Estimate": "firmsim.estimation.core.result",
     "estimate_gravity": "firmsim.estimation.gravity.estimate",
@@ -63,12 +123,11 @@ _HOME = {
     "load": "firmsim.storage.loading",
     "figures": "firmsim.report.drawing",
 }
-__all__ = list(_HOME)
-# The functions of every other module are handed out `guarded`.
+# The functions of every other part are handed out `guarded`.
 _WITHOUT_ALGEBRA = ("errors", "world", "sellers", "data", "models", "storage", "report")
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name not in _HOME:
         raise AttributeError(f"module 'firmsim' has no attribute {name!r}")
     if _HOME[name].split(".")[1] in _WITHOUT_ALGEBRA:
@@ -89,4 +148,9 @@ def _imported(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return list(_HOME)
+
+
+if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
+    __all__ = list(_HOME)
+    __getattr__ = _load

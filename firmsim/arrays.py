@@ -17,6 +17,11 @@ def frozen(values: Any) -> Floats:
     return array
 
 
+def divide_up(top: int, bottom: int) -> int:
+    """The quotient, rounded up. Floats would lose the last digits of a large count."""
+    return -(-top // bottom)
+
+
 def ratio(top: Any, bottom: Any, otherwise: float = np.nan) -> Floats:
     """`top / bottom`, and `otherwise` where the bottom is zero."""
     top, bottom = np.broadcast_arrays(np.asarray(top, float), np.asarray(bottom, float))

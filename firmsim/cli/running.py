@@ -10,13 +10,14 @@ from firmsim.config.document import Config
 from firmsim.config.jobs import Job, Resources
 from firmsim.config.side_files import load_inputs
 from firmsim.errors import FirmsimError
+from firmsim.report.saving import save
 from firmsim.results import Result
 from firmsim.runtime import say, thread_count
 from firmsim.runtime.cluster import connected
 from firmsim.runtime.files import expanded, patiently
 from firmsim.storage.folder import require_writable
 from firmsim.storage.locking import occupying
-from firmsim.storage.saving import REPORT, save_result
+from firmsim.storage.saving import REPORT
 
 CHECKPOINT = "checkpoint.npz"
 
@@ -67,7 +68,7 @@ def _do_and_save(
                 "timings": {"total": time.perf_counter() - start},
                 "notes": caveats,
             }
-            save_result(result, out, report=report, context=context)
+            save(result, out, report=report, context=context)
     return result, caveats
 
 

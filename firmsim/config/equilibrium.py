@@ -9,7 +9,7 @@ from firmsim.messages import warn
 
 if TYPE_CHECKING:
     from firmsim.config.document import Config
-    from firmsim.equilibrium.shocks.base import Shock
+    from firmsim.equilibrium.shocks.instruments import Shock
     from firmsim.world import World
 
 ByLabel = float | dict[str, float]

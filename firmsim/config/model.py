@@ -35,7 +35,7 @@ class ModelSection(Section):
 
     def single(self) -> "Model":
         """The one model of a job that has no sectors."""
-        from firmsim.models import build_model
+        from firmsim.models.keys import build_model
 
         if self.sectors:
             raise InputError("This job uses one model, so [model.sectors] has no place. Remove it.")

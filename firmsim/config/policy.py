@@ -62,15 +62,19 @@ def analyse(
     from firmsim.policy.study import combined
 
     assert config.model is not None
-    models, studies = config.model.build(world), []
+    models = config.model.build(world)
+    studies: list[Any] = []
     shocks = [shock.build(config.data) for shock in config.shock]
-    options = {"shocks": shocks, **config.equilibrium.options()}
+    options: dict[str, Any] = {"shocks": shocks, **config.equilibrium.options()}
     if config.costs is not None:
         world = with_zero_flows(world, models, config.costs.zero_flows)
     if config.target is not None:
         options["target"] = firmsim.Target(**dict(config.target))
     if config.sensitivity is not None:
-        keys = dict(config.sensitivity) | {"threads": threads, "scheduler": scheduler}
+        keys: dict[str, Any] = dict(config.sensitivity) | {
+            "threads": threads,
+            "scheduler": scheduler,
+        }
         studies.append(firmsim.sensitivity(world, models, **options, **keys))
         # An estimate replaces the model's parameters, and every table must be of one model.
         models = dict(zip(world.sectors, studies[0].equilibrium.models, strict=True))

@@ -19,7 +19,8 @@ def research(goods: int, *, stock: float, theta: float, lowest: float, seed: int
     """Draw every idea of quality above `lowest`. Each good expects stock · lowest^−θ of them."""
     random = np.random.default_rng(seed)
     ideas = random.poisson(stock * lowest**-theta, goods)
-    frontier, records = np.zeros(goods), np.zeros(goods, np.int64)
+    frontier = np.zeros(goods)
+    records = np.zeros(goods, np.int64)
     for turn in range(ideas.max()):
         searching = np.flatnonzero(ideas > turn)
         quality = lowest * (1 + random.pareto(theta, len(searching)))

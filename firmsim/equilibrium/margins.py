@@ -9,11 +9,10 @@ import pandas as pd
 from firmsim.arrays import Floats, ratio
 from firmsim.equilibrium.baseline import sellers_ratio
 from firmsim.equilibrium.economy.structure import Structure
-from firmsim.equilibrium.sellers import seller_counts
 from firmsim.equilibrium.state import State
 from firmsim.messages import listed
 from firmsim.models.base import Model
-from firmsim.models.melitz import SelectionModel
+from firmsim.models.selection import with_fixed_costs
 from firmsim.world import World
 
 if TYPE_CHECKING:
@@ -65,7 +64,7 @@ def margins_table(world: World, models: Sequence[Model], state: State) -> pd.Dat
 def industries_table(world: World, models: Sequence[Model], state: State) -> pd.DataFrame:
     average, cutoff = _selection(world, models, state)
     sellers = sellers_ratio(world, models, state)
-    before = np.array([_varieties(world, k, model) for k, model in enumerate(models)])
+    before = np.array([model.varieties(world, k) for k, model in enumerate(models)])
     after = np.where(before > 0, before * sellers, 0.0)
     foreign, produces = ~np.eye(len(world.countries), dtype=bool), world.sales > 0
     has_firms = ~np.isnan(sellers).all(axis=1)
@@ -88,22 +87,13 @@ def industries_table(world: World, models: Sequence[Model], state: State) -> pd.
     return pd.DataFrame({name: v.T.ravel() for name, v in columns.items()}, index).reset_index()
 
 
-def _varieties(world: World, k: int, model: Model) -> Floats:
-    """Baseline varieties [market, source]. Only their proportions in each market matter."""
-    if isinstance(model, SelectionModel):
-        return seller_counts(world, k, model)[0]
-    if model.population is None:  # identical firms, in proportion to sales, that sell everywhere
-        return np.asarray(world.sales[k] * (world.flows[k] > 0))
-    return np.asarray(world.shares[k])
-
-
 def shortage_note(world: World, models: Sequence[Model], state: State) -> list[str]:
     """A note if the closed forms need more sellers on some link than its source has firms."""
-    selecting = {k: m for k, m in enumerate(models) if isinstance(m, SelectionModel)}
+    selecting = with_fixed_costs(models)
     changes = sellers_ratio(world, models, state) if selecting else np.empty(0)
     links, most = [], 1.0
     for k, model in selecting.items():
-        sellers, potential, _ = seller_counts(world, k, model)
+        sellers, potential = model.seller_counts(world, k)
         growth = np.fmax(ratio(changes[k], state.mass[k]), 1)
         needed = ratio(sellers, potential, 0.0) * growth
         most = max(most, needed.max())

@@ -1,7 +1,7 @@
 """The result of `solve`."""
 
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
@@ -11,22 +11,66 @@ from firmsim.equilibrium.autarky import gains_table
 from firmsim.equilibrium.economy.demand import StoneGeary
 from firmsim.equilibrium.economy.production import Production
 from firmsim.equilibrium.integration import welfare_table
-from firmsim.equilibrium.shocks.base import Shock
+from firmsim.equilibrium.shocks.instruments import Shock
 from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.solver.path import Path
 from firmsim.equilibrium.state import State
 from firmsim.errors import ConvergenceError
 from firmsim.messages import listed, warned
 from firmsim.models.base import Model
-from firmsim.results import Result
+from firmsim.results import Result, TableMakers
 from firmsim.runtime import guarded
 from firmsim.world import World
 
 _RESIDUALS = ("prices", "sales", "factors", "payments", "entry")
 
 
+class EquilibriumTables(Result):
+    """The tables of an equilibrium, which the results that build on one have too."""
+
+    @property
+    def countries(self) -> pd.DataFrame:
+        """Welfare, wages and prices over the baseline's, and the equivalent variation."""
+        return self._table("countries")
+
+    @property
+    def flows(self) -> pd.DataFrame:
+        """Every link's flow before and after, net of tariffs, and the change in its sellers."""
+        return self._table("flows")
+
+    @property
+    def industries(self) -> pd.DataFrame:
+        """Changes in each industry's sales, prices, firms, cutoff, productivity and varieties."""
+        return self._table("industries")
+
+    @property
+    def margins(self) -> pd.DataFrame:
+        """Each flow's log change, split into intensive, extensive and compositional margins."""
+        return self._table("margins")
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """Each factor's baseline income and the change in its price."""
+        return self._table("factors")
+
+    @property
+    def convergence(self) -> pd.DataFrame:
+        """The largest residual of each kind of equation, and Walras' law."""
+        return self._table("convergence")
+
+    @property
+    def welfare(self) -> pd.DataFrame:
+        """The log of welfare by channel. It is integrated along the shock on first use."""
+        return self._table("welfare")
+
+    @property
+    def gains(self) -> pd.DataFrame:
+        """The baseline's gains from trade against autarky. They are solved on first use."""
+        return self._table("gains")
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Equilibrium(Result):
+class Equilibrium(EquilibriumTables):
     """A baseline and a counterfactual. `world` is the data at the solved baseline."""
 
     world: World
@@ -37,7 +81,6 @@ class Equilibrium(Result):
     demand: StoneGeary
     baseline: State
     counterfactual: State
-    notes: tuple[str, ...]
     _path: Path
     _point: Point
     _convergence: tuple[dict[str, Any], ...]
@@ -48,48 +91,24 @@ class Equilibrium(Result):
     def shocked(self) -> bool:
         return bool(self.shocks)
 
-    @property
-    def countries(self) -> pd.DataFrame:
-        """Welfare, wages and prices over the baseline's, and the equivalent variation."""
-        return tables.countries(self._point, self.counterfactual)
+    def _table_makers(self) -> TableMakers:
+        after = (self.world, self.models, self.counterfactual)
+        return {
+            "countries": partial(tables.countries, self._point, self.counterfactual),
+            "flows": partial(tables.flows, *after),
+            "convergence": partial(pd.DataFrame, list(self._convergence)),
+            "industries": partial(margins.industries_table, *after),
+            "margins": partial(margins.margins_table, *after),
+            "welfare": self._welfare_table,
+            "factors": partial(tables.factors, self._point),
+            "gains": lambda: self._gains[0].copy(),
+        }
 
-    @property
-    def flows(self) -> pd.DataFrame:
-        """Every link's flow before and after, net of tariffs, and the change in its sellers."""
-        return tables.flows(self.world, self.models, self.counterfactual)
-
-    @property
-    def industries(self) -> pd.DataFrame:
-        """Changes in each industry's sales, prices, firms, cutoff, productivity and varieties."""
-        return margins.industries_table(self.world, self.models, self.counterfactual)
-
-    @property
-    def margins(self) -> pd.DataFrame:
-        """Each flow's log change, split into intensive, extensive and compositional margins."""
-        return margins.margins_table(self.world, self.models, self.counterfactual)
-
-    @property
-    def factors(self) -> pd.DataFrame:
-        """Each factor's baseline income and the change in its price."""
-        return tables.factors(self._point)
-
-    @property
-    def convergence(self) -> pd.DataFrame:
-        """The largest residual of each kind of equation, and Walras' law."""
-        return pd.DataFrame(list(self._convergence))
-
-    @property
-    def welfare(self) -> pd.DataFrame:
-        """The log of welfare by channel. It is integrated along the shock on first use."""
+    def _welfare_table(self) -> pd.DataFrame:
         table, caveats = self._channels
         if table is None:
             raise ConvergenceError(caveats[0])
         return table.copy()
-
-    @property
-    def gains(self) -> pd.DataFrame:
-        """The baseline's gains from trade against autarky. They are solved on first use."""
-        return self._gains[0].copy()
 
     @cached_property
     @guarded
@@ -110,9 +129,14 @@ class Equilibrium(Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         names = ["countries", "flows", "convergence"]
         if self.shocked:
-            names += ["industries", "margins"] + ["welfare"] * (self._channels[0] is not None)
-        names += ["factors"] * bool(self.world.factors) + ["gains"] * self._autarky
-        return {name: getattr(self, name) for name in names}
+            names += ["industries", "margins"]
+        if self.shocked and self._channels[0] is not None:
+            names.append("welfare")
+        if self.world.factors:
+            names.append("factors")
+        if self._autarky:
+            names.append("gains")
+        return {name: self._table(name) for name in names}
 
     def record(self) -> dict[str, Any]:
         models = dict(zip(self.world.sectors, (m.to_dict() for m in self.models), strict=True))

@@ -20,7 +20,8 @@ from firmsim.equilibrium.economy.demand import StoneGeary
 from firmsim.equilibrium.economy.production import Production
 from firmsim.equilibrium.economy.specification import models_by_sector
 from firmsim.equilibrium.result import Equilibrium
-from firmsim.equilibrium.shocks.base import Shock, apply_shocks
+from firmsim.equilibrium.shocks.base import apply_shocks
+from firmsim.equilibrium.shocks.instruments import Shock
 from firmsim.equilibrium.solver.diagnostics import convergence_row
 from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.solver.newton import Effort
@@ -108,7 +109,7 @@ def solve_quietly(
         demand=demand,
         baseline=baseline,
         counterfactual=counterfactual,
-        notes=(*notes, *caveats),
+        _notes=(*notes, *caveats),
         _path=path,
         _point=point,
         _convergence=tuple(rows),

@@ -1,30 +1,31 @@
 """One sector of an equilibrium, as its firms see it, with the scenarios stacked."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import numpy as np
 
 from firmsim.arrays import Floats, ratio
-from firmsim.firms.continuum.population import Target
-from firmsim.moments.sums import HomeMarkets
+from firmsim.distributions.ranking import Ranking
+from firmsim.equilibrium.result import Equilibrium
+from firmsim.firms.roster import Roster
+from firmsim.models.base import Model
+from firmsim.moments.home import HomeMarkets
 from firmsim.world import World
-
-if TYPE_CHECKING:
-    from firmsim.equilibrium.result import Equilibrium
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Conditions:
+class SectorState:
     """The arrays of `State`, with a scenario axis in place of the sector axis."""
 
     world: World
     sector: int
+    # Levels:
     flows: Floats
     tariffs: Floats
     spending: Floats
+    # Changes over the baseline:
     price: Floats
     input_cost: Floats
     productivity: Floats
@@ -33,45 +34,84 @@ class Conditions:
     mass: Floats
 
     @classmethod
-    def of(cls, equilibrium: "Equilibrium", sector: int) -> "Conditions":
-        states = [equilibrium.baseline, equilibrium.counterfactual][: 1 + equilibrium.shocked]
-        names = cls.__dataclass_fields__.keys() - {"world", "sector"}
-        arrays = {name: np.stack([getattr(s, name)[sector] for s in states]) for name in names}
+    def of(cls, equilibrium: Equilibrium, sector: int) -> Self:
+        states = [equilibrium.baseline]
+        if equilibrium.shocked:
+            states.append(equilibrium.counterfactual)
+        arrays = {
+            field.name: np.stack([getattr(state, field.name)[sector] for state in states])
+            for field in fields(cls)
+            if field.name not in ("world", "sector")
+        }
         return cls(world=equilibrium.world, sector=sector, **arrays)
+
+    @classmethod
+    def as_observed(cls, world: World, sector: int) -> Self:
+        """One scenario, with the data as they are. They need not be an equilibrium."""
+        chosen = slice(sector, sector + 1)
+        by_link = np.ones(world.flows[chosen].shape)
+        by_country = np.ones(by_link.shape[:2])
+        return cls(
+            world=world,
+            sector=sector,
+            flows=world.flows[chosen],
+            tariffs=world.tariffs[chosen],
+            spending=world.spending[chosen],
+            price=by_country,
+            input_cost=by_country,
+            productivity=by_country,
+            iceberg=by_link,
+            fixed_cost=by_link,
+            mass=by_country,
+        )
+
+    @property
+    def label(self) -> str:
+        return self.world.sectors[self.sector]
 
     @cached_property
     def shares(self) -> Floats:
-        """NaN in a market that spends nothing on the sector."""
+        """Trade shares, tariffs included. NaN in a market that spends nothing on the sector."""
         spent = self.flows * (1 + self.tariffs)
         return ratio(spent, spent.sum(axis=2, keepdims=True))
 
     @property
     def log_cost_change(self) -> Floats:
-        """The change in a given firm's delivered cost, tariff included."""
+        """ln(ĉ τ̂ T̂ / ẑ): the change in a given firm's delivered cost, tariff included."""
         at_source = (self.input_cost / self.productivity)[:, None, :]
         tariff = (1 + self.tariffs) / (1 + self.tariffs[0])
         return np.asarray(np.log(at_source * self.iceberg * tariff))
 
     def log_demand(self, sigma: float) -> Floats:
-        """Log sales, net of tariffs, at a delivered price of 1."""
+        """ln(X P^(σ−1) / T): log sales, net of tariffs, at a delivered price of 1."""
         with np.errstate(divide="ignore", invalid="ignore"):
             market = np.log(self.spending) + (sigma - 1) * np.log(self.price)
         return np.where(self.spending > 0, market, -np.inf)[..., None] - np.log1p(self.tariffs)
 
-    def market_targets(self, draws: Floats, sigma: float, demand: Floats) -> Iterator[Target]:
-        """Spending and the price index, from a sum that `demand` turns into spending."""
-        is_open = ratio(self.spending, self.spending)
+    def labour_share(self, source: int, model: Model) -> float:
+        """Of variable cost. The data's inputs are shares of sales, of which some is profit."""
+        inputs = self.world.inputs
+        bought = 0.0 if inputs is None else inputs[source, :, self.sector].sum()
+        return float(max(1 - bought / (1 - model.profit_share), 1e-6))
 
-        def price_index(total: Floats) -> Floats:
-            return self.price * ratio(total * demand, self.spending) ** (1 / (1 - sigma))
-
-        yield Target("spending", "market", self.spending * is_open, draws, transform=demand.__mul__)
-        yield Target("price_index", "market", self.price * is_open, draws, transform=price_index)
+    def roster(self, ranking: Ranking, *, log_cost: Floats, log_productivity: Floats) -> Roster:
+        """The roster of firms with these baseline costs and productivities, in each scenario."""
+        with np.errstate(divide="ignore"):
+            log_shock = np.log(self.productivity)
+        return Roster(
+            sector=self.label,
+            markets=self.world.countries,
+            sources=self.world.countries,
+            ranking=ranking,
+            log_cost=log_cost + self.log_cost_change,
+            log_productivity=log_shock + log_productivity,
+        )
 
     def home_markets(self, source: int, sellers: Floats, **known: Any) -> HomeMarkets:
+        """`known` are the fields of `HomeMarkets` that depend on the kind of firm."""
         return HomeMarkets(
             country=self.world.countries[source],
-            sector=self.world.sectors[self.sector],
+            sector=self.label,
             markets=self.world.countries,
             sellers=sellers,
             mean_sales=ratio(self.flows[0, :, source], sellers, 0.0),

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from firmsim.arrays import Floats
+from firmsim.arrays import Floats, Ints
 from firmsim.kernels.compile import kernel, stage
 from firmsim.kernels.elementary import exp, log
 from firmsim.kernels.lanes import (
@@ -41,6 +41,27 @@ class Auction(NamedTuple):
     log_cap: float  # of the markup; 0 is perfect competition
     log_efficiency: Floats  # at evenly spaced log ranks
     offsets: Floats  # `bid_offsets`, [scenario, market, source]
+
+
+class Winners(NamedTuple):
+    """Room for a batch's goods one by one. With room for none, they are only summed."""
+
+    weight: Floats  # [good]
+    rank: Floats  # [source, good]
+    source: Ints  # [scenario, market, good]
+    demand: Floats  # price^(1−σ)
+    markup: Floats
+
+    @classmethod
+    def room_for(cls, goods: int, sources: int, scenarios: int) -> "Winners":
+        by_market = (scenarios, sources, goods)
+        return cls(
+            weight=np.empty(goods),
+            rank=np.empty((sources, goods)),
+            source=np.empty(by_market, np.int64),
+            demand=np.empty(by_market),
+            markup=np.empty(by_market),
+        )
 
 
 def bid_offsets(log_cost: Floats) -> Floats:
@@ -157,8 +178,28 @@ def _add_sales(sums: Floats, weight: Floats, best: Floats, demand: Floats, margi
             add_into(sums, 4 * link, (sold, sold * item(margin, at), mass, 0.0))
 
 
+@stage
+def _list_goods(winners: Winners, done: int, weight: Floats, rank: Floats) -> None:
+    for good in range(min(GOODS, len(winners.weight) - done)):
+        winners.weight[done + good] = weight[good]
+        for source in range(len(winners.rank)):
+            winners.rank[source, done + good] = rank[source * GOODS + good]
+
+
+@stage
+def _list_winners(
+    winners: Winners, scenario: int, done: int, best: Floats, demand: Floats, margin: Floats
+) -> None:
+    for good in range(min(GOODS, len(winners.weight) - done)):
+        for market in range(len(winners.rank)):
+            at = market * GOODS + good
+            winners.source[scenario, market, done + good] = as_bits(best[at]) & (MOST_SOURCES - 1)
+            winners.demand[scenario, market, done + good] = demand[at]
+            winners.markup[scenario, market, done + good] = 1 / margin[at]
+
+
 @kernel
-def auction_goods(auction: Auction, batch: int, strata: int) -> Floats:
+def auction_goods(auction: Auction, batch: int, strata: int, winners: Winners) -> Floats:
     """One batch of 2 · sources · `strata` goods.
 
     Returns each link's mean of price^(1−σ), of that over the markup, and of goods won, as
@@ -179,6 +220,7 @@ def auction_goods(auction: Auction, batch: int, strata: int) -> Floats:
         _weigh(weight, rank, logs)
         for good in range(GOODS):
             weight[good] *= (done + good < goods) / goods
+        _list_goods(winners, done, weight, rank)
         _look_up(first, logs, auction.log_efficiency)
         if auction.log_cap > 0:
             _add_exponentials(rank, logs, buffers, auction.key, number, 1)
@@ -190,4 +232,5 @@ def auction_goods(auction: Auction, batch: int, strata: int) -> Floats:
                 _best_bids(best, first, auction.offsets[scenario])
             _sell(demand, margin, best, rival, auction)
             _add_sales(sums[scenario], weight, best, demand, margin)
+            _list_winners(winners, scenario, done, best, demand, margin)
     return sums[..., :3]

@@ -7,7 +7,7 @@ from firmsim.kernels.compile import kernel
 
 
 @kernel
-def two_lowest_sums(left: Floats, right: Floats, lowest: Floats, second: Floats) -> None:
+def _two_lowest_sums(left: Floats, right: Floats, lowest: Floats, second: Floats) -> None:
     """The two lowest over k of left[batch, row, k] + right[batch, k, column].
 
     An infinite term never counts, which is how a missing price or a closed link is passed.
@@ -24,3 +24,10 @@ def two_lowest_sums(left: Floats, right: Floats, lowest: Floats, second: Floats)
                     loser = old if new < old else new
                     best[column] = new if new < old else old
                     next_best[column] = loser if loser < runner_up else runner_up
+
+
+def two_lowest(left: Floats, right: Floats) -> Floats:
+    """[2, batch, row, column]: the lowest and second lowest of left[.., k] + right[.., k, ..]."""
+    found = np.empty((2, *left.shape[:2], right.shape[2]))
+    _two_lowest_sums(np.ascontiguousarray(left), np.ascontiguousarray(right), found[0], found[1])
+    return found

@@ -37,7 +37,7 @@ class Tally(NamedTuple):
     then total sales, exports, the net markup, and one for values that do not apply."""
 
     # 1, sales, foreign markets, home sales, sells at home, x, x², x·r, r, r², with x and r the
-    # logs of sales and rank
+    # logs of sales and inefficiency
     by_market: Floats
     by_count: Floats  # [foreign markets]: 1, home sales, sells at home, log productivity
     # ln sales, its square, ln home sales, its square, ln² productivity, markup, sales, exports
@@ -93,7 +93,14 @@ def _cell(records: Any, at: int, histograms: Ints, value: int) -> Any:
 
 @kernel
 def tally_firms(
-    weight: Floats, rank: Floats, end: Ints, market: Any, sales: Floats, markup: Floats, at: Scales
+    weight: Floats,
+    rank: Floats,
+    inefficiency: Floats,
+    end: Ints,
+    market: Any,
+    sales: Floats,
+    markup: Floats,
+    at: Scales,
 ) -> tuple[Tally, Any, Floats]:
     """Sum one scenario's rows. Fine histograms are too large to fill for each batch, so `add_cells`
     gets a record for each firm and each of its sales, and the firms' weights."""
@@ -131,7 +138,7 @@ def tally_firms(
 
         firm_markup, sells_home = turnover / cost, 1.0 if at_home > 0 else 0.0
         productivity = log(max(firm_markup - 1 + at.labour_share, 1e-300) / at.labour_share)
-        log_total, log_rank = log(turnover * at.per_total), log(rank[firm] * at.per_rank)
+        log_total, r = log(turnover * at.per_total), log(inefficiency[firm] * at.per_rank)
         log_home = log(at_home * at.per_total) if at_home > 0 else 0.0
         add_into(
             by_count, 4 * abroad, (mass, mass * at_home, mass * sells_home, mass * productivity)
@@ -168,9 +175,9 @@ def tally_firms(
             add_into(
                 by_market,
                 10 * where + 4,
-                (mass * sells_home, mass * x, mass * x * x, mass * x * log_rank),
+                (mass * sells_home, mass * x, mass * x * x, mass * x * r),
             )
-            add_into(by_market, 10 * where + 8, (mass * log_rank, mass * log_rank**2))
+            add_into(by_market, 10 * where + 8, (mass * r, mass * r**2))
             add_into(entry, rank_row + where, (mass,))
             values = (relative, relative_home, relative * per_home)
             _record(records, used, coarse, histograms, 2 * where + (at_home > 0), values, mass)

@@ -9,7 +9,22 @@ from firmsim.models.base import Model
 
 @dataclass(frozen=True, kw_only=True)
 class Armington(Model):
-    """National varieties with elasticity of substitution `sigma`."""
+    """National varieties under perfect competition.
+
+    A source's share of a market is proportional to its delivered cost to the power 1 − σ. There
+    are no firms to draw.
+
+    Parameters
+    ----------
+    sigma
+        σ, the elasticity of substitution among countries' goods. Above 1.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> fs.Armington(sigma=5).trade_elasticity
+    4
+    """
 
     kind: ClassVar[str] = "armington"
     sigma: float

@@ -1,4 +1,4 @@
-"""What the solver and the simulator need to know about any market structure."""
+"""What the solver and its tables need to know about any market structure."""
 
 import dataclasses
 from abc import ABC, abstractmethod
@@ -9,15 +9,23 @@ import numpy as np
 from firmsim.arguments import require_number
 from firmsim.arrays import Floats
 from firmsim.errors import InputError
+from firmsim.world import World
+
+KINDS: dict[str, type["Model"]] = {}  # every subclass that names a `kind`
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Model(ABC):
-    """A market structure: its parameters and closed forms."""
+    """A market structure: its parameters and closed forms.
 
-    kind: ClassVar[str]
-    # The module of firmsim.simulation that draws its firms; None if all firms are alike.
-    population: ClassVar[str | None] = None
+    The defaults are Armington's: goods sell at cost, and there are no firms to count.
+    """
+
+    kind: ClassVar[str]  # its name in a config
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            KINDS.setdefault(cls.kind, cls)
 
     @property
     @abstractmethod
@@ -58,6 +66,13 @@ class Model(ABC):
     def variety_elasticity(self) -> float:
         """Of a market's sellers to spending over the price term, beyond `sellers_change`."""
         return 0.0
+
+    def varieties(self, world: World, sector: int) -> Floats:
+        """Baseline varieties, [market, source]. Only their proportions in each market matter.
+
+        By default firms are identical, in proportion to sales, and sell wherever there is trade.
+        """
+        return np.asarray(world.sales[sector] * (world.flows[sector] > 0))
 
     def sellers_change(
         self, *, share: Floats, flow: Floats, fixed_cost: Floats, mass: Floats
@@ -103,4 +118,5 @@ class HeterogeneousModel(Model):
 
     @property
     def monopoly_markup(self) -> float:
+        """σ/(σ−1)."""
         return self.sigma / (self.sigma - 1)

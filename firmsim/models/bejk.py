@@ -9,7 +9,24 @@ from firmsim.models.ricardian import RicardianModel
 
 @dataclass(frozen=True, kw_only=True)
 class BEJK(RicardianModel):
-    """The cheapest source charges its best rival's cost, capped at the monopoly price."""
+    """Bernard, Eaton, Jensen and Kortum (2003): Eaton-Kortum with Bertrand pricing.
+
+    The cheapest producer of a good charges min(its best rival's cost, σ/(σ−1) × its own). Markups
+    are Pareto with shape θ up to that cap, and profits are 1/(1+θ) of sales.
+
+    Parameters
+    ----------
+    theta
+        θ, the Fréchet's shape and the trade elasticity. Above σ − 1. The authors have 3.6.
+    sigma
+        σ, the elasticity of substitution among goods. Above 1. The authors have 3.79.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> round(fs.BEJK(theta=3.6, sigma=3.79).profit_share, 3)
+    0.217
+    """
 
     kind: ClassVar[str] = "bejk"
 
@@ -23,6 +40,7 @@ class BEJK(RicardianModel):
 
     @property
     def price_constant(self) -> float:
-        capped = math.pow(self.monopoly_markup, -self.theta)
-        cap_effect = (self.sigma - 1) * capped / (1 + self.theta - self.sigma)
+        # Γ(2−q) prices every good at its second-lowest cost. The cap makes some cheaper.
+        share_at_cap = math.pow(self.monopoly_markup, -self.theta)
+        cap_effect = (self.sigma - 1) * share_at_cap / (1 + self.theta - self.sigma)
         return (1 + cap_effect) * math.gamma(2 - self.q)

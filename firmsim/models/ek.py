@@ -9,9 +9,26 @@ from firmsim.models.ricardian import RicardianModel
 
 @dataclass(frozen=True, kw_only=True)
 class EK(RicardianModel):
-    """Each market buys each good from its cheapest source, at cost.
+    """Eaton and Kortum (2002): each market buys each good from its cheapest source, at cost.
 
-    `sigma` shapes the sales of single goods and no aggregate result, so it has a default.
+    A source's efficiency in a good is Fréchet, Pr(Z ≤ z) = exp(−T z^−θ). Its share of a market
+    is proportional to T times its delivered cost to the power −θ.
+
+    Parameters
+    ----------
+    theta
+        θ, the Fréchet's shape and the trade elasticity. Above σ − 1.
+    sigma
+        σ, the elasticity of substitution among goods. Above 1. It shapes the sales of single
+        goods and no aggregate result, so it has a default.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> world = fs.load_dataset("synthetic")
+    >>> equilibrium = fs.solve(world, fs.EK(theta=4), shocks=fs.Iceberg(0.9))
+    >>> bool((equilibrium.countries["welfare"] > 1).all())
+    True
     """
 
     kind: ClassVar[str] = "ek"

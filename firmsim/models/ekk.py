@@ -7,21 +7,56 @@ from typing import ClassVar
 from firmsim.arguments import require_number
 from firmsim.arrays import Floats
 from firmsim.errors import InputError
-from firmsim.models.melitz import SelectionModel
+from firmsim.models.selection import SelectionModel
 
 _WIDEST_SPREAD = 15  # of a log shock; the French estimates are under 2
 
 
 @dataclass(frozen=True, kw_only=True, init=False)
 class EKK(SelectionModel):
-    """Pareto firms with a demand shock α and an entry shock η in each market.
+    """Eaton, Kortum and Kramarz (2011): Pareto firms with their own luck in each market.
 
-    Give `theta` or `theta_tilde`, which is θ/(σ−1). Entry and sales depend on `theta_tilde`
-    alone, so `sigma` defaults to the authors' 2.98.
+    A firm has a demand shock α and an entry shock η in each market, jointly lognormal. It chooses
+    what share of the market's consumers to reach, at a rising cost. With u its rank and ū its
+    hurdle there, it sells in proportion to (α/η) · (1 − (u/ū)^(λ/θ̃)) · (u/ū)^(−1/θ̃).
+
+    Parameters
+    ----------
+    lambda_
+        λ, how slowly the cost of reaching more consumers rises. Above 0. `lambda` in a config.
+    sigma_alpha
+        The standard deviation of ln α.
+    sigma_eta
+        The standard deviation of ln η.
+    rho
+        The correlation of ln α and ln η.
+    theta
+        θ, the Pareto's shape and the trade elasticity. Give this or `theta_tilde`.
+    theta_tilde
+        θ̃ = θ/(σ−1). Above 1.
+    sigma
+        σ, the elasticity of substitution. Entry and sales depend on θ̃ alone, so it defaults to
+        the authors' value.
+    entry
+        "fixed" or "free", as for `Melitz`.
+    fixed_costs
+        What pays for marketing, as for `Melitz`.
+    home_sellers_share
+        As for `Melitz`.
+    extensive_margin
+        As for `Melitz`.
+
+    Examples
+    --------
+    The authors' estimates for French firms:
+
+    >>> import firmsim as fs
+    >>> model = fs.EKK(theta_tilde=2.46, lambda_=0.91, sigma_alpha=1.69, sigma_eta=0.34, rho=-0.65)
+    >>> round(model.trade_elasticity, 2)
+    4.87
     """
 
     kind: ClassVar[str] = "ekk"
-    population: ClassVar[str | None] = "ekk"
     lambda_: float
     sigma_alpha: float
     sigma_eta: float
@@ -48,9 +83,19 @@ class EKK(SelectionModel):
             require_number("theta_tilde", theta_tilde, above=1)
             require_number("sigma", sigma, above=1)
             theta = theta_tilde * (sigma - 1)
-        given = locals()
-        for name in self.__dataclass_fields__.keys() & given.keys():
-            object.__setattr__(self, name, given[name])
+        # The class is frozen, so its fields cannot be assigned one by one.
+        vars(self).update(
+            theta=theta,
+            sigma=sigma,
+            entry=entry,
+            fixed_costs=fixed_costs,
+            home_sellers_share=home_sellers_share,
+            extensive_margin=extensive_margin,
+            lambda_=lambda_,
+            sigma_alpha=sigma_alpha,
+            sigma_eta=sigma_eta,
+            rho=rho,
+        )
         self.__post_init__()
 
     def __post_init__(self) -> None:
@@ -74,17 +119,21 @@ class EKK(SelectionModel):
 
     @property
     def theta_tilde(self) -> float:
+        """θ̃ = θ/(σ−1)."""
         return 1 / self.q
 
     @property
     def kappa1(self) -> float:
-        shape, tilt = self.theta_tilde, (self.theta_tilde - 1) * self.sigma_eta
-        reach = shape / (shape - 1) - shape / (shape + self.lambda_ - 1)
-        variance = self.sigma_alpha**2 + 2 * self.rho * self.sigma_alpha * tilt + tilt**2
+        """[θ̃/(θ̃−1) − θ̃/(θ̃+λ−1)] · E[α η^(θ̃−1)]."""
+        theta_tilde = self.theta_tilde
+        reach = theta_tilde / (theta_tilde - 1) - theta_tilde / (theta_tilde + self.lambda_ - 1)
+        eta_part = (theta_tilde - 1) * self.sigma_eta
+        variance = self.sigma_alpha**2 + 2 * self.rho * self.sigma_alpha * eta_part + eta_part**2
         return reach * math.exp(variance / 2)
 
     @property
     def kappa2(self) -> float:
+        """E[η^θ̃]."""
         return math.exp((self.theta_tilde * self.sigma_eta) ** 2 / 2)
 
     @property
@@ -92,6 +141,8 @@ class EKK(SelectionModel):
         return self.sigma_alpha * (self.sigma_alpha - 2 * self.rho * self.sigma_eta)
 
     def top_sales_share(self, fraction: Floats) -> Floats:
-        full, unreached = 1 - self.q, 1 + (self.lambda_ - 1) * self.q
+        # The integral of v^−q (1 − v^(λq)): sales to every consumer, less those not reached.
+        full = 1 - self.q
+        unreached = 1 + (self.lambda_ - 1) * self.q
         sales = fraction**full / full - fraction**unreached / unreached
         return sales / (1 / full - 1 / unreached)

@@ -10,7 +10,25 @@ from firmsim.models.base import Model
 
 @dataclass(frozen=True, kw_only=True)
 class Krugman(Model):
-    """Firm varieties with elasticity `sigma`; `entry` is "free" or "fixed"."""
+    """Identical firms, each with its own variety, that charge σ/(σ−1) times cost.
+
+    A source's share of a market is proportional to its number of firms, times its delivered cost
+    to the power 1 − σ. The firms are all alike, so there are none to draw.
+
+    Parameters
+    ----------
+    sigma
+        σ, the elasticity of substitution among firms' varieties. Above 1.
+    entry
+        "free": firms enter until profits just pay for entry. "fixed": their number is given,
+        and profits are income.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> fs.Krugman(sigma=5).profit_share
+    0.2
+    """
 
     kind: ClassVar[str] = "krugman"
     sigma: float

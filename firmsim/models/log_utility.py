@@ -3,20 +3,36 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from firmsim.arguments import require_choice, require_number
 from firmsim.arrays import Floats
 from firmsim.models.base import Model
+from firmsim.world import World
 
 
 @dataclass(frozen=True, kw_only=True)
 class LogUtility(Model):
     """Pareto firms that sell to consumers with utility ∫ log(c + c̄), with no fixed cost.
 
-    A firm sells wherever its cost is below the choke price, at the geometric mean of the two.
+    A firm sells wherever its cost is below the market's choke price, at the geometric mean of the
+    two. So better firms charge higher markups. It takes one sector, with no inputs.
+
+    Parameters
+    ----------
+    theta
+        θ, the Pareto's shape and the trade elasticity. Above 0.
+    entry
+        "free" or "fixed", as for `Melitz`.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> fs.LogUtility(theta=4).profit_share
+    0.2
     """
 
     kind: ClassVar[str] = "log_utility"
-    population: ClassVar[str | None] = "log_utility"
     theta: float
     entry: str = "free"
 
@@ -44,6 +60,10 @@ class LogUtility(Model):
     def welfare_elasticity(self) -> float:
         # Utility is proportional to varieties. At given prices it costs utility^(1 + 1/2θ).
         return self.variety_elasticity * (1 + 1 / (2 * self.theta))
+
+    def varieties(self, world: World, sector: int) -> Floats:
+        # Mean sales in a market are the same whatever the source.
+        return np.asarray(world.shares[sector])
 
     def sellers_change(
         self, *, share: Floats, flow: Floats, fixed_cost: Floats, mass: Floats

@@ -3,79 +3,44 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from firmsim.arguments import require_choice, require_number
 from firmsim.arrays import Floats
-from firmsim.errors import InputError
-from firmsim.models.base import HeterogeneousModel
-
-
-@dataclass(frozen=True, kw_only=True)
-class SelectionModel(HeterogeneousModel):
-    """Pareto firms that pay to reach each market."""
-
-    entry: str = "free"
-    fixed_costs: str = "source"
-    # Zhai's (2008) rule for the number of sellers, used where the data have no counts.
-    home_sellers_share: float = 0.6
-    extensive_margin: float = 0.6
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_choice("entry", self.entry, ("free", "fixed"))
-        require_choice("fixed_costs", self.fixed_costs, ("source", "destination", "value_added"))
-        require_number("home_sellers_share", self.home_sellers_share, above=0)
-        require_number("extensive_margin", self.extensive_margin, at_least=0)
-        for name in ("home_sellers_share", "extensive_margin"):
-            if getattr(self, name) > 1:
-                raise InputError(f"{name} is a share. Give a value of at most 1, such as 0.6.")
-
-    @property
-    def kappa1(self) -> float:
-        """With κ2, it links mean sales to the entry cost E: σE = mean sales · κ2/κ1."""
-        return 1 / (1 - self.q)
-
-    @property
-    def kappa2(self) -> float:
-        """A market's sellers over the rank that just enters it with no shock."""
-        return 1.0
-
-    @property
-    def shock_variance(self) -> float:
-        """The variance of a market's log sales, less that of sales without the demand shock."""
-        return 0.0
-
-    @property
-    def fixed_cost_elasticity(self) -> float:
-        return 1 / self.q - 1
-
-    @property
-    def access_share(self) -> float:
-        return (1 - self.q) / self.sigma
-
-    @property
-    def profit_share(self) -> float:
-        return self.q / self.sigma
-
-    @property
-    def free_entry(self) -> bool:
-        return self.entry == "free"
-
-    @property
-    def access_paid_in(self) -> str:
-        return self.fixed_costs
-
-    def sellers_change(
-        self, *, share: Floats, flow: Floats, fixed_cost: Floats, mass: Floats
-    ) -> Floats:
-        return flow / fixed_cost
+from firmsim.models.selection import SelectionModel
 
 
 @dataclass(frozen=True, kw_only=True)
 class Melitz(SelectionModel):
-    """A firm sells wherever its operating profit covers the market's fixed cost."""
+    """Melitz (2003): a firm sells wherever its operating profit covers the link's fixed cost.
+
+    Productivity is Pareto with shape θ, and every firm charges σ/(σ−1) times cost. A link's flow
+    falls with its variable cost at the rate θ, and with its fixed cost at the rate θ/(σ−1) − 1.
+
+    Parameters
+    ----------
+    theta
+        θ, the Pareto's shape and the trade elasticity. Above σ − 1.
+    sigma
+        σ, the elasticity of substitution among firms' varieties. Above 1.
+    entry
+        "free": potential firms enter until expected profits just pay for entry. "fixed": their
+        number is given, and profits are income.
+    fixed_costs
+        What pays a link's fixed cost: the "source"'s input bundle, the "destination"'s labour, or
+        the source's "value_added".
+    home_sellers_share
+        The share of potential firms that sell at home.
+    extensive_margin
+        Where the data have no counts of sellers: a market's foreign over home sellers is its
+        foreign over home sales to this power (Zhai 2008). It sets who exports, and no aggregate.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> model = fs.Melitz(theta=4.5, sigma=4)
+    >>> model.trade_elasticity, model.fixed_cost_elasticity
+    (4.5, 0.5)
+    """
 
     kind: ClassVar[str] = "melitz"
-    population: ClassVar[str | None] = "melitz"
 
     def top_sales_share(self, fraction: Floats) -> Floats:
         return fraction ** (1 - self.q)

@@ -2,17 +2,17 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+
+import numpy as np
 
 from firmsim.arrays import Floats
 from firmsim.models.base import HeterogeneousModel
+from firmsim.world import World
 
 
 @dataclass(frozen=True, kw_only=True)
 class RicardianModel(HeterogeneousModel):
     """Fréchet productivity over a fixed continuum of goods."""
-
-    population: ClassVar[str | None] = "ricardian"
 
     @property
     @abstractmethod
@@ -23,6 +23,10 @@ class RicardianModel(HeterogeneousModel):
     @abstractmethod
     def price_constant(self) -> float:
         """g in P^(1−σ) = g Φ^q."""
+
+    def varieties(self, world: World, sector: int) -> Floats:
+        # Prices have one distribution whatever the source, so shares of goods and of sales agree.
+        return np.asarray(world.shares[sector])
 
     def sellers_change(
         self, *, share: Floats, flow: Floats, fixed_cost: Floats, mass: Floats

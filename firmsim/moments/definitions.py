@@ -7,7 +7,8 @@ import numpy as np
 
 from firmsim.arrays import Floats, ratio
 from firmsim.moments.histograms import percentiles
-from firmsim.moments.sums import HomeMarkets, Sums
+from firmsim.moments.home import HomeMarkets
+from firmsim.moments.sums import Sums
 
 PERCENTILES = (5, 10, 25, 50, 75, 90, 95, 99)
 TOP = (5, 1)  # per cent of firms
@@ -26,10 +27,11 @@ def all_moments(sums: Sums, histograms: Floats, at: HomeMarkets, scenario: int) 
     """The moments that `at` defines, always in the same order."""
     return [
         *_plant_facts(sums, at),
-        *_by_markets_served(sums, at),
+        *_by_markets_served(sums),
         *_strings(sums, at),
         *_by_market(sums, at, scenario),
-        *_variance_explained(sums, at),
+        *_entry_explained(sums, at),
+        *_sales_explained(sums, at),
         *_distributions(sums, histograms, at),
     ]
 
@@ -37,45 +39,59 @@ def all_moments(sums: Sums, histograms: Floats, at: HomeMarkets, scenario: int) 
 def _deviation(weight: Any, total: Any, squares: Any) -> Any:
     mean_square = ratio(squares, weight)
     variance = mean_square - ratio(total, weight) ** 2
-    return np.sqrt(
-        np.where(variance < 1e-12 * mean_square, 0.0, variance)
-    )  # rounding is not spread
+    is_rounding = variance < 1e-12 * mean_square
+    return np.sqrt(np.where(is_rounding, 0.0, variance))
 
 
 def _plant_facts(sums: Sums, at: HomeMarkets) -> Iterator[Moment]:
-    domestic, exporters = sums["by_count"][0], sums["by_count"][1:].sum(axis=0)
-    firms, _, sell_at_home, log_productivity = domestic + exporters
-    log_sales, log_home = sums["overall"][:2], sums["overall"][2:4]
+    domestic = sums["by_count"][0]
+    exporting = sums["by_count"][1:].sum(axis=0)
+    firms, _, sell_at_home, log_productivity = domestic + exporting
+    exporters, exporters_home_sales, _, exporters_productivity = exporting
+    others, others_home_sales, _, others_productivity = domestic
+    log_sales, log_sales_squared, log_home, log_home_squared = sums["overall"][:4]
+    log_productivity_squared, markups = sums["overall"][4:6]
+
     yield Moment("firms", firms)
-    yield Moment("exporters", exporters[0])
-    gap = ratio(exporters, exporters[0]), ratio(domestic, domestic[0])
+    yield Moment("exporters", exporters)
     if at.home >= 0:
-        yield Moment("export_fraction", ratio(exporters[0], firms))
-        yield Moment("size_advantage", ratio(gap[0][1], gap[1][1]))
-        yield Moment("log_home_sales_sd", _deviation(sell_at_home, *log_home))
+        yield Moment("export_fraction", ratio(exporters, firms))
+        exporters_mean = ratio(exporters_home_sales, exporters)
+        yield Moment("size_advantage", ratio(exporters_mean, ratio(others_home_sales, others)))
+        yield Moment("log_home_sales_sd", _deviation(sell_at_home, log_home, log_home_squared))
     if at.home >= 0 and at.has_sales:
-        yield Moment("export_intensity", ratio(sums["intensity"], exporters[0]), groups=TENTHS)
+        yield Moment("export_intensity", ratio(sums["intensity"], exporters), groups=TENTHS)
     if at.has_sales:
-        yield Moment("log_sales_sd", _deviation(firms, *log_sales))
-    if at.highest_markup is not None:
-        if at.home >= 0:
-            yield Moment("productivity_advantage", np.expm1(np.round(gap[0][3] - gap[1][3], 12)))
-        yield Moment("log_productivity_sd", _deviation(firms, log_productivity, sums["overall"][4]))
-        yield Moment("mean_markup", ratio(sums["overall"][5], firms))
+        yield Moment("log_sales_sd", _deviation(firms, log_sales, log_sales_squared))
+    if at.highest_markup is None:
+        return
+    if at.home >= 0:
+        log_gap = ratio(exporters_productivity, exporters) - ratio(others_productivity, others)
+        # Under a constant markup the gap is rounding alone.
+        yield Moment("productivity_advantage", np.expm1(np.round(log_gap, 12)))
+    spread = _deviation(firms, log_productivity, log_productivity_squared)
+    yield Moment("log_productivity_sd", spread)
+    yield Moment("mean_markup", ratio(markups, firms))
 
 
-def _by_markets_served(sums: Sums, at: HomeMarkets) -> Iterator[Moment]:
+def _by_markets_served(sums: Sums) -> Iterator[Moment]:
+    """Over the firms that sell in at least so many foreign markets."""
     firms, home_sales, sell_at_home, _ = np.cumsum(sums["by_count"][::-1], axis=0)[::-1].T
     groups = range(len(firms))
     yield Moment("firms_by_markets", np.where(firms > 0, firms, np.nan), groups=groups)
     yield Moment("home_sales_by_markets", ratio(home_sales, sell_at_home), groups=groups)
 
 
+def _membership(markets: int) -> Any:
+    """[string, market]: 1 where the string holds the market. Bit k is market k."""
+    return np.arange(1 << markets)[:, None] >> np.arange(markets) & 1
+
+
 def independent_strings(sellers: Floats, exporters: float) -> Floats:
-    """Exporters in each string if markets were entered independently. Bit k is market k."""
-    member = np.arange(1 << len(sellers))[:, None] >> np.arange(len(sellers)) & 1
+    """Exporters in each string if markets were entered independently."""
     chance = ratio(sellers, exporters)
-    return np.asarray(exporters * np.where(member, chance, 1 - chance).prod(axis=1))
+    by_market = np.where(_membership(len(sellers)), chance, 1 - chance)
+    return np.asarray(exporters * by_market.prod(axis=1))
 
 
 def _strings(sums: Sums, at: HomeMarkets) -> Iterator[Moment]:
@@ -83,22 +99,22 @@ def _strings(sums: Sums, at: HomeMarkets) -> Iterator[Moment]:
         return
     labels = at.string_labels
     counts = sums["strings"][: len(labels)]
-    member = np.arange(len(labels))[:, None] >> np.arange(len(at.top_markets)) & 1
+    sellers = counts @ _membership(len(at.top_markets))
     yield Moment("string", counts, groups=labels)
-    independent = independent_strings(counts @ member, counts.sum())
-    yield Moment("string_independent", independent, groups=labels)
+    yield Moment("string_independent", independent_strings(sellers, counts.sum()), groups=labels)
 
 
 def _by_market(sums: Sums, at: HomeMarkets, scenario: int) -> Iterator[Moment]:
     sellers, sales, markets, home_sales, sell_at_home = sums["by_market"].T[:5]
-    yield Moment("sellers", sellers, True)
-    yield Moment("mean_sales", ratio(sales, sellers), True)
-    yield Moment("mean_markets", ratio(markets, sellers), True)
-    yield Moment("mean_home_sales", ratio(home_sales, sell_at_home), True)
+    yield Moment("sellers", sellers, by_market=True)
+    yield Moment("mean_sales", ratio(sales, sellers), by_market=True)
+    yield Moment("mean_markets", ratio(markets, sellers), by_market=True)
+    yield Moment("mean_home_sales", ratio(home_sales, sell_at_home), by_market=True)
     if at.market_size is not None and at.trade_share is not None:
-        size, entry = at.market_size[scenario], ratio(sellers, at.trade_share[scenario])
-        yield Moment("market_size", size, True)
-        yield Moment("normalised_entry", entry, True)
+        size = at.market_size[scenario]
+        entry = ratio(sellers, at.trade_share[scenario])
+        yield Moment("market_size", size, by_market=True)
+        yield Moment("normalised_entry", entry, by_market=True)
         yield Moment("entry_elasticity", _log_slope(size, entry))
 
 
@@ -110,41 +126,57 @@ def _log_slope(x: Floats, y: Floats) -> Any:
     return ratio(centred @ np.log(y[known]), centred @ centred)
 
 
-def _variance_explained(sums: Sums, at: HomeMarkets) -> Iterator[Moment]:
-    if at.highest_rank is None:
+def _entry_explained(sums: Sums, at: HomeMarkets) -> Iterator[Moment]:
+    """One less the variance of entry among firms of like productivity, over its whole variance."""
+    if at.ranking is None:
         return
-    entrants, firms = sums["entry"][:, :-1], sums["entry"][:, -1:]
+    entrants = sums["entry"][:, :-1]  # [bin of rank, market]
+    firms = sums["entry"][:, -1:]
     chance = ratio(entrants.sum(axis=0), firms.sum())
-    unexplained = ratio((entrants * (1 - ratio(entrants, firms, 0.0))).sum(axis=0), firms.sum())
+    within_bins = ratio((entrants * (1 - ratio(entrants, firms, 0.0))).sum(axis=0), firms.sum())
     variance = np.where(chance < 1 - 1e-9, chance * (1 - chance), 0.0)
-    yield Moment("entry_variance_explained", 1 - ratio(unexplained, variance), True)
+    yield Moment("entry_variance_explained", 1 - ratio(within_bins, variance), by_market=True)
+
+
+def _sales_explained(sums: Sums, at: HomeMarkets) -> Iterator[Moment]:
+    """The share of the variance of log sales that productivity explains, in three ways."""
+    if at.ranking is None:
+        return
+    # Means of x and r, the logs of sales and of inefficiency, and of their products.
     x, xx, xr, r, rr = ratio(sums["by_market"].T[5:], sums["by_market"].T[0])
-    sales, rank = _deviation(1, x, xx), _deviation(1, r, rr)
+    sales_sd = _deviation(1, x, xx)
+    inefficiency_sd = _deviation(1, r, rr)
+    elasticity = (at.sigma - 1) / at.ranking.exponent  # −dx/dr
     shares = {
-        "direct": ratio(at.q * rank, sales) ** 2,
-        "with_reach": 1 - ratio(at.shock_variance, sales**2),
-        "regression": ratio(xr - x * r, sales * rank) ** 2,
+        "direct": ratio(elasticity * inefficiency_sd, sales_sd) ** 2,
+        "with_reach": 1 - ratio(at.shock_variance, sales_sd**2),
+        "regression": ratio(xr - x * r, sales_sd * inefficiency_sd) ** 2,
     }
-    yield Moment("sales_variance_explained", np.array([*shares.values()]).T, True, list(shares))
+    values = np.array([*shares.values()]).T
+    yield Moment("sales_variance_explained", values, by_market=True, groups=list(shares))
 
 
 def _distributions(sums: Sums, histograms: Floats, at: HomeMarkets) -> Iterator[Moment]:
+    markets = len(at.markets)
+    scales = at.scales
     values, below = percentiles(histograms[:-1], np.array(PERCENTILES) / 100)
-    markets, scales, below = len(at.markets), at.scales, below[:, _TOP_COLUMNS]
+    below_top = below[:, _TOP_COLUMNS]
     sales, home_sales, intensity = values[: 3 * markets].reshape(3, markets, -1)
     totals = (sums["by_market"][:, 1] * scales.per_sales)[:, None]
     mean = ratio(totals, sums["by_market"][:, :1])
-    yield Moment("sales_percentile", sales / mean, True, PERCENTILES)
-    yield Moment("top_share", 1 - ratio(below[:markets], totals), True, TOP)
+    yield Moment("sales_percentile", sales / mean, by_market=True, groups=PERCENTILES)
+    yield Moment("top_share", 1 - ratio(below_top[:markets], totals), by_market=True, groups=TOP)
     if at.home >= 0:
+        home_sales = home_sales / mean[at.home]
         intensity = intensity * mean[at.home] / mean
         intensity[at.home] = np.nan
-        yield Moment("home_sales_percentile", home_sales / mean[at.home], True, PERCENTILES)
-        yield Moment("export_intensity_percentile", intensity, True, PERCENTILES)
+        yield Moment("home_sales_percentile", home_sales, by_market=True, groups=PERCENTILES)
+        yield Moment("export_intensity_percentile", intensity, by_market=True, groups=PERCENTILES)
     if at.has_sales:
-        top = 1 - ratio(below[-3:-1], sums["overall"][6:, None] * scales.per_total)
-        yield Moment("top_sales_share", top[0], groups=TOP)
-        yield Moment("top_export_share", top[1], groups=TOP)
+        sales_and_exports = sums["overall"][6:, None] * scales.per_total
+        of_sales, of_exports = 1 - ratio(below_top[-3:-1], sales_and_exports)
+        yield Moment("top_sales_share", of_sales, groups=TOP)
+        yield Moment("top_export_share", of_exports, groups=TOP)
     if at.highest_markup is not None:
         markups = np.minimum(1 + values[-1] / scales.per_net_markup, at.highest_markup)
         yield Moment("markup_percentile", markups, groups=PERCENTILES)

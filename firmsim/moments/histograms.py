@@ -5,7 +5,12 @@ from functools import cache
 import numpy as np
 
 from firmsim.arrays import Floats, ratio
-from firmsim.kernels.tally import OCTAVES
+from firmsim.kernels.tally import FINE_BINS, OCTAVES
+
+
+def fine_histograms(markets: int) -> Floats:
+    """Empty histograms, in the order that `Tally` describes."""
+    return np.zeros((3 * markets + 4, FINE_BINS))
 
 
 @cache
@@ -24,7 +29,8 @@ def percentiles(histograms: Floats, shares: Floats) -> tuple[Floats, Floats]:
         rows = slice(first, first + step)
         filled = np.flatnonzero(histograms[rows].any(axis=0))
         if filled.size:
-            low, high = filled[0], filled[-1] + 1
+            low = filled[0]
+            high = filled[-1] + 1
             values[rows], below[rows] = _cut(
                 histograms[rows, low:high], edges[low : high + 1], shares
             )
@@ -32,12 +38,15 @@ def percentiles(histograms: Floats, shares: Floats) -> tuple[Floats, Floats]:
 
 
 def _cut(mass: Floats, edges: Floats, shares: Floats) -> tuple[Floats, Floats]:
-    cumulative, rows = np.cumsum(mass, axis=1), np.arange(len(mass))[:, None]
+    """Firms are taken to be spread evenly within a bin."""
+    cumulative = np.cumsum(mass, axis=1)
     wanted = cumulative[:, -1:] * shares
     found = np.array([np.searchsorted(*pair) for pair in zip(cumulative, wanted, strict=True)])
     found = np.minimum(found, mass.shape[1] - 1)
+    rows = np.arange(len(mass))[:, None]
     beyond = cumulative[rows, found] - wanted  # the part of the bin that lies above the percentile
-    low, high = edges[found], edges[found + 1]
+    low = edges[found]
+    high = edges[found + 1]
     values = high - (high - low) * ratio(beyond, mass[rows, found])
     through_bin = np.cumsum(mass * (edges[:-1] + edges[1:]) / 2, axis=1)[rows, found]
     return values, through_bin - beyond * (values + high) / 2

@@ -1,19 +1,22 @@
 """Moments of a table of real firms, by the definitions and the code used for simulated ones."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from firmsim.arguments import require_number
+from firmsim.arguments import require_share
 from firmsim.arrays import Floats, ratio
 from firmsim.errors import InputError, unknown_name
 from firmsim.kernels.rows import Rows
 from firmsim.messages import warn
-from firmsim.moments.sums import GROUPS, HomeMarkets, MomentSums
-from firmsim.moments.tables import KEYS, moment_table
+from firmsim.moments.accumulation import HomeFirms, HomeSums
+from firmsim.moments.home import HomeMarkets
+from firmsim.moments.sums import GROUPS
+from firmsim.moments.tables import KEYS
 from firmsim.spelling import normalised
 from firmsim.world import ONE_SECTOR
 
@@ -21,18 +24,45 @@ Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
 def observed_moments(firms: Source, *, home: str, labour_share: float = 1.0) -> pd.DataFrame:
-    """The moments of a table of `firm, importer, sales`, in the layout of `Simulation.moments`.
+    """BEJK's and EKK's moments of real firms, by the definitions used for simulated ones.
 
-    `home` labels the home market. Optional columns are `sector`, `weight` and `markup`.
-    Standard errors treat the firms as a sample from a larger population. A file that needs
-    options is read with `read_firms` first.
+    Standard errors treat the firms as a sample from a larger population.
+
+    Parameters
+    ----------
+    firms
+        A table or file of `firm, importer, sales`, and perhaps `sector`, `weight` and `markup`.
+        A file that needs options is read with `read_firms` first.
+    home
+        The home market's label in the `importer` column.
+    labour_share
+        Labour's share of variable cost, which turns markups into value added per worker.
+
+    Returns
+    -------
+    DataFrame
+        In the layout of `Simulation.moments`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import firmsim as fs
+    >>> firms = pd.DataFrame(
+    ...     {
+    ...         "firm": ["a", "a", "b", "c", "d"],
+    ...         "importer": ["FR", "BE", "FR", "FR", "FR"],
+    ...         "sales": [12.0, 3.0, 2.0, 3.0, 4.0],
+    ...     }
+    ... )
+    >>> moments = fs.observed_moments(firms, home="FR").set_index("moment")["value"]
+    >>> float(moments["export_fraction"]), float(moments["size_advantage"])
+    (0.25, 4.0)
     """
-    require_labour_share(labour_share)
+    require_share("labour_share", labour_share)
     home = normalised(home)
     table = home_firms(firms, home)
-    sectors = table.groupby("sector") if "sector" in table else [(ONE_SECTOR, table)]
     parts = []
-    for sector, rows in sectors:
+    for sector, rows in _by_sector(table, ONE_SECTOR):
         markets = tuple(sorted(rows["importer"].unique()))
         if home not in markets and (near := _lookalike(home, markets)):
             raise InputError(
@@ -57,36 +87,33 @@ def observed_moments(firms: Source, *, home: str, labour_share: float = 1.0) -> 
     return pd.concat(parts, ignore_index=True)
 
 
-def require_labour_share(labour_share: float) -> None:
-    require_number("labour_share", labour_share, above=0)
-    if labour_share > 1:
-        raise InputError(f"labour_share is {labour_share:g}. Give a share of at most 1.")
-
-
 def observe_beside(firms: Source, sectors: list[HomeMarkets]) -> pd.DataFrame:
     """The same moments with a model's markets, so that its strings are the data's too."""
     if not sectors:
         raise InputError("The home country makes nothing in the simulated sectors. Choose another.")
-    table, by_label = home_firms(firms, sectors[0].country), {at.sector: at for at in sectors}
+    table = home_firms(firms, sectors[0].country)
+    by_label = {at.sector: at for at in sectors}
     if "sector" not in table and len(sectors) > 1:
         raise InputError(
             "The model has several sectors. Add a sector column to the table of firms."
         )
     parts = []
-    for sector, rows in (
-        table.groupby("sector") if "sector" in table else [(sectors[0].sector, table)]
-    ):
+    for sector, rows in _by_sector(table, sectors[0].sector):
         if sector not in by_label:
             raise unknown_name("sector in the table of firms:", sector, by_label)
         at = by_label[sector]
-        for label in sorted(set(rows["importer"]) - set(at.markets)):
-            raise unknown_name("importer in the table of firms:", label, at.markets)
+        if unknown := sorted(set(rows["importer"]) - set(at.markets)):
+            raise unknown_name("importer in the table of firms:", unknown[0], at.markets)
         sellers, mean_sales = _by_market(rows, at.markets)
         sees_home = bool(at.home < 0 or sellers[at.home] > 0)  # customs data do not
         at = replace(at, mean_sales=mean_sales, has_sales=True, sees_home=sees_home)
         moments = _moments(rows, at)
         parts.append(moments if sees_home else _about_exports(moments, at.country))
     return pd.concat(parts, ignore_index=True)
+
+
+def _by_sector(table: pd.DataFrame, only_sector: str) -> Iterable[tuple[str, pd.DataFrame]]:
+    return table.groupby("sector") if "sector" in table else [(only_sector, table)]
 
 
 def _about_exports(moments: pd.DataFrame, home: str) -> pd.DataFrame:
@@ -150,7 +177,9 @@ def _markups(table: pd.DataFrame) -> Floats:
 def _moments(table: pd.DataFrame, at: HomeMarkets) -> pd.DataFrame:
     firm, labels = pd.factorize(table["firm"], sort=True)
     market = pd.Index(at.markets).get_indexer(table["importer"]).astype(np.int32)
-    weight, sales, markup = table["weight"].to_numpy(), table["sales"].to_numpy(), _markups(table)
+    weight = table["weight"].to_numpy()
+    sales = table["sales"].to_numpy()
+    markup = _markups(table)
     by_firm = np.zeros(len(labels))
     by_firm[firm] = weight
     if (differs := by_firm[firm] != weight).any():
@@ -159,18 +188,25 @@ def _moments(table: pd.DataFrame, at: HomeMarkets) -> pd.DataFrame:
             "weight on all its rows."
         )
     highest = float(markup.max()) if "markup" in table else None
-    at = replace(at, highest_markup=highest, highest_rank=None)
+    at = replace(at, highest_markup=highest, ranking=None, highest_rank=1.0)
 
     # Firms are dealt to the jackknife's groups by lot, so that their number varies too.
     group = np.random.default_rng(0).integers(GROUPS, size=len(labels))[firm]
-    order, sums = np.lexsort((market, firm, group)), MomentSums(len(at.markets))
-    for number, chosen in enumerate(
-        np.split(order, np.searchsorted(group[order], range(1, GROUPS)))
-    ):
-        members, counts = np.unique(firm[chosen], return_counts=True)
-        ones, values = np.ones(len(members)), (sales[None, chosen], markup[None, chosen])
+    order = np.lexsort((market, firm, group))
+    group_starts = np.searchsorted(group[order], range(1, GROUPS))
+    home = HomeFirms(at)
+    sums = HomeSums(home)
+    for number, chosen in enumerate(np.split(order, group_starts)):
+        members, markets_served = np.unique(firm[chosen], return_counts=True)
         rows = Rows(
-            members, None, by_firm[members], ones, np.cumsum(counts), market[chosen], *values
+            draw=members,
+            source=None,
+            weight=by_firm[members],
+            rank=np.ones(len(members)),
+            end=np.cumsum(markets_served),
+            market=market[chosen],
+            sales=sales[None, chosen],
+            markup=markup[None, chosen],
         )
-        sums.add(number, 1 / GROUPS, at.tally(rows, 0))
-    return moment_table(sums, at, 0)
+        sums.add(number, 1 / GROUPS, home.tally(rows))
+    return sums.tables()["moments"]

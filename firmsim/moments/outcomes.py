@@ -1,16 +1,18 @@
 """What a shock does to the same firms: entry, exit and growth by initial size, and margins."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from firmsim.arrays import Floats, ratio
+from firmsim.arrays import Floats, Ints, ratio
 from firmsim.kernels.rows import Rows
 from firmsim.kernels.tally import home_and_exports
-from firmsim.moments.sums import GroupedSums, HomeMarkets, Sums
-from firmsim.moments.tables import jackknife
+from firmsim.moments.home import HomeMarkets
+from firmsim.moments.sums import GroupedSums, Sums
 
 OUTCOMES = ("firms", "exporters", "sales", "exports", "home_sales")
 STATES = ("not active", "domestic", "exporter")
@@ -25,31 +27,53 @@ SIZES = (
 _SIZE_BINS = 64 * 32  # 32 to each doubling; the first holds the firms that were not active
 
 
-def tally_outcomes(rows: Rows, at: HomeMarkets) -> Sums:
+class KnownResponse(NamedTuple):
+    """What is known about a shock without drawing any firm."""
+
+    log_productivity: float  # the shock to every firm's own
+    margins: Floats  # [market, margin], in closed form
+
+
+def tally_outcomes(rows: Rows, home: HomeMarkets) -> Sums:
     """A batch's sums over firms that are followed through both scenarios."""
-    parts = [home_and_exports(rows.end, rows.market, sales, at.home) for sales in rows.sales]
-    home, exports = np.moveaxis(np.array(parts), 1, 0)
-    sales, weight = home + exports, rows.weight
-    state = (sales > 0).astype(int) + (exports > 0)
-    leading_bits = (sales[0] * at.scales.per_total).view(np.int64) >> 47
-    size = np.clip(leading_bits - (1023 - 32) * 32, 1, _SIZE_BINS - 1) * (sales[0] > 0)
+    by_scenario = [home_and_exports(rows.end, rows.market, each, home.home) for each in rows.sales]
+    home_sales, exports = np.moveaxis(np.array(by_scenario), 1, 0)
+    sales = home_sales + exports
+    weight = rows.weight
+
+    size_bin = _size_bin(sales[0] * home.scales.per_total)
     by_size = [
-        [np.bincount(size, weight * values, _SIZE_BINS) for values in outcome]
-        for outcome in (sales > 0, exports > 0, sales, exports, home)
+        [np.bincount(size_bin, weight * values, _SIZE_BINS) for values in outcome]
+        for outcome in (sales > 0, exports > 0, sales, exports, home_sales)
     ]
-    earned, stays, log_rank = weight * sales, (sales > 0).all(axis=0), np.log(rows.rank)
-    row_weight, sells = rows.by_row(weight), rows.sales > 0
+
+    before, after = (sales > 0).astype(int) + (exports > 0)  # positions in STATES
+    transitions = np.bincount(3 * before + after, weight, 9)
+
+    earned = weight * sales
+    by_stayers = earned * (sales > 0).all(axis=0)
+    log_inefficiency = np.log(home.inefficiency(rows))
+    productivity = [earned, earned * log_inefficiency, by_stayers, by_stayers * log_inefficiency]
+
+    row_weight = rows.by_row(weight)
+    sells = rows.sales > 0
     by_market = [
-        [np.bincount(rows.market, row_weight * values, len(at.markets)) for values in margin]
+        [np.bincount(rows.market, row_weight * values, len(home.markets)) for values in margin]
         for margin in (sells, rows.sales, rows.sales * sells.all(axis=0))
     ]
-    ranked = np.array([earned, earned * log_rank, earned * stays, earned * stays * log_rank])
     return {
         "by_size": np.array(by_size, dtype=float),
-        "transitions": np.bincount(3 * state[0] + state[1], weight, 9).astype(float),
-        "ranks": ranked.sum(axis=2),
+        "transitions": transitions.astype(float),
+        "productivity": np.array(productivity).sum(axis=2),
         "by_market": np.array(by_market, dtype=float),
     }
+
+
+def _size_bin(relative_sales: Floats) -> Ints:
+    """A float's exponent and first five bits place it on a log grid, with no logarithm."""
+    leading_bits = relative_sales.view(np.int64) >> 47
+    on_grid = np.clip(leading_bits - (1023 - 32) * 32, 1, _SIZE_BINS - 1)
+    return np.where(relative_sales > 0, on_grid, 0)
 
 
 def _by_size(sums: Sums) -> Floats:
@@ -61,33 +85,38 @@ def _by_size(sums: Sums) -> Floats:
     inner = np.apply_along_axis(lambda total: np.interp(wanted, firms, total), 2, cumulative)
     edges = np.concatenate([cumulative[..., :1], inner, cumulative[..., -1:]], axis=2)
     levels = np.concatenate([np.diff(edges, prepend=0.0), cumulative[..., -1:]], axis=2)
-    before, after = levels[:, 0].ravel(), levels[:, 1].ravel()
+    before = levels[:, 0].ravel()
+    after = levels[:, 1].ravel()
     return np.array([before, after, 100 * (ratio(after, before) - 1)])
 
 
-def _productivity_growth(sums: Sums, theta: float, within: float) -> Floats:
-    """The change in sales-weighted mean log productivity, and its parts."""
-    everyone, stayers = -ratio(sums["ranks"][1::2], sums["ranks"][::2]) / theta
-    parts = [within, stayers[1] - stayers[0], everyone[1] - stayers[1], stayers[0] - everyone[0]]
+def _productivity_growth(sums: Sums, *, exponent: float, within: float) -> Floats:
+    """The change in sales-weighted mean log productivity, in the order of `COMPONENTS`."""
+    sales = sums["productivity"][::2]
+    weighted_logs = sums["productivity"][1::2]
+    everyone, stayers = -ratio(weighted_logs, sales) / exponent
+    reallocation = stayers[1] - stayers[0]
+    from_entry = everyone[1] - stayers[1]
+    from_exit = stayers[0] - everyone[0]
+    parts = [within, reallocation, from_entry, from_exit]
     return np.array([*parts, sum(parts)])
 
 
 def _margins(sums: Sums) -> Floats:
     change = ratio(sums["by_market"][:, 1], sums["by_market"][:, 0])
     extensive, total, intensive = np.log(np.where(change > 0, change, np.nan))
-    return np.array([intensive, extensive, total - intensive - extensive, total]).T.ravel()
+    compositional = total - intensive - extensive
+    return np.array([intensive, extensive, compositional, total]).T.ravel()
 
 
 def outcome_tables(
-    groups: GroupedSums, at: HomeMarkets, *, theta: float, within: float, margins: Floats
+    groups: GroupedSums, home: HomeMarkets, response: KnownResponse
 ) -> dict[str, pd.DataFrame]:
-    """`within` is the productivity shock in logs; `margins` the closed forms, [market, margin]."""
-
     def measure(statistic: Callable[[Sums], Floats]) -> tuple[Floats, Floats]:
-        return statistic(groups.total()), jackknife(statistic, groups)
+        return statistic(groups.total()), groups.std_error(statistic)
 
     def keyed(**labels: tuple[str, ...]) -> pd.DataFrame:
-        keys = product([at.country], [at.sector], *labels.values())
+        keys = product([home.country], [home.sector], *labels.values())
         return pd.DataFrame(keys, columns=["country", "sector", *labels])
 
     firms, error = measure(lambda sums: sums["transitions"])
@@ -95,11 +124,11 @@ def outcome_tables(
     tables = {"transitions": transitions.iloc[1:]}  # firms that never sell are not drawn
     simulated, error = measure(_margins)
     tables["firm_margins"] = (
-        keyed(market=at.markets, margin=MARGINS)
-        .assign(simulated=simulated, analytic=margins.ravel(), std_error=error)
+        keyed(market=home.markets, margin=MARGINS)
+        .assign(simulated=simulated, analytic=response.margins.ravel(), std_error=error)
         .dropna(subset="simulated")
     )
-    if at.has_sales:
+    if home.has_sales:
         (before, after, change), errors = measure(_by_size)
         tables["outcomes"] = keyed(outcome=OUTCOMES, group=SIZES).assign(
             baseline=before,
@@ -109,7 +138,14 @@ def outcome_tables(
             baseline_std_error=errors[0],
             counterfactual_std_error=errors[1],
         )
-        growth, error = measure(lambda sums: _productivity_growth(sums, theta, within))
+    if home.has_sales and home.ranking is not None:
+        growth, error = measure(
+            partial(
+                _productivity_growth,
+                exponent=home.ranking.exponent,
+                within=response.log_productivity,
+            )
+        )
         tables["productivity_growth"] = keyed(component=COMPONENTS).assign(
             log_change=growth, std_error=error
         )

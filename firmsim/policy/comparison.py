@@ -12,12 +12,12 @@ import pandas as pd
 from firmsim.arguments import require_choice
 from firmsim.equilibrium.economy.labels import as_tuple
 from firmsim.equilibrium.result import Equilibrium
-from firmsim.equilibrium.shocks.base import Shock
+from firmsim.equilibrium.shocks.instruments import Shock
 from firmsim.errors import ConvergenceError, FirmsimError, InputError
 from firmsim.messages import listed, warned
-from firmsim.models import build_model, model_keys
 from firmsim.models.base import Model
-from firmsim.models.melitz import SelectionModel
+from firmsim.models.keys import build_model, missing_keys, model_keys
+from firmsim.models.selection import with_fixed_costs
 from firmsim.policy.experiment import Experiment, Outcome, size_name, size_of
 from firmsim.policy.outcomes import WORLD, outcome_table, outcomes, percent_text
 from firmsim.policy.study import Findings, Study
@@ -62,10 +62,11 @@ def compare_models(
     started = time.perf_counter()
     require_choice("same", same, list(SAME))
     given = Experiment.of(world, model, shocks, target, options)
-    sectors = _selecting(given.models)
+    kinds = _checked(kinds)
+    sectors = _compared_sectors(given.models, kinds)
     variants = {
         kind: {**given.models, **{s: _as_kind(given.models[s], kind, same) for s in sectors}}
-        for kind in _checked(kinds)
+        for kind in kinds
     }
     with progress("Solving each model", len(variants)) as advance:
         reference, solved = given.run(), {}
@@ -95,17 +96,21 @@ def compare_models(
     return Comparison(
         equilibrium=reference.equilibrium,
         _equilibria=equilibria,
-        _subject=reference.equilibrium,
+        _basis=reference.equilibrium,
         _findings=(findings,),
     )
 
 
-def _selecting(models: Mapping[str, Model]) -> list[str]:
-    sectors = [name for name, model in models.items() if isinstance(model, SelectionModel)]
+def _compared_sectors(models: Mapping[str, Model], kinds: Sequence[str]) -> list[str]:
+    """The sectors with fixed costs or, if there are none, those whose own kind is compared."""
+    labels = list(models)
+    sectors = [labels[k] for k in with_fixed_costs(models.values())]
+    sectors = sectors or [label for label, model in models.items() if model.kind in kinds]
     if not sectors:
         raise InputError(
             "A comparison turns the melitz or ekk sectors into other kinds, and there are none. "
-            "Give the sectors to compare a melitz model, whose theta and sigma the others take."
+            "Give the sectors to compare a melitz model, whose theta and sigma the others take, "
+            "or add their own kind to kinds."
         )
     return sectors
 
@@ -123,6 +128,11 @@ def _as_kind(model: Model, kind: str, same: str) -> Model:
     keys = {key: value for key, value in model.to_dict().items() if key in known}
     if same == "trade_elasticity" and "theta" not in known:
         keys["sigma"] = 1 + model.trade_elasticity
+    if missing := missing_keys(kind, keys):
+        raise InputError(
+            f"The {kind} model needs {listed(missing)}, which a {model.kind} model cannot give it. "
+            f"Give the sectors to compare a {kind} model, or leave {kind} out of kinds."
+        )
     return build_model(keys | {"kind": kind})
 
 

@@ -12,10 +12,9 @@ from firmsim.arguments import require_number, require_world
 from firmsim.arrays import Floats, ratio
 from firmsim.equilibrium.economy.labels import listed_cells
 from firmsim.equilibrium.economy.specification import models_by_sector
-from firmsim.equilibrium.sellers import seller_counts
 from firmsim.errors import InputError
 from firmsim.models.base import Model
-from firmsim.models.melitz import SelectionModel
+from firmsim.models.selection import SelectionModel, with_fixed_costs
 from firmsim.policy.study import Findings, Study
 from firmsim.world import World
 
@@ -70,7 +69,7 @@ def calibrate_costs(
         notes=(*(n for n in filled.notes if n.startswith(_FILLED)), *_notes(filled, models, links)),
         seconds=time.perf_counter() - started,
     )
-    return CostLevels(world=filled, _subject=None, _findings=(findings,))
+    return CostLevels(world=filled, _basis=None, _findings=(findings,))
 
 
 def with_zero_flows(world: World, model: Model | Mapping[str, Model], share: float | None) -> World:
@@ -94,8 +93,7 @@ def with_zero_flows(world: World, model: Model | Mapping[str, Model], share: flo
 
 
 def _selecting(world: World, model: Model | Mapping[str, Model]) -> dict[int, SelectionModel]:
-    every = enumerate(models_by_sector(world, model))
-    models = {k: each for k, each in every if isinstance(each, SelectionModel)}
+    models = with_fixed_costs(models_by_sector(world, model))
     if not models:
         raise InputError(
             "No sector has fixed costs to calibrate. Give at least one a melitz or ekk model."
@@ -107,7 +105,7 @@ def _selecting(world: World, model: Model | Mapping[str, Model]) -> dict[int, Se
 def _levels(world: World, k: int, model: SelectionModel) -> tuple[Arrays, Arrays]:
     """One sector's columns: [market, source] for links, and [country] for industries."""
     flows, duty, sigma = world.flows[k], 1 + world.tariffs[k], model.sigma
-    sellers, potential, _ = seller_counts(world, k, model)
+    sellers, potential = model.seller_counts(world, k)
     selling = ratio(sellers, potential, 0.0)
     cutoff = (selling / model.kappa2) ** (-1 / model.theta)
     fixed_cost = ratio(flows, sellers) * model.kappa2 / (sigma * model.kappa1)

@@ -9,8 +9,8 @@ from firmsim.equilibrium.economy.demand import StoneGeary
 from firmsim.equilibrium.economy.labels import Labels, selected
 from firmsim.equilibrium.economy.production import Production
 from firmsim.errors import InputError, unknown_name
-from firmsim.models import build_model
 from firmsim.models.base import Model
+from firmsim.models.keys import build_model
 from firmsim.policy.experiment import Experiment
 from firmsim.spelling import normalised
 

@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 
 from firmsim.equilibrium.result import Equilibrium
-from firmsim.equilibrium.shocks.base import Shock
-from firmsim.equilibrium.shocks.instruments import Tariff
+from firmsim.equilibrium.shocks.instruments import Shock, Tariff
 from firmsim.messages import warned
 from firmsim.models.base import Model
 from firmsim.policy.experiment import Experiment, percent, size_name, size_of
@@ -66,5 +65,5 @@ def size_shock(
         seconds=time.perf_counter() - started,
     )
     return SizedShock(
-        shock=shock, equilibrium=equilibrium, _subject=equilibrium, _findings=(findings,)
+        shock=shock, equilibrium=equilibrium, _basis=equilibrium, _findings=(findings,)
     )

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+import firmsim
 from firmsim.errors import InputError
 from firmsim.messages import warn
 from firmsim.runtime.files import remove_scratch, replacing
@@ -19,6 +20,7 @@ from firmsim.runtime.files import remove_scratch, replacing
 FORMAT_VERSION = 1
 INTERVAL_SECONDS = 10.0
 _PREFIX = "array."
+_UNRECORDED_VERSION = "0.1.0"  # its checkpoints do not say who wrote them
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -37,12 +39,22 @@ class Checkpoint:
             return None
         stored_fingerprint, done, arrays = read_checkpoint(self.path)
         if stored_fingerprint != self.fingerprint:
-            raise InputError(
-                f"The checkpoint {self.path} is from a run with another config, data, seed or "
-                "version of firmsim. Repeat that run to finish it, or delete the file to start "
-                "afresh."
-            )
+            raise InputError(self._why_it_is_not_ours())
         return done, arrays
+
+    def _why_it_is_not_ours(self) -> str:
+        with np.load(self.path, allow_pickle=False) as archive:
+            writer = str(archive.get("firmsim_version", _UNRECORDED_VERSION))
+        if writer != firmsim.__version__:
+            return (
+                f"The checkpoint {self.path} was written by firmsim {writer}, and resumes only "
+                f"under that version, not under {firmsim.__version__}. Finish the run with it, or "
+                "move or delete the file to start afresh."
+            )
+        return (
+            f"The checkpoint {self.path} is from a run with another config, data or seed. Repeat "
+            "that run to finish it, or delete the file to start afresh."
+        )
 
     def due(self) -> bool:
         """Whether enough work has been done since the last save to be worth keeping."""
@@ -51,7 +63,12 @@ class Checkpoint:
     def save(self, done: int, arrays: Mapping[str, Any]) -> None:
         """Replace the saved state. If the disk refuses, the job goes on with a warning."""
         start = time.monotonic()
-        header = {"format_version": FORMAT_VERSION, "fingerprint": self.fingerprint, "done": done}
+        header = {
+            "format_version": FORMAT_VERSION,
+            "fingerprint": self.fingerprint,
+            "done": done,
+            "firmsim_version": firmsim.__version__,
+        }
         try:
             _write(self.path, header | {_PREFIX + name: array for name, array in arrays.items()})
         except OSError as error:

@@ -1,1 +1,1 @@
-"""Drawing firms in batches, and reconciling their sums with the closed forms."""
+"""Drawing firms, adding them up, and testing the sums against theory."""

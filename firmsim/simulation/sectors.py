@@ -2,112 +2,128 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from importlib import import_module
-from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from firmsim.arrays import Floats, ratio
+from firmsim.equilibrium.margins import link_margins
+from firmsim.equilibrium.result import Equilibrium
 from firmsim.errors import InputError, unknown_name
-from firmsim.firms.continuum.population import Population
-from firmsim.firms.sector_state import Conditions
+from firmsim.firms.continuum.population import DrawPlan, Population
+from firmsim.firms.kinds import abilities_of, kinds_with
+from firmsim.firms.sector_state import SectorState
+from firmsim.firms.whole.base import WholeFirms
 from firmsim.kernels.philox import make_key
+from firmsim.messages import alternatives
 from firmsim.models.base import Model
-from firmsim.moments.outcomes import MARGINS
-from firmsim.moments.sums import HomeMarkets
+from firmsim.moments.accumulation import HomeFirms
+from firmsim.moments.outcomes import MARGINS, KnownResponse
 from firmsim.sellers import Sellers
 from firmsim.world import ONE_SECTOR
-
-if TYPE_CHECKING:
-    from firmsim.equilibrium.result import Equilibrium
 
 
 @dataclass(frozen=True, eq=False)
 class Sector:
-    """A population, and what the home country's tables need besides."""
+    """A population, and what is measured of the home country's firms in it."""
 
     population: Population
-    home: HomeMarkets | None = None
-    margins: Floats | None = None  # [market, margin], in closed form
+    home: HomeFirms | None = None
 
 
-def _builder(model: Model) -> tuple[ModuleType, dict[str, Any]]:
-    keys = model.to_dict()
-    shape = {"theta": float(keys["theta"]), "sigma": float(keys.get("sigma", 1.0))}
-    return import_module(f"firmsim.firms.continuum.{model.population}"), shape
+class SectorToDraw(NamedTuple):
+    model: Model
+    state: SectorState
+    plan: DrawPlan
 
 
-def equilibrium_sectors(
-    equilibrium: "Equilibrium",
-    *,
-    seed: int,
-    tail: bool,
-    home: str | None,
-    labour_share: float | None,
-) -> Iterator[Sector]:
-    """Every sector that has firms to draw."""
-    from firmsim.equilibrium.margins import link_margins
+@dataclass(frozen=True, eq=False)
+class EquilibriumFirms:
+    """An equilibrium, with the user's choices about its firms."""
 
-    world = equilibrium.world
-    source = None if home is None else world.country_index(home)
-    margins = link_margins(equilibrium) if equilibrium.shocked and source is not None else None
-    for k, (label, model) in enumerate(zip(world.sectors, equilibrium.models, strict=True)):
-        if model.population is None or not world.flows[k].any():
-            continue
-        module, shape = _builder(model)
-        population = module.from_equilibrium(
-            model,
-            Conditions.of(equilibrium, k),
-            sector=label,
-            markets=world.countries,
-            sources=world.countries,
-            key=make_key(seed, label),
-            tail=tail,
-            home=source,
-            **shape,
-        )
-        if source is None or world.sales[k, source] == 0:
-            yield Sector(population)
-            continue
-        inputs = 0.0 if world.inputs is None else world.inputs[source, :, k].sum()
-        from_data = max(1 - inputs / (1 - model.profit_share), 1e-6)
-        markets = replace(population.home_markets(source), labour_share=labour_share or from_data)
-        closed_forms = np.array([margins[m][k, :, source] for m in MARGINS]).T if margins else None
-        yield Sector(population, markets, closed_forms)
+    equilibrium: Equilibrium
+    seed: int = 1
+    weighted: bool = True
+    home: str | None = None
+    labour_share: float | None = None  # by default from the inputs
+
+    def to_draw(self) -> Iterator[SectorToDraw]:
+        """Every sector that has firms to draw."""
+        world = self.equilibrium.world
+        source = None if self.home is None else world.country_index(self.home)
+        for k, model in enumerate(self.equilibrium.models):
+            if abilities_of(model).continuum and world.flows[k].any():
+                plan = DrawPlan(make_key(self.seed, world.sectors[k]), self.weighted, source)
+                yield SectorToDraw(model, SectorState.of(self.equilibrium, k), plan)
+
+    def continuum(self) -> list[Sector]:
+        sectors = []
+        for sector in self.to_draw():
+            build = abilities_of(sector.model).continuum
+            assert build is not None
+            population = build(*sector)
+            sectors.append(Sector(population, self.home_firms(sector, population)))
+        return sectors
+
+    def home_firms(self, sector: SectorToDraw, firms: Population | WholeFirms) -> HomeFirms | None:
+        """None if there is no home country, or it makes nothing in this sector."""
+        source = sector.plan.home
+        k = sector.state.sector
+        if source is None or self.equilibrium.world.sales[k, source] == 0:
+            return None
+        labour_share = self.labour_share or sector.state.labour_share(source, sector.model)
+        markets = replace(firms.home_markets(source), labour_share=labour_share)
+        if not self.equilibrium.shocked:
+            return HomeFirms(markets)
+        before, after = firms.roster.log_productivity[:, source]
+        margins = np.array([self._margins[name][k, :, source] for name in MARGINS]).T
+        return HomeFirms(markets, KnownResponse(float(after - before), margins))
+
+    def analytic_note(self) -> list[str]:
+        """A note that names the sectors with no firms to draw, if there are any."""
+        drawn = {sector.state.label for sector in self.to_draw()}
+        analytic = [label for label in self.equilibrium.world.sectors if label not in drawn]
+        if not analytic:
+            return []
+        return [f"Analytic sectors, with no firms to draw: {', '.join(analytic)}."]
+
+    @cached_property
+    def _margins(self) -> dict[str, Floats]:
+        return link_margins(self.equilibrium)
 
 
 def exporter_sector(
-    sellers: Sellers, model: Model, *, seed: int, tail: bool, home: str | None
+    sellers: Sellers, model: Model, *, seed: int, weighted: bool, home: str | None = None
 ) -> Sector:
+    """One exporter's firms, calibrated to its table."""
     if home not in (None, sellers.exporter):
         raise unknown_name("home for this table of sellers:", home, [sellers.exporter])
-    if model.population is None or not hasattr(_builder(model)[0], "from_sellers"):
+    build = abilities_of(model).one_exporter
+    if build is None:
         raise InputError(
             f"A table of sellers cannot be simulated under {model.kind}, which needs trade flows. "
-            "Give flows, or use an ekk or melitz model."
+            f"Give flows, or use {alternatives(kinds_with('one_exporter'))}."
         )
-    module, shape = _builder(model)
-    population = module.from_sellers(
-        model,
-        sellers,
-        sector=ONE_SECTOR,
-        markets=sellers.markets,
-        sources=(sellers.exporter,),
-        key=make_key(seed, ONE_SECTOR),
-        tail=tail,
-        home=0,
-        **shape,
-    )
-    margins = None
-    if population.scenarios == 2:
-        changes = (ratio(x[1, :, 0], x[0, :, 0]) for x in (population.sellers, population.flows))
-        margins = _given_margins(model, *changes)
-    return Sector(population, population.home_markets(0), margins)
+    population = build(model, sellers, DrawPlan(make_key(seed, ONE_SECTOR), weighted, home=0))
+    response = None
+    if population.roster.scenarios == 2:
+        response = KnownResponse(0.0, _given_margins(model, sellers))
+    return Sector(population, HomeFirms(population.home_markets(0), response))
 
 
 @np.errstate(divide="ignore", invalid="ignore")  # a link that closes has no margins
-def _given_margins(model: Model, sellers: Floats, sales: Floats) -> Floats:
-    after, before = (model.top_sales_share(np.minimum(x, 1)) for x in (1 / sellers, sellers))
-    intensive, extensive, total = np.log([sales * after / before, sellers, sales])
+def _given_margins(model: Model, table: Sellers) -> Floats:
+    """[market, margin], from the table's changes in sellers and sales."""
+    assert table.sellers_ratio is not None and table.sales_ratio is not None
+    firms = table.firms
+    flows = np.nan_to_num(firms * (1 if table.mean_sales is None else table.mean_sales))
+    sellers_change = ratio(firms * table.sellers_ratio, firms)
+    sales_change = ratio(np.nan_to_num(flows * table.sales_ratio), flows)
+    # The firms that sell in both scenarios are the best of whichever has more.
+    stayers_after = model.top_sales_share(np.minimum(1 / sellers_change, 1))
+    stayers_before = model.top_sales_share(np.minimum(sellers_change, 1))
+    intensive = np.log(sales_change * stayers_after / stayers_before)
+    extensive = np.log(sellers_change)
+    total = np.log(sales_change)
     return np.array([intensive, extensive, total - intensive - extensive, total]).T

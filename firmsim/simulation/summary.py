@@ -1,10 +1,8 @@
-"""The few lines that a simulation prints."""
+"""The lines that a simulation prints about the home country's firms."""
 
 from collections.abc import Iterator, Mapping
 
 import pandas as pd
-
-from firmsim.simulation.continuum.run import largest_std_error
 
 _FACTS = {
     "export_fraction": "share of firms that export",
@@ -14,19 +12,10 @@ _FACTS = {
 }
 
 
-def largest_error(reconciliation: pd.DataFrame, errors: pd.DataFrame) -> str:
-    what = (
-        "a trade share" if errors["quantity"].iloc[0] == "trade_share" else "mean sales, relative"
-    )
-    worst = errors.groupby("sector")["max_error"].last().max()
-    std_error = largest_std_error(reconciliation, errors)
-    return f"Largest error in {what}: {worst:.2g} (standard errors reach {std_error:.2g})."
-
-
 def home_facts(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
     """Headline moments and outcomes, where there is one sector to speak of."""
-    moments = tables.get("moments")
-    if moments is None or moments["sector"].nunique() != 1:
+    moments = tables["moments"]
+    if moments["sector"].nunique() != 1:
         return
     chosen = (moments["scenario"] == "baseline") & moments["group"].isin(["", "1"])
     yield f"Firms of {moments['country'].iloc[0]} (standard errors in brackets):"

@@ -4,6 +4,7 @@ import copy
 import os
 import shutil
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from firmsim.errors import InputError
 from firmsim.messages import warn
-from firmsim.results import Result
+from firmsim.results import FirmFiles, OpenEndedTables, Result
 from firmsim.runtime.files import expanded
 from firmsim.storage.folder import recover
 from firmsim.storage.formats import migrate
@@ -19,19 +20,12 @@ from firmsim.storage.record import RECORD, checksum, read_record
 from firmsim.storage.tables import read_table
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class SavedResult(Result):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SavedResult(OpenEndedTables, Result):
     """Results read from a folder. Each table is an attribute with the name of its file."""
 
     _folder: Path
     _record: dict[str, Any]
-    _tables: dict[str, pd.DataFrame]
-
-    @property
-    def passed(self) -> bool | None:
-        """The verdict, or None for a result that has none."""
-        passed: bool | None = (self._record.get("verdict") or {}).get("passed")
-        return passed
 
     def firms(self) -> pd.DataFrame:
         """The saved firm table. Each row stands for `weight` firms."""
@@ -41,19 +35,15 @@ class SavedResult(Result):
         """The saved sample of firms, all of equal weight."""
         return self._firm_table("firm_sample.parquet", "sample_firms = 100_000")
 
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: table.copy() for name, table in self._tables.items()}
-
     def record(self) -> dict[str, Any]:
         return copy.deepcopy(self._record)
 
     def summary(self) -> str:
         return str(self._record.get("summary", ""))
 
-    def write_extra_files(self, folder: Path) -> None:
-        for name in self._record["files"]:
-            if name.endswith(".parquet"):
-                shutil.copyfile(self._unchanged(name), folder / name)
+    def _firm_files(self) -> FirmFiles:
+        names = [name for name in self._record["files"] if name.endswith(".parquet")]
+        return {name: partial(shutil.copyfile, self._unchanged(name)) for name in names}
 
     def _firm_table(self, name: str, setting: str) -> pd.DataFrame:
         from firmsim.storage.firms import read_firms
@@ -72,16 +62,6 @@ class SavedResult(Result):
             )
         return path
 
-    def __getattr__(self, name: str) -> pd.DataFrame:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        if name not in self._tables:
-            raise AttributeError(f"No table {name!r}. The tables are: {', '.join(self._tables)}.")
-        return self._tables[name].copy()
-
-    def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._tables]
-
 
 def load(folder: str | os.PathLike[str]) -> SavedResult:
     """Open the results that a command or `.save()` wrote, with this firmsim or an earlier one."""
@@ -89,7 +69,14 @@ def load(folder: str | os.PathLike[str]) -> SavedResult:
     recover(path)
     record = read_record(path)
     tables = {name: _load_table(path, name, record) for name in record.get("columns", {})}
-    return SavedResult(path, *migrate((record, tables)))
+    record, tables = migrate((record, tables))
+    return SavedResult(
+        _folder=path,
+        _record=record,
+        _tables=tables,
+        _verdict=record.get("verdict"),
+        _notes=tuple(record.get("notes", ())),
+    )
 
 
 def _load_table(folder: Path, name: str, record: dict[str, Any]) -> pd.DataFrame:

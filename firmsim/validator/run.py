@@ -25,21 +25,11 @@ _COUNTED_AS = {
 }
 
 
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Validation(Result):
     """Published figures beside ours."""
 
-    _rows: pd.DataFrame
     headings: dict[str, str]  # by group
-
-    @property
-    def passed(self) -> bool | None:
-        """False if a check failed; None if no target was checked at all."""
-        statuses = set(self._rows["status"])
-        return False if "failed" in statuses else True if "passed" in statuses else None
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {"validation": self._rows.copy()}
 
     def record(self) -> dict[str, Any]:
         return {
@@ -49,9 +39,9 @@ class Validation(Result):
         }
 
     def summary(self) -> str:
-        counts = self._rows["status"].value_counts()
+        counts = self._tables["validation"]["status"].value_counts()
         parts = [f"{counts[key]} {words}" for key, words in _COUNTED_AS.items() if key in counts]
-        return f"{len(self._rows)} checks: {', '.join(parts) or 'nothing to run'}."
+        return f"{counts.sum()} checks: {', '.join(parts) or 'nothing to run'}."
 
 
 def group_names() -> list[str]:
@@ -75,7 +65,16 @@ def validate(groups: Sequence[str] = ()) -> Validation:
             rows += [{"group": name, **row} for row in _rows(module, headings[name])]
             advance()
     numbers = dict.fromkeys(("published", "ours", "tolerance"), float)
-    return Validation(pd.DataFrame(rows, columns=_COLUMNS).astype(numbers), headings)
+    table = pd.DataFrame(rows, columns=_COLUMNS).astype(numbers)
+    verdict = {"passed": _passed(set(table["status"]))}
+    return Validation(headings=headings, _tables={"validation": table}, _verdict=verdict)
+
+
+def _passed(statuses: set[str]) -> bool | None:
+    """False if a check failed; None if no target was checked at all."""
+    if "failed" in statuses:
+        return False
+    return True if "passed" in statuses else None
 
 
 def _rows(module: Any, heading: str) -> Iterator[dict[str, Any]]:

@@ -12,7 +12,7 @@ FROM_FILE = SMALL_RUN.replace('dataset = "synthetic"', 'flows = "flows.csv"')
 
 @pytest.fixture(autouse=True)
 def no_long_work(monkeypatch):
-    monkeypatch.setattr("firmsim.simulation.simulate", lambda *_, **__: pytest.fail("simulated"))
+    monkeypatch.setattr("firmsim.simulate", lambda *_, **__: pytest.fail("simulated"))
 
 
 def refusal(folder, *arguments):

@@ -53,7 +53,9 @@ def test_absent_data_is_not_run_and_not_downloaded(group, tmp_path, monkeypatch,
 
     group(rows)
     monkeypatch.setenv("FIRMSIM_DATA", str(tmp_path))
-    monkeypatch.setattr("firmsim.data.load_dataset", lambda *_, **__: pytest.fail("downloading"))
+    monkeypatch.setattr(
+        "firmsim.data.inputs.load_dataset", lambda *_, **__: pytest.fail("downloading")
+    )
     validation = validator.validate()
     assert list(validation.tables()["validation"]["status"]) == ["comparison", "not run"]
     assert validation.passed is None
@@ -66,7 +68,7 @@ def test_download_asks_only_for_what_is_absent(group, monkeypatch):
 
     group(lambda: [Check("theta", 1.0, 1.0, 0.1, "A paper")])
     monkeypatch.setattr("firmsim.data.datasets.loading.is_cached", lambda name: name != "oecd1990")
-    monkeypatch.setattr("firmsim.data.load_table", offline)
+    monkeypatch.setattr("firmsim.data.datasets.loading.load_table", offline)
     assert firmsim("validate", "--download").err == "Warning: cannot fetch oecd1990\n"
 
 

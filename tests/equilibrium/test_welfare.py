@@ -9,7 +9,6 @@ from support.random_worlds import linked, one_sector
 
 import firmsim as fs
 from firmsim.equilibrium import integration
-from firmsim.equilibrium.sellers import seller_counts
 from firmsim.equilibrium.solver.newton import Effort
 from firmsim.models.log_utility import LogUtility
 
@@ -163,18 +162,18 @@ def test_charts_follow_the_model():
 
 def test_zhais_rule_and_counts_from_the_data():
     world = one_sector([[8, 2, 0], [2, 4, 9], [1, 1, 1]])
-    sellers, potential, notes = seller_counts(world, 0, MELITZ)
+    sellers, potential = MELITZ.seller_counts(world, 0)
     assert_allclose(potential / potential.sum(), np.array([11, 7, 10]) / 28)
     assert_allclose(sellers[1] / potential[1], 0.6 * np.array([2 / 4, 1, 9 / 4]) ** 0.6)
     assert sellers[0, 2] == 0
     assert sellers[2, 0] == pytest.approx(0.6 * potential[2])
-    assert notes == ()
+    assert "more sellers" not in fs.solve(world, MELITZ).summary()
     lopsided = one_sector([[800, 20], [20, 1]])
-    assert "c0 to c1" not in seller_counts(lopsided, 0, MELITZ)[2][0]
+    assert "c0 to c1" not in fs.solve(lopsided, MELITZ).summary()
     assert "c1 to c0" in fs.solve(lopsided, MELITZ).summary()
 
     counts = np.full((1, 3, 3), np.nan)
     counts[0, :2, 0] = 600, 50
-    sellers, potential, _ = seller_counts(replace(world, sellers=counts), 0, MELITZ)
+    sellers, potential = MELITZ.seller_counts(replace(world, sellers=counts), 0)
     assert_allclose(sellers[:, 0], [600, 50, 600 * 10 / 11])
     assert_allclose(potential, 1000 * np.array([11, 7, 10]) / 11)

@@ -9,7 +9,7 @@ from support import reference_firms as reference
 from support.populations import FRENCH, MODELS, population, random_world
 
 import firmsim as fs
-from firmsim.firms.continuum.population import Batch
+from firmsim.firms.continuum.batches import Batch
 from firmsim.simulation.sectors import exporter_sector
 
 BATCH = Batch(2**33 + 13, 2**33 + 1_516, 1.0)  # neither end is on a block
@@ -42,7 +42,7 @@ def test_ricardian_winners_prices_and_sums(model, countries, tail):
     with np.errstate(divide="ignore"):
         cost = shares ** (-1 / model.theta) * model.price_constant ** (1 / (model.sigma - 1))
     weight, winner, price, markup, closest = reference.ricardian(
-        goods.key, DRAWS, cost, model.theta, model.sigma, model.highest_markup, tail
+        goods.plan.key, DRAWS, cost, model.theta, model.sigma, model.highest_markup, tail
     )
     # The search ranks on fixed-point keys, so a near tie may go either way.
     clear = closest > 2 * 2.0 ** (countries.bit_length() - 25)
@@ -73,7 +73,7 @@ def test_the_tail_draw_is_gamma(shape):
 def exporter(model, markets, tail):
     firms = 1e5 * np.exp(-np.random.default_rng(markets).uniform(0, 7, markets))
     table = fs.Sellers(exporter="0", markets=tuple(map(str, range(markets))), firms=firms)
-    return firms, exporter_sector(table, model, seed=3, tail=tail, home=None).population
+    return firms, exporter_sector(table, model, seed=3, weighted=tail).population
 
 
 @pytest.mark.parametrize("tail", [True, False])
@@ -81,7 +81,9 @@ def exporter(model, markets, tail):
 def test_melitz_ranks_entry_and_sums(kind, tail):
     q, (sellers, firms) = MODELS[kind].q, exporter(MODELS[kind], 11, tail)
     ratios, rows = firms.draw(BATCH, range(1))
-    rank, weight = np.multiply(reference.melitz(firms.key, 0, *BATCH[:2], q, tail), sellers.max())
+    rank, weight = np.multiply(
+        reference.melitz(firms.plan.key, 0, *BATCH[:2], q, tail), sellers.max()
+    )
     v = rank[:, None] / sellers
     sales = np.where(v <= 1, (1 - q) * v**-q, 0)
     np.testing.assert_allclose(rows.weight, weight, rtol=1e-10)
@@ -104,7 +106,7 @@ def test_ekk_entry_sales_and_weights(changes, markets, tail):
     model = fs.EKK(**FRENCH | changes)
     sellers, firms = exporter(model, markets, tail)
     ratios, rows = firms.draw(BATCH, range(1))
-    weight, sales = reference.ekk(firms.key, *BATCH[:2], model, sellers, firms._focus[0], tail)
+    weight, sales = reference.ekk(firms.plan.key, *BATCH[:2], model, sellers, firms._focus[0], tail)
     ours = dense(rows, markets, rows.sales[0])
     assert ((ours > 0) == (sales > 0)).all()
     np.testing.assert_allclose(ours, sales, rtol=1e-9, atol=1e-9)  # 1 − v^λq cancels near v = 1

@@ -17,7 +17,8 @@ def tallied(seed, firms=300):
     end = MARKETS * np.arange(1, firms + 1)
     market = np.tile(np.arange(MARKETS, dtype=np.int32), firms)
     markup = np.full(sales.size, 1.3)
-    _, *records = tally_firms(weight, rng.random(firms), end, market, sales.ravel(), markup, scales)
+    rank = rng.random(firms)
+    _, *records = tally_firms(weight, rank, rank, end, market, sales.ravel(), markup, scales)
     return sales, weight, records
 
 

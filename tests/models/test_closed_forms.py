@@ -5,7 +5,7 @@ from scipy import integrate, stats
 from support.populations import FRENCH
 
 import firmsim as fs
-from firmsim.models import build_model
+from firmsim.models.keys import build_model
 
 
 def test_bejk_price_constant_and_profit_share_match_quadrature():

@@ -11,7 +11,7 @@ from support.small_worlds import BEJK, EK, MELITZ, matrix, small_world
 import firmsim as fs
 from firmsim.firms.whole import melitz as finite_firms
 from firmsim.kernels.whole_firms import queue_for_entry
-from firmsim.simulation.finite.worlds import spread
+from firmsim.simulation.finite.tables import spread
 
 SHOCKS = [fs.Iceberg(0.8), fs.Tariff(0.5)]
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support.populations import FRENCH, MODELS, pick, population, random_world
+from support.populations import FRENCH, MODELS, pick, population, random_world, with_costs_raised
 
 import firmsim as fs
 from firmsim.data.datasets.examples import french_sellers, synthetic_world
@@ -90,9 +90,9 @@ def verdict_on(firms, draws=1_000_000):
 def test_the_verdict_fails_when_one_large_source_has_costs_1_percent_off(kind):
     world = synthetic_world()
     firms = population(fs.solve(world, MODELS[kind]))
-    wrong = firms.log_cost + np.log(1.01) * (world.sales[0] == world.sales.max())
+    wrong = with_costs_raised(firms, np.log(1.01) * (world.sales[0] == world.sales.max()))
     assert verdict_on(firms) == (True, set())
-    passed, failed = verdict_on(replace(firms, log_cost=wrong))
+    passed, failed = verdict_on(wrong)
     assert not passed
     assert "trade_share" in failed
 
@@ -124,7 +124,7 @@ def test_thin_cells_are_pooled_and_a_wrong_pool_fails():
     assert len(pick(cells, quantity="goods_share", test="thin")) == 40 * 39
     assert (pick(cells, quantity="goods_share")["std_error"] > 0).all()
     assert len(pick(cells, quantity="pooled_goods_share", test="tested")) == 40
-    wrong = replace(firms, log_cost=firms.log_cost + 0.1 * (1 - np.eye(40)))
+    wrong = with_costs_raised(firms, 0.1 * (1 - np.eye(40)))
     assert "pooled_goods_share" in verdict_on(wrong, 200_000)[1]
 
 

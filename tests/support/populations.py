@@ -1,9 +1,11 @@
 """Small worlds and models for the simulator's tests."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import firmsim as fs
-from firmsim.simulation.sectors import equilibrium_sectors
+from firmsim.simulation.sectors import EquilibriumFirms
 
 FRENCH = {
     "theta_tilde": 2.46,
@@ -37,8 +39,12 @@ def random_world(countries, seed=0, sectors=1, zeros=0.0, tariff=0.0):
 
 
 def population(equilibrium, seed=1, tail=True):
-    options = {"seed": seed, "tail": tail, "home": None, "labour_share": None}
-    return next(equilibrium_sectors(equilibrium, **options)).population
+    return EquilibriumFirms(equilibrium, seed=seed, weighted=tail).continuum()[0].population
+
+
+def with_costs_raised(firms, log_change):
+    """Firms whose costs are not those of the equilibrium that they will be held against."""
+    return replace(firms, roster=replace(firms.roster, log_cost=firms.roster.log_cost + log_change))
 
 
 def pick(table, **keys):

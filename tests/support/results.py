@@ -37,9 +37,8 @@ class Tables(Result):
     def summary(self):
         return f"{len(self.frames)} tables"
 
-    def write_extra_files(self, folder):
-        if self.extra:
-            self.extra(folder)
+    def _firm_files(self):
+        return {"extra": lambda path: self.extra(path.parent)} if self.extra else {}
 
 
 def numbered(value, *names, **options):

@@ -6,8 +6,8 @@ from typing import Any
 
 from firmsim.errors import InputError, unknown_name
 from firmsim.messages import listed, warn
-from firmsim.models import KINDS, build_model, model_keys
-from firmsim.models.base import Model
+from firmsim.models.base import KINDS, Model
+from firmsim.models.keys import build_model, model_keys
 from firmsim.spelling import normalised_keys
 from firmsim.world import World
 

@@ -13,8 +13,6 @@ from firmsim.equilibrium.shocks.instruments import Deficit, LinkShock, Shock, Ta
 from firmsim.errors import InputError
 from firmsim.messages import listed
 
-__all__ = ["Shock", "apply_shocks"]
-
 DOUBTFUL_TARIFF = 3.0  # above 300%, a rate was more likely typed as a percentage
 
 

@@ -11,8 +11,9 @@ from firmsim.arrays import Floats
 from firmsim.errors import InputError, unknown_name
 from firmsim.estimation.core.parameters import Parameter
 from firmsim.estimation.core.simulated_firms import home_sums
-from firmsim.firms.continuum.ricardian import from_equilibrium
-from firmsim.firms.sector_state import Conditions
+from firmsim.firms.continuum.population import DrawPlan
+from firmsim.firms.continuum.ricardian import Goods
+from firmsim.firms.sector_state import SectorState
 from firmsim.kernels.philox import make_key
 from firmsim.messages import listed
 from firmsim.models.bejk import BEJK
@@ -71,7 +72,7 @@ def _require_values(option: str, values: Mapping[str, float]) -> None:
 class Advantages:
     """Maps coordinates to the logs of `moments`, with the same goods at every call."""
 
-    conditions: Conditions
+    conditions: SectorState
     home: int
     coordinates: Coordinates
     moments: tuple[str, ...]
@@ -85,11 +86,8 @@ class Advantages:
         if not 0.05 <= model.theta <= 1e3 or not 1e-3 <= model.q <= 0.999:  # powers overflow
             return np.full(len(self.moments), np.nan)
         sector = world.sectors[self.conditions.sector]
-        goods = from_equilibrium(
-            model, self.conditions, sector=sector, markets=world.countries,
-            sources=world.countries, key=make_key(self.seed, sector), tail=True, home=self.home,
-            theta=float(model.theta), sigma=float(model.sigma),
-        )  # fmt: skip
+        plan = DrawPlan(make_key(self.seed, sector), weighted=True, home=self.home)
+        goods = Goods.from_equilibrium(model, self.conditions, plan)
         at = replace(goods.home_markets(self.home), labour_share=self.labour_share_at(model))
         sums = home_sums(goods, at, self.draws, self.threads)
         found = {each.name: each.values for each in all_moments(sums, sums["coarse"], at, 0)}
@@ -100,12 +98,10 @@ class Advantages:
         """As `simulate` takes it: inputs are shares of sales, of which some is profit."""
         if self.labour_share is not None:
             return self.labour_share
-        inputs, sector = self.conditions.world.inputs, self.conditions.sector
-        bought = 0.0 if inputs is None else inputs[self.home, :, sector].sum()
-        return float(max(1 - bought / (1 - model.profit_share), 1e-6))
+        return self.conditions.labour_share(self.home, model)
 
 
-def conditions_of(world: Any, sector: str | None, home: str) -> Conditions:
+def conditions_of(world: Any, sector: str | None, home: str) -> SectorState:
     """One sector as the data have it. They need not be an equilibrium: only shares matter."""
     if not isinstance(world, World):
         raise InputError(f"Cannot use a {type(world).__name__}. Give a World, from read_world.")
@@ -118,9 +114,4 @@ def conditions_of(world: Any, sector: str | None, home: str) -> Conditions:
             f"{home} needs both home sales and exports, or there are no two kinds of plant to "
             "compare. Choose another home or sector."
         )
-    by_country, by_link = np.ones(flows.shape[:2]), np.ones(flows.shape)
-    return Conditions(
-        world=world, sector=k, flows=flows, tariffs=world.tariffs[k : k + 1],
-        spending=world.spending[k : k + 1], price=by_country, input_cost=by_country,
-        productivity=by_country, iceberg=by_link, fixed_cost=by_link, mass=by_country,
-    )  # fmt: skip
+    return SectorState.as_observed(world, k)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from firmsim.errors import InputError
 from firmsim.messages import warn
-from firmsim.models import build_model
 from firmsim.models.base import Model
+from firmsim.models.keys import build_model
 
 
 @dataclass

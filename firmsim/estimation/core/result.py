@@ -10,13 +10,13 @@ import pandas as pd
 
 from firmsim.estimation.core.remarks import Remarks
 from firmsim.models.base import Model
-from firmsim.results import Result
+from firmsim.results import OpenEndedTables, Result
 
 _ROWS_SHOWN = 16
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Estimate(Result):
+class Estimate(OpenEndedTables, Result):
     """Estimates with their errors and fit. Each table is an attribute named as its file is.
 
     `model` can go into `solve` and `simulate`. It is None, with a note that says why, where the
@@ -25,14 +25,12 @@ class Estimate(Result):
 
     method: str
     model: Model | None
-    notes: tuple[str, ...]
-    _tables: Mapping[str, pd.DataFrame]
     _record: Mapping[str, Any]
 
     @property
     def estimates(self) -> pd.DataFrame:
         """parameter, estimate, std_error. The error is empty if not computed or held fixed."""
-        return self._tables["estimates"].copy()
+        return self._table("estimates")
 
     @property
     def bootstrap(self) -> pd.DataFrame:
@@ -42,7 +40,7 @@ class Estimate(Result):
     @property
     def dropped(self) -> pd.DataFrame:
         """what, count, reason."""
-        return self._tables["dropped"].copy()
+        return self._table("dropped")
 
     @property
     def fit(self) -> dict[str, float]:
@@ -57,18 +55,6 @@ class Estimate(Result):
         return float(self._tables["estimates"].set_index("parameter")["estimate"][parameter])
 
     __iter__ = None  # or Python would iterate by calling __getitem__ with 0, 1, ...
-
-    def __getattr__(self, name: str) -> pd.DataFrame:
-        tables = self.__dict__.get("_tables", {})  # absent while being copied or unpickled
-        if name not in tables:
-            raise AttributeError(f"This estimate has no {name!r}. Its tables: {', '.join(tables)}.")
-        return tables[name].copy()
-
-    def __dir__(self) -> list[str]:
-        return sorted({*super().__dir__(), *self._tables})
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: table.copy() for name, table in self._tables.items()}
 
     def record(self) -> dict[str, Any]:
         model = None if self.model is None else self.model.to_dict()
@@ -131,7 +117,7 @@ def make_estimate(
     return Estimate(
         method=method,
         model=model,
-        notes=tuple(remarks.notes),
+        _notes=tuple(remarks.notes),
         _tables={name: table.reset_index(drop=True) for name, table in everything.items()},
         _record=record,
     )

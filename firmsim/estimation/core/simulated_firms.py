@@ -12,20 +12,22 @@ from firmsim.firms.continuum.batches import Batch, Batches
 from firmsim.firms.continuum.population import ROWS_IN_BATCH, Population
 from firmsim.kernels.rows import Rows
 from firmsim.kernels.tally import add_cells
-from firmsim.moments.sums import HomeMarkets, Sums
+from firmsim.moments.home import HomeMarkets, ScenarioTally
+from firmsim.moments.sums import Sums
 
 FEWEST_DRAWS = 10_000
 
 
 def large_batches(population: Population, draws: int) -> Batches:
     """As few batches as memory allows: a search calls the kernel hundreds of times."""
-    count = -(-draws * len(population.markets) // ROWS_IN_BATCH)
+    count = -(-draws * len(population.roster.markets) // ROWS_IN_BATCH)
     return Batches(draws, count)
 
 
 def home_rows(population: Population, batch: Batch) -> Rows:
-    assert population.home is not None
-    return population.draw(batch, range(population.home, population.home + 1))[1]
+    home = population.plan.home
+    assert home is not None
+    return population.rows(batch, range(home, home + 1))
 
 
 def home_sums(
@@ -37,22 +39,22 @@ def home_sums(
 ) -> Sums:
     """The tally of the home's firms. Its fine histograms are added to `fine`, if given."""
     total: Sums = {}
-    for sums, cells in _tallies(population, at, draws, threads):
+    for sums, records, masses in _tallies(population, at, draws, threads):
         total = {name: total.get(name, 0.0) + array for name, array in sums.items()}
         if fine is not None:
-            add_cells(fine, *cells)
+            add_cells(fine, records, masses)
     return total
 
 
 def _tallies(
     population: Population, at: HomeMarkets, draws: int, threads: int | None
-) -> Iterator[tuple[Sums, Any]]:
+) -> Iterator[ScenarioTally]:
     batches = large_batches(population, draws)
     threads = 1 if len(batches) == 1 else threads
     return runtime.ordered_map(partial(_tally, population, at), batches, threads=threads)
 
 
-def _tally(population: Population, at: HomeMarkets, batch: Batch) -> tuple[Sums, Any]:
+def _tally(population: Population, at: HomeMarkets, batch: Batch) -> ScenarioTally:
     return at.tally(home_rows(population, batch), 0)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Bools, Floats, Ints
-from firmsim.moments.sums import HomeMarkets
+from firmsim.moments.home import HomeMarkets
 from firmsim.sellers import Sellers
 
 # The percentiles come first, in the order of the tally's histograms.

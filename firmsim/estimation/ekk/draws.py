@@ -10,12 +10,14 @@ from firmsim.arrays import Bools, Floats, ratio
 from firmsim.estimation.core.simulated_firms import home_rows, home_sums, large_batches
 from firmsim.estimation.ekk.cells import SALES, Cells, sellers_of
 from firmsim.estimation.ekk.sample import FirmSample
-from firmsim.firms.continuum.population import Batch, Population
+from firmsim.firms.continuum.batches import Batch
+from firmsim.firms.continuum.ekk import EKKFirms
+from firmsim.firms.continuum.population import DrawPlan, Population
+from firmsim.kernels.philox import make_key
 from firmsim.kernels.rows import Rows
-from firmsim.kernels.tally import FINE_BINS
 from firmsim.models.ekk import EKK
-from firmsim.moments.histograms import percentiles
-from firmsim.simulation.sectors import exporter_sector
+from firmsim.moments.histograms import fine_histograms, percentiles
+from firmsim.world import ONE_SECTOR
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +33,13 @@ class DrawnFirms:
     def _population(self) -> Population:
         # Plain draws: counts and percentiles need the body of the distribution, not its tail.
         sellers = sellers_of(self.cells.at, self.sellers)
-        return exporter_sector(
-            sellers, self.model, seed=self.seed, tail=False, home=None
-        ).population
+        plan = DrawPlan(make_key(self.seed, ONE_SECTOR), weighted=False, home=0)
+        return EKKFirms.from_sellers(self.model, sellers, plan)
 
     def values(self, draws: int, threads: int | None) -> Floats:
         """Each cell, from the simulator's tally."""
         cells, markets = self.cells, len(self.sellers)
-        fine = np.zeros((3 * markets + 4, FINE_BINS)) if len(cells.share) else None
+        fine = fine_histograms(markets) if len(cells.share) else None
         sums = home_sums(self._population, cells.at, draws, threads, fine)
         sellers, _, abroad = sums["by_market"].T[:3]
         cuts = np.zeros(0) if fine is None else self._percentiles(fine)

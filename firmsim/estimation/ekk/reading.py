@@ -28,7 +28,7 @@ from firmsim.estimation.ekk.cells import (
 )
 from firmsim.estimation.ekk.table import checked_percentiles, one_sector, window_for
 from firmsim.messages import listed
-from firmsim.moments.sums import HomeMarkets
+from firmsim.moments.home import HomeMarkets
 from firmsim.results import Result
 from firmsim.runtime.files import expanded
 from firmsim.sellers import Sellers

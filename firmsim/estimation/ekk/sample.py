@@ -7,7 +7,7 @@ import numpy as np
 
 from firmsim.arrays import Bools, Floats, Ints, ratio
 from firmsim.estimation.ekk.cells import HOME_SALES, SALES, STRING, Cells
-from firmsim.moments.sums import HomeMarkets
+from firmsim.moments.home import HomeMarkets
 
 _APART = 4096.0  # more than the range of a log, so one key sorts by histogram and then by value
 

@@ -35,30 +35,26 @@ _FEWEST_AVERAGED = 3  # so that no percentile is one firm's sales, whatever the 
 _DIGITS = 4
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MomentTable(Result):
     """Counts and ratios, from which `estimate_ekk` gets the estimates that the firms would give."""
 
-    _tables: Mapping[str, pd.DataFrame]
     _record: Mapping[str, Any]
 
     @property
     def ekk_moments(self) -> pd.DataFrame:
         """country, moment, market, group, value. An estimate needs no other file."""
-        return self._tables["ekk_moments"].copy()
+        return self._table("ekk_moments")
 
     @property
     def sellers(self) -> pd.DataFrame:
         """exporter, importer, firms."""
-        return self._tables["sellers"].copy()
+        return self._table("sellers")
 
     @property
     def dropped(self) -> pd.DataFrame:
         """what, count, reason. It counts cells and markets, never firms."""
-        return self._tables["dropped"].copy()
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: table.copy() for name, table in self._tables.items()}
+        return self._table("dropped")
 
     def record(self) -> dict[str, Any]:
         return copy.deepcopy(dict(self._record))
@@ -134,7 +130,9 @@ def tabulate(
         "notes": list(remarks.notes),
         "checksums": dict(table.attrs.get("checksums", {})),
     }
-    result = MomentTable(tables, copy.deepcopy(record))
+    result = MomentTable(
+        _tables=tables, _notes=tuple(record["notes"]), _record=copy.deepcopy(record)
+    )
     for note in table.attrs.get(
         "notes", ()
     ):  # they can quote a firm, so the table has none of them

@@ -22,11 +22,10 @@ from firmsim.estimation.price_gaps.matching import MOMENTS, GapMethod, Replicate
 from firmsim.estimation.price_gaps.prices import prices_of, survey_of
 from firmsim.estimation.price_gaps.statistics import uncorrected
 from firmsim.estimation.price_gaps.survey import Survey, expected_uncorrected
-from firmsim.models import build_model
+from firmsim.firms.kinds import ABILITIES, kinds_with
 from firmsim.models.base import Model
+from firmsim.models.keys import build_model
 
-# What each kind's prices assume, beyond θ and σ.
-_KINDS: dict[str, dict[str, str]] = {"ek": {}, "bejk": {}, "melitz": {"fixed_costs": "destination"}}
 _BIAS_SIZES = (10, 20, 50, 100, 200, 500, 1000, 5000)
 
 
@@ -178,9 +177,11 @@ def estimate_price_gaps(
 
 def _template(kind: str, sigma: float | None) -> Model:
     """The model with a stand-in for θ, built first so that a bad σ fails early."""
-    require_choice("kind", kind, list(_KINDS))
+    require_choice("kind", kind, kinds_with("price_survey"))
+    surveyed = ABILITIES[kind].price_survey
+    assert surveyed is not None
     keys = {} if sigma is None else {"sigma": sigma}
-    return build_model({"kind": kind, "theta": 1e6, **_KINDS[kind], **keys})
+    return build_model({"kind": kind, "theta": 1e6, **surveyed.assumed_keys, **keys})
 
 
 def _require_gaps(gaps: Floats, moments: str) -> None:

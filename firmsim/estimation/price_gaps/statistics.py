@@ -3,16 +3,9 @@
 import numpy as np
 
 from firmsim.arrays import Bools, Floats
-from firmsim.kernels.price_gaps import two_lowest_sums
+from firmsim.kernels.price_gaps import two_lowest
 
 ORDERS = ("first", "second")
-
-
-def two_lowest(left: Floats, right: Floats) -> Floats:
-    """[2, batch, row, column]: the lowest and second lowest of left[.., k] + right[.., k, ..]."""
-    found = np.empty((2, *left.shape[:2], right.shape[2]))
-    two_lowest_sums(np.ascontiguousarray(left), np.ascontiguousarray(right), found[0], found[1])
-    return found
 
 
 def price_gaps(log_prices: Floats, priced: Bools) -> Floats:

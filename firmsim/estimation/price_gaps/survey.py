@@ -5,46 +5,18 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp
 
 from firmsim.arrays import Bools, Floats, Ints
-from firmsim.errors import InputError
 from firmsim.estimation.links.source_effects import Geography
 from firmsim.estimation.price_gaps.statistics import (
     price_gaps,
     relative_shares,
-    two_lowest,
     uncorrected,
 )
+from firmsim.firms.kinds import abilities_of
 from firmsim.models.base import Model
 
 _PRICES_AT_ONCE = 30_000  # small enough to stay in the processor's cache
-
-
-def _cheapest_sources(rng: np.random.Generator, cost: Floats, goods: int, rivals: bool) -> Floats:
-    """EK and BEJK: the two lowest delivered costs. A source's second-best firm is a rival too."""
-    draws = rng.standard_exponential((goods, cost.shape[1]))
-    if rivals:
-        draws = np.hstack([draws, draws + rng.standard_exponential(draws.shape)])
-        cost = np.hstack([cost, cost])
-    return two_lowest(np.log(draws)[None], cost.T[None])[:, 0]
-
-
-def _sold_everywhere(rng: np.random.Generator, cost: Floats, goods: int, rivals: bool) -> Floats:
-    """Melitz: a firm that enters every market. Its productivity cancels from every gap.
-
-    With access costs in proportion to a market's size, a source's sellers there are in proportion
-    to its share, and those that clear its hardest market clear them all.
-    """
-    mass = np.exp(np.min(-cost - logsumexp(-cost, axis=1, keepdims=True), axis=0))
-    if not mass.sum() > 0:
-        raise InputError(
-            "No country sells in every market, so no Melitz good does. Use EK or BEJK."
-        )
-    return cost.T[rng.choice(len(mass), goods, p=mass / mass.sum())][None]
-
-
-_DELIVERED_COSTS = {"ricardian": _cheapest_sources, "melitz": _sold_everywhere}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -91,12 +63,13 @@ class Survey:
     ) -> Iterator["PriceDraws"]:
         """A few panels at a time, to bound memory."""
         cost = (geography.barrier - geography.source)[self.markets]
-        delivered = _DELIVERED_COSTS[str(self.model.population)]
+        surveyed = abilities_of(self.model).price_survey
+        assert surveyed is not None
         goods, markets = self.priced.shape
         size = max(1, _PRICES_AT_ONCE // (goods * self.varieties * cost.shape[1]))
         for done in range(0, panels, size):
             shape = (min(size, panels - done), goods, self.varieties)
-            costs = delivered(rng, cost, math.prod(shape), self.markup_cap > 0)
+            costs = surveyed.delivered_costs(rng, cost, math.prod(shape), self.markup_cap > 0)
             errors = np.zeros(())
             if self.measurement_error:  # the mean of the varieties' errors
                 spread = self.measurement_error / math.sqrt(self.varieties)

@@ -3,65 +3,68 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from firmsim.arrays import Floats, Ints, ratio
-from firmsim.firms.continuum.population import Target
-from firmsim.firms.continuum.selection import ParetoFirms, by_source, exporter_fields, world_fields
-from firmsim.firms.sector_state import Conditions
+from firmsim.firms.continuum.predictions import Prediction
+from firmsim.firms.continuum.selection import LinkSums, SelectedFirms, source_first
 from firmsim.kernels.melitz import Entrants, enter_markets
 from firmsim.kernels.rows import Rows
-from firmsim.models.melitz import Melitz
-from firmsim.sellers import Sellers
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class MelitzFirms(ParetoFirms):
+class MelitzFirms(SelectedFirms):
+    """The kernel measures ranks against each source's widest cutoff."""
+
     access_quantity: ClassVar[str] = "fixed_cost_share"
 
     @cached_property
     def _unit_sales(self) -> Floats:
-        return np.asarray(np.exp(self.log_sales) * self._widest**-self.q)
+        """Of the firm at the widest cutoff, were it to enter."""
+        return np.asarray(np.exp(self.log_sales) * self.widest_cutoff**-self.model.q)
 
     @cached_property
     def _entrants(self) -> Entrants:
-        cutoffs = by_source(self.log_cutoff - np.log(self._widest))
+        cutoffs = source_first(self.log_cutoff - np.log(self.widest_cutoff))
         cutoffs[cutoffs > -1e-12] = 0.0  # the widest must admit every draw, whatever the rounding
-        return Entrants(self.key, self.q, self.tail, cutoffs, by_source(self._unit_sales))
+        return Entrants(
+            key=self.plan.key,
+            q=self.model.q,
+            tail=self.plan.weighted,
+            log_cutoff=cutoffs,
+            unit_sales=source_first(self._unit_sales),
+        )
 
-    def _run(self, edges: Ints, listed: range, rows: Rows) -> tuple[Floats, Rows]:
-        sums, firms = enter_markets(self._entrants, edges, (listed.start, listed.stop), rows)
-        rows = rows.first(firms)
-        rows.weight[:] *= self._widest[rows.source]
-        rows.rank[:] *= self._widest[rows.source]
-        sellers, size = sums.transpose(3, 1, 2, 0) * self._widest
-        return np.array([sellers, size * self._unit_sales, sellers * self.entry_cost]), rows
+    def _enter(self, edges: Ints, listed: range, room: Rows) -> tuple[LinkSums, Rows]:
+        sums, firms = enter_markets(self._entrants, edges, (listed.start, listed.stop), room)
+        rows = room.first(firms)
+        rows.weight[:] *= self.widest_cutoff[rows.source]
+        rows.rank[:] *= self.widest_cutoff[rows.source]
+        sellers, size = sums.transpose(3, 1, 2, 0) * self.widest_cutoff
+        return LinkSums(sellers, size * self._unit_sales, sellers * self.fixed_cost), rows
 
     def _draws_on_links(self, draws: Floats) -> Floats:
-        reach = np.exp(self.log_cutoff) / self._widest
-        tilted = (1 - self.q) * reach ** (1 - self.q)
-        return np.asarray(draws * ((reach + tilted) / 2 if self.tail else reach))
+        of_plain_draws = np.exp(self.log_cutoff) / self.widest_cutoff
+        if not self.plan.weighted:
+            return np.asarray(draws * of_plain_draws)
+        q = self.model.q
+        of_tail_draws = (1 - q) * of_plain_draws ** (1 - q)
+        return np.asarray(draws * ((of_plain_draws + of_tail_draws) / 2))
 
-    def _more_targets(self, draws: Floats) -> Iterator[Target]:
+    def _own_predictions(self, draws: Floats) -> Iterator[Prediction]:
         """Melitz's average: the mean of productivity^(σ−1), to the power 1/(σ−1)."""
-        at_rank_one, power = np.exp(self.log_productivity)[:, None, :], 1 / (self.sigma - 1)
+        model = self.model
+        at_rank_one = np.exp(self.roster.log_productivity)[:, None, :]
+        power = 1 / (model.sigma - 1)
 
         def average(mean_sales: Floats) -> Floats:
             return at_rank_one * ratio(mean_sales, np.exp(self.log_sales)) ** power
 
-        cutoff = at_rank_one * ratio(self.mass[:, None, :], self.sellers) ** (1 / self.theta)
-        analytic = cutoff / (1 - self.q) ** power
-        yield Target("average_productivity", "link", analytic, draws, transform=average)
+        at_cutoff = at_rank_one * ratio(self.mass[:, None, :], self.sellers) ** (1 / model.theta)
+        analytic = at_cutoff / (1 - model.q) ** power
+        yield Prediction("average_productivity", "link", analytic, draws, transform=average)
 
     def _highest_rank(self, source: int) -> float:
-        return float(self._widest[source])
-
-
-def from_equilibrium(model: Melitz, conditions: Conditions, **shared: Any) -> MelitzFirms:
-    return MelitzFirms(**world_fields(model, conditions), **shared)
-
-
-def from_sellers(model: Melitz, sellers: Sellers, **shared: Any) -> MelitzFirms:
-    return MelitzFirms(**exporter_fields(model, sellers), **shared)
+        return float(self.widest_cutoff[source])

@@ -16,7 +16,8 @@ from firmsim.firms.continuum.population import BATCHES, ROWS_IN_BATCH, Populatio
 from firmsim.kernels.ranks import EXISTENCE, uniforms
 from firmsim.kernels.rows import Rows
 
-FEWEST_BATCHES, FEWEST_IN_BATCH = 8, 4
+FEWEST_BATCHES = 8
+FEWEST_IN_BATCH = 4  # draws of any one source
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,51 +27,56 @@ class RankedFirms(Population):
     @cached_property
     @abstractmethod
     def log_cutoff(self) -> Floats:
-        """[scenario, market, source]; −inf on a closed link."""
+        """[scenario, market, source]: the last rank that enters; −inf on a closed link."""
 
     @cached_property
-    def _widest(self) -> Floats:
+    def widest_cutoff(self) -> Floats:
         """Each source's highest cutoff: without shocks, the firms that sell anywhere."""
         widest = np.exp(self.log_cutoff.max(axis=(0, 1)))
         return np.where(widest > 0, widest, 1.0)
 
     def _most_firms(self, source: int) -> float:
         """The weight of a batch of one plain draw, at most."""
-        return float(self._widest[source])
+        return float(self.widest_cutoff[source])
 
     def heaviest(self, batch: Batch, source: int) -> float:
         firms = self._most_firms(source) * self.mass[:, source].max()
-        return float(firms * batch.share / np.diff(self._edges(batch))[source])
+        draws = np.diff(self.source_edges(batch))[source]
+        return float(firms * batch.share / draws)
 
     @cached_property
-    def _allocation(self) -> Floats:
+    def allocation(self) -> Floats:
         """Each source's share of the draws: equal, except that the home country gets half."""
         shares = np.isfinite(self.log_cutoff).any(axis=(0, 1)).astype(float)
-        if self.home is not None and shares[self.home]:
-            shares[self.home] = max(shares.sum() - 1, 1)
+        home = self.plan.home
+        if home is not None and shares[home]:
+            shares[home] = max(shares.sum() - 1, 1)
         return np.asarray(shares / shares.sum())
 
-    def _edges(self, batch: Batch) -> Ints:
-        cumulative = np.append(0, np.cumsum(self._allocation)) * (batch.stop - batch.start)
+    def source_edges(self, batch: Batch) -> Ints:
+        """The draw numbers at which each source's part of a batch starts, and the last one ends."""
+        cumulative = np.append(0, np.cumsum(self.allocation)) * (batch.stop - batch.start)
         return np.asarray(batch.start + np.rint(cumulative), dtype=np.int64)
 
     def batches(self, draws: int) -> Batches:
-        smallest = int(np.ceil(FEWEST_IN_BATCH / self._allocation[self._allocation > 0].min()))
-        if draws < FEWEST_BATCHES * smallest:
+        least_share = self.allocation[self.allocation > 0].min()
+        smallest_batch = int(np.ceil(FEWEST_IN_BATCH / least_share))
+        if draws < FEWEST_BATCHES * smallest_batch:
             raise InputError(
-                f"{draws:,} draws are too few to share among {len(self.sources)} sources. "
-                f"Set draws to at least {FEWEST_BATCHES * smallest:,}."
+                f"{draws:,} draws are too few to share among {len(self.roster.sources)} sources. "
+                f"Set draws to at least {FEWEST_BATCHES * smallest_batch:,}."
             )
-        rows = draws * self._allocation.max() * len(self.markets)
-        count = max(min(BATCHES, draws // smallest), int(np.ceil(rows / ROWS_IN_BATCH)))
-        return Batches(draws, count, equal_shares=True)
+        rows = draws * self.allocation.max() * len(self.roster.markets)
+        for_errors = min(BATCHES, draws // smallest_batch)
+        for_memory = int(np.ceil(rows / ROWS_IN_BATCH))
+        return Batches(draws, max(for_errors, for_memory), equal_shares=True)
 
-    def _open_and_close(self, rows: Rows) -> None:
+    def open_and_close(self, rows: Rows) -> None:
         """Free entry adds or removes potential firms whatever their productivity: choose which."""
         if len(rows.draw) == 0 or (self.mass == 1).all():
             return
         most = self.mass.max(axis=0)[rows.source]
         rows.weight[:] *= most
-        place = uniforms(self.key, rows.draw, rows.source, EXISTENCE) * most
+        place_in_queue = uniforms(self.plan.key, rows.draw, rows.source, EXISTENCE) * most
         for sales, mass in zip(rows.sales, self.mass, strict=True):
-            sales *= rows.by_row(place <= mass[rows.source])
+            sales *= rows.by_row(place_in_queue <= mass[rows.source])

@@ -1,6 +1,6 @@
-"""Simulated sums beside their closed forms, cell by cell."""
+"""A continuum's running sums beside their closed forms, cell by cell."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,30 +9,37 @@ import pandas as pd
 
 from firmsim.arrays import Bools, Floats, ratio
 from firmsim.firms.continuum.batches import Batches
-from firmsim.firms.continuum.population import Population, Ratios, Target
-from firmsim.moments.tables import SCENARIOS
+from firmsim.firms.continuum.population import Population, Ratios
+from firmsim.firms.continuum.predictions import Prediction
 from firmsim.simulation.continuum.ratios import RatioSums
+from firmsim.simulation.reconciliation import CellLabels, Reconciled
 from firmsim.simulation.verdict import p_values
 
 THIN = 200  # a cell carried by fewer draws than this is too skewed for a test of its own
+_ERROR_COLUMNS = ["draws", "rms_error", "max_error", "rms_std_error"]
 
 
 class Ledger:
     """One sector's running comparison. Batches must be added in order."""
 
     def __init__(self, population: Population, batches: Batches) -> None:
-        self.population, self.batches, self.done = population, batches, 0
-        self.targets = [_informative(t, population, batches) for t in population.targets(batches)]
-        self.pools = {t.quantity: _thin(t) for t in self.targets if t.adds_up and _thin(t).any()}
-        self.targets += [_pooled(t) for t in self.targets if t.quantity in self.pools]
-        self.sums = {target.quantity: RatioSums() for target in self.targets}
-        self.errors: list[list[float]] = []  # draws, rms error, max error, rms standard error
+        self.population = population
+        self.batches = batches
+        self.done = 0
+        single = [
+            _informative(each, population, batches) for each in population.predictions(batches)
+        ]
+        to_pool = [each for each in single if each.adds_up and _thin(each).any()]
+        self.pools = {each.quantity: _thin(each) for each in to_pool}
+        self.predictions = single + [_pooled(each) for each in to_pool]
+        self.sums = {each.quantity: RatioSums() for each in self.predictions}
+        self.errors: list[list[float]] = []
 
     def add(self, ratios: Ratios) -> None:
         for quantity, thin in self.pools.items():
             top, bottom = ratios[quantity]
-            bottom = bottom[..., 0] if np.ndim(bottom) else bottom
-            ratios[f"pooled_{quantity}"] = np.einsum("snk,snk->sn", top, thin), bottom
+            pooled = np.einsum("snk,snk->sn", top, thin)
+            ratios[f"pooled_{quantity}"] = (pooled, bottom[..., 0] if np.ndim(bottom) else bottom)
         for quantity, sums in self.sums.items():
             sums.add(*ratios[quantity])
         self.done += 1
@@ -40,99 +47,103 @@ class Ledger:
         if self.done == len(self.batches) or (self.done > 1 and is_power_of_two):
             self._record_error()
 
-    def _headline(self) -> tuple[Floats, Floats]:
-        """Errors and standard errors of trade shares, or relative ones of mean sales."""
-        target = self.targets[0]
-        value, std_error = self.sums[target.quantity].estimate(self.done)
-        scale = 1.0 if target.is_share else target.analytic
-        return (value - target.analytic) / scale, std_error / scale
-
     def _record_error(self) -> None:
-        error, std_error = (array[0][np.isfinite(array[0])] for array in self._headline())
+        """Of the baseline's trade shares or, relative to their level, of its mean sales."""
+        headline = self.predictions[0]
+        value, std_error = self.sums[headline.quantity].estimate(self.done)
+        scale = 1.0 if headline.is_share else headline.analytic
+        error = _finite(((value - headline.analytic) / scale)[0])
+        std_error = _finite((std_error / scale)[0])
         if error.size:
-            figures = [np.sqrt(np.mean(error**2)), abs(error).max(), np.sqrt(np.mean(std_error**2))]
-            self.errors.append([self.batches[self.done - 1].stop, *figures])
+            draws = self.batches[self.done - 1].stop
+            self.errors.append([draws, _rms(error), abs(error).max(), _rms(std_error)])
 
     def thin_links(self) -> Bools:
         """[scenario, market, source]: the open links that too few draws carry."""
-        return _thin(self.targets[0])
+        return _thin(self.predictions[0])
 
     def state(self) -> dict[str, Any]:
         sums = {f"ratio.{quantity}": each.state for quantity, each in self.sums.items()}
-        return sums | {"errors": np.reshape(self.errors, (-1, 4))}
+        return sums | {"errors": np.reshape(self.errors, (-1, len(_ERROR_COLUMNS)))}
 
     def restore(self, done: int, state: Mapping[str, Any]) -> None:
-        self.done, self.errors = done, state["errors"].tolist()
+        self.done = done
+        self.errors = state["errors"].tolist()
         self.sums = {quantity: RatioSums(state[f"ratio.{quantity}"]) for quantity in self.sums}
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        errors = pd.DataFrame(
-            self.errors, columns=["draws", "rms_error", "max_error", "rms_std_error"]
-        )
-        errors.insert(0, "quantity", self.targets[0].quantity)
-        errors.insert(0, "sector", self.population.sector)
-        cells = [frame for target in self.targets for frame in self._cells(target)]
+        errors = pd.DataFrame(self.errors, columns=_ERROR_COLUMNS)
+        errors.insert(0, "quantity", self.predictions[0].quantity)
+        errors.insert(0, "sector", self.population.roster.sector)
+        labels = CellLabels.of(self.population.roster)
+        cells = [self._reconciled(prediction).rows(labels) for prediction in self.predictions]
         return {
             "reconciliation": pd.concat(cells, ignore_index=True),
             "error_by_draws": errors.astype({"draws": int}),
         }
 
-    def _cells(self, target: Target) -> Iterator[pd.DataFrame]:
-        value, spread = self.sums[target.quantity].estimate(self.done)
+    def _reconciled(self, prediction: Prediction) -> Reconciled:
+        analytic = prediction.analytic
+        value, spread = self.sums[prediction.quantity].estimate(self.done)
         with np.errstate(invalid="ignore", divide="ignore"):
-            simulated = target.transform(value)
-            std_error = abs(target.transform(value + spread * 1e-3) - simulated) * 1e3
-        analytic, thin = target.analytic, _thin(target, with_complement=True)
+            simulated = prediction.transform(value)
+            # The delta method, by a small step.
+            std_error = abs(prediction.transform(value + spread * 1e-3) - simulated) * 1e3
+        is_thin = _thin(prediction) | _thin_complement(prediction)
         # A cell that no draw reached shows no spread. Its error is that of a Poisson count.
-        unseen = thin & (simulated == 0)
-        std_error = np.where(unseen, ratio(analytic, np.sqrt(target.draws)), std_error)
-        test = np.select([analytic == 0, thin], ["zero", "thin"], "tested")
-        p_value = p_values(simulated, analytic, std_error, self.done, is_share=target.is_share)
-
-        defined = np.isfinite(analytic)
-        scenario, *place = np.nonzero(defined)
-        markets = np.array(self.population.markets, dtype=object)
-        sources = np.array(self.population.sources, dtype=object)
-        yield pd.DataFrame(
-            {
-                "scenario": np.array(SCENARIOS, dtype=object)[scenario],
-                "quantity": target.quantity,
-                "sector": self.population.sector,
-                "exporter": "" if target.by == "market" else sources[place[-1]],
-                "importer": "" if target.by == "source" else markets[place[0]],
-                "simulated": simulated[defined],
-                "analytic": analytic[defined],
-                "std_error": std_error[defined],
-                "z": ratio(simulated - analytic, std_error)[defined],
-                "test": test[defined],
-                "p_value": np.where(thin, 1.0, p_value)[defined],
-            }
+        unseen = is_thin & (simulated == 0)
+        std_error = np.where(unseen, ratio(analytic, np.sqrt(prediction.draws)), std_error)
+        return Reconciled(
+            quantity=prediction.quantity,
+            by=prediction.by,
+            simulated=simulated,
+            analytic=analytic,
+            std_error=std_error,
+            p_value=p_values(
+                simulated, analytic, std_error, self.done, is_share=prediction.is_share
+            ),
+            is_zero=analytic == 0,
+            is_thin=is_thin,
         )
 
 
-def _informative(target: Target, population: Population, batches: Batches) -> Target:
-    """Near q = 1 nearly all tail draws are alike, and the error comes from the few that are not."""
-    if population.q < 0.95:
-        return target
-    unlike = 5 * (1 - population.q) * batches.draws / len(population.sources)
-    return replace(target, draws=np.minimum(target.draws, unlike))
+def _finite(values: Floats) -> Floats:
+    return values[np.isfinite(values)]
 
 
-def _thin(target: Target, *, with_complement: bool = False) -> Bools:
-    thin = target.draws < THIN
-    if with_complement and target.is_share and target.by == "link":
-        # The error of a share near 1 is that of the other sources together.
-        others = target.draws.sum(axis=2, keepdims=True) - target.draws
-        thin = thin | ((others < THIN) & (target.analytic < 1))
-    return np.asarray(thin & (target.analytic > 0))
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
 
 
-def _pooled(target: Target) -> Target:
+def _informative(prediction: Prediction, population: Population, batches: Batches) -> Prediction:
+    """If sales barely have a mean, nearly all tail draws are alike, and the rest set the error."""
+    if population.sales_tail < 0.95:
+        return prediction
+    unlike = 5 * (1 - population.sales_tail) * batches.draws / len(population.roster.sources)
+    return replace(prediction, draws=np.minimum(prediction.draws, unlike))
+
+
+def _thin(prediction: Prediction) -> Bools:
+    return np.asarray((prediction.draws < THIN) & (prediction.analytic > 0))
+
+
+def _thin_complement(prediction: Prediction) -> Bools:
+    """The error of a link's share near 1 is that of the other sources together."""
+    if not (prediction.is_share and prediction.by == "link"):
+        return np.zeros(prediction.analytic.shape, dtype=bool)
+    others = prediction.draws.sum(axis=2, keepdims=True) - prediction.draws
+    return np.asarray((others < THIN) & (prediction.analytic > 0) & (prediction.analytic < 1))
+
+
+def _pooled(prediction: Prediction) -> Prediction:
     """The sum of each market's thin cells, and how many equal draws would carry it as well."""
-    thin = np.where(_thin(target), target.analytic, 0.0)
-    pool = thin.sum(axis=2)
-    draws = ratio(pool**2, ratio(thin**2, target.draws, 0.0).sum(axis=2), 0.0)
-    pool = np.where(pool > 0, pool, np.nan)
+    thin_values = np.where(_thin(prediction), prediction.analytic, 0.0)
+    pool = thin_values.sum(axis=2)
+    variance = ratio(thin_values**2, prediction.draws, 0.0).sum(axis=2)
     return replace(
-        target, quantity=f"pooled_{target.quantity}", by="market", analytic=pool, draws=draws
+        prediction,
+        quantity=f"pooled_{prediction.quantity}",
+        by="market",
+        analytic=np.where(pool > 0, pool, np.nan),
+        draws=ratio(pool**2, variance, 0.0),
     )

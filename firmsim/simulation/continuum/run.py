@@ -2,7 +2,6 @@
 
 import io
 import math
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from functools import partial
@@ -15,9 +14,9 @@ from firmsim.errors import InputError
 from firmsim.runtime import Checkpoint, ordered_map, progress
 from firmsim.simulation.continuum.fold import Fold, draw_batch
 from firmsim.simulation.sectors import Sector
+from firmsim.simulation.tables import Tables, stacked
 
 MOST_DRAWS = 10**12
-Tables = dict[str, pd.DataFrame]
 
 
 class Run:
@@ -26,7 +25,9 @@ class Run:
     def __init__(
         self, sectors: list[Sector], checkpoint: Checkpoint | None, **workers: Any
     ) -> None:
-        self.sectors, self.checkpoint, self.workers = sectors, checkpoint, workers
+        self.sectors = sectors
+        self.checkpoint = checkpoint
+        self.workers = workers
         self.draws = 0
         self.finished: list[Tables] = []
         self.fold: Fold | None = None
@@ -38,10 +39,11 @@ class Run:
             self._restore(*saved)
         while True:
             tables = self._pass()
-            reached = largest_std_error(tables["reconciliation"], tables["error_by_draws"])
+            reached = largest_std_error(tables)
             if std_error is None or reached <= std_error:
                 break
-            self.draws, self.finished = _more_draws(self.draws, reached, std_error), []
+            self.draws = _more_draws(self.draws, reached, std_error)
+            self.finished = []
         if self.checkpoint and self.checkpoint.path.exists():
             self._save()
         return tables
@@ -54,11 +56,7 @@ class Run:
                 self._complete(self.fold, advance)
                 self.finished.append(self.fold.tables())
                 self.fold = None
-        parts = defaultdict(list)
-        for tables in self.finished:
-            for name, table in tables.items():
-                parts[name].append(table)
-        return {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}
+        return stacked(self.finished)
 
     def _complete(self, fold: Fold, advance: Callable[[int], None]) -> None:
         advance(fold.batches.draws_before(fold.done))
@@ -80,8 +78,10 @@ class Run:
             for sector, tables in enumerate(self.finished)
             for name, table in tables.items()
         }
-        done, sums = (self.fold.done, self.fold.state()) if self.fold else (0, {})
-        self.checkpoint.save(done, arrays | tables | sums)
+        if self.fold is None:
+            self.checkpoint.save(0, arrays | tables)
+        else:
+            self.checkpoint.save(self.fold.done, arrays | tables | self.fold.state())
 
     def _restore(self, done: int, arrays: Mapping[str, Any]) -> None:
         self.draws = int(arrays["draws"])
@@ -94,9 +94,11 @@ class Run:
             self.fold.restore(done, arrays)
 
 
-def largest_std_error(reconciliation: pd.DataFrame, errors: pd.DataFrame) -> float:
+def largest_std_error(tables: Tables) -> float:
     """Of a trade share or, for one exporter, of a market's mean sales relative to their level."""
-    cells = reconciliation[reconciliation["quantity"] == errors["quantity"].iloc[0]]
+    reconciliation = tables["reconciliation"]
+    headline = tables["error_by_draws"]["quantity"].iloc[0]
+    cells = reconciliation[reconciliation["quantity"] == headline]
     is_share = cells["quantity"] == "trade_share"
     return float((cells["std_error"] / cells["analytic"].mask(is_share, 1.0)).max())
 

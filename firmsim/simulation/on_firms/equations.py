@@ -16,6 +16,7 @@ from firmsim.models.base import HeterogeneousModel
 from firmsim.world import World
 
 WAGE, SPENDING, PRICE, MASS = range(4)  # the rows of the unknowns: log changes, by country
+UNKNOWNS = 4
 # Added to both sides of the balance of payments, as a share of income, so that it has a log
 # when trade stops. It does not move the root.
 CUSHION = 1e-5
@@ -38,7 +39,9 @@ class Books(NamedTuple):
     price_sum: Floats  # [market], Σ price^(1−σ)
 
 
-class Point(NamedTuple):
+class Candidate(NamedTuple):
+    """Wages, spending, prices and entry, and how far they are from clearing the markets."""
+
     unknowns: Floats
     residual: Floats
     books: Books
@@ -61,48 +64,62 @@ class Markets:
 
     @cached_property
     def origin(self) -> Floats:
-        return np.zeros((4, len(self.world.countries)))
+        """The unknowns at the data."""
+        return np.zeros((UNKNOWNS, len(self.world.countries)))
 
     @cached_property
     def _spending(self) -> Floats:
         return np.asarray(self.world.spending[0])
 
     @cached_property
-    def _data(self) -> tuple[Conditions, Books]:
-        still, nothing = np.zeros_like(self.world.flows), self.origin[0]
-        conditions = Conditions(
-            iceberg=still,
+    def _without_deficits(self) -> Conditions:
+        by_link = np.zeros_like(self.world.flows)
+        by_country = np.zeros(len(self.world.countries))
+        return Conditions(
+            iceberg=by_link,
             tariff=np.log1p(self.world.tariffs),
-            fixed_cost=still,
-            productivity=nothing[None],
-            deficit=nothing,
+            fixed_cost=by_link,
+            productivity=by_country[None],
+            deficit=by_country,
         )
+
+    @cached_property
+    def _books_at_data(self) -> Books:
         sums = self.industry.sums(self.industry.unchanged())
-        return conditions, self._books(conditions, self.origin, sums)
+        return self._books(self._without_deficits, self.origin, sums)
 
     @cached_property
     def calibrated(self) -> Conditions:
-        conditions, books = self._data
-        paid, received = books.payments.sum(axis=1), books.payments.sum(axis=0)
-        balanced = (abs(paid - received) <= 1e-8 * (paid + received)).all()
-        return conditions if balanced else replace(conditions, deficit=paid - received)
+        """The data's tariffs, and the deficits that its payments imply."""
+        paid = self._books_at_data.payments.sum(axis=1)
+        received = self._books_at_data.payments.sum(axis=0)
+        if (abs(paid - received) <= 1e-8 * (paid + received)).all():
+            return self._without_deficits
+        return replace(self._without_deficits, deficit=paid - received)
+
+    @cached_property
+    def _entry_costs(self) -> Floats:
+        """At the data. Free entry spends all profits on labour."""
+        profits = self._books_at_data.profits
+        return profits if self.model.free_entry else np.zeros_like(profits)
 
     @cached_property
     def labour_income(self) -> Floats:
-        books = self._data[1]
-        return books.labour + self.model.free_entry * books.profits
+        return self._books_at_data.labour + self._entry_costs
 
     def barriers(self, now: Conditions, unknowns: Floats) -> Barriers:
-        tariff = now.tariff[0] - self._data[0].tariff[0]
+        tariff = now.tariff[0] - self._without_deficits.tariff[0]
         cost = unknowns[WAGE] - now.productivity[0] + now.iceberg[0] + tariff
+        # A firm breaks even where X P^(σ−1) price^(1−σ) / (σ T) is the fixed cost.
         demand = unknowns[SPENDING] + (self.model.sigma - 1) * unknowns[PRICE]
-        return Barriers(cost, self._fixed_cost(now, unknowns) + tariff - demand[:, None])
+        break_even = self._log_fixed_cost_change(now, unknowns) + tariff - demand[:, None]
+        return Barriers(cost, break_even)
 
-    def fee(self, now: Conditions, unknowns: Floats) -> Floats:
-        """`Industry.fee` at these wages."""
-        return self.industry.fee * np.exp(self._fixed_cost(now, unknowns))
+    def fixed_costs_of_all(self, now: Conditions, unknowns: Floats) -> Floats:
+        """The industry's, at these wages."""
+        return self.industry.fixed_costs_of_all * np.exp(self._log_fixed_cost_change(now, unknowns))
 
-    def _fixed_cost(self, now: Conditions, unknowns: Floats) -> Floats:
+    def _log_fixed_cost_change(self, now: Conditions, unknowns: Floats) -> Floats:
         wage = unknowns[WAGE][:, None] if self._paid_in_market else unknowns[WAGE]
         return np.asarray(now.fixed_cost[0] + wage)
 
@@ -111,41 +128,58 @@ class Markets:
         return self.model.access_paid_in == "destination"
 
     def _books(self, now: Conditions, unknowns: Floats, sums: Floats) -> Books:
-        index, at_cost, selling = sums * np.exp(unknowns[MASS])
-        total = index.sum(axis=1)
-        demand = (self._spending * np.exp(unknowns[SPENDING]) / total)[:, None]
-        flows, variable = (demand * np.exp(-now.tariff[0]) * each for each in (index, at_cost))
-        fixed = self.fee(now, unknowns) * selling
-        payments = flows - fixed * self._paid_in_market
+        at_price, at_cost, selling = sums * np.exp(unknowns[MASS])
+        price_sum = at_price.sum(axis=1)
+        spending = self._spending * np.exp(unknowns[SPENDING])
+        net_demand = (spending / price_sum)[:, None] * np.exp(-now.tariff[0])
+        flows = net_demand * at_price
+        variable_costs = net_demand * at_cost
+        fixed_costs = self.fixed_costs_of_all(now, unknowns) * selling
+        if self._paid_in_market:
+            payments = flows - fixed_costs
+            access_labour = fixed_costs.sum(axis=1)
+        else:
+            payments = flows.copy()
+            access_labour = fixed_costs.sum(axis=0)
         np.fill_diagonal(payments, 0)
-        labour = variable.sum(axis=0) + fixed.sum(axis=int(self._paid_in_market))
-        profits = (flows - variable - fixed).sum(axis=0)
-        return Books(flows, selling * self.industry.firms, labour, profits, payments, total)
+        return Books(
+            flows=flows,
+            sellers=selling * self.industry.firms,
+            labour=variable_costs.sum(axis=0) + access_labour,
+            profits=(flows - variable_costs - fixed_costs).sum(axis=0),
+            payments=payments,
+            price_sum=price_sum,
+        )
 
     @np.errstate(all="ignore")  # a wild trial gives a residual that is not finite, and is refused
-    def evaluate(self, scenario: Scenario, unknowns: Floats, sums: Floats | None = None) -> Point:
-        now, wage, mass = scenario.conditions, unknowns[WAGE], unknowns[MASS]
+    def evaluate(
+        self, scenario: Scenario, unknowns: Floats, sums: Floats | None = None
+    ) -> Candidate:
+        """The equations' residuals, in logs. `sums` are the firms'; by default by quadrature."""
+        now = scenario.conditions
         if sums is None:
             sums = self.industry.sums(self.barriers(now, unknowns))
-        books, income = self._books(now, unknowns, sums), self.labour_income * np.exp(wage)
-        entry_bill = self.model.free_entry * self._data[1].profits * np.exp(wage + mass)
-        entry = np.log(entry_bill / books.profits) if self.model.free_entry else mass
+        books = self._books(now, unknowns, sums)
+        income = self.labour_income * np.exp(unknowns[WAGE])
+        entry_costs = self._entry_costs * np.exp(unknowns[WAGE] + unknowns[MASS])
+        labour_market = np.log(income / (books.labour + entry_costs))
+
         # Payments sum to zero over a bloc, so its numeraire can ride on the same equations.
         receipts = books.payments.sum(axis=0) + np.maximum(now.deficit, 0) + CUSHION * income
         outlays = books.payments.sum(axis=1) + np.maximum(-now.deficit, 0) + CUSHION * income
         numeraire = np.log((scenario.blocs @ income) / (scenario.blocs @ self.labour_income))
-        residual = [
-            np.log(income / (books.labour + entry_bill)),
-            numeraire - np.log(receipts / outlays),
-            unknowns[PRICE] + np.log(books.price_sum) / (self.model.sigma - 1),
-            entry,
-        ]
-        return Point(unknowns, np.array(residual), books)
+        payments = numeraire - np.log(receipts / outlays)
 
-    def walras(self, scenario: Scenario, point: Point) -> float:
+        price_index = unknowns[PRICE] + np.log(books.price_sum) / (self.model.sigma - 1)
+        entry = np.log(entry_costs / books.profits) if self.model.free_entry else unknowns[MASS]
+        return Candidate(unknowns, np.array([labour_market, payments, price_index, entry]), books)
+
+    def walras(self, scenario: Scenario, candidate: Candidate) -> float:
         """The largest gap in a budget, over spending. It is not imposed: the rest imply it."""
-        books, now = point.books, scenario.conditions
-        revenue = (books.flows * np.expm1(now.tariff[0])).sum(axis=1)
-        kept = books.profits * (not self.model.free_entry)
-        income = self.labour_income * np.exp(point.unknowns[WAGE]) + kept + revenue + now.deficit
-        return float(abs(income / self._spending / np.exp(point.unknowns[SPENDING]) - 1).max())
+        books = candidate.books
+        now = scenario.conditions
+        wages = self.labour_income * np.exp(candidate.unknowns[WAGE])
+        dividends = 0.0 if self.model.free_entry else books.profits
+        tariff_revenue = (books.flows * np.expm1(now.tariff[0])).sum(axis=1)
+        income = wages + dividends + tariff_revenue + now.deficit
+        return float(abs(income / self._spending / np.exp(candidate.unknowns[SPENDING]) - 1).max())

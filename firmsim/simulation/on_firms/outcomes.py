@@ -12,12 +12,13 @@ from firmsim.simulation.on_firms.equations import (
     MASS,
     PRICE,
     SPENDING,
+    UNKNOWNS,
     WAGE,
+    Candidate,
     Markets,
-    Point,
     Scenario,
 )
-from firmsim.simulation.on_firms.roots import Solution
+from firmsim.simulation.on_firms.roots import DrawnRoot
 
 Values = dict[str, Floats]
 NO_TRADE = 1e-9  # of a country's income
@@ -35,15 +36,16 @@ class Outcomes:
         return names.index(name) if name in names else 0
 
     def of(self, states: Sequence[Floats]) -> Values:
-        """Every outcome, from each scenario's `Point.state`."""
-        before, after = states[0], states[self.place("counterfactual")]
-        change = np.exp(after[: MASS + 1] - before[: MASS + 1])
-        flows, sellers = np.split(np.array([before, after])[:, MASS + 1 :], 2, axis=1)
-        tariffs = [
-            self.scenarios[s].conditions.tariff[0] for s in (0, self.place("counterfactual"))
-        ]
-        gross = flows * np.exp(tariffs)
-        spending, welfare = gross.sum(axis=2), change[SPENDING] / change[PRICE]
+        """Every outcome, from each scenario's `Candidate.state`."""
+        shocked = self.place("counterfactual")
+        before = states[0]
+        after = states[shocked]
+        change = np.exp(after[:UNKNOWNS] - before[:UNKNOWNS])
+        flows, sellers = np.split(np.array([before, after])[:, UNKNOWNS:], 2, axis=1)
+        duties = np.exp([self.scenarios[s].conditions.tariff[0] for s in (0, shocked)])
+        with_tariffs = flows * duties
+        spending = with_tariffs.sum(axis=2)
+        welfare = change[SPENDING] / change[PRICE]
         values = {
             "welfare": welfare,
             "real_wage": change[WAGE] / change[PRICE],
@@ -54,33 +56,40 @@ class Outcomes:
             "flows": flows,
             "sellers": sellers,
             "sellers_ratio": ratio(sellers[1], sellers[0]),
-            "trade_share": gross / spending[..., None],
+            "trade_share": with_tariffs / spending[..., None],
         }
         if self.cut_off:
-            values["wage"] = values["price_index"] = np.nan * welfare
+            values["wage"] = np.full_like(welfare, np.nan)
+            values["price_index"] = np.full_like(welfare, np.nan)
         if alone := self.place("autarky"):
-            change = np.exp(states[alone][: MASS + 1] - before[: MASS + 1])
-            welfare, income = change[SPENDING] / change[PRICE], spending[0] - self._deficit
-            values["gains"] = 1 - welfare * spending[0] / income
-            values["autarky_welfare"] = welfare
-            values["autarky_real_wage"] = change[WAGE] / change[PRICE]
+            values |= self._gains(before, states[alone], spending[0])
         return values
 
-    @property
-    def _deficit(self) -> Floats:
-        return self.scenarios[0].conditions.deficit
+    def _gains(self, baseline: Floats, autarky: Floats, spending: Floats) -> Values:
+        change = np.exp(autarky[:UNKNOWNS] - baseline[:UNKNOWNS])
+        welfare = change[SPENDING] / change[PRICE]
+        # A deficit is a transfer and no gain from trade, so gains are in real income.
+        income = spending - self.scenarios[0].conditions.deficit
+        return {
+            "gains": 1 - welfare * spending / income,
+            "autarky_welfare": welfare,
+            "autarky_real_wage": change[WAGE] / change[PRICE],
+        }
 
-    def estimated(self, solutions: Sequence[Solution], grain: float) -> tuple[Values, Values]:
+    def estimated(self, roots: Sequence[DrawnRoot], grain: float) -> tuple[Values, Values]:
         """Values and standard errors. A batch moves every scenario at once, as they share draws.
 
         The Newton step that was not taken counts as error too.
         """
-        states, small = np.array([each.point.state for each in solutions]), 1e-4
-        noise = np.array([each.noise for each in solutions]).swapaxes(0, 1)
+        small = 1e-4
+        states = np.array([root.candidate.state for root in roots])
+        noise = np.array([root.noise for root in roots]).swapaxes(0, 1)  # batch first
         noise = (noise - noise.mean(axis=0)) / np.sqrt(len(noise) * (len(noise) - 1))
-        apart = grain * noise * (np.arange(len(states)) > 0)[:, None, None]
-        moves = [*noise, *apart, np.array([each.remaining for each in solutions])]
-        values, moved = self.of(list(states)), [self.of(states + small * move) for move in moves]
+        unshared_noise = grain * noise
+        unshared_noise[:, 0] = 0  # it is in how the other scenarios differ from the baseline
+        moves = [*noise, *unshared_noise, np.array([root.remaining for root in roots])]
+        values = self.of(list(states))
+        moved = [self.of(states + small * move) for move in moves]
         errors = {
             name: np.sqrt(sum((each[name] - value) ** 2 for each in moved)) / small
             for name, value in values.items()
@@ -90,25 +99,33 @@ class Outcomes:
 
 def closed_form_outcomes(equilibrium: Equilibrium, *, autarky: bool) -> Values:
     """The analytic solver's values of the outcomes that are reconciled."""
-    world, states = equilibrium.world, (equilibrium.baseline, equilibrium.counterfactual)
+    after = equilibrium.counterfactual
     values = {name: column.to_numpy() for name, column in equilibrium.countries.items()}
-    shares = [(s.flows * (1 + s.tariffs) / s.spending[..., None])[0] for s in states]
-    values["trade_share"], values["entrants"] = np.array(shares), states[1].mass[0]
-    values["sellers_ratio"] = sellers_ratio(world, equilibrium.models, states[1])[0]
-    return values | ({"gains": equilibrium.gains["gains"].to_numpy()} if autarky else {})
+    shares = [
+        (state.flows * (1 + state.tariffs) / state.spending[..., None])[0]
+        for state in (equilibrium.baseline, after)
+    ]
+    values["trade_share"] = np.array(shares)
+    values["entrants"] = after.mass[0]
+    values["sellers_ratio"] = sellers_ratio(equilibrium.world, equilibrium.models, after)[0]
+    if autarky:
+        values["gains"] = equilibrium.gains["gains"].to_numpy()
+    return values
 
 
-def trade_stops(markets: Markets, before: Point, after: Point) -> bool:
+def trade_stops(markets: Markets, before: Candidate, after: Candidate) -> bool:
     """Whether some countries that traded, directly or not, all but cease to."""
     from scipy.sparse.csgraph import connected_components
 
     least = NO_TRADE * np.minimum.outer(markets.labour_income, markets.labour_income)
-    links = (point.books.payments > least for point in (before, after))
-    first, second = (connected_components(each, directed=False)[0] for each in links)
-    return bool(second > first)
+
+    def blocs(candidate: Candidate) -> int:
+        return int(connected_components(candidate.books.payments > least, directed=False)[0])
+
+    return blocs(after) > blocs(before)
 
 
-def caveats_on(outcomes: Outcomes, after: Point) -> list[str]:
+def caveats_on(outcomes: Outcomes, after: Candidate) -> list[str]:
     """Where the counterfactual rests on something that the data cannot tell."""
     caveats = []
     if opened := int(((after.books.flows > 0) & (outcomes.markets.world.flows[0] == 0)).sum()):

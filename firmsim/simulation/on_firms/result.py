@@ -6,27 +6,32 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.equilibrium.shocks.base import Shock
+from firmsim.equilibrium.shocks.instruments import Shock
 from firmsim.equilibrium.tables import gains_range, percent_changes
-from firmsim.errors import InputError
+from firmsim.firms.any_distribution.industry import mean_elasticity
 from firmsim.messages import listed
 from firmsim.results import Result
-from firmsim.simulation.on_firms.tables import mean_elasticity
+from firmsim.simulation.on_firms.tables import RESIDUALS
 from firmsim.world import World
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FirmEquilibrium(Result):
-    """A baseline and a counterfactual, both solved on the same drawn firms."""
+    """A baseline and a counterfactual, both solved on the same drawn firms.
+
+    Attributes
+    ----------
+    draws
+        The firms or goods that were drawn, which fill whole batches.
+    seed
+        As given.
+    """
 
     draws: int
     seed: int
-    notes: tuple[str, ...]
     _world: World
     _title: str
     _shocks: tuple[Shock, ...]
-    _tables: Mapping[str, pd.DataFrame]
-    _verdict: Mapping[str, Any]
     _settings: Mapping[str, Any]
     _checksums: Mapping[str, str]
     _distribution: Mapping[str, Any]
@@ -35,65 +40,68 @@ class FirmEquilibrium(Result):
     @property
     def passed(self) -> bool:
         """Whether it agrees, within chance, with the closed forms or else with quadrature."""
-        return bool(self._verdict["passed"])
+        return bool(super().passed)
 
     @property
     def countries(self) -> pd.DataFrame:
         """Welfare, wages, prices and entry over the baseline's, each with its standard error."""
-        return self._tables["countries"].copy()
+        return self._table("countries")
 
     @property
     def flows(self) -> pd.DataFrame:
-        return self._tables["flows"].copy()
+        """Every link's flow before and after, and the change in its sellers, with errors."""
+        return self._table("flows")
 
     @property
     def links(self) -> pd.DataFrame:
         """Each link's own trade elasticity, sellers, cutoff and costs."""
-        return self._tables["links"].copy()
+        return self._table("links")
 
     @property
     def gains(self) -> pd.DataFrame:
-        if "gains" not in self._tables:
-            raise InputError("Autarky was not solved. Solve again with autarky=True.")
-        return self._tables["gains"].copy()
+        """The baseline's gains from trade against autarky, with their standard errors."""
+        return self._table("gains", "Autarky was not solved. Solve again with autarky=True.")
 
     @property
     def reconciliation(self) -> pd.DataFrame:
-        return self._tables["reconciliation"].copy()
+        """Each outcome beside the closed forms' or the quadrature's, with its test."""
+        return self._table("reconciliation")
 
     @property
     def convergence(self) -> pd.DataFrame:
-        return self._tables["convergence"].copy()
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: table.copy() for name, table in self._tables.items()}
+        """The largest residual of each kind of equation, and Walras' law."""
+        return self._table("convergence")
 
     def record(self) -> dict[str, Any]:
         checksums = {**self._world.checksums, **self._checksums}
+        notes = [*self._world.notes, *self.notes]
         for shock in self._shocks:
-            checksums |= getattr(shock.file, "attrs", {}).get("checksums", {})
+            read_as = getattr(shock.file, "attrs", {})
+            checksums |= read_as.get("checksums", {})
+            notes += read_as.get("notes", ())
         run = {"draws": self.draws, "seed": self.seed, "productivity": dict(self._distribution)}
         return {
             "title": self._title,
             "credit": self._world.credit,
-            "notes": [*self._world.notes, *self.notes],
+            "notes": notes,
             "checksums": checksums,
             "timings": {"solve": self._seconds},
             "convergence": self._overall(),
             "settings": dict(self._settings) | run,
-            "verdict": dict(self._verdict),
+            "verdict": dict(self._verdict or {}),
         }
 
     def _overall(self) -> dict[str, Any]:
         rows = self._tables["convergence"]
         return {
             "converged": True,
-            "residual": float(rows[["factors", "payments", "prices", "entry"]].max(axis=None)),
+            "residual": float(rows[list(RESIDUALS)].max(axis=None)),
             "walras": float(rows["walras"].max()),
             "iterations": int(rows["iterations"].max()),
         }
 
     def summary(self) -> str:
+        assert self._verdict is not None
         lines = [
             self._title,
             self._productivity(),
@@ -113,10 +121,12 @@ class FirmEquilibrium(Result):
         return "\n".join(lines)
 
     def _productivity(self) -> str:
-        keys, flows = dict(self._distribution), self._world.flows[0]
-        keys.pop("sha256", None)
-        parts = [keys.pop("distribution"), *(f"{name} {value:.5g}" for name, value in keys.items())]
-        baseline = self._tables["links"]["trade_elasticity"].to_numpy()[: flows.size]
-        mean = mean_elasticity(baseline.reshape(flows.shape), flows)
+        parts = [self._distribution["distribution"]]
+        for name, value in self._distribution.items():
+            if not isinstance(value, str):
+                parts.append(f"{name} {value:.5g}")
+        flows = self._world.flows[0]
+        at_baseline = self._tables["links"]["trade_elasticity"].to_numpy()[: flows.size]
+        mean = mean_elasticity(at_baseline.reshape(flows.shape), flows)
         elasticity = f" The mean trade elasticity is {mean:.3g}." if mean > 0 else ""
         return f"Productivity: {', '.join(parts)}.{elasticity}"

@@ -11,8 +11,11 @@ from scipy.special import ndtr, ndtri
 from support.small_worlds import BEJK, EK, MELITZ, matrix, small_world
 
 import firmsim as fs
-from firmsim.distributions.base import Bounded, Frechet, Normal, Tail
-from firmsim.firms.any_distribution.competition import Competition
+from firmsim.distributions.bounded_pareto import BoundedParetoShape
+from firmsim.distributions.frechet import Frechet
+from firmsim.distributions.lognormal import LognormalShape
+from firmsim.distributions.quadrature import Tail
+from firmsim.firms.any_distribution.competition import CompetitiveIndustry
 
 CUT = fs.Iceberg(0.8)
 COUNTS = np.array([[600, 90, 40, 3], [150, 300, 30, 12], [60, 50, 180, 9], [10, 9, 20, 60.0]])
@@ -77,7 +80,7 @@ def test_lognormal_melitz_matches_a_solution_in_levels():
 @pytest.mark.parametrize("model", [EK, BEJK])
 def test_calibrated_lognormal_goods_match_a_plain_simulation(model):
     world, goods, sd = small_world(), 200_000, 0.3
-    industry = Competition(world, model, Normal(sd))
+    industry = CompetitiveIndustry(world, model, LognormalShape(sd))
     ranks = np.random.default_rng(1).exponential(size=(2, 4, goods)).cumsum(axis=0)
     cost_at_source = np.exp(-sd * ndtri(np.exp(-ranks)))
     expected = industry.sums(industry.unchanged())
@@ -94,7 +97,7 @@ def test_calibrated_lognormal_goods_match_a_plain_simulation(model):
 
 def test_quadrature_gives_bejks_profit_share_with_a_very_heavy_tail():
     model = fs.BEJK(theta=3.6, sigma=4.5)
-    industry = Competition(small_world(), model, Frechet(model.theta))
+    industry = CompetitiveIndustry(small_world(), model, Frechet(model.theta))
     sales, costs, goods = industry.sums(industry.unchanged())
     assert 1 - costs / sales == pytest.approx(np.full((4, 4), 1 / 4.6), rel=1e-4)
     assert goods == pytest.approx(sales, rel=1e-4)
@@ -106,7 +109,7 @@ def test_a_bounded_tail_matches_adaptive_quadrature(cutoff):
         low = min(max(cutoff, 1), 3)
         return quad(lambda z: z**power * 4 * z**-5 / (1 - 3**-4), low, 3)[0]
 
-    ours = Tail(Bounded(4, 3, 0.2), 2.8).above(np.log([cutoff]))
+    ours = Tail(BoundedParetoShape(4, 3, 0.2), 2.8).above(np.log([cutoff]))
     assert np.ravel(ours) == pytest.approx([moment(0), moment(2.8)], rel=1e-9, abs=1e-14)
 
 

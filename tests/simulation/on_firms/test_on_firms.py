@@ -10,9 +10,9 @@ from support.random_worlds import linked, one_sector
 from support.small_worlds import BEJK, EK, MELITZ, matrix, small_world
 
 import firmsim as fs
-from firmsim.distributions.base import Normal
-from firmsim.firms.any_distribution.competition import Competition
-from firmsim.firms.any_distribution.selection import Selection
+from firmsim.distributions.lognormal import LognormalShape
+from firmsim.firms.any_distribution.competition import CompetitiveIndustry
+from firmsim.firms.any_distribution.selection import SelectingIndustry
 from firmsim.simulation.on_firms import roots
 from firmsim.simulation.on_firms import solve as solver
 
@@ -83,13 +83,11 @@ def test_the_draws_decide_the_answer_wherever_the_search_starts(model, monkeypat
     assert ((again["wage"] - usual["wage"]).abs() < 0.5 * usual["wage_std_error"]).all()
 
 
-@pytest.mark.parametrize(("model", "industry"), [(MELITZ, Selection), (EK, Competition)])
+@pytest.mark.parametrize(
+    ("model", "industry"), [(MELITZ, SelectingIndustry), (EK, CompetitiveIndustry)]
+)
 def test_firms_from_the_wrong_distribution_fail_the_verdict(model, industry, monkeypatch):
-    def lognormal(world, model, shape):
-        return industry(world, model, Normal(0.5))
-
-    usual = solver.INDUSTRIES[model.population][1]
-    monkeypatch.setitem(solver.INDUSTRIES, model.population, (lognormal, usual))
+    monkeypatch.setattr(industry, "usual_shape", staticmethod(lambda theta: LognormalShape(0.5)))
     assert not fs.solve_on_firms(small_world(), model, shocks=fs.Iceberg(0.7)).passed
 
 

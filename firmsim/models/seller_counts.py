@@ -1,0 +1,55 @@
+"""How many firms sell on each link: from the data's counts, or else by Zhai's (2008) rule."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firmsim.arrays import Floats, ratio
+from firmsim.world import World
+
+# With no counts at all only ratios are known, so a sector has this many potential firms.
+NOMINAL_FIRMS = 1e6
+
+
+class SellerCounts(NamedTuple):
+    sellers: Floats  # [market, source]
+    potential: Floats  # [source]: firms that exist, whether or not they sell
+
+
+def count_sellers(
+    world: World, sector: int, *, home_sellers_share: float, extensive_margin: float
+) -> SellerCounts:
+    """Counts in the data are kept, and set the scale of those that the rule fills in.
+
+    Potential firms are in proportion to sales, and `home_sellers_share` of them sell at home.
+    In each market, foreign over home sellers is foreign over home sales to the power
+    `extensive_margin` (Zhai's eq. 29).
+    """
+    flows = world.flows[sector]
+    sales = flows.sum(axis=0)
+    in_data = np.full(flows.shape, np.nan) if world.sellers is None else world.sellers[sector]
+    is_counted = (in_data > 0) & (flows > 0)
+    counts = np.where(is_counted, in_data, 0.0)
+
+    # A market with no home sales is measured from a home industry as large as its largest source.
+    has_home_sales = flows.diagonal() > 0
+    largest_source = flows.max(axis=1)
+    home_sales = np.where(has_home_sales, flows.diagonal(), largest_source)
+    relative_sales = ratio(flows, home_sales[:, None], 0.0)
+    relative_sellers = np.where(flows > 0, relative_sales**extensive_margin, 0.0)
+    unscaled_at_home = home_sellers_share * np.where(has_home_sales, sales, largest_source)
+
+    counted_at_home = is_counted.diagonal()
+    if counted_at_home.any():
+        firms_per_sale = counts.diagonal().sum() / unscaled_at_home[counted_at_home].sum()
+    elif is_counted.any():
+        unscaled = relative_sellers * unscaled_at_home[:, None]
+        firms_per_sale = np.exp(np.log(counts[is_counted] / unscaled[is_counted]).mean())
+    else:
+        firms_per_sale = ratio(NOMINAL_FIRMS, sales.sum(), 0.0)
+
+    at_home = np.where(counted_at_home, counts.diagonal(), firms_per_sale * unscaled_at_home)
+    potential = np.where(counted_at_home, at_home / home_sellers_share, firms_per_sale * sales)
+    potential = np.maximum(potential, counts.max(axis=0))  # firms that were counted exist
+    sellers = np.where(is_counted, counts, relative_sellers * at_home[:, None])
+    return SellerCounts(sellers, potential)

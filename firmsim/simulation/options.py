@@ -1,0 +1,59 @@
+"""What a user asks of `simulate`, checked before any firm is drawn."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from firmsim.arguments import require_choice, require_share, whole_number
+from firmsim.errors import InputError
+from firmsim.messages import warn
+from firmsim.runtime import thread_count
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SimulationOptions:
+    """The arguments of `simulate` that a continuum and a finite world both take."""
+
+    seed: int
+    home: str | None
+    sampling: str
+    labour_share: float | None
+    observed: pd.DataFrame | str | os.PathLike[str] | None
+    save_firms: bool | str
+    sample_firms: int | None
+    threads: int | None
+    scheduler: Any
+
+    def __post_init__(self) -> None:
+        vars(self)["seed"] = whole_number("seed", self.seed, 0, 2**63)
+        require_choice("sampling", self.sampling, ("weighted", "plain"))
+        if self.observed is not None:
+            self._require_home("A table of observed firms")
+        if self.save_firms == "home":
+            self._require_home('save_firms = "home"')
+        elif not isinstance(self.save_firms, bool):
+            raise InputError(f'save_firms is {self.save_firms!r}. Give true, false or "home".')
+        if self.labour_share is not None:
+            require_share("labour_share", self.labour_share)
+            if self.home is None:
+                warn(
+                    "labour_share changes nothing without a home. Set home, or remove labour_share."
+                )
+        if self.sample_firms is not None:
+            self._require_home("sample_firms")
+            vars(self)["sample_firms"] = whole_number("sample_firms", self.sample_firms, 1, 10**9)
+        thread_count(self.threads)
+
+    def _require_home(self, option: str) -> None:
+        if self.home is None:
+            raise InputError(f"{option} is about one country's firms. Set home to that country.")
+
+    def recorded(self) -> dict[str, Any]:
+        """Those that run.json holds among its settings."""
+        return {
+            "labour_share": self.labour_share,
+            "save_firms": self.save_firms,
+            "sample_firms": self.sample_firms,
+        }

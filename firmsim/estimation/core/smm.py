@@ -6,7 +6,7 @@ slopes are taken over wide steps, and a minimum stands only if probes on all sid
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,8 @@ from firmsim.estimation.core.parameters import Parameter, Space
 # It must use the same random draws at every call: make them once, or key them by a seed.
 Simulator = Callable[[Mapping[str, float]], Floats]
 
-WEIGHTINGS = ("identity", "diagonal", "optimal")
+Weighting = Literal["identity", "diagonal", "optimal"]
+WEIGHTINGS: tuple[Weighting, ...] = get_args(Weighting)
 _EDGE = 9.0  # a coordinate this large is within about 1e-4 of its bound, or above 8,000
 _FAR = 1.5  # the distant probe, in coordinates
 _ROUNDS = 12

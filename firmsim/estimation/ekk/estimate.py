@@ -1,19 +1,20 @@
 """Eaton, Kortum and Kramarz's (2011) five parameters, by the method of moments."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from firmsim.arguments import require_choice, whole_number
+from firmsim.data.reader.formats.opening import Source
 from firmsim.errors import InputError
 from firmsim.estimation.core.bootstrap import require_draws
 from firmsim.estimation.core.parameters import Space
 from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.core.result import Estimate, make_estimate
 from firmsim.estimation.core.simulated_firms import FEWEST_DRAWS, by_name
-from firmsim.estimation.core.smm import WEIGHTINGS
+from firmsim.estimation.core.smm import WEIGHTINGS, Weighting
 from firmsim.estimation.ekk.bootstrap import Replicate, bootstrap_fit, require_room
 from firmsim.estimation.ekk.cells import MIN_COUNT, SETS
 from firmsim.estimation.ekk.fit import Fit, confirmed, first_fit, on_simulated_firms
@@ -27,26 +28,27 @@ from firmsim.estimation.ekk.model import (
 )
 from firmsim.estimation.ekk.reading import read_targets
 from firmsim.estimation.ekk.search import LEAST_LAMBDA
-from firmsim.estimation.ekk.table import tabulate
+from firmsim.estimation.ekk.table import MomentTable, tabulate
 from firmsim.models.ekk import EKK
 from firmsim.runtime import thread_count
+from firmsim.sellers import Sellers
 
 
 def estimate_ekk(
-    firms: Any = None,
+    firms: Source | None = None,
     *,
     home: str | None = None,
-    table: Any = None,
-    sellers: Any = None,
+    table: Source | MomentTable | None = None,
+    sellers: Source | Sellers | None = None,
     sector: str | None = None,
-    moments: Sequence[str] | None = None,
+    moments: str | Sequence[str] | None = None,
     percentiles: Sequence[float] | None = None,
     min_count: int | None = None,
     fixed: Mapping[str, float] | None = None,
     start: Mapping[str, float] | None = None,
     starts: int = 3,
-    weighting: str = "optimal",
-    scale: str = "fitted",
+    weighting: Weighting = "optimal",
+    scale: Literal["fitted", "mean"] = "fitted",
     sigma: float | None = None,
     draws: int | None = None,
     bootstrap: int = 100,

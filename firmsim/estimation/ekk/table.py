@@ -10,6 +10,7 @@ import pandas as pd
 
 from firmsim.arguments import require_number, whole_number
 from firmsim.arrays import Floats
+from firmsim.data.reader.formats.opening import Source
 from firmsim.errors import InputError, unknown_name
 from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.ekk.cells import (
@@ -72,7 +73,7 @@ class MomentTable(Result):
 
 
 def ekk_moment_table(
-    firms: Any,
+    firms: Source,
     *,
     home: str,
     sector: str | None = None,
@@ -88,7 +89,7 @@ def ekk_moment_table(
 
 
 def tabulate(
-    firms: Any,
+    firms: Source,
     home: str | None,
     sector: str | None,
     min_count: int,

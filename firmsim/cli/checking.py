@@ -12,7 +12,7 @@ from firmsim.data.inputs import Inputs
 from firmsim.equilibrium.economy.calibration import calibrate
 from firmsim.equilibrium.economy.demand import StoneGeary
 from firmsim.equilibrium.economy.production import Production
-from firmsim.equilibrium.shocks.instruments import Shock
+from firmsim.equilibrium.shocks.base import Shock
 from firmsim.errors import InputError
 from firmsim.models.armington import Armington
 from firmsim.world import World

@@ -9,7 +9,7 @@ from firmsim.messages import warn
 
 if TYPE_CHECKING:
     from firmsim.config.document import Config
-    from firmsim.equilibrium.shocks.instruments import Shock
+    from firmsim.equilibrium.shocks.base import Shock
     from firmsim.world import World
 
 ByLabel = float | dict[str, float]
@@ -105,7 +105,8 @@ class ShockSection(ReadingKeys):
 
     def build(self, data: ReadingKeys | None = None) -> "Shock":
         """The shock, whose file is read with what [data] says of it."""
-        from firmsim.equilibrium.shocks.instruments import INSTRUMENTS, SHOCK_OPTIONS
+        from firmsim.equilibrium.shocks.base import SHOCK_OPTIONS
+        from firmsim.equilibrium.shocks.instruments import INSTRUMENTS
 
         for key in self.reading_options():
             if key not in SHOCK_OPTIONS:

@@ -11,7 +11,7 @@ from firmsim.equilibrium.autarky import gains_table
 from firmsim.equilibrium.economy.demand import StoneGeary
 from firmsim.equilibrium.economy.production import Production
 from firmsim.equilibrium.integration import welfare_table
-from firmsim.equilibrium.shocks.instruments import Shock
+from firmsim.equilibrium.shocks.base import Shock
 from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.solver.path import Path
 from firmsim.equilibrium.state import State

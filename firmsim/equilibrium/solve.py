@@ -20,8 +20,8 @@ from firmsim.equilibrium.economy.demand import StoneGeary
 from firmsim.equilibrium.economy.production import Production
 from firmsim.equilibrium.economy.specification import models_by_sector
 from firmsim.equilibrium.result import Equilibrium
-from firmsim.equilibrium.shocks.base import apply_shocks
-from firmsim.equilibrium.shocks.instruments import Shock
+from firmsim.equilibrium.shocks.base import Shock
+from firmsim.equilibrium.shocks.sequence import apply_shocks
 from firmsim.equilibrium.solver.diagnostics import convergence_row
 from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.solver.newton import Effort

@@ -12,7 +12,7 @@ import pandas as pd
 from firmsim.arguments import require_choice
 from firmsim.equilibrium.economy.labels import as_tuple
 from firmsim.equilibrium.result import Equilibrium
-from firmsim.equilibrium.shocks.instruments import Shock
+from firmsim.equilibrium.shocks.base import Shock
 from firmsim.errors import ConvergenceError, FirmsimError, InputError
 from firmsim.messages import listed, warned
 from firmsim.models.base import Model

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from firmsim.arguments import require_world
 from firmsim.equilibrium.economy.specification import models_by_sector
 from firmsim.equilibrium.result import Equilibrium
-from firmsim.equilibrium.shocks.instruments import Deficit, FixedCost, Shock, Tariff
+from firmsim.equilibrium.shocks.base import Shock
+from firmsim.equilibrium.shocks.instruments import Deficit, FixedCost, Tariff
 from firmsim.equilibrium.solve import solve_quietly
 from firmsim.errors import ConvergenceError, InputError
 from firmsim.models.base import Model

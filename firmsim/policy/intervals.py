@@ -14,7 +14,7 @@ import pandas as pd
 from firmsim.arguments import require_number
 from firmsim.equilibrium.economy.labels import Labels
 from firmsim.equilibrium.result import Equilibrium
-from firmsim.equilibrium.shocks.instruments import Shock
+from firmsim.equilibrium.shocks.base import Shock
 from firmsim.errors import ConvergenceError, InputError
 from firmsim.messages import listed, warned
 from firmsim.models.base import Model

@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from firmsim.equilibrium.result import Equilibrium
-from firmsim.equilibrium.shocks.instruments import Shock, Tariff
+from firmsim.equilibrium.shocks.base import Shock
+from firmsim.equilibrium.shocks.instruments import Tariff
 from firmsim.messages import warned
 from firmsim.models.base import Model
 from firmsim.policy.experiment import Experiment, percent, size_name, size_of

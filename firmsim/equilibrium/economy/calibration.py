@@ -12,7 +12,7 @@ from firmsim.equilibrium.economy.conditions import Conditions
 from firmsim.equilibrium.economy.demand import Preferences, StoneGeary
 from firmsim.equilibrium.economy.factors import FactorMarkets, factor_mix, require_determinate
 from firmsim.equilibrium.economy.members import Members
-from firmsim.equilibrium.economy.production import Production, Technology
+from firmsim.equilibrium.economy.production import CostFunction, Production
 from firmsim.equilibrium.economy.structure import Structure
 from firmsim.errors import InputError
 from firmsim.models.base import Model
@@ -30,7 +30,7 @@ class Economy:
     countries: tuple[str, ...]
     sectors: tuple[str, ...]
     structure: Structure
-    technology: Technology
+    technology: CostFunction
     preferences: Preferences
     factors: FactorMarkets
     shares: Floats  # [sector, market, source]
@@ -83,7 +83,7 @@ def calibrate(
     mix = factor_mix(world, value_added)
     access = (structure.market_share * flows.sum(axis=2)).sum(axis=0)
     input_shares = accounts.inputs / structure.bundle_share[:, :, None]
-    technology = Technology.calibrate(world, production, input_shares, mix)
+    technology = CostFunction.calibrate(world, production, input_shares, mix)
     factors = FactorMarkets.calibrate(world, production, value_added[:, None] * mix, access)
     require_determinate(world, technology, factors)
     unchanged = np.zeros_like(flows)

@@ -6,7 +6,7 @@ import numpy as np
 
 from firmsim.arrays import Floats, Ints, ratio
 from firmsim.equilibrium.economy.labels import listed_cells
-from firmsim.equilibrium.economy.production import Production, Technology, chosen_factors
+from firmsim.equilibrium.economy.production import CostFunction, Production, chosen_factors
 from firmsim.errors import InputError
 from firmsim.messages import listed
 from firmsim.world import World
@@ -53,7 +53,7 @@ class FactorMarkets:
         )
 
 
-def require_determinate(world: World, technology: Technology, markets: FactorMarkets) -> None:
+def require_determinate(world: World, technology: CostFunction, markets: FactorMarkets) -> None:
     """Under Leontief, some changes in factor prices may move no cost and no demand at all."""
     mix, count = technology.baseline.factor_mix, len(technology.nest_of)
     if count == 1 or (technology.factors.all() and technology.within.all()):

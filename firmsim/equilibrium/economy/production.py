@@ -83,7 +83,7 @@ class Costs:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Technology:
+class CostFunction:
     """Baseline cost shares with the elasticity of each nest, by sector."""
 
     baseline: Costs
@@ -96,7 +96,7 @@ class Technology:
     @classmethod
     def calibrate(
         cls, world: World, options: Production, input_shares: Floats, factor_mix: Floats
-    ) -> "Technology":
+    ) -> "CostFunction":
         """`input_shares` is [sector, input, country], as shares of the bundle's cost."""
 
         def elasticity(values: ByLabel) -> Floats:

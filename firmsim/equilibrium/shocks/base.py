@@ -1,128 +1,207 @@
-"""A list of shocks as one change in conditions, with caveats on those that look like mistakes."""
+"""What every shock shares: its size or its table, and the labels that it applies to."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from firmsim.arguments import require_choice, require_number
 from firmsim.arrays import Bools, Floats
 from firmsim.equilibrium.economy.calibration import Economy
 from firmsim.equilibrium.economy.conditions import Conditions
+from firmsim.equilibrium.economy.labels import Labels, as_tuple
 from firmsim.equilibrium.economy.members import Members
-from firmsim.equilibrium.shocks.instruments import Deficit, LinkShock, Shock, Tariff
+from firmsim.equilibrium.shocks.cells import LABELS, ShockLabels
 from firmsim.errors import InputError
-from firmsim.messages import listed
+from firmsim.printing import for_output
 
-DOUBTFUL_TARIFF = 3.0  # above 300%, a rate was more likely typed as a percentage
-
-
-def apply_shocks(economy: Economy, shocks: Iterable[Shock]) -> tuple[Conditions, list[str]]:
-    """The conditions after every shock, and caveats on shocks that look like mistakes."""
-    shocks = tuple(shocks)
-    members = economy.members
-    start = economy.conditions
-    # If any shock names members, all are applied to members, so that each builds on the last.
-    unmerged = any(shock.selection(members).names_members for shock in shocks)
-    scope = members if unmerged else members.groups
-    now = members.split(start, economy.structure) if unmerged else start
-    end = start
-    caveats = []
-    named = np.zeros(len(economy.countries), dtype=bool)
-    for shock in shocks:
-        before = now
-        now = shock.change(scope, before)
-        caveats += _doubts(shock, scope, before, now)
-        caveats += _read_as_groups(shock, members)
-        earlier = end
-        end = members.merge(start, now, economy.structure) if unmerged else now
-        if shock.factor != 1 and not _matters(economy, earlier, end):
-            caveats.append(f"{shock!r} changes nothing: {_WHY_IDLE[shock.instrument]}.")
-        if isinstance(shock, Deficit):
-            named[scope.countries.group_of[shock.cells(scope).picked]] = True
-    if named.any():
-        end = replace(end, deficit=_financed(economy, end.deficit, named))
-    return end, caveats
+SHOCK_OPTIONS = (
+    "year", "columns", "direction", "encoding", "decimal", "sheet", "tariff_unit", "scale",
+    "drop", "keep", "sum_to", "code_digits",
+)  # fmt: skip
 
 
-def _doubts(shock: Shock, scope: Members, before: Conditions, now: Conditions) -> list[str]:
-    doubts = []
-    if isinstance(shock, Tariff) and shock.tariff_unit is None:
-        highest = np.expm1(now.tariff[before.tariff != now.tariff].max(initial=0.0))
-        if shock.value is not None and shock.value >= 1:
-            doubts.append(
-                f"{shock!r} makes tariffs of {shock.value:.0%}. Rates are fractions: 0.25 is 25%. "
-                f'Give the shock tariff_unit = "percent" if {shock.value:g}% is meant, or '
-                'tariff_unit = "fraction" if not.'
+class ShockSizes(NamedTuple):
+    amount: str  # "factor" or "value"
+    sizes: Floats
+    picked: Bools
+
+
+@dataclass(frozen=True, repr=False)
+class Shock(ABC):
+    """A `factor` or a `value` for the cells that the labels pick, or a `file` with a row a cell.
+
+    Parameters
+    ----------
+    factor, value, file
+        Exactly one. `file` is a path or a DataFrame: labels, then a `factor`, or for a tariff or
+        a deficit its new level. It is read at once.
+    exporter, importer, sector, country
+        A label or a list; by default all. In a merged world they name groups or their members.
+    year, columns, direction, encoding, decimal, sheet, scale, drop, keep, sum_to, code_digits
+        How `file` is read, as for `read_world`.
+    tariff_unit
+        "fraction" or "percent", for a tariff's `value` or `file`.
+    """
+
+    instrument: ClassVar[str]
+    axes: ClassVar[tuple[str, ...]]  # of the array that it changes
+    amounts: ClassVar[tuple[str, ...]] = ("factor",)
+    no_use_for: ClassVar[tuple[str, ...]] = ("direction", "tariff_unit")
+
+    factor: float | None = None
+    _: KW_ONLY
+    value: float | None = None
+    file: str | os.PathLike[str] | pd.DataFrame | None = None
+    exporter: Labels = None
+    importer: Labels = None
+    sector: Labels = None
+    country: Labels = None
+    year: int | None = None
+    columns: Mapping[str, Any] | None = None
+    direction: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    tariff_unit: str | None = None
+    scale: float | None = None
+    drop: str | Iterable[str] | Mapping[str, Iterable[str]] | None = None
+    keep: str | Iterable[str] | Mapping[str, Iterable[str]] | None = None
+    sum_to: int | str | os.PathLike[str] | pd.DataFrame | None = None
+    code_digits: int | None = None
+    _data_options: Mapping[str, Any] | None = field(default=None, compare=False)  # of a config
+
+    def __post_init__(self) -> None:
+        given = [name for name in ("factor", "value", "file") if getattr(self, name) is not None]
+        if len(given) != 1 or given[0] not in (*self.amounts, "file"):
+            raise InputError(
+                f"The {self.instrument} shock has {' and '.join(given) or 'no size'}. "
+                f"Give exactly one of: {', '.join(self.amounts)}, file."
             )
-        elif shock.cells(scope).amount == "factor" and highest > DOUBTFUL_TARIFF:
-            doubts.append(
-                f"{shock!r} makes tariffs of up to {highest:.0%}. A factor multiplies the rate: to "
-                "set one, give a value, in which 0.25 is 25%."
+        options = {name: getattr(self, name) for name in SHOCK_OPTIONS}
+        options = {name: option for name, option in options.items() if option is not None}
+        self._refuse_unused(options, given[0])
+        if self.file is None:
+            self._set(given[0], self._size(given[0]))
+        else:
+            self._set("file", self._read(options))
+        # The options are spent, so that a copy of the shock is not converted a second time.
+        for name in (*options, "_data_options"):
+            self._set(name, "fraction" if name == "tariff_unit" else None)
+        for name in LABELS:
+            if getattr(self, name) is not None:
+                self._set(name, self._labels(name))
+
+    def apply(self, economy: Economy, now: Conditions) -> Conditions:
+        """The conditions after this shock alone."""
+        if not self.selection(economy.members).names_members:
+            return self.change(economy.members.groups, now)
+        members = economy.members
+        after = self.change(members, members.split(now, economy.structure))
+        return members.merge(now, after, economy.structure)
+
+    @abstractmethod
+    def change(self, members: Members, now: Conditions) -> Conditions:
+        """The conditions of `members` after this shock."""
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+    def _refuse_unused(self, options: Mapping[str, Any], size: str) -> None:
+        for name in options:
+            if name in self.no_use_for:
+                raise InputError(f"The {self.instrument} shock has no use for {name}. Remove it.")
+            if size != "file" and (name, size) != ("tariff_unit", "value"):
+                raise InputError(
+                    f"The {self.instrument} shock has a {size} and no file, so it has no use for "
+                    f"{name}. Remove {name}."
+                )
+
+    def _size(self, amount: str) -> float:
+        size = getattr(self, amount)
+        require_number(f"The {self.instrument} shock's {amount}", size)
+        if self.tariff_unit is not None:
+            require_choice("tariff_unit", self.tariff_unit, ("fraction", "percent"))
+        if self.tariff_unit == "percent":
+            size = size / 100
+        self._check(amount, size)
+        return float(size)
+
+    def _check(self, amount: str, lowest: float) -> None:
+        require_number(f"The {self.instrument} shock's {amount}", lowest, above=0)
+
+    def _labels(self, name: str) -> tuple[str, ...]:
+        if name not in (*self.axes, "country"):
+            known = ", ".join(dict.fromkeys([*self.axes, "country"]))
+            raise InputError(f"The {self.instrument} shock has no {name}. Use: {known}.")
+        labels = as_tuple(getattr(self, name))
+        if not labels:
+            raise InputError(
+                f"The list for {name} is empty. Name one, or leave it out to mean all."
             )
-    if isinstance(shock, LinkShock) and (both := _also_at_home(shock, scope, before, now)):
-        doubts.append(
-            f"{shock!r} also applies to the domestic sales of {listed(both)}. To shock trade "
-            "alone, delete the rows whose exporter is the importer."
+        return labels
+
+    def _read(self, options: Mapping[str, Any]) -> pd.DataFrame:
+        """Read at once, so that the shock does not change if its file does."""
+        from firmsim.equilibrium.shocks.tables import read_shock_table
+
+        assert self.file is not None
+        table = read_shock_table(self.file, self.instrument, options, self._data_options)
+        labels = [name for name in LABELS if name in table]
+        if not labels or not set(labels) <= set(self.axes):
+            raise InputError(
+                f"The {self.instrument} shock's table has the columns {', '.join(table.columns)}. "
+                f"Give labels from {', '.join(self.axes)}, then {' or '.join(self.amounts)}. To "
+                f'read another heading as one, give the shock columns = {{ {self.axes[-1]} = "..." '
+                "}."
+            )
+        return table
+
+    def selection(self, members: Members) -> ShockLabels:
+        selectors = {name: getattr(self, name) for name in LABELS}
+        return ShockLabels(
+            countries=members.countries,
+            sectors=members.sectors,
+            selectors={name: labels for name, labels in selectors.items() if labels is not None},
+            table=self._table(members),
         )
-    return doubts
 
+    def _table(self, members: Members) -> pd.DataFrame | None:
+        return self.file if isinstance(self.file, pd.DataFrame) else None
 
-def _also_at_home(shock: Shock, scope: Members, before: Conditions, now: Conditions) -> list[str]:
-    """The countries whose domestic link changed, if cross-border links changed too."""
-    arrays = ("iceberg", "tariff", "fixed_cost")
-    changed = np.any([getattr(before, name) != getattr(now, name) for name in arrays], axis=(0, 1))
-    selection = shock.selection(scope)
-    foreign = selection.foreign()
-    if not (changed & foreign).any():
-        return []
-    labels = scope.countries.stages[selection.stage]
-    at_home = np.flatnonzero((changed & ~foreign).any(axis=1))
-    return list(dict.fromkeys(labels[i] for i in at_home))
+    def cells(self, members: Members) -> ShockSizes:
+        """Whether it is a factor or a value, its size in each cell, and the cells it applies to."""
+        selection = self.selection(members)
+        picked = self._picked(selection)
+        if selection.table is not None:
+            amount = "factor" if "factor" in selection.table else "value"
+            sizes = selection.spread(self.axes, selection.table[amount])
+            return ShockSizes(amount, sizes, picked & ~np.isnan(sizes))
+        amount = "factor" if self.value is None else "value"
+        return ShockSizes(amount, np.full(picked.shape, getattr(self, amount)), picked)
 
+    def _picked(self, selection: ShockLabels) -> Bools:
+        masks = [selection.selected(axis) for axis in self.axes]
+        return np.asarray(np.all(np.meshgrid(*masks, indexing="ij"), axis=0))
 
-def _read_as_groups(shock: Shock, members: Members) -> list[str]:
-    labels = shock.selection(members).read_as_groups()
-    if not labels:
-        return []
-    return [
-        f"{shock!r} applies to the whole of {listed(labels)}, which names both a group and one of "
-        "its members. If the member is meant, give the group another name."
-    ]
+    def _scaled(self, members: Members, logs: Floats) -> Floats:
+        cells = self.cells(members)
+        return logs + np.log(np.where(cells.picked, cells.sizes, 1.0))
 
+    def to_dict(self) -> dict[str, Any]:
+        """The [[shock]] keys, with a table described by its name and length."""
+        names = [each.name for each in fields(self) if each.name not in SHOCK_OPTIONS]
+        keys = {name: getattr(self, name) for name in names}
+        if isinstance(self.file, pd.DataFrame):
+            keys["file"] = f"{self.file.attrs.get('name', 'a table')}, {len(self.file)} rows"
+        given = {name: key for name, key in keys.items() if key is not None}
+        return {"instrument": self.instrument} | given
 
-_WHY_IDLE = {
-    "iceberg": "its links carry no trade",
-    "tariff": "its links carry no trade, or have that rate already (a factor multiplies the rate)",
-    "fixed_cost": "its links carry no trade, or their model has no fixed cost of market access",
-    "productivity": "its industries sell nothing",
-    "deficit": "the deficits have that size already",
-}
-
-
-def _matters(economy: Economy, before: Conditions, after: Conditions) -> bool:
-    links = (before.iceberg != after.iceberg) | (before.tariff != after.tariff)
-    links |= (before.fixed_cost != after.fixed_cost) & (economy.structure.eta[:, :, None] > 0)
-    return bool(
-        links[economy.shares > 0].any()
-        or (before.productivity != after.productivity)[economy.sales > 0].any()
-        or (before.deficit != after.deficit).any()
-    )
-
-
-def _financed(economy: Economy, deficits: Floats, named: Bools) -> Floats:
-    """Deficits that sum to zero over each bloc of countries that trade with one another."""
-    excess, gross = economy.blocs @ deficits, economy.blocs @ np.abs(deficits)
-    lenders = economy.factors.income.sum(axis=0) * ~named
-    alone = economy.blocs @ lenders == 0
-    unmet = alone & (np.abs(excess) > 1e-6 * gross)
-    if unmet.any():
-        first = int(np.argmax(unmet))
-        members = listed(economy.countries[i] for i in np.flatnonzero(economy.blocs[first]))
-        raise InputError(
-            f"No equilibrium can finance these deficits: those of {members}, who trade with no "
-            f"one else, sum to {excess[first]:.6g}. Make them sum to zero, or leave a country out "
-            "of the shock to take up the difference."
-        )
-    weights = np.where(alone, np.abs(deficits), lenders)
-    totals = economy.blocs @ weights
-    return np.asarray(deficits - excess * weights / np.where(totals > 0, totals, 1.0))
+    def __repr__(self) -> str:
+        keys = list(self.to_dict().items())[1:]
+        shown = [(k, v[0] if isinstance(v, tuple) and len(v) == 1 else v) for k, v in keys]
+        return for_output(f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in shown)})")

@@ -18,7 +18,7 @@ _SAME_TRADE = 1e-3  # allows for a copy of the flows that was rounded
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Selection:
+class ShockLabels:
     """One shock's labels, on the countries and sectors of the arrays that it changes.
 
     The shock is read at the latest stage of aggregation that has its labels. So a shock that names

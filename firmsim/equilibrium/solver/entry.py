@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from firmsim.arrays import Bools, Floats
-from firmsim.equilibrium.solver.equations import Entry, Point, Problem
+from firmsim.equilibrium.solver.equations import Entry, EquilibriumProblem, Point
 from firmsim.equilibrium.solver.newton import TOLERANCE, Effort, newton
 
 SLACK = 1e-9  # how far a closed industry's profit may exceed its entry cost
@@ -19,7 +19,7 @@ def is_equilibrium(point: Point) -> bool:
     return point.error <= TOLERANCE and not reopens.any()
 
 
-def settle(problem: Problem, start: Point, effort: Effort) -> Point | None:
+def settle(problem: EquilibriumProblem, start: Point, effort: Effort) -> Point | None:
     """Find which industries close by letting firms enter and leave, from `start`.
 
     Each round is an implicit step of d ln M / dt = ln(profit / entry cost), with all other
@@ -45,7 +45,7 @@ def settle(problem: Problem, start: Point, effort: Effort) -> Point | None:
     return None
 
 
-def _round(problem: Problem, point: Point, duration: float, effort: Effort) -> Point:
+def _round(problem: EquilibriumProblem, point: Point, duration: float, effort: Effort) -> Point:
     closed, anchor = _closed(point), _masses(point)
     moving = problem.economy.free_entry & ~closed
     entry = Entry(moving * duration / (1 + duration), np.where(moving, anchor, 0.0), closed)

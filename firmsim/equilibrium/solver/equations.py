@@ -36,7 +36,7 @@ class Entry:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class EquilibriumProblem:
     economy: Economy
     conditions: Conditions
     entry: Entry
@@ -60,7 +60,7 @@ class Problem:
 class Point:
     """All that follows from one value of the unknowns. Prices are log changes, the rest money."""
 
-    problem: Problem
+    problem: EquilibriumProblem
     unknowns: Floats
     residual: Floats
     costs: Costs
@@ -109,7 +109,7 @@ class Point:
 
 
 @np.errstate(all="ignore")  # a wild trial step gives a residual that is not finite, and is refused
-def evaluate(problem: Problem, unknowns: Floats) -> Point:
+def evaluate(problem: EquilibriumProblem, unknowns: Floats) -> Point:
     economy, entry, now = problem.economy, problem.entry, problem.conditions
     structure, factors = economy.structure, economy.factors
     price, log_sales, wage, budget = economy.split(unknowns)
@@ -181,7 +181,7 @@ def evaluate(problem: Problem, unknowns: Floats) -> Point:
 
 
 def _compete(
-    problem: Problem, appeal: Floats, log_mass: Floats, mass: Floats
+    problem: EquilibriumProblem, appeal: Floats, log_mass: Floats, mass: Floats
 ) -> tuple[Floats, Floats]:
     """Market shares for each unit of firms, and the log of the sum that they are shares of."""
     pull = problem.reach + appeal[:, None]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmsim.arrays import Floats
-from firmsim.equilibrium.solver.equations import Point, Problem, evaluate
+from firmsim.equilibrium.solver.equations import EquilibriumProblem, Point, evaluate
 from firmsim.equilibrium.solver.jacobian import Jacobian
 
 TOLERANCE = 1e-11
@@ -39,7 +39,9 @@ class Effort:
         self.spent += passes * cost / 6e9
 
 
-def newton(problem: Problem, guess: Floats, effort: Effort, tolerance: float = TOLERANCE) -> Point:
+def newton(
+    problem: EquilibriumProblem, guess: Floats, effort: Effort, tolerance: float = TOLERANCE
+) -> Point:
     """The best point reached. The caller looks at its error."""
     point = evaluate(problem, guess)
     stepper = _Stepper(effort, tolerance, dense=guess.size <= ALWAYS_DENSE)

@@ -8,7 +8,7 @@ from firmsim.arrays import Floats
 from firmsim.equilibrium.economy.calibration import Economy
 from firmsim.equilibrium.economy.conditions import Conditions
 from firmsim.equilibrium.solver.entry import is_equilibrium, settle
-from firmsim.equilibrium.solver.equations import Entry, Point, Problem, evaluate
+from firmsim.equilibrium.solver.equations import Entry, EquilibriumProblem, Point, evaluate
 from firmsim.equilibrium.solver.failure import failure, left_to_spend, require_financeable
 from firmsim.equilibrium.solver.newton import Effort, newton
 
@@ -32,16 +32,16 @@ class Path:
     @classmethod
     def to(cls, economy: Economy, end: Conditions, goal: str) -> "Path":
         require_financeable(economy, end, goal)
-        problem = Problem(economy, economy.conditions, Entry.settled(economy))
+        problem = EquilibriumProblem(economy, economy.conditions, Entry.settled(economy))
         origin = evaluate(problem, np.zeros(economy.active.shape))
         return cls(economy, end, goal, origin.residual, origin)
 
-    def at(self, fraction: float, entry: Entry) -> Problem:
+    def at(self, fraction: float, entry: Entry) -> EquilibriumProblem:
         conditions = self.economy.conditions.toward(self.end, fraction)
         if self.final_mass is not None and 0 < fraction < 1:
             anchor = np.log1p(fraction * (self.final_mass - 1))
             entry = Entry(np.zeros_like(anchor), anchor, self.origin.problem.entry.closed)
-        return Problem(self.economy, conditions, entry, (1 - fraction) * self.imbalance)
+        return EquilibriumProblem(self.economy, conditions, entry, (1 - fraction) * self.imbalance)
 
     def solve(self, effort: Effort) -> Point:
         point = self.follow(self.origin, 0.0, 1.0, effort)
@@ -75,7 +75,7 @@ class Path:
         return point
 
     def _around_corner(
-        self, problem: Problem, point: Point, stretch: float, effort: Effort
+        self, problem: EquilibriumProblem, point: Point, stretch: float, effort: Effort
     ) -> Point | None:
         free = self.economy.free_entry.any() and self.final_mass is None
         if stretch > SETTLE_BELOW or not free:

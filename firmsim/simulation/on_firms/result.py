@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.equilibrium.shocks.instruments import Shock
+from firmsim.equilibrium.shocks.base import Shock
 from firmsim.equilibrium.tables import gains_range, percent_changes
 from firmsim.firms.any_distribution.industry import mean_elasticity
 from firmsim.messages import listed

@@ -13,8 +13,8 @@ from firmsim.equilibrium.economy.calibration import calibrate
 from firmsim.equilibrium.economy.demand import StoneGeary
 from firmsim.equilibrium.economy.production import Production
 from firmsim.equilibrium.economy.specification import models_by_sector
-from firmsim.equilibrium.shocks.base import apply_shocks
-from firmsim.equilibrium.shocks.instruments import Shock
+from firmsim.equilibrium.shocks.base import Shock
+from firmsim.equilibrium.shocks.sequence import apply_shocks
 from firmsim.equilibrium.solve import solve_quietly
 from firmsim.errors import InputError
 from firmsim.firms.any_distribution.industry import Industry, mean_elasticity

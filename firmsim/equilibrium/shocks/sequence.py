@@ -1,0 +1,129 @@
+"""A list of shocks as one change in conditions, with caveats on those that look like mistakes."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from firmsim.arrays import Bools, Floats
+from firmsim.equilibrium.economy.calibration import Economy
+from firmsim.equilibrium.economy.conditions import Conditions
+from firmsim.equilibrium.economy.members import Members
+from firmsim.equilibrium.shocks.base import Shock
+from firmsim.equilibrium.shocks.instruments import Deficit, LinkShock, Tariff
+from firmsim.errors import InputError
+from firmsim.messages import listed
+
+DOUBTFUL_TARIFF = 3.0  # above 300%, a rate was more likely typed as a percentage
+
+
+def apply_shocks(economy: Economy, shocks: Iterable[Shock]) -> tuple[Conditions, list[str]]:
+    """The conditions after every shock, and caveats on shocks that look like mistakes."""
+    shocks = tuple(shocks)
+    members = economy.members
+    start = economy.conditions
+    # If any shock names members, all are applied to members, so that each builds on the last.
+    unmerged = any(shock.selection(members).names_members for shock in shocks)
+    scope = members if unmerged else members.groups
+    now = members.split(start, economy.structure) if unmerged else start
+    end = start
+    caveats = []
+    named = np.zeros(len(economy.countries), dtype=bool)
+    for shock in shocks:
+        before = now
+        now = shock.change(scope, before)
+        caveats += _doubts(shock, scope, before, now)
+        caveats += _read_as_groups(shock, members)
+        earlier = end
+        end = members.merge(start, now, economy.structure) if unmerged else now
+        if shock.factor != 1 and not _matters(economy, earlier, end):
+            caveats.append(f"{shock!r} changes nothing: {_WHY_IDLE[shock.instrument]}.")
+        if isinstance(shock, Deficit):
+            named[scope.countries.group_of[shock.cells(scope).picked]] = True
+    if named.any():
+        end = replace(end, deficit=_financed(economy, end.deficit, named))
+    return end, caveats
+
+
+def _doubts(shock: Shock, scope: Members, before: Conditions, now: Conditions) -> list[str]:
+    doubts = []
+    if isinstance(shock, Tariff) and shock.tariff_unit is None:
+        highest = np.expm1(now.tariff[before.tariff != now.tariff].max(initial=0.0))
+        if shock.value is not None and shock.value >= 1:
+            doubts.append(
+                f"{shock!r} makes tariffs of {shock.value:.0%}. Rates are fractions: 0.25 is 25%. "
+                f'Give the shock tariff_unit = "percent" if {shock.value:g}% is meant, or '
+                'tariff_unit = "fraction" if not.'
+            )
+        elif shock.cells(scope).amount == "factor" and highest > DOUBTFUL_TARIFF:
+            doubts.append(
+                f"{shock!r} makes tariffs of up to {highest:.0%}. A factor multiplies the rate: to "
+                "set one, give a value, in which 0.25 is 25%."
+            )
+    if isinstance(shock, LinkShock) and (both := _also_at_home(shock, scope, before, now)):
+        doubts.append(
+            f"{shock!r} also applies to the domestic sales of {listed(both)}. To shock trade "
+            "alone, delete the rows whose exporter is the importer."
+        )
+    return doubts
+
+
+def _also_at_home(shock: Shock, scope: Members, before: Conditions, now: Conditions) -> list[str]:
+    """The countries whose domestic link changed, if cross-border links changed too."""
+    arrays = ("iceberg", "tariff", "fixed_cost")
+    changed = np.any([getattr(before, name) != getattr(now, name) for name in arrays], axis=(0, 1))
+    selection = shock.selection(scope)
+    foreign = selection.foreign()
+    if not (changed & foreign).any():
+        return []
+    labels = scope.countries.stages[selection.stage]
+    at_home = np.flatnonzero((changed & ~foreign).any(axis=1))
+    return list(dict.fromkeys(labels[i] for i in at_home))
+
+
+def _read_as_groups(shock: Shock, members: Members) -> list[str]:
+    labels = shock.selection(members).read_as_groups()
+    if not labels:
+        return []
+    return [
+        f"{shock!r} applies to the whole of {listed(labels)}, which names both a group and one of "
+        "its members. If the member is meant, give the group another name."
+    ]
+
+
+_WHY_IDLE = {
+    "iceberg": "its links carry no trade",
+    "tariff": "its links carry no trade, or have that rate already (a factor multiplies the rate)",
+    "fixed_cost": "its links carry no trade, or their model has no fixed cost of market access",
+    "productivity": "its industries sell nothing",
+    "deficit": "the deficits have that size already",
+}
+
+
+def _matters(economy: Economy, before: Conditions, after: Conditions) -> bool:
+    links = (before.iceberg != after.iceberg) | (before.tariff != after.tariff)
+    links |= (before.fixed_cost != after.fixed_cost) & (economy.structure.eta[:, :, None] > 0)
+    return bool(
+        links[economy.shares > 0].any()
+        or (before.productivity != after.productivity)[economy.sales > 0].any()
+        or (before.deficit != after.deficit).any()
+    )
+
+
+def _financed(economy: Economy, deficits: Floats, named: Bools) -> Floats:
+    """Deficits that sum to zero over each bloc of countries that trade with one another."""
+    excess, gross = economy.blocs @ deficits, economy.blocs @ np.abs(deficits)
+    lenders = economy.factors.income.sum(axis=0) * ~named
+    alone = economy.blocs @ lenders == 0
+    unmet = alone & (np.abs(excess) > 1e-6 * gross)
+    if unmet.any():
+        first = int(np.argmax(unmet))
+        members = listed(economy.countries[i] for i in np.flatnonzero(economy.blocs[first]))
+        raise InputError(
+            f"No equilibrium can finance these deficits: those of {members}, who trade with no "
+            f"one else, sum to {excess[first]:.6g}. Make them sum to zero, or leave a country out "
+            "of the shock to take up the difference."
+        )
+    weights = np.where(alone, np.abs(deficits), lenders)
+    totals = economy.blocs @ weights
+    return np.asarray(deficits - excess * weights / np.where(totals > 0, totals, 1.0))

@@ -47,7 +47,7 @@ class ReadingKeys(Section):
 
     def reading_options(self) -> dict[str, Any]:
         """The keys that say how tables are read, as arguments of `read_table`."""
-        from firmsim.data.reader.options import ReadingOptions
+        from firmsim.data.options import ReadingOptions
 
         names = ReadingOptions.__annotations__
         return {name: value for name, value in self if name in names and value is not None}

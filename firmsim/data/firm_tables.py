@@ -8,12 +8,13 @@ from typing import Any, Unpack
 import pandas as pd
 
 from firmsim.data import money
+from firmsim.data.kinds import KINDS
+from firmsim.data.options import ReadingOptions
 from firmsim.data.reader.formats.opening import Source
-from firmsim.data.reader.kinds import KINDS, Kind
-from firmsim.data.reader.options import ReadingOptions
-from firmsim.data.reader.table import read_table
+from firmsim.data.reader.kinds import Kind
 from firmsim.data.reader.tidy import Table
 from firmsim.data.reader.units import unit_named
+from firmsim.data.table import read_table
 from firmsim.errors import InputError
 
 _MOMENTS = Kind(

@@ -10,11 +10,10 @@ from typing import Any, Literal, TypeVar
 import pandas as pd
 
 from firmsim.data.datasets.loading import dataset_named, load_table
+from firmsim.data.kinds import COVARIATES_BY_SECTOR, KINDS
 from firmsim.data.money import in_unit_of
 from firmsim.data.reader.formats.opening import NamedFrame, Source, source_path
 from firmsim.data.reader.formats.sources import checksums_of
-from firmsim.data.reader.kinds import COVARIATES_BY_SECTOR, KINDS
-from firmsim.data.reader.table import parse
 from firmsim.data.reader.tidy import Table
 from firmsim.data.reading import (
     MAY_COVER_MORE,
@@ -24,6 +23,7 @@ from firmsim.data.reading import (
     world_tables,
 )
 from firmsim.data.sellers import build_sellers
+from firmsim.data.table import parse
 from firmsim.data.unused import check_options
 from firmsim.errors import InputError
 from firmsim.sellers import Sellers

@@ -10,14 +10,16 @@ from firmsim.arrays import Floats
 from firmsim.data import production
 from firmsim.data.axes import Axes, axes_of
 from firmsim.data.flows import flow_arrays
+from firmsim.data.kinds import KINDS
 from firmsim.data.money import in_unit_of
+from firmsim.data.options import Columns, Labels, PerTable, given_options
 from firmsim.data.reader.formats.opening import NamedFrame, Source
-from firmsim.data.reader.kinds import COUNTRY_COLUMNS, KINDS
+from firmsim.data.reader.kinds import COUNTRY_COLUMNS
 from firmsim.data.reader.messages import quoted
-from firmsim.data.reader.options import Columns, Labels, PerTable, SumTo, given_options
-from firmsim.data.reader.table import parse
+from firmsim.data.reader.options import SumTo
 from firmsim.data.reader.tidy import Table
 from firmsim.data.rules import require_one_year, years_of
+from firmsim.data.table import parse
 from firmsim.data.unused import check_options
 from firmsim.errors import InputError
 from firmsim.world import World

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+from firmsim.data.kinds import KINDS
+from firmsim.data.options import Columns, Labels, PerTable, given_options
 from firmsim.data.reader.formats.opening import Source
-from firmsim.data.reader.kinds import KINDS
 from firmsim.data.reader.messages import quoted
-from firmsim.data.reader.options import Columns, Labels, PerTable, given_options
-from firmsim.data.reader.table import parse
 from firmsim.data.reader.tidy import Table
 from firmsim.data.rules import require_one_year
+from firmsim.data.table import parse
 from firmsim.data.unused import check_options
 from firmsim.errors import InputError
 from firmsim.sellers import Sellers

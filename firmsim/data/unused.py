@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from firmsim.data.kinds import SIDE_FILES
+from firmsim.data.options import PER_TABLE, by_axis, column_named, table_named
 from firmsim.data.reader import labels
-from firmsim.data.reader.kinds import AXES, SIDE_FILES
+from firmsim.data.reader.kinds import AXES
 from firmsim.data.reader.messages import caveat
-from firmsim.data.reader.options import ANY_AXIS, PER_TABLE, by_axis, column_named, table_named
+from firmsim.data.reader.options import ANY_AXIS
 from firmsim.data.reader.tidy import Table
 from firmsim.errors import InputError, unknown_name
 

@@ -108,7 +108,7 @@ def read_sample(
     """A table of productivities. `data_options` are those of [data] in a config."""
     from firmsim.data.firm_tables import refuse_unused, with_origin
     from firmsim.data.reader.kinds import Kind
-    from firmsim.data.reader.table import read_table
+    from firmsim.data.table import read_table
 
     refuse_unused("productivities", options)
     numbers = ("productivity", "weight")

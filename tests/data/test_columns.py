@@ -6,7 +6,7 @@ from support.tables import CLEAN, HEADER, assert_clean, assert_says, clean_frame
 
 from firmsim import FirmsimWarning, read_world
 from firmsim.data.reader.kinds import Kind
-from firmsim.data.reader.table import read_table
+from firmsim.data.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::firmsim.errors.FirmsimWarning")
 

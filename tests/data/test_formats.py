@@ -22,7 +22,7 @@ from support.tables import (
 
 from firmsim import FirmsimWarning, read_world
 from firmsim.data.reader import limits
-from firmsim.data.reader.table import read_table
+from firmsim.data.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::firmsim.errors.FirmsimWarning")
 

@@ -9,7 +9,7 @@ from firmsim import FirmsimWarning, read_world
 from firmsim.data.inputs import Inputs
 from firmsim.data.reader.formats import opening as formats
 from firmsim.data.reader.layout import body
-from firmsim.data.reader.table import read_table
+from firmsim.data.table import read_table
 from firmsim.runtime import display
 
 pytestmark = pytest.mark.filterwarnings("error::firmsim.errors.FirmsimWarning")

@@ -13,7 +13,7 @@ import rdata
 from support.tables import COUNTRIES, assert_clean, assert_says, clean_frame, noted, refusal
 
 from firmsim import read_world
-from firmsim.data.reader.table import read_table
+from firmsim.data.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::firmsim.errors.FirmsimWarning")
 

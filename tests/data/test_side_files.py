@@ -6,8 +6,8 @@ import pytest
 from support.tables import assert_says, refusal, table
 
 from firmsim import FirmsimWarning
-from firmsim.data.reader.kinds import KINDS
-from firmsim.data.reader.table import read_table
+from firmsim.data.kinds import KINDS
+from firmsim.data.table import read_table
 from firmsim.spelling import normalised
 
 TARIFFS = replace(KINDS["shock"], tariffs=("value",))

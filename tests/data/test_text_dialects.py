@@ -8,7 +8,7 @@ import pytest
 from support.tables import CLEAN, HEADER, ROWS, assert_clean, assert_says, noted, refusal
 
 from firmsim import FirmsimWarning, InputError, read_world
-from firmsim.data.reader.table import read_table
+from firmsim.data.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::firmsim.errors.FirmsimWarning")
 

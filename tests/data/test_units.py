@@ -9,8 +9,8 @@ from support.tables import assert_says, noted, refusal, table
 import firmsim as fs
 from firmsim import FirmsimWarning, read_sellers, read_world
 from firmsim.data.inputs import Inputs
-from firmsim.data.reader.table import read_table
 from firmsim.data.reader.units import unit_in, unit_named
+from firmsim.data.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::firmsim.errors.FirmsimWarning")
 

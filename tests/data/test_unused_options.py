@@ -8,7 +8,7 @@ from firmsim import FirmsimWarning, InputError, read_sellers, read_world
 from firmsim.config.document import build_config
 from firmsim.config.side_files import load_inputs
 from firmsim.data.inputs import Inputs
-from firmsim.data.reader.options import ReadingOptions
+from firmsim.data.options import ReadingOptions
 
 pytestmark = pytest.mark.filterwarnings("error::firmsim.errors.FirmsimWarning")
 

@@ -10,7 +10,7 @@ import pytest
 from support.gravity_files import run_config
 
 import firmsim as fs
-from firmsim.data.reader.table import read_table
+from firmsim.data.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::firmsim.FirmsimWarning")
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats
-from firmsim.data.reader.measures import KM_PER_MILE
+from firmsim.data.measures import KM_PER_MILE
 from firmsim.errors import InputError
 
 Tables: TypeAlias = dict[str, pd.DataFrame]

@@ -18,7 +18,7 @@ BATCH_ROWS = 2**16
 
 
 @dataclass(frozen=True)
-class Batch:
+class RowBlock:
     """Some rows: each one's number as a spreadsheet would show it, and one array a column."""
 
     rows: Ints
@@ -26,25 +26,25 @@ class Batch:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cells:
+class RawTable:
     """A header and the rows below it. Blank headers are empty strings."""
 
     name: str
     header: list[str]
-    batches: Iterator[Batch]
+    batches: Iterator[RowBlock]
     matrix: bool = False
     spare: bool = False  # whether the last column only catches cells beyond the header
     decimal: str | None = None  # the mark that the format implies, where 1.234 could be either
     value_labels: Mapping[int, Mapping[Any, str]] = field(default_factory=dict)  # by column
 
 
-def text_batch(rows: Iterable[int], records: list[list[str]], width: int) -> Batch:
+def text_batch(rows: Iterable[int], records: list[list[str]], width: int) -> RowBlock:
     """Rows of text of any length, cut or padded to `width`."""
     columns = [
         pa.array([record[at] if at < len(record) else "" for record in records], pa.string())
         for at in range(width)
     ]
-    return Batch(np.fromiter(rows, np.int64), columns)
+    return RowBlock(np.fromiter(rows, np.int64), columns)
 
 
 def is_text(column: Any) -> bool:

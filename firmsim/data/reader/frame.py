@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Bools
-from firmsim.data.reader import columns, measures
+from firmsim.data import measures
+from firmsim.data.reader import columns
 from firmsim.data.reader.kinds import COUNTRY_COLUMNS, Kind
 from firmsim.data.reader.layout.header import Matcher, fold, unit_of
-from firmsim.data.reader.layout.pieces import Piece, Survey
+from firmsim.data.reader.layout.pieces import Overview, Piece
 from firmsim.data.reader.messages import caveat, quoted
 from firmsim.data.reader.tidy import Table
 from firmsim.data.reader.units import Unit
@@ -18,7 +19,7 @@ from firmsim.errors import InputError
 from firmsim.messages import counted, listed
 
 
-def own_columns(survey: Survey, kind: Kind, notes: list[str]) -> dict[str, int]:
+def own_columns(survey: Overview, kind: Kind, notes: list[str]) -> dict[str, int]:
     """Where the kind's columns are. An optional one with nothing in it is absent."""
     kept = dict(survey.positions)
     for name, at in survey.positions.items():
@@ -43,7 +44,7 @@ def own_columns(survey: Survey, kind: Kind, notes: list[str]) -> dict[str, int]:
 
 
 def other_columns(
-    survey: Survey, positions: Mapping[str, int], matcher: Matcher, notes: list[str]
+    survey: Overview, positions: Mapping[str, int], matcher: Matcher, notes: list[str]
 ) -> dict[str, int]:
     """The further columns to keep, by their names in lower case."""
     header = survey.header

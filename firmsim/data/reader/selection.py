@@ -14,7 +14,7 @@ from firmsim.data.reader.cells import as_mask, as_text
 from firmsim.data.reader.kinds import AXES, COUNTRY_COLUMNS
 from firmsim.data.reader.layout.direction import words_to_read
 from firmsim.data.reader.layout.header import Matcher
-from firmsim.data.reader.layout.pieces import Piece, Survey
+from firmsim.data.reader.layout.pieces import Overview, Piece
 from firmsim.data.reader.messages import caveat, quoted
 from firmsim.data.reader.options import ANY_AXIS, ByAxis
 from firmsim.data.reader.products import Products
@@ -22,12 +22,12 @@ from firmsim.errors import InputError, unknown_name
 from firmsim.messages import counted, listed
 
 
-class Selection:
+class RowFilter:
     """Picks the rows of each piece, and counts those left out by their reason."""
 
     def __init__(
         self,
-        survey: Survey,
+        survey: Overview,
         positions: Mapping[str, int],
         matcher: Matcher,
         products: Products,

@@ -115,8 +115,8 @@ def _refuse_unused(options: Mapping[str, Any], tables: list[str]) -> None:
 def _read(
     source: Any, name: str, options: Mapping[str, Any], data_options: Mapping[str, Any] | None
 ) -> pd.DataFrame:
-    from firmsim.data.reader.kinds import KINDS
-    from firmsim.data.reader.table import read_table
+    from firmsim.data.kinds import KINDS
+    from firmsim.data.table import read_table
 
     what = _COLUMN[name]
     kind = replace(KINDS["mapping"], labels=(what, "group"), optional=(what,), one_of=(what,))

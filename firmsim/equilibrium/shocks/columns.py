@@ -7,13 +7,15 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from firmsim.data.reader.cells import Cells, as_mask, as_text
+from firmsim.data.kinds import KINDS
+from firmsim.data.options import options_for, side_file_options
+from firmsim.data.reader.cells import RawTable, as_mask, as_text
 from firmsim.data.reader.formats import sources
 from firmsim.data.reader.formats.opening import Source, read_cells, source_path
-from firmsim.data.reader.kinds import KINDS, Kind
+from firmsim.data.reader.kinds import Kind
 from firmsim.data.reader.layout.header import Matcher, fold, unit_of
 from firmsim.data.reader.messages import quoted
-from firmsim.data.reader.options import Options, options_for, side_file_options
+from firmsim.data.reader.options import Options
 from firmsim.equilibrium.shocks.cells import LABELS
 from firmsim.errors import InputError
 
@@ -147,7 +149,7 @@ def choice_needed(name: str, headings: list[str], key: str) -> InputError:
     )
 
 
-def _with_numbers(cells: Cells) -> list[str]:
+def _with_numbers(cells: RawTable) -> list[str]:
     """The headings of the columns that have a number among their first rows."""
     first = next(cells.batches, None)
     if first is None:

@@ -8,12 +8,13 @@ from typing import Any
 import pandas as pd
 
 from firmsim.data.firm_tables import converted, with_origin
+from firmsim.data.kinds import KINDS
+from firmsim.data.options import options_for
 from firmsim.data.reader.formats.opening import Source
-from firmsim.data.reader.kinds import KINDS, Kind
+from firmsim.data.reader.kinds import Kind
 from firmsim.data.reader.layout.header import unit_of
 from firmsim.data.reader.messages import addressed_to
-from firmsim.data.reader.options import options_for
-from firmsim.data.reader.table import read_table
+from firmsim.data.table import read_table
 from firmsim.equilibrium.shocks.cells import LABELS
 from firmsim.equilibrium.shocks.columns import (
     HAVE_LEVELS,

@@ -10,11 +10,12 @@ import pandas as pd
 
 from firmsim.data.datasets.loading import load_table
 from firmsim.data.inputs import Inputs
+from firmsim.data.kinds import COVARIATES_BY_SECTOR, KINDS
+from firmsim.data.options import given_options
 from firmsim.data.reader.formats.opening import NamedFrame
-from firmsim.data.reader.kinds import COVARIATES_BY_SECTOR, KINDS, Kind
-from firmsim.data.reader.options import given_options
-from firmsim.data.reader.table import parse, read_table
+from firmsim.data.reader.kinds import Kind
 from firmsim.data.reading import build_world, merged_checksums, world_tables
+from firmsim.data.table import parse, read_table
 from firmsim.data.unused import check_options
 from firmsim.errors import FirmsimWarning, InputError
 from firmsim.estimation.core.remarks import Remarks

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from firmsim.data.reader.cells import BATCH_ROWS, SPACES, Batch, Cells, text_batch
+from firmsim.data.reader.cells import BATCH_ROWS, SPACES, RawTable, RowBlock, text_batch
 from firmsim.data.reader.formats.encoding import encoding_of, marked_encoding
 from firmsim.data.reader.formats.sources import File
 from firmsim.data.reader.layout.header import Matcher
@@ -33,7 +33,7 @@ class _Layout:
     matrix: bool
 
 
-def read_delimited(file: File, matcher: Matcher, notes: list[str]) -> Cells:
+def read_delimited(file: File, matcher: Matcher, notes: list[str]) -> RawTable:
     start = file.start(4096)
     _refuse_other_formats(file.name, start)
     encoding = encoding_of(file, matcher.options.encoding, notes)
@@ -50,7 +50,7 @@ def read_delimited(file: File, matcher: Matcher, notes: list[str]) -> Cells:
             f"{file.name}: the first cell of each row has no heading, as in R's row names."
         )
     # One spare column catches what spills over when a number holds the delimiter.
-    return Cells(
+    return RawTable(
         name=file.name,
         header=[*header, ""],
         batches=_batches(file, encoding, layout, len(header) + 1),
@@ -139,7 +139,7 @@ def _has_row_names(text: str, layout: _Layout) -> bool:
     return in_quotes or counted or (layout.delimiter != " " and all(map(str.isdigit, names)))
 
 
-def _batches(file: File, encoding: str, layout: _Layout, width: int) -> Iterator[Batch]:
+def _batches(file: File, encoding: str, layout: _Layout, width: int) -> Iterator[RowBlock]:
     """Arrow splits the regular rows. From the first that is not, the csv module takes over."""
     done = layout.header_at + 1
     regular_head = all(len(row) == width - 1 for row in layout.head[done : done + 5] if row)
@@ -147,7 +147,7 @@ def _batches(file: File, encoding: str, layout: _Layout, width: int) -> Iterator
     if layout.delimiter != " " and regular_head and one_line_each:
         for columns in _regular_columns(file, encoding, layout, width - 1):
             count = len(columns[0])
-            yield Batch(np.arange(count) + done + 1, [*columns, pa.repeat("", count)])
+            yield RowBlock(np.arange(count) + done + 1, [*columns, pa.repeat("", count)])
             done += count
             if count == 0:
                 return
@@ -189,7 +189,7 @@ def _has_stray_quotes(column: Any) -> bool:
 
 def _any_batches(
     file: File, encoding: str, delimiter: str, done: int, width: int
-) -> Iterator[Batch]:
+) -> Iterator[RowBlock]:
     with _text(file, encoding) as stream:
         records = _records(stream, delimiter)
         try:

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from firmsim.data.reader import limits
-from firmsim.data.reader.cells import BATCH_ROWS, Batch, Cells, cell_text
+from firmsim.data.reader.cells import BATCH_ROWS, RawTable, RowBlock, cell_text
 from firmsim.data.reader.formats import sources
 from firmsim.data.reader.formats.delimited import HEAD_ROWS, read_delimited
 from firmsim.data.reader.formats.r_files import r_tables
@@ -48,7 +48,7 @@ def source_path(source: Source | NamedFrame, table: str) -> Path | None:
     return Path(source)
 
 
-def read_cells(source: Source | NamedFrame, matcher: Matcher, notes: list[str]) -> Cells:
+def read_cells(source: Source | NamedFrame, matcher: Matcher, notes: list[str]) -> RawTable:
     if isinstance(source, NamedFrame):
         return _from_frame(source.name, source.frame, matcher)
     path = source_path(source, matcher.kind.name)
@@ -65,7 +65,7 @@ def read_cells(source: Source | NamedFrame, matcher: Matcher, notes: list[str]) 
     return readers[file.format](file, matcher, notes)
 
 
-def _from_frame(name: str, frame: pd.DataFrame, matcher: Matcher) -> Cells:
+def _from_frame(name: str, frame: pd.DataFrame, matcher: Matcher) -> RawTable:
     limits.check_cells(name, len(frame))
     if frame.columns.empty:
         raise InputError(f"{name} has no columns. Give a table with a header and data.")
@@ -80,7 +80,7 @@ def _from_frame(name: str, frame: pd.DataFrame, matcher: Matcher) -> Cells:
     series += [frame.iloc[:, at] for at in range(frame.shape[1])]
     columns = [_to_arrow(column) for column in series]
     batches = (
-        Batch(
+        RowBlock(
             np.arange(start, min(start + BATCH_ROWS, len(frame))) + 1,
             [column.slice(start, BATCH_ROWS) for column in columns],
         )
@@ -88,7 +88,9 @@ def _from_frame(name: str, frame: pd.DataFrame, matcher: Matcher) -> Cells:
     )
     corner = zip(*(column.iloc[:HEAD_ROWS] for column in series[:2]), strict=True)
     at, _, matrix = matcher.find_header([header, *(list(map(cell_text, row)) for row in corner)])
-    return Cells(name=name, header=header, batches=batches, matrix=matrix and at == 0, decimal=".")
+    return RawTable(
+        name=name, header=header, batches=batches, matrix=matrix and at == 0, decimal="."
+    )
 
 
 def _to_arrow(column: pd.Series) -> Any:
@@ -100,16 +102,16 @@ def _to_arrow(column: pd.Series) -> Any:
     return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
 
 
-def _parquet(file: File, matcher: Matcher, notes: list[str]) -> Cells:
+def _parquet(file: File, matcher: Matcher, notes: list[str]) -> RawTable:
     import pyarrow.parquet
 
-    def batches() -> Iterator[Batch]:
+    def batches() -> Iterator[RowBlock]:
         done = 0
         try:
             with file.seekable() as stream:
                 parquet = pyarrow.parquet.ParquetFile(stream)
                 for block in parquet.iter_batches(BATCH_ROWS, use_threads=False):
-                    yield Batch(np.arange(block.num_rows) + done + 1, block.columns)
+                    yield RowBlock(np.arange(block.num_rows) + done + 1, block.columns)
                     done += block.num_rows
         except pa.ArrowException as error:
             raise sources.damaged(file.name, "Parquet", error) from None
@@ -126,15 +128,15 @@ def _parquet(file: File, matcher: Matcher, notes: list[str]) -> Cells:
                 return _from_frame(file.name, parquet.read().to_pandas(), matcher)
     except pa.ArrowException as error:
         raise sources.damaged(file.name, "Parquet", error) from None
-    return Cells(name=file.name, header=header, batches=batches(), decimal=".")
+    return RawTable(name=file.name, header=header, batches=batches(), decimal=".")
 
 
-def _stata(file: File, matcher: Matcher, notes: list[str]) -> Cells:
+def _stata(file: File, matcher: Matcher, notes: list[str]) -> RawTable:
     frame, labels = read_stata(file, matcher.options.encoding)
     return _from_labelled_frame(file.name, frame, labels, matcher)
 
 
-def _r_file(file: File, matcher: Matcher, notes: list[str]) -> Cells:
+def _r_file(file: File, matcher: Matcher, notes: list[str]) -> RawTable:
     tables = r_tables(file, matcher.options.encoding)
 
     def first_rows(title: str) -> list[list[str]]:
@@ -157,7 +159,7 @@ def _r_file(file: File, matcher: Matcher, notes: list[str]) -> Cells:
 
 def _from_labelled_frame(
     name: str, frame: pd.DataFrame, labels: ValueLabels, matcher: Matcher
-) -> Cells:
+) -> RawTable:
     names = {}
     for at, texts in labels.items():
         if all(map(_NUMERAL.fullmatch, texts.values())):

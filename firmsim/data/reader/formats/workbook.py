@@ -6,7 +6,7 @@ from functools import partial
 from typing import IO, Any
 
 from firmsim.data.reader import limits
-from firmsim.data.reader.cells import Cells, cell_text, text_batch
+from firmsim.data.reader.cells import RawTable, cell_text, text_batch
 from firmsim.data.reader.formats import sources
 from firmsim.data.reader.formats.delimited import HEAD_ROWS, note_title
 from firmsim.data.reader.formats.sheets import choose_sheet
@@ -19,7 +19,7 @@ _FEW_COLUMNS = 0.5  # a header's score
 _FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d+)"[^>/]*>')
 
 
-def read_workbook(file: File, matcher: Matcher, notes: list[str]) -> Cells:
+def read_workbook(file: File, matcher: Matcher, notes: list[str]) -> RawTable:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -41,7 +41,7 @@ def read_workbook(file: File, matcher: Matcher, notes: list[str]) -> Cells:
         input_output_layout.refuse_by_headings(name, rows[:HEAD_ROWS])
     note_title(name, rows[:at], notes)
     body = text_batch(range(at + 2, len(rows) + 1), rows[at + 1 :], len(rows[at]))
-    return Cells(name=name, header=rows[at], batches=iter([body]), matrix=matrix)
+    return RawTable(name=name, header=rows[at], batches=iter([body]), matrix=matrix)
 
 
 def _check_workbook_size(name: str, stream: IO[bytes]) -> None:

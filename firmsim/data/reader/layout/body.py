@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from firmsim.arrays import Bools, Ints
 from firmsim.data.reader import limits
-from firmsim.data.reader.cells import SPACES, STORED, Cells, as_mask, as_text, is_blank, is_text
+from firmsim.data.reader.cells import SPACES, STORED, RawTable, as_mask, as_text, is_blank, is_text
 from firmsim.data.reader.kinds import COUNTRY_COLUMNS, SECTOR_COLUMNS, Kind
 from firmsim.data.reader.labels import is_sum
 from firmsim.data.reader.messages import quoted
@@ -51,7 +51,7 @@ class Body:
         return [as_text(column.slice(at, 1))[0].as_py() for column in self.columns]
 
 
-def gather(cells: Cells, positions: Mapping[str, int], notes: list[str]) -> Body:
+def gather(cells: RawTable, positions: Mapping[str, int], notes: list[str]) -> Body:
     """Collect the rows that are not blank, stopping as soon as a limit is passed."""
     seen: dict[str, set[Any]] = {name: set() for name in COUNTRY_COLUMNS + SECTOR_COLUMNS}
     header = [heading.strip(SPACES) for heading in cells.header]
@@ -78,7 +78,7 @@ def gather(cells: Cells, positions: Mapping[str, int], notes: list[str]) -> Body
     return _joined(parts)
 
 
-def in_pieces(cells: Cells) -> Iterator[tuple[Body, bool]]:
+def in_pieces(cells: RawTable) -> Iterator[tuple[Body, bool]]:
     """The rows that are not blank, a piece at a time, and whether the piece is the last.
 
     No piece is short, so that each has rows enough to show its decimal mark and its footer.

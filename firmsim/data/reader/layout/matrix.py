@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from firmsim.data.reader import limits
-from firmsim.data.reader.cells import Cells, as_text, cell_text, is_blank, is_text
+from firmsim.data.reader.cells import RawTable, as_text, cell_text, is_blank, is_text
 from firmsim.data.reader.kinds import Kind
 from firmsim.data.reader.layout import input_output as input_output_layout
 from firmsim.data.reader.layout.body import Body, data_rows, gather
@@ -14,7 +14,7 @@ from firmsim.errors import InputError
 _ROWS = Kind("matrix", labels=("country",), numbers=("first",))
 
 
-def unpivot(cells: Cells, direction: str | None, notes: list[str]) -> Body:
+def unpivot(cells: RawTable, direction: str | None, notes: list[str]) -> Body:
     """A body with the columns exporter, importer and value."""
     input_output_layout.refuse_by_header(cells.name, cells.header)
     limits.check_labels(cells.name, regions=len(cells.header) - 10)

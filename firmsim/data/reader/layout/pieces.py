@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from firmsim.arrays import Ints
 from firmsim.data.reader import columns
-from firmsim.data.reader.cells import Cells, as_text, is_blank
+from firmsim.data.reader.cells import RawTable, as_text, is_blank
 from firmsim.data.reader.layout.body import Body, data_rows, gather, in_pieces
 from firmsim.data.reader.layout.direction import flow_column
 from firmsim.data.reader.layout.header import Matcher
@@ -20,7 +20,7 @@ from firmsim.data.reader.layout.matrix import unpivot
 class Piece:
     """Consecutive rows of data, and where each of our columns is in them."""
 
-    cells: Cells
+    cells: RawTable
     body: Body
     positions: dict[str, int]
     flow_at: int | None  # the column that says if a row is an export or an import
@@ -39,7 +39,7 @@ class Piece:
 
 
 @dataclass
-class Survey:
+class Overview:
     """What must be known of a whole table before any piece of it can be read."""
 
     name: str = ""
@@ -56,7 +56,9 @@ class Survey:
         return list(dict.fromkeys(filter(None, found)))
 
 
-def pieces_of(cells: Cells, matcher: Matcher, notes: list[str], *, whole: bool) -> Iterator[Piece]:
+def pieces_of(
+    cells: RawTable, matcher: Matcher, notes: list[str], *, whole: bool
+) -> Iterator[Piece]:
     """The rows of data: in one piece if `whole`, or else in pieces of bounded size."""
     if cells.matrix:
         body = unpivot(cells, matcher.options.direction, notes)
@@ -74,8 +76,8 @@ def pieces_of(cells: Cells, matcher: Matcher, notes: list[str], *, whole: bool) 
         yield Piece(cells, body, positions, flow_at, notes)
 
 
-def survey_of(pieces: Iterable[Piece], label_columns: tuple[str, ...]) -> Survey:
-    survey = Survey()
+def survey_of(pieces: Iterable[Piece], label_columns: tuple[str, ...]) -> Overview:
+    survey = Overview()
     for piece in pieces:
         body = piece.body
         survey.name = body.name

@@ -10,25 +10,21 @@ from typing import Any, Unpack
 import pandas as pd
 
 from firmsim.data import money, rules
+from firmsim.data.kinds import CONCORDANCE, kind_named
+from firmsim.data.measures import distance_unit
+from firmsim.data.options import ReadingOptions, given_options, options_for, side_file_options
 from firmsim.data.reader import limits
 from firmsim.data.reader.formats import sources
 from firmsim.data.reader.formats.opening import NamedFrame, Source, read_cells, source_path
 from firmsim.data.reader.frame import other_columns, own_columns, typed_table
-from firmsim.data.reader.kinds import CONCORDANCE, Kind, kind_named
+from firmsim.data.reader.kinds import Kind
 from firmsim.data.reader.layout.direction import has_reporter
 from firmsim.data.reader.layout.header import Matcher
-from firmsim.data.reader.layout.pieces import Piece, Survey, pieces_of, survey_of
-from firmsim.data.reader.measures import distance_unit
+from firmsim.data.reader.layout.pieces import Overview, Piece, pieces_of, survey_of
 from firmsim.data.reader.messages import addressed_to
-from firmsim.data.reader.options import (
-    Options,
-    ReadingOptions,
-    given_options,
-    options_for,
-    side_file_options,
-)
+from firmsim.data.reader.options import Options
 from firmsim.data.reader.products import Products, products_of
-from firmsim.data.reader.selection import Selection
+from firmsim.data.reader.selection import RowFilter
 from firmsim.data.reader.sums import Sums
 from firmsim.data.reader.tidy import Table
 from firmsim.data.reader.units import unit_named
@@ -150,7 +146,7 @@ def _read(
     positions = own_columns(survey, kind, notes)
     others = other_columns(survey, positions, matcher, notes)
     products = _products(survey, options, concordance, notes)
-    selection = Selection(survey, positions, matcher, products, notes)
+    selection = RowFilter(survey, positions, matcher, products, notes)
     # In a side table with no products, rows that repeat are more likely copies than parts.
     has_parts = "sector" in positions or (options.sums_everything and options.main)
     summed = options.sum_to is not None and has_parts
@@ -191,7 +187,7 @@ def _read(
 
 def _surveyed(
     source: Source | NamedFrame, matcher: Matcher, notes: list[str]
-) -> tuple[Survey, Iterable[Piece]]:
+) -> tuple[Overview, Iterable[Piece]]:
     """A table that is filtered or summed is gone through twice, and never held whole."""
 
     def pieces(notes: list[str]) -> Iterator[Piece]:
@@ -221,7 +217,7 @@ def _counted(pieces: Iterable[Piece], step: Callable[[int], None]) -> Iterator[P
 
 
 def _products(
-    survey: Survey, options: Options, concordance: Table | None, notes: list[str]
+    survey: Overview, options: Options, concordance: Table | None, notes: list[str]
 ) -> Products:
     sector_of = None
     if concordance is not None:
@@ -229,7 +225,7 @@ def _products(
     return products_of(survey.name, survey.labels_in("sector"), options, sector_of, notes)
 
 
-def _doubts(survey: Survey, positions: Mapping[str, int], options: Options) -> dict[str, str]:
+def _doubts(survey: Overview, positions: Mapping[str, int], options: Options) -> dict[str, str]:
     if "distance" not in positions:
         return {}
     heading = survey.header[positions["distance"]]

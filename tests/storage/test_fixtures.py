@@ -48,3 +48,12 @@ def test_old_results_can_be_saved_again_and_reported(folder, tmp_path):
     outcome = firmsim("report", shutil.copytree(folder, tmp_path / "old"))
     assert (outcome.status, outcome.err) == (0, "")
     assert "Figure 5" in (tmp_path / "old" / "report.html").read_text(encoding="utf-8")
+
+
+def test_an_earlier_versions_checkpoint_is_named_and_left_whole(tmp_path):
+    old = shutil.copytree(FIXTURES / "format-1", tmp_path / "old") / "checkpoint.npz"
+    stored = old.read_bytes()
+    equilibrium = fs.solve(fs.load_dataset("synthetic"), fs.EK(theta=4))
+    with pytest.raises(fs.InputError, match=r"checkpoint\.npz was written by firmsim 0\.1\.0"):
+        fs.simulate(equilibrium, draws=1_000, checkpoint=old)
+    assert old.read_bytes() == stored

@@ -29,10 +29,14 @@ from firmsim.kernels.philox import WORDS, fill_words, uniform, word_buffer
 GOODS = WORDS  # in one block; working arrays are [source or market, good]
 MOST_SOURCES = 1024
 LOG_RANKS = (-60.0, 4.0)  # the ends of the table; it is extended in a straight line
-_SPREAD, _DEEPEST = 4.0, 600.0  # the median and the largest of a tilted −ln U1
+_SPREAD = 4.0  # the median of a tilted −ln U1
+_DEEPEST = 600.0  # and the largest
 _COVER = _DEEPEST / (_DEEPEST + _SPREAD)
 # A bid is _CENTRE + ln(efficiency / cost) in steps of 2⁻²⁹, with its source in the last ten bits.
-_CENTRE, _ROUNDER, _LAST_BIT, _CLOSED = 1.5 * 2.0**13, 1.5 * 2.0**23, 2.0**-39, 2000.0
+_CENTRE = 1.5 * 2.0**13
+_ROUNDER = 1.5 * 2.0**23  # adding it and taking it away rounds to those steps
+_LAST_BIT = 2.0**-39
+_CLOSED = 2000.0  # the log cost of a closed link
 
 
 class Auction(NamedTuple):
@@ -124,7 +128,8 @@ def _best_bids(best: Floats, first: Floats, offsets: Floats) -> None:
     for market in range(sources):
         low = high = load(first, 0) * 0.0
         for source in range(sources):
-            offset, at = item(offsets, market * sources + source), source * GOODS
+            offset = item(offsets, market * sources + source)
+            at = source * GOODS
             low = maximum(low, load(first, at) + offset)
             high = maximum(high, load(first, at + WIDTH) + offset)
         store(best, market * GOODS, low)
@@ -154,7 +159,8 @@ def _best_two_bids(
 @stage
 def _sell(demand: Floats, margin: Floats, best: Floats, rival: Floats, auction: Auction) -> None:
     """Each winner's price^(1−σ), and its cost over its price."""
-    power, cap = auction.sigma - 1, auction.log_cap
+    power = auction.sigma - 1
+    cap = auction.log_cap
     if cap == 0:
         for at in range(0, len(best), WIDTH):
             store(demand, at, exp((load(best, at) - _CENTRE) * power))
@@ -206,11 +212,20 @@ def auction_goods(auction: Auction, batch: int, strata: int, winners: Winners) -
     [scenario, market, source, 3].
     """
     scenarios, sources = auction.offsets.shape[:2]
-    goods, cells = 2 * sources * strata, sources * GOODS
-    sums, weight = np.zeros((scenarios, sources, sources, 4)), np.empty(GOODS)
-    work, buffers = np.ones((8, cells)), word_buffer(cells)
-    rank, logs, first, second = work[0], work[1], work[2], work[3]
-    best, rival, demand, margin = work[4], work[5], work[6], work[7]
+    goods = 2 * sources * strata
+    cells = sources * GOODS
+    sums = np.zeros((scenarios, sources, sources, 4))
+    weight = np.empty(GOODS)
+    work = np.ones((8, cells))
+    buffers = word_buffer(cells)
+    rank = work[0]
+    logs = work[1]
+    first = work[2]
+    second = work[3]
+    best = work[4]
+    rival = work[5]
+    demand = work[6]
+    margin = work[7]
     for done in range(0, goods, GOODS):
         number = (batch << 36) + done
         for at in range(cells):

@@ -27,10 +27,11 @@ from firmsim.kernels.lanes import (
 GROUP = 64  # sources screened into one word
 SPARE = 8  # extra columns of sums, among which a market's leader's many wins are spread
 # With these offsets a key stays within ±64, and a closed link loses even to the best score.
-_WORST_OFFSET, _CENTRE = -66.0, 6.5
+_WORST_OFFSET = -66.0
+_CENTRE = 6.5
 
 
-class Links(NamedTuple):
+class LinkCosts(NamedTuple):
     """Arrays are [scenario, market, source], with the sources padded by closed links."""
 
     appeal: Floats  # (delivered cost at rank 1)^(1−σ)
@@ -39,9 +40,10 @@ class Links(NamedTuple):
     leader: Any  # [scenario, market], the source with the lowest cost at rank 1
 
     @classmethod
-    def of(cls, log_cost: Floats, revenue: Floats, theta: float, sigma: float) -> "Links":
+    def of(cls, log_cost: Floats, revenue: Floats, theta: float, sigma: float) -> "LinkCosts":
         sources = log_cost.shape[-1]
-        bits, padding = key_bits(sources), ((0, 0), (0, 0), (0, WIDTH - sources % WIDTH))
+        bits = key_bits(sources)
+        padding = ((0, 0), (0, 0), (0, WIDTH - sources % WIDTH))
         log_cost = np.where(np.isnan(log_cost), np.inf, log_cost)
         log_cost = np.pad(log_cost, padding, constant_values=np.inf)
         cheapest = np.minimum(log_cost.min(axis=-1, keepdims=True), 1e300)
@@ -55,6 +57,14 @@ class Links(NamedTuple):
         return cls(appeal, np.pad(revenue, padding), offsets.astype(np.int32), leader)
 
 
+class Block(NamedTuple):
+    """A block of goods, and which sources come first and second in each market."""
+
+    goods: Producers
+    winner: Any  # [scenario and market, good]
+    rival: Any
+
+
 def key_bits(sources: int) -> int:
     """Enough for every source's number, and one more number for no rival."""
     return sources.bit_length()
@@ -63,23 +73,28 @@ def key_bits(sources: int) -> int:
 @inline
 def _contenders(goods: Producers, offsets: Any, row: int, leader: int, group: int) -> Any:
     """As bits, the sources of a group whose best key in the block reaches the leader's trough."""
-    bar, found = np.int32(item(goods.trough, leader) + item(offsets, row + leader)), 0
+    bar = np.int32(item(goods.trough, leader) + item(offsets, row + leader))
+    found = 0
     for lane in range(group, min(group + GROUP, len(goods.peak)), WIDTH):
-        found |= bitmask(load(goods.peak, lane) + load(offsets, row + lane) >= bar) << (
-            lane - group
-        )
+        best_keys = load(goods.peak, lane) + load(offsets, row + lane)
+        found |= bitmask(best_keys >= bar) << (lane - group)
     return found & ~(1 << (leader - group)) if group <= leader < group + GROUP else found
 
 
 @inline
-def _search(
-    winner: Any, rival: Any, goods: Producers, links: Links, market: int, bits: int, two: bool
-) -> None:
+def _search(block: Block, links: LinkCosts, market: int, bits: int, two: bool) -> None:
     """`market` counts through every scenario's markets. `two` also finds the runner-up."""
-    keys, offsets, padded = goods.keys, links.offsets, len(goods.peak)
-    row, leader, mask = market * padded, item(links.leader, market), (1 << bits) - 1
+    goods, winner, rival = block
+    keys = goods.keys
+    offsets = links.offsets
+    padded = len(goods.peak)
+    row = market * padded
+    leader = item(links.leader, market)
+    mask = (1 << bits) - 1
     offset = item(offsets, row + leader)
-    low, high = load(keys, leader * GOODS) + offset, load(keys, leader * GOODS + WIDTH) + offset
+    low = load(keys, leader * GOODS) + offset
+    high = load(keys, leader * GOODS + WIDTH) + offset
+    # The lowest key of all, with the number that stands for no rival.
     low_second = high_second = (low & 0) + (len(keys) // GOODS - (1 << 31))
     for group in range(0, padded, GROUP):
         waiting = _contenders(goods, offsets, row, leader, group)
@@ -92,7 +107,8 @@ def _search(
             if two:
                 low_second = maximum(low_second, minimum(low, low_key))
                 high_second = maximum(high_second, minimum(high, high_key))
-            low, high = maximum(low, low_key), maximum(high, high_key)
+            low = maximum(low, low_key)
+            high = maximum(high, high_key)
     store(winner, market * GOODS, low & mask)
     store(winner, market * GOODS + WIDTH, high & mask)
     if two:
@@ -101,14 +117,14 @@ def _search(
 
 
 @inline
-def demand_at_cost(goods: Producers, links: Links, market: int, source: int, good: int) -> Any:
+def demand_at_cost(goods: Producers, links: LinkCosts, market: int, source: int, good: int) -> Any:
     appeal = item(links.appeal, market * len(goods.peak) + source)
     return appeal * item(goods.size, source * GOODS + good)
 
 
 @inline
 def bertrand_demand(
-    goods: Producers, links: Links, market: int, source: int, rival: int, good: int
+    goods: Producers, links: LinkCosts, market: int, source: int, rival: int, good: int
 ) -> Any:
     """At the lower of the rival's cost and the winner's own unopposed price."""
     appeal = item(links.appeal, market * len(goods.peak) + source)
@@ -117,18 +133,18 @@ def bertrand_demand(
 
 
 @inline
-def _sell(
-    won: Floats, winner: Any, rival: Any, goods: Producers, links: Links, bits: int, bertrand: bool
-) -> None:
+def _sell(won: Floats, block: Block, links: LinkCosts, bits: int, bertrand: bool) -> None:
+    goods, winner, rival = block
     columns = won.shape[2]
     for market in range(links.leader.size):
-        _search(winner, rival, goods, links, market, bits, bertrand)
+        _search(block, links, market, bits, bertrand)
     for market in range(links.leader.size):
         leader = item(links.leader, market)
         for first in range(0, GOODS, SPARE):
             for spare in range(SPARE):
                 good = first + spare
-                source, mass = item(winner, market * GOODS + good), item(goods.weight, good)
+                source = item(winner, market * GOODS + good)
+                mass = item(goods.weight, good)
                 if bertrand:
                     other = item(rival, market * GOODS + good)
                     demand = bertrand_demand(goods, links, market, source, other, good)
@@ -140,13 +156,11 @@ def _sell(
 
 
 @stage
-def sell_at_cost(won: Floats, winner: Any, goods: Producers, links: Links, bits: int) -> None:
+def sell_at_cost(won: Floats, block: Block, links: LinkCosts, bits: int) -> None:
     """Add weighted price^(1−σ), and goods, to [scenario, market, SPARE + source, 2]."""
-    _sell(won, winner, winner, goods, links, bits, False)
+    _sell(won, block, links, bits, False)
 
 
 @stage
-def sell_with_rivals(
-    won: Floats, winner: Any, rival: Any, goods: Producers, links: Links, bits: int
-) -> None:
-    _sell(won, winner, rival, goods, links, bits, True)
+def sell_with_rivals(won: Floats, block: Block, links: LinkCosts, bits: int) -> None:
+    _sell(won, block, links, bits, True)

@@ -1,12 +1,21 @@
-"""EKK: run a batch of firms, let them enter and reach consumers, and add up their sales."""
+"""EKK: run a batch of firms, let them enter and reach consumers, and add up their sales.
+
+In the notation of docs/models.md, with q = 1/θ̃, a firm enters where v ≤ 1, and there
+
+    reach     = 1 − v^(λq)                                  its share of the consumers
+    sales     = (α/η) v^−q · reach                          times σF
+    marketing = (α/η) (1 − v^((λ−1)q)) λ/(λ−1)              times F, the link's fixed cost
+
+σF is κ2/κ1 times the link's mean sales. shocks.py draws α/η and v.
+"""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from firmsim.arrays import Floats, Ints
-from firmsim.kernels.compile import kernel, stage
+from firmsim.kernels.compile import allocator, kernel, stage
 from firmsim.kernels.elementary import exp
 from firmsim.kernels.lanes import (
     WIDTH,
@@ -21,61 +30,92 @@ from firmsim.kernels.lanes import (
 from firmsim.kernels.rows import Rows
 from firmsim.kernels.shocks import FIRMS, Candidates, Exporter, Firms, draw_candidates
 
+LINK_SUMS = 4  # sellers, sales, marketing costs, and a zero that fills the vector
+_NOT_LISTED = -1
+
+
+class _Room(NamedTuple):
+    """The arrays that each block of firms reuses."""
+
+    firms: Firms
+    pairs: Candidates
+    buffers: Any  # the screen's 16-bit words, and the same as `fill_words` writes them
+
 
 @stage
 def _clear_hurdles(pairs: Candidates, count: int, exporter: Exporter) -> None:
-    q, load_h, load_a = exporter.q, exporter.load_h, exporter.load_a
-    mean_scale = math.exp(load_h * exporter.spread + (load_h**2 + load_a**2) / 2)
-    plain, tilted = (0.5, 0.5 * (1 - q) / mean_scale) if exporter.tail else (1.0, 0.0)
+    """Each pair's v and α/η, and how much the draws favour it."""
+    q = exporter.q
+    load_h = exporter.load_h
+    load_a = exporter.load_a
+    # The mean of α/η over a market's sellers. That of v^−q is 1/(1−q).
+    mean_ratio = math.exp(load_h * exporter.hurdle_sd + (load_h**2 + load_a**2) / 2)
+    if exporter.weighted:
+        plain = 0.5
+        tilted = 0.5 * (1 - q) / mean_ratio
+    else:
+        plain = 1.0
+        tilted = 0.0
     for at in range(0, count, WIDTH):
         h = load(pairs.h, at)
-        log_v = fma(h, -exporter.spread, load(pairs.log_v, at))
-        log_scale = fma(h, load_h, load(pairs.a, at) * load_a)
-        pull = fma(exp(fma(log_v, -q, log_scale)), tilted, plain)
+        log_v = fma(h, -exporter.hurdle_sd, load(pairs.log_v, at))
+        log_ratio = fma(h, load_h, load(pairs.a, at) * load_a)
+        sales_at_full_reach = exp(fma(log_v, -q, log_ratio))  # (α/η) v^−q
+        oversampling = fma(sales_at_full_reach, tilted, plain)
         store(pairs.log_v, at, log_v)
-        store(pairs.scale, at, exp(log_scale))
-        store(pairs.pull, at, where(log_v <= 0.0, pull, 0.0))
+        store(pairs.shock_ratio, at, exp(log_ratio))
+        store(pairs.oversampling, at, where(log_v <= 0.0, oversampling, 0.0))
 
 
 @stage
 def _reach_consumers(pairs: Candidates, count: int, exporter: Exporter, scenario: int) -> None:
-    """Arkolakis: a firm reaches the share 1 − v^(λq) of a market's consumers."""
-    q, lambda_, offset = exporter.q, exporter.lambda_, scenario * len(pairs.h)
-    alone = len(exporter.handicap) == 1  # then there is no handicap to look up
-    for pair in range(0 if alone else count):
-        handicap = item(exporter.handicap, scenario * len(exporter.density) + pairs.market[pair])
-        store(pairs.sales, offset + pair, item(pairs.log_v, pair) + handicap)
+    """Each pair's sales and marketing costs in one scenario (Arkolakis's market penetration)."""
+    q = exporter.q
+    lambda_ = exporter.lambda_
+    offset = scenario * len(pairs.h)
+    scenarios, markets = exporter.handicap.shape
+    if scenarios > 1:  # `sales` holds the scenario's own ln v until it is overwritten below
+        for pair in range(count):
+            handicap = item(exporter.handicap, scenario * markets + pairs.market[pair])
+            store(pairs.sales, offset + pair, item(pairs.log_v, pair) + handicap)
     for at in range(0, count, WIDTH):
-        log_v = load(pairs.log_v, at) if alone else load(pairs.sales, offset + at)
-        log_size = maximum(log_v * -q, 0.0)
-        scale, size, unreached = load(pairs.scale, at), exp(log_size), exp(log_size * -lambda_)
+        log_v = load(pairs.log_v, at) if scenarios == 1 else load(pairs.sales, offset + at)
+        log_size = maximum(log_v * -q, 0.0)  # a firm with v > 1 reaches nobody
+        shock_ratio = load(pairs.shock_ratio, at)
+        size = exp(log_size)  # v^−q
+        unreached = exp(log_size * -lambda_)  # v^(λq)
         if abs(lambda_ - 1) > 1e-5:
             effort = (1.0 - size * unreached) * (lambda_ / (lambda_ - 1))
-        else:
+        else:  # the same to first order in λ−1, without 0/0
             effort = log_size * lambda_ * fma(log_size, (1 - lambda_) / 2, 1.0)
-        store(pairs.sales, offset + at, scale * size * (1.0 - unreached))
-        store(pairs.marketing, offset + at, scale * effort)
+        store(pairs.sales, offset + at, shock_ratio * size * (1.0 - unreached))
+        store(pairs.marketing, offset + at, shock_ratio * effort)
 
 
 @stage
 def _add_up(
     sums: Floats, pairs: Candidates, firms: Firms, count: int, exporter: Exporter, draws: int
 ) -> None:
-    (scenarios, markets), begin = exporter.handicap.shape, 0
+    """Weigh each firm, and add it to its links' sums."""
+    scenarios, markets = exporter.handicap.shape
+    begin = 0
     for firm in range(count):
-        end, density = firms.end[firm], 0.0
+        end = firms.end[firm]
+        # Any market that it enters could have been its focal one.
+        density = 0.0
         for pair in range(begin, end):
-            density += item(pairs.pull, pair) * item(exporter.density, item(pairs.market, pair))
-        weight = firms.weight[firm] = 1 / (density * draws) if density > 0 else 0.0
+            focus = item(exporter.focus_per_seller, item(pairs.market, pair))
+            density += item(pairs.oversampling, pair) * focus
+        weight = 1 / (density * draws) if density > 0 else 0.0
+        firms.weight[firm] = weight
         for scenario in range(scenarios):
             offset = scenario * len(pairs.h)
             for pair in range(begin, end):
-                sales, spent = (
-                    item(pairs.sales, offset + pair),
-                    item(pairs.marketing, offset + pair),
-                )
-                terms = (weight * (sales > 0), weight * sales, weight * spent, 0.0)
-                add_into(sums, 4 * (scenario * markets + item(pairs.market, pair)), terms)
+                sales = item(pairs.sales, offset + pair)
+                marketing = item(pairs.marketing, offset + pair)
+                terms = (weight * (sales > 0), weight * sales, weight * marketing, 0.0)
+                link = scenario * markets + item(pairs.market, pair)
+                add_into(sums, LINK_SUMS * link, terms)
         begin = end
 
 
@@ -83,8 +123,12 @@ def _add_up(
 def _list_firms(
     rows: Rows, listed: int, pairs: Candidates, firms: Firms, draws: Any, exporter: Exporter
 ) -> int:
-    (scenarios, markets), (first, count), room = exporter.handicap.shape, draws, rows.sales.shape[1]
-    row, begin = rows.end[listed - 1] if listed else 0, 0
+    """Write a block's firms after the `listed` ones. Returns how many there are then."""
+    scenarios, markets = exporter.handicap.shape
+    first, count = draws
+    room = rows.sales.shape[1]
+    row = rows.end[listed - 1] if listed else 0
+    begin = 0
     for firm in range(count):
         for pair in range(begin, firms.end[firm]):
             market = item(pairs.market, pair)
@@ -93,34 +137,67 @@ def _list_firms(
                 sales = item(pairs.sales, scenario * len(pairs.h) + pair)
                 store(rows.sales, scenario * room + row, sales * unit)
             rows.market[row] = market
-            row += item(pairs.pull, pair) > 0
+            enters = item(pairs.oversampling, pair) > 0
+            row += enters  # otherwise the next pair overwrites the row, which saves a branch
         begin = firms.end[firm]
-        rows.draw[listed], rows.source[listed], rows.end[listed] = (
-            first + firm,
-            exporter.source,
-            row,
-        )
-        rows.weight[listed], rows.rank[listed] = firms.weight[firm], exp(firms.log_rank[firm])
+        rows.draw[listed] = first + firm
+        rows.source[listed] = exporter.source
+        rows.end[listed] = row
+        rows.weight[listed] = firms.weight[firm]
+        rows.rank[listed] = exp(firms.log_rank[firm])
         listed += 1
     return listed
 
 
 @stage
 def _run_source(
-    sums: Floats, exporter: Exporter, start: int, stop: int, work: Any, rows: Rows, written: int
+    sums: Floats, exporter: Exporter, batch: Any, room: _Room, rows: Rows, written: int
 ) -> int:
-    """Add one source's draws to `sums`, and to `rows` unless `written` is negative."""
-    firms, pairs, buffers = work
+    """Add one source's draws to `sums`, and to `rows` unless `written` is `_NOT_LISTED`."""
+    start, stop = batch
+    firms, pairs, buffers = room
     for first in range(start, stop, FIRMS):
         count = min(FIRMS, stop - first)
-        candidates = draw_candidates(pairs, firms, exporter, first, (start, stop), buffers)
+        candidates = draw_candidates(pairs, firms, exporter, first, batch, buffers)
         _clear_hurdles(pairs, candidates, exporter)
         for scenario in range(len(sums)):
             _reach_consumers(pairs, candidates, exporter, scenario)
         _add_up(sums, pairs, firms, count, exporter, stop - start)
-        if written >= 0:
+        if written != _NOT_LISTED:
             written = _list_firms(rows, written, pairs, firms, (first, count), exporter)
     return written
+
+
+@allocator
+def _room_for(scenarios: int, padded_markets: int) -> _Room:
+    firm_floats = np.empty((4, FIRMS))
+    firm_ints = np.empty((2, FIRMS), np.int64)
+    firms = Firms(
+        log_rank=firm_floats[0],
+        focal=firm_ints[0],
+        focal_h=firm_floats[1],
+        focal_tilt=firm_floats[2],
+        weight=firm_floats[3],
+        end=firm_ints[1],
+    )
+    most_pairs = FIRMS * padded_markets + WIDTH
+    ints = np.zeros((3, most_pairs), np.int64)
+    floats = np.zeros((5, most_pairs))
+    by_scenario = np.zeros((2, scenarios, most_pairs))
+    pairs = Candidates(
+        number=ints[0],
+        market=ints[1],
+        leading=ints[2],
+        log_v=floats[0],
+        h=floats[1],
+        a=floats[2],
+        shock_ratio=floats[3],
+        oversampling=floats[4],
+        sales=by_scenario[0],
+        marketing=by_scenario[1],
+    )
+    packed = np.empty(FIRMS * padded_markets // 4, np.int64)
+    return _Room(firms, pairs, (packed.view(np.int16), packed))
 
 
 @kernel
@@ -130,30 +207,33 @@ def enter_with_shocks(
     """Run one batch, in which a source has the draws between its two `edges`.
 
     Weights are numbers of firms. Returns the weighted count, sales and marketing costs of each
-    link's sellers, as [source, scenario, market, 4], and the number of firms, from the `listed`
-    range of sources, that it wrote to `rows`.
+    link's sellers, as [source, scenario, market, LINK_SUMS], and the number of firms, from the
+    `listed` range of sources, that it wrote to `rows`.
     """
-    (sources, scenarios, markets), padded = world.handicap.shape, world.screen.shape[2]
-    room, written = FIRMS * padded + WIDTH, 0
-    real, whole = np.empty((4, FIRMS)), np.empty((2, FIRMS), np.int64)
-    firms = Firms(real[0], whole[0], real[1], real[2], real[3], whole[1])
-    keys, values = np.zeros((3, room), np.int64), np.zeros((5, room))
-    outcomes, packed = np.zeros((2, scenarios, room)), np.empty(FIRMS * padded // 4, np.int64)
-    pairs = Candidates(
-        keys[0], keys[1], keys[2], values[0], values[1], values[2], values[3], values[4],
-        outcomes[0], outcomes[1],
-    )  # fmt: skip
-    work = firms, pairs, (packed.view(np.int16), packed)
-
-    sums = np.zeros((sources, scenarios, markets, 4))
-    for i in range(sources):
+    sources, scenarios, markets = world.handicap.shape
+    room = _room_for(scenarios, world.screen.shape[2])
+    sums = np.zeros((sources, scenarios, markets, LINK_SUMS))
+    written = 0
+    for source in range(sources):
         exporter = Exporter(
-            world.key, world.q, world.lambda_, world.spread, world.load_h, world.load_a, world.tail,
-            world.log_hurdle[i], world.focus[i], world.density[i], world.handicap[i],
-            world.unit_sales[i], world.screen[i], world.levels[i], i,
-        )  # fmt: skip
-        at = written if listed[0] <= i < listed[1] else -1
-        written = max(
-            written, _run_source(sums[i], exporter, edges[i], edges[i + 1], work, rows, at)
+            key=world.key,
+            q=world.q,
+            lambda_=world.lambda_,
+            hurdle_sd=world.hurdle_sd,
+            load_h=world.load_h,
+            load_a=world.load_a,
+            weighted=world.weighted,
+            log_cutoff=world.log_cutoff[source],
+            focus=world.focus[source],
+            focus_per_seller=world.focus_per_seller[source],
+            handicap=world.handicap[source],
+            unit_sales=world.unit_sales[source],
+            screen=world.screen[source],
+            levels=world.levels[source],
+            source=source,
         )
+        batch = (edges[source], edges[source + 1])
+        before = written if listed[0] <= source < listed[1] else _NOT_LISTED
+        after = _run_source(sums[source], exporter, batch, room, rows, before)
+        written = max(written, after)
     return sums, written

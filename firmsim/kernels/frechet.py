@@ -33,20 +33,23 @@ from firmsim.kernels.philox import WORDS, block, fill_words, uniform
 from firmsim.kernels.ranks import SMALLEST_LOG_RANK
 
 GOODS = WORDS  # in one block
-FIRST, SECOND, TAIL = 0, 1, 2  # the streams' purposes
+FIRST = 0  # the streams' purposes
+SECOND = 1
+TAIL = 2
 # Sources are ranked on 32-bit fixed-point keys. A key is ln(1/U), at most BEST_SCORE, plus the
 # link's offset, and keeps the source's number in its low bits.
-KEY_SCALE, BEST_SCORE = 2.0**25, 56.0
+KEY_SCALE = 2.0**25
+BEST_SCORE = 56.0
 
 
-class Technology(NamedTuple):
+class FrechetDraws(NamedTuple):
     """How one sector's efficiencies are drawn and priced."""
 
     key: int
     q: float
     sigma: float
     highest_markup: float  # 1 is perfect competition
-    tail: bool  # whether every other good draws one source's rank from the tail
+    weighted: bool  # whether every other good draws one source's rank from the tail
     rotation: int  # which good starts the cycle of tail sources
     bits: int  # of a key, for the source's number
 
@@ -69,9 +72,20 @@ class Producers(NamedTuple):
         cells = sources * GOODS
         size, floor = np.zeros((2, cells + GOODS))
         peak, trough = np.zeros((2, padded), np.int32)
-        keys, pairs = np.empty(cells, np.int32), np.empty(cells // 2, np.int64)
+        keys = np.empty(cells, np.int32)
+        pairs = np.empty(cells // 2, np.int64)
         words = pairs.view(np.uint32)
-        return cls(np.empty(GOODS), np.empty(cells), size, floor, keys, peak, trough, words, pairs)
+        return cls(
+            weight=np.empty(GOODS),
+            rank=np.empty(cells),
+            size=size,
+            floor=floor,
+            keys=keys,
+            peak=peak,
+            trough=trough,
+            words=words,
+            pairs=pairs,
+        )
 
 
 @stage
@@ -84,15 +98,17 @@ def _exponentials(out: Floats, goods: Producers, key: int, first: int, purpose: 
 
 
 @stage
-def _draw_tail(rank: Floats, scratch: Floats, technology: Technology, first: int) -> None:
+def _draw_tail(rank: Floats, scratch: Floats, frechet: FrechetDraws, first: int) -> None:
     """Give one source, in turn, a Gamma(1−q) rank in every other good (Ahrens and Dieter's GS)."""
-    shape, parity = 1.0 - technology.q, technology.rotation & 1
+    shape = 1.0 - frechet.q
+    parity = frechet.rotation & 1
     bound = 1.0 + shape / math.e
     draw = count_up(16) * 2 + (first + parity)
-    log_rank, attempt = uniform(draw & 0), 0
+    log_rank = uniform(draw & 0)
+    attempt = 0
     waiting = draw >= 0
     while bitmask(waiting):
-        w0, w1, _, _ = block(technology.key, draw, attempt, TAIL)
+        w0, w1, _, _ = block(frechet.key, draw, attempt, TAIL)
         point = uniform(w0) * bound
         small = point <= 1.0
         inner = log(where(small, point, (bound - point) / shape))
@@ -103,16 +119,20 @@ def _draw_tail(rank: Floats, scratch: Floats, technology: Technology, first: int
         attempt += 1
     store(scratch, 0, exp(log_rank))
     sources = len(rank) // GOODS
-    source = ((first + parity + technology.rotation) >> 1) % sources
+    source = ((first + parity + frechet.rotation) >> 1) % sources
     for lane in range(WIDTH):
         rank[source * GOODS + 2 * lane + parity] = scratch[lane]
         source = source + 1 if source + 1 < sources else 0
 
 
 @stage
-def _sizes(goods: Producers, technology: Technology) -> None:
-    rank, size, keys, bits = goods.rank, goods.size, goods.keys, technology.bits
-    scale, power = KEY_SCALE / (1 << bits), -technology.q / math.log(2)
+def _sizes(goods: Producers, frechet: FrechetDraws) -> None:
+    rank = goods.rank
+    size = goods.size
+    keys = goods.keys
+    bits = frechet.bits
+    scale = KEY_SCALE / (1 << bits)
+    power = -frechet.q / math.log(2)
     for at in range(0, len(rank), WIDTH):
         store(size, at, log(load(rank, at)))
     for at in range(0, len(rank), WIDTH):
@@ -121,21 +141,24 @@ def _sizes(goods: Producers, technology: Technology) -> None:
         store(keys, at, narrow(steps) << bits)
         store(size, at, exp2(log_rank * power))
     for source in range(len(rank) // GOODS):
-        low, high = load(keys, source * GOODS), load(keys, source * GOODS + WIDTH)
+        low = load(keys, source * GOODS)
+        high = load(keys, source * GOODS + WIDTH)
         store(goods.peak, source, highest(maximum(low, high)))
         store(goods.trough, source, lowest(minimum(low, high)))
 
 
 @stage
-def _floors(goods: Producers, technology: Technology) -> None:
+def _floors(goods: Producers, frechet: FrechetDraws) -> None:
     """From the gaps to each source's own runner-up, which `floor` holds on entry."""
-    rank, floor, power = goods.rank, goods.floor, -technology.q / math.log(2)
-    capped = technology.highest_markup ** (1 - technology.sigma)
+    rank = goods.rank
+    floor = goods.floor
+    power = -frechet.q / math.log(2)
+    capped = frechet.highest_markup ** (1 - frechet.sigma)
     for at in range(0, len(rank), WIDTH):
         store(floor, at, log(load(rank, at) + load(floor, at)))
     for source in range(len(rank) // GOODS):
         worst = highest(maximum(load(floor, source * GOODS), load(floor, source * GOODS + WIDTH)))
-        goods.trough[source] = int(-worst * KEY_SCALE) - (2 << technology.bits)
+        goods.trough[source] = int(-worst * KEY_SCALE) - (2 << frechet.bits)
     for at in range(0, len(rank), WIDTH):
         store(floor, at, maximum(exp2(load(floor, at) * power), load(goods.size, at) * capped))
 
@@ -153,18 +176,18 @@ def _weights(goods: Producers, q: float) -> None:
 
 @stage
 def draw_producers(
-    goods: Producers, technology: Technology, first: int, start: int, stop: int
+    goods: Producers, frechet: FrechetDraws, first: int, start: int, stop: int
 ) -> None:
     """Fill the block of goods from `first` on. Those outside `start` to `stop` get weight 0."""
-    _exponentials(goods.rank, goods, technology.key, first, FIRST)
-    if technology.tail:
-        _draw_tail(goods.rank, goods.weight, technology, first)
-    _sizes(goods, technology)
-    if technology.tail:
-        _weights(goods, technology.q)
+    _exponentials(goods.rank, goods, frechet.key, first, FIRST)
+    if frechet.weighted:
+        _draw_tail(goods.rank, goods.weight, frechet, first)
+    _sizes(goods, frechet)
+    if frechet.weighted:
+        _weights(goods, frechet.q)
     for good in range(GOODS):
-        weight = goods.weight[good] if technology.tail else 1.0
+        weight = goods.weight[good] if frechet.weighted else 1.0
         goods.weight[good] = weight if start <= first + good < stop else 0.0
-    if technology.highest_markup > 1:
-        _exponentials(goods.floor, goods, technology.key, first, SECOND)
-        _floors(goods, technology)
+    if frechet.highest_markup > 1:
+        _exponentials(goods.floor, goods, frechet.key, first, SECOND)
+        _floors(goods, frechet)

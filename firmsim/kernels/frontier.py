@@ -16,6 +16,9 @@ from firmsim.kernels.elementary import exp
 from firmsim.kernels.lanes import WIDTH, fma, load, store, total
 
 CELLS = 2048  # of the grid of x, a multiple of WIDTH
+# The rows of a market's working array, each by cell.
+_WORK_ROWS = 6
+_IS_BEST, _NONE_ABOVE, _RUNNING, _BELOW, _DEMAND, _COST = range(_WORK_ROWS)
 
 
 class Frontier(NamedTuple):
@@ -38,44 +41,56 @@ def _between(table: Floats, place: float) -> Any:
 
 @stage
 def _chances(work: Floats, frontier: Frontier, places: Floats) -> None:
-    """Row 0: the chance that an idea in a cell is the best. Row 1: that none tops its middle."""
-    ideas, beyond = work[2], frontier.beyond
+    """The chances that an idea in a cell is the best, and that none tops the cell's middle."""
+    ideas = work[_RUNNING]
+    beyond = frontier.beyond
     for at in range(len(ideas)):
         ideas[at] = 0.0
     for place in places:
-        cell, part = int(place), place - int(place)
+        cell = int(place)
+        part = place - int(place)
         for at in range(0, CELLS + WIDTH, WIDTH):
-            low, high = load(beyond, cell + at), load(beyond, cell + at + 1)
+            low = load(beyond, cell + at)
+            high = load(beyond, cell + at + 1)
             store(ideas, at, load(ideas, at) + fma(high - low, part, low))
-    below = work[3]
+    below = work[_BELOW]
     for at in range(0, CELLS + WIDTH, WIDTH):
         store(below, at, exp(0.0 - load(ideas, at)))
     for at in range(CELLS):
-        inside, middle = ideas[at] - ideas[at + 1], (below[at] + below[at + 1]) / 2
-        work[0, at] = (below[at + 1] - below[at]) / inside if inside > 1e-4 else middle
-        work[1, at] = middle
+        inside = ideas[at] - ideas[at + 1]
+        middle = (below[at] + below[at + 1]) / 2
+        work[_IS_BEST, at] = (below[at + 1] - below[at]) / inside if inside > 1e-4 else middle
+        work[_NONE_ABOVE, at] = middle
 
 
 @stage
 def _mean_power(out: Floats, work: Floats, frontier: Frontier, which: int) -> None:
     """The chance of winning, times the mean of price^−(σ − 1 + `which`) if it does."""
-    power, levels = frontier.sigma - 1 + which, frontier.powers[which]
-    reach, running, area = frontier.log_cap / frontier.step, work[2], 0.0
+    power = frontier.sigma - 1 + which
+    levels = frontier.powers[which]
+    reach = frontier.log_cap / frontier.step
+    running = work[_RUNNING]
+    area = 0.0
     for at in range(CELLS):
-        running[at] = area + levels[at] * work[1, at] / 2
-        area += levels[at] * work[1, at]
+        running[at] = area + levels[at] * work[_NONE_ABOVE, at] / 2
+        area += levels[at] * work[_NONE_ABOVE, at]
     running[CELLS] = area
     for at in range(CELLS):
         # Integration by parts over the runner-up, who matters only within the cap.
         undercut = running[at] - (_between(running, at - reach) if at >= reach else 0.0)
-        out[at] = work[0, at] * (levels[at] - power * frontier.step * undercut / work[1, at])
+        out[at] = work[_IS_BEST, at] * (
+            levels[at] - power * frontier.step * undercut / work[_NONE_ABOVE, at]
+        )
 
 
 @stage
 def _integral(values: Floats, within: Floats, place: float) -> Any:
-    cell, part, sums = int(place), place - int(place), load(values, 0) * 0.0
+    cell = int(place)
+    part = place - int(place)
+    sums = load(values, 0) * 0.0
     for at in range(0, CELLS, WIDTH):
-        low, high = load(within, cell + at), load(within, cell + at + 1)
+        low = load(within, cell + at)
+        high = load(within, cell + at + 1)
         sums = fma(fma(high - low, part, low), load(values, at), sums)
     return total(sums)
 
@@ -88,8 +103,11 @@ def integrate_markets(frontier: Frontier, places: Floats) -> Floats:
     are over that cheapest cost. Returns [3, market, source].
     """
     markets, sources = places.shape
-    sums, work = np.zeros((3, markets, sources)), np.zeros((6, CELLS + WIDTH))
-    demand, cost, power = work[4], work[5], frontier.sigma - 1
+    sums = np.zeros((3, markets, sources))
+    work = np.zeros((_WORK_ROWS, CELLS + WIDTH))
+    demand = work[_DEMAND]
+    cost = work[_COST]
+    power = frontier.sigma - 1
     for market in range(markets):
         _chances(work, frontier, places[market])
         _mean_power(demand, work, frontier, 0)
@@ -103,6 +121,6 @@ def integrate_markets(frontier: Frontier, places: Floats) -> Floats:
             sums[0, market, source] = _integral(demand, frontier.within, place) + unopposed
             unopposed *= math.exp(-frontier.log_cap)
             sums[1, market, source] = _integral(cost, frontier.within, place) + unopposed
-            won = _integral(work[0], frontier.within, place)
+            won = _integral(work[_IS_BEST], frontier.within, place)
             sums[2, market, source] = won + _between(frontier.beyond, place + CELLS)
     return sums

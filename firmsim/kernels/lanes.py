@@ -24,7 +24,8 @@ Vector = Any  # a Lanes value or a scalar, inside compiled code
 
 class Lanes(types.Type):  # type: ignore[misc]
     def __init__(self, dtype: Any, width: int = WIDTH) -> None:
-        self.dtype, self.width = dtype, width
+        self.dtype = dtype
+        self.width = width
         super().__init__(name=f"Lanes({dtype}, {width})")
 
 
@@ -160,7 +161,8 @@ def _extreme(symbol: str) -> Callable[..., Any]:
     return _primitive(typer)
 
 
-maximum, minimum = _extreme(">"), _extreme("<")
+maximum = _extreme(">")
+minimum = _extreme("<")
 
 
 @_primitive
@@ -232,7 +234,8 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start fetching an element that will soon be changed."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address, whole = _address(context, builder, signature, values, types.int8), ir.IntType(32)
+        address = _address(context, builder, signature, values, types.int8)
+        whole = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [address.type, whole, whole, whole])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [address, whole(1), whole(3), whole(1)])  # to write, soon, data
@@ -289,7 +292,8 @@ def _reduction(combine: Callable[..., Any]) -> Callable[..., Any]:
 
 
 total = _reduction(lambda builder, a, b: builder.fadd(a, b))
-highest, lowest = _reduction(partial(_choose, ">")), _reduction(partial(_choose, "<"))
+highest = _reduction(partial(_choose, ">"))
+lowest = _reduction(partial(_choose, "<"))
 
 
 @_primitive

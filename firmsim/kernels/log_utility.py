@@ -17,10 +17,16 @@ def sum_markets(weight: Floats, root: Floats, log_root: Floats, link_root: Float
 
     Sales and costs are over what a firm with no cost would sell. Returns [4, link].
     """
-    sums, log_link = np.zeros((4, len(link_root))), np.log(link_root)
-    sellers, sales, costs, utility = sums[0], sums[1], sums[2], sums[3]
+    sums = np.zeros((4, len(link_root)))
+    log_link = np.log(link_root)
+    sellers = sums[0]
+    sales = sums[1]
+    costs = sums[2]
+    utility = sums[3]
     for firm in range(len(weight)):
-        mass, own, log_own = weight[firm], root[firm], log_root[firm]
+        mass = weight[firm]
+        own = root[firm]
+        log_own = log_root[firm]
         for link in range(len(link_root)):
             price = min(own * link_root[link], 1.0)
             sellers[link] += mass if price < 1 else 0.0

@@ -32,6 +32,7 @@ from firmsim.kernels.ranks import RANK, SMALLEST_LOG_RANK, stratified, stratum_s
 from firmsim.kernels.rows import Rows
 
 FIRMS = 256  # in one block
+_LOG_RANK, _WEIGHT, _SIZE = range(3)  # the rows of a block's array
 
 
 class Entrants(NamedTuple):
@@ -39,7 +40,7 @@ class Entrants(NamedTuple):
 
     key: int
     q: float
-    tail: bool  # stratify, and draw the second half of a batch with density ∝ rank^−q
+    weighted: bool  # stratify, and draw the second half of a batch with density ∝ rank^−q
     log_cutoff: Floats  # at most 0; −inf on a closed link
     unit_sales: Floats  # sales of a firm of size 1
 
@@ -49,16 +50,19 @@ def _draw(
     firms: Floats, buffers: Any, entrants: Entrants, source: int, first: int, batch: Any
 ) -> None:
     """Fill the log rank, weight and size of a block. Draws outside the batch get weight 0."""
-    (words, pairs), (start, stop), q = buffers, batch, entrants.q
-    middle = (start + stop + 1) // 2 if entrants.tail else stop
+    words, pairs = buffers
+    start, stop = batch
+    q = entrants.q
+    middle = (start + stop + 1) // 2 if entrants.weighted else stop
     even_shift = stratum_shift(entrants.key, start, source)
     tilted_shift = stratum_shift(entrants.key, middle, source)
     for at in range(0, FIRMS, WORDS):
         fill_words(pairs, at, entrants.key, first + at, source, RANK)
     for at in range(0, FIRMS, WIDTH):
-        draw, word = count_up(16) + (first + at), widen(load(words, at))
+        draw = count_up(16) + (first + at)
+        word = widen(load(words, at))
         point = uniform(word)
-        if entrants.tail:
+        if entrants.weighted:
             even = stratified(draw - start, middle - start, even_shift, word)
             tilted = stratified(draw - middle, stop - middle, tilted_shift, word)
             point = where(draw >= middle, tilted, even)
@@ -66,10 +70,14 @@ def _draw(
         log_rank = where((draw >= start) & (draw < stop), log(point) * power, 0.0)
         store(firms, at, maximum(log_rank, SMALLEST_LOG_RANK))
     for at in range(0, FIRMS, WIDTH):
-        draw, size = count_up(16) + (first + at), exp(load(firms, at) * -q)
+        draw = count_up(16) + (first + at)
+        size = exp(load(firms, at) * -q)
+        # Of the even and the tilted draws together.
         density = fma(size, (stop - middle) * (1 - q), float(middle - start))
-        store(firms, FIRMS + at, where((draw >= start) & (draw < stop), 1.0 / density, 0.0))
-        store(firms, 2 * FIRMS + at, size)
+        store(
+            firms, _WEIGHT * FIRMS + at, where((draw >= start) & (draw < stop), 1.0 / density, 0.0)
+        )
+        store(firms, _SIZE * FIRMS + at, size)
 
 
 @inline
@@ -77,8 +85,9 @@ def _below(firms: Floats, log_cutoff: float) -> tuple[Any, Any]:
     """The block's weighted count and size of the firms that clear a cutoff."""
     count = sizes = load(firms, 0) * 0.0
     for at in range(0, FIRMS, WIDTH):
-        weight = where(load(firms, at) <= log_cutoff, load(firms, FIRMS + at), 0.0)
-        count, sizes = count + weight, fma(weight, load(firms, 2 * FIRMS + at), sizes)
+        weight = where(load(firms, at) <= log_cutoff, load(firms, _WEIGHT * FIRMS + at), 0.0)
+        count = count + weight
+        sizes = fma(weight, load(firms, _SIZE * FIRMS + at), sizes)
     return total(count), total(sizes)
 
 
@@ -87,8 +96,10 @@ def _enter(sums: Floats, firms: Floats, log_cutoff: Floats) -> None:
     # A stratified block spans few cutoffs: in most markets all of it enters, or none.
     low = high = load(firms, 0)
     for at in range(WIDTH, FIRMS, WIDTH):
-        low, high = minimum(low, load(firms, at)), maximum(high, load(firms, at))
-    best, worst = lowest(low), highest(high)
+        low = minimum(low, load(firms, at))
+        high = maximum(high, load(firms, at))
+    best = lowest(low)
+    worst = highest(high)
     everyone = _below(firms, 0.0)
     for link in range(log_cutoff.size):
         cutoff = item(log_cutoff, link)
@@ -103,7 +114,9 @@ def _list_firms(
     scenarios, markets = entrants.log_cutoff.shape[1:]
     row = rows.end[listed - 1] if listed else 0
     for firm in range(FIRMS):
-        log_rank, weight, size = firms[0, firm], firms[1, firm], firms[2, firm]
+        log_rank = firms[_LOG_RANK, firm]
+        weight = firms[_WEIGHT, firm]
+        size = firms[_SIZE, firm]
         if weight == 0:
             continue
         for market in range(markets):
@@ -115,8 +128,11 @@ def _list_firms(
                 sells |= enters
             rows.market[row] = market
             row += sells
-        rows.draw[listed], rows.source[listed], rows.end[listed] = first + firm, source, row
-        rows.weight[listed], rows.rank[listed] = weight, exp(log_rank)
+        rows.draw[listed] = first + firm
+        rows.source[listed] = source
+        rows.end[listed] = row
+        rows.weight[listed] = weight
+        rows.rank[listed] = exp(log_rank)
         listed += 1
     return listed
 
@@ -131,13 +147,17 @@ def enter_markets(
     as [source, scenario, market, 2], and the number of firms, from the `listed` range of sources,
     that it wrote to `rows`.
     """
-    sums, firms = np.zeros((*entrants.log_cutoff.shape, 2)), np.empty((3, FIRMS))
-    buffers, written = word_buffer(FIRMS), 0
+    sums = np.zeros((*entrants.log_cutoff.shape, 2))
+    firms = np.empty((3, FIRMS))
+    buffers = word_buffer(FIRMS)
+    written = 0
     for source in range(len(sums)):
-        start, stop = edges[source], edges[source + 1]
+        start = edges[source]
+        stop = edges[source + 1]
         if start == stop:
             continue
-        link_sums, log_cutoff = sums[source], entrants.log_cutoff[source]
+        link_sums = sums[source]
+        log_cutoff = entrants.log_cutoff[source]
         for first in range(start - start % 4, stop, FIRMS):
             _draw(firms, buffers, entrants, source, first, (start, stop))
             _enter(link_sums, firms, log_cutoff)

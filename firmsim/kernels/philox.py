@@ -26,8 +26,10 @@ def make_key(seed: int, label: str) -> int:
 def _round(state: tuple[Vector, ...]) -> tuple[Vector, ...]:
     c0, c1, c2, c3, k0, k1 = state
     # High halves hold rubbish between rounds; the multiplier ignores it for free.
-    first, second = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
-    c0, c2 = (second >> 32) ^ (c1 ^ k0), (first >> 32) ^ (c3 ^ k1)
+    first = (c0 & _LOW) * 0xD2511F53
+    second = (c2 & _LOW) * 0xCD9E8D57
+    c0 = (second >> 32) ^ (c1 ^ k0)
+    c2 = (first >> 32) ^ (c3 ^ k1)
     return c0, second, c2, first, k0 + 0x9E3779B9, k1 + 0xBB67AE85
 
 

@@ -14,13 +14,17 @@ def _two_lowest_sums(left: Floats, right: Floats, lowest: Floats, second: Floats
     """
     for batch in range(left.shape[0]):
         for row in range(left.shape[1]):
-            best, next_best = lowest[batch, row], second[batch, row]
+            best = lowest[batch, row]
+            next_best = second[batch, row]
             for column in range(len(best)):
                 best[column] = next_best[column] = np.inf
             for k in range(left.shape[2]):
-                term, others = left[batch, row, k], right[batch, k]
+                term = left[batch, row, k]
+                others = right[batch, k]
                 for column in range(len(best)):
-                    new, old, runner_up = term + others[column], best[column], next_best[column]
+                    new = term + others[column]
+                    old = best[column]
+                    runner_up = next_best[column]
                     loser = old if new < old else new
                     best[column] = new if new < old else old
                     next_best[column] = loser if loser < runner_up else runner_up

@@ -13,8 +13,12 @@ def add_ratio(state: Floats, tops: Floats, bottoms: Floats) -> None:
     The centre follows Σx/Σy, as in Welford's method. Stratified batches agree to so many digits
     that squares about any other point would cancel.
     """
-    centre, top_sums, bottom_sums = state[0], state[1], state[2]
-    squares, products, bottom_squares = state[3], state[4], state[5]
+    centre = state[0]
+    top_sums = state[1]
+    bottom_sums = state[2]
+    squares = state[3]
+    products = state[4]
+    bottom_squares = state[5]
     run = len(tops) // len(bottoms)
     for group, bottom in enumerate(bottoms):
         for cell in range(group * run, (group + 1) * run):

@@ -8,42 +8,60 @@ from firmsim.arrays import Floats
 from firmsim.kernels.compile import inline, kernel, stage
 from firmsim.kernels.contest import (
     SPARE,
-    Links,
+    Block,
+    LinkCosts,
     bertrand_demand,
     demand_at_cost,
     sell_at_cost,
     sell_with_rivals,
 )
 from firmsim.kernels.elementary import exp, log
-from firmsim.kernels.frechet import GOODS, Producers, Technology, draw_producers
+from firmsim.kernels.frechet import GOODS, FrechetDraws, Producers, draw_producers
 from firmsim.kernels.lanes import WIDTH, add_into, bitmask, item, load, lowest_bit, maximum, store
 from firmsim.kernels.rows import Rows
 
-MARKUP_SUMS = 11  # sales, profit, goods, markup, five markup classes, home goods, their ln U
+# A source's sums over the goods that it sells, and where each run of columns starts.
+MARKUP_SUMS = 11
+_TOTALS = 0  # sales, profit, goods and markup
+_CLASSES = 4  # goods in each of five classes of markup
+_AT_HOME = 9  # goods sold at home, and their ln U
 
 
 class Contest(NamedTuple):
     """One sector's primitives."""
 
-    technology: Technology
-    links: Links
+    frechet: FrechetDraws
+    links: LinkCosts
     markup_edges: Floats  # four edges between five classes
 
 
-class _Block(NamedTuple):
-    """Thirty-two goods after the contest."""
+class _Sums(NamedTuple):
+    won: Floats  # as `sell_at_cost` adds to it
+    markups: Floats  # [scenario, source, MARKUP_SUMS]
 
-    goods: Producers
-    winner: Any  # [scenario and market, good]
-    rival: Any
+
+class _Span(NamedTuple):
+    """Which goods to run, and which sources' plants to list."""
+
+    start: int
+    stop: int
+    markups_stop: int
+    listed: tuple[int, int]
+
+
+class _Scratch(NamedTuple):
+    values: Floats  # sales, markups and log ranks, each [market, good]
+    wins: Any  # `_find_wins`
 
 
 @inline
-def _sale(contest: Contest, block: _Block, market: int, good: int) -> Any:
+def _sale(contest: Contest, block: Block, market: int, good: int) -> Any:
     """The winner, its sales, and what it would sell at cost over that: markup^(σ−1)."""
-    goods, links, source = block.goods, contest.links, item(block.winner, market * GOODS + good)
+    goods = block.goods
+    links = contest.links
+    source = item(block.winner, market * GOODS + good)
     at_cost = demand = demand_at_cost(goods, links, market, source, good)
-    if contest.technology.highest_markup > 1:
+    if contest.frechet.highest_markup > 1:
         rival = item(block.rival, market * GOODS + good)
         demand = bertrand_demand(goods, links, market, source, rival, good)
     sales = demand * item(links.revenue, market * len(goods.peak) + source)
@@ -52,16 +70,23 @@ def _sale(contest: Contest, block: _Block, market: int, good: int) -> Any:
 
 @stage
 def _to_markups(lost: Floats, count: int, sigma: float) -> None:
+    """Turn markup^(σ−1) into the markup, in place."""
     for at in range(0, count, WIDTH):
         store(lost, at, exp(log(load(lost, at)) * (1 / (sigma - 1))))
 
 
 @stage
-def _add_markups(sums: Floats, contest: Contest, block: _Block, count: int, scratch: Any) -> None:
-    (scenarios, countries), goods = contest.links.leader.shape, block.goods
+def _add_markups(sums: Floats, contest: Contest, block: Block, count: int, scratch: Any) -> None:
+    scenarios, countries = contest.links.leader.shape
+    goods = block.goods
     edges = contest.markup_edges
-    first, second, third, cap = edges[0], edges[1], edges[2], edges[3]
-    sales, markups, log_ranks = scratch[0], scratch[1], scratch[2]
+    first = edges[0]
+    second = edges[1]
+    third = edges[2]
+    cap = edges[3]
+    sales = scratch[0]
+    markups = scratch[1]
+    log_ranks = scratch[2]
     for at in range(0, countries * GOODS, WIDTH):
         store(log_ranks, at, log(load(goods.rank, at)))
     for scenario in range(scenarios):
@@ -71,22 +96,24 @@ def _add_markups(sums: Floats, contest: Contest, block: _Block, count: int, scra
                 _, sold, lost = _sale(contest, block, offset + market, good)
                 store(sales, market * GOODS + good, sold)
                 store(markups, market * GOODS + good, lost)
-        _to_markups(markups, countries * GOODS, contest.technology.sigma)
+        _to_markups(markups, countries * GOODS, contest.frechet.sigma)
         for good in range(count):
             for market in range(countries):
                 at = market * GOODS + good
-                source, markup = item(block.winner, offset * GOODS + at), item(markups, at)
+                source = item(block.winner, offset * GOODS + at)
+                markup = item(markups, at)
                 mass = item(goods.weight, good) * (item(sales, at) > 0)
-                sold, row = mass * item(sales, at), (offset + source) * MARKUP_SUMS
-                add_into(sums, row, (sold, sold - sold / markup, mass, mass * markup))
+                sold = mass * item(sales, at)
+                row = (offset + source) * MARKUP_SUMS
+                add_into(sums, row + _TOTALS, (sold, sold - sold / markup, mass, mass * markup))
                 rung = (markup > first) + (markup > second) + (markup > third) + (markup > cap)
-                add_into(sums, row + 4 + rung, (mass,))
+                add_into(sums, row + _CLASSES + rung, (mass,))
                 mass *= source == market
-                add_into(sums, row + 9, (mass, mass * item(log_ranks, at)))
+                add_into(sums, row + _AT_HOME, (mass, mass * item(log_ranks, at)))
 
 
 @stage
-def _find_wins(wins: Any, contest: Contest, block: _Block, source: int) -> None:
+def _find_wins(wins: Any, contest: Contest, block: Block, source: int) -> None:
     """For each good, how many markets the source wins in any scenario, and then which."""
     scenarios, countries = contest.links.leader.shape
     for good in range(GOODS):
@@ -108,10 +135,13 @@ def _find_wins(wins: Any, contest: Contest, block: _Block, source: int) -> None:
 
 @stage
 def _list_plants(
-    rows: Rows, plants: int, source: int, contest: Contest, block: _Block, first: int, wins: Any
+    rows: Rows, plants: int, source: int, contest: Contest, block: Block, first: int, wins: Any
 ) -> int:
-    (scenarios, countries), goods = contest.links.leader.shape, block.goods
-    row, room = rows.end[plants - 1] if plants else 0, rows.sales.shape[1]
+    """Write a source's winners after the first `plants`. Returns how many there are then."""
+    scenarios, countries = contest.links.leader.shape
+    goods = block.goods
+    row = rows.end[plants - 1] if plants else 0
+    room = rows.sales.shape[1]
     for good in range(GOODS):
         if wins[good, 0] == 0 or goods.weight[good] == 0:
             continue
@@ -122,7 +152,9 @@ def _list_plants(
                 store(rows.sales, scenario * room + row, sales * (winner == source))
                 store(rows.markup, scenario * room + row, lost)
             row += 1
-        rows.draw[plants], rows.source[plants], rows.end[plants] = first + good, source, row
+        rows.draw[plants] = first + good
+        rows.source[plants] = source
+        rows.end[plants] = row
         rows.weight[plants] = goods.weight[good]
         rows.rank[plants] = goods.rank[source * GOODS + good]
         plants += 1
@@ -131,23 +163,29 @@ def _list_plants(
 
 @kernel
 def _run_blocks(
-    sums: Any, contest: Contest, span: Any, listed: Any, rows: Rows, block: _Block, scratch: Any
+    sums: _Sums, contest: Contest, span: _Span, rows: Rows, block: Block, scratch: _Scratch
 ) -> int:
-    (won, markup_sums), (start, stop, markups_stop), (values, wins) = sums, span, scratch
-    technology, links, goods, plants = contest.technology, contest.links, block.goods, 0
+    won, markup_sums = sums
+    start, stop, markups_stop, listed = span
+    values, wins = scratch
+    frechet = contest.frechet
+    links = contest.links
+    goods = block.goods
+    plants = 0
     for first in range(start - start % GOODS, stop, GOODS):
-        draw_producers(goods, technology, first, start, stop)
-        if technology.highest_markup > 1:
-            sell_with_rivals(won, block.winner, block.rival, goods, links, technology.bits)
+        draw_producers(goods, frechet, first, start, stop)
+        if frechet.highest_markup > 1:
+            sell_with_rivals(won, block, links, frechet.bits)
         else:
-            sell_at_cost(won, block.winner, goods, links, technology.bits)
+            sell_at_cost(won, block, links, frechet.bits)
         if first < markups_stop:
             _add_markups(markup_sums, contest, block, min(markups_stop - first, GOODS), values)
         for source in range(listed[0], listed[1]):
             _find_wins(wins, contest, block, source)
-            plants = _list_plants(rows, plants, source, contest, block, first, wins)
-    for scenario in range(len(won) if plants else 0):
-        _to_markups(rows.markup[scenario], rows.end[plants - 1], technology.sigma)
+            plants = _list_plants(rows, plants, source, contest, block, first=first, wins=wins)
+    if plants:
+        for scenario in range(len(won)):
+            _to_markups(rows.markup[scenario], rows.end[plants - 1], frechet.sigma)
     return plants
 
 
@@ -164,10 +202,13 @@ def compete(
     won = np.zeros((scenarios, countries, SPARE + countries, 2))
     markup_sums = np.zeros((scenarios, countries, MARKUP_SUMS))
     winner, rival = np.zeros((2, scenarios * countries, GOODS), np.int32)
-    block = _Block(Producers.room_for(countries, padded), winner, rival)
-    scratch = np.empty((3, countries * GOODS)), np.empty((GOODS, countries + 1), np.int64)
-    span = start, stop, markups_stop
-    plants = _run_blocks((won, markup_sums), contest, span, listed, rows, block, scratch)
+    block = Block(Producers.room_for(countries, padded), winner, rival)
+    scratch = _Scratch(
+        values=np.empty((3, countries * GOODS)), wins=np.empty((GOODS, countries + 1), np.int64)
+    )
+    span = _Span(start, stop, markups_stop, listed)
+    plants = _run_blocks(_Sums(won, markup_sums), contest, span, rows, block, scratch)
+    # The leader's wins were spread over the spare columns.
     scenario, market = np.indices((scenarios, countries), sparse=True)
     won[scenario, market, SPARE + contest.links.leader] += won[:, :, :SPARE].sum(axis=2)
     return won[:, :, SPARE:], markup_sums, plants

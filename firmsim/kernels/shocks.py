@@ -1,7 +1,17 @@
 """EKK's draws: Pareto firms, with a demand shock and an entry shock in every market.
 
+In the notation of docs/models.md, with independent standard normals h and a for each market:
+
+    ln η     = σ_η h
+    ln(α/η)  = (ρ σ_α − σ_η) h + σ_α √(1−ρ²) a       `load_h`·h + `load_a`·a
+    ln v     = ln u − ln(N/κ2) − θ̃ σ_η h             `log_rank` − `log_cutoff` − `hurdle_sd`·h
+
+A firm enters if v ≤ 1. So among a market's sellers v is uniform, and h has the mean θ̃ σ_η.
+Weighted by (α/η) v^−q, which they would sell if they reached every consumer, v has the density
+(1−q) v^−q, and the means of h and a rise by `load_h` and `load_a`. Those are the tilted draws.
+
 Each draw is made a seller in one focal market, so none is wasted. Half are drawn like that
-market's sellers, and half in proportion to their sales there. A firm's weight is one over the
+market's sellers, and half are tilted towards its largest ones. A firm's weight is one over the
 density of all the ways in which it could have been drawn (Veach and Guibas's balance heuristic),
 which bounds weight times sales in every market.
 
@@ -13,7 +23,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from firmsim.arrays import Floats
+from firmsim.arrays import Floats, divide_up
 from firmsim.kernels.compile import stage
 from firmsim.kernels.elementary import log, normal_quantile, to_normals
 from firmsim.kernels.lanes import (
@@ -40,38 +50,38 @@ from firmsim.kernels.ranks import (
 
 FIRMS = 32  # in one block
 SCREEN = 64  # markets screened with one call of the generator
+_SIGN = 2**15  # a 16-bit word is stored less this, as comparisons are signed
 
 
 class Exporter(NamedTuple):
-    """One source's primitives, or every source's if the arrays have a leading source axis.
-
-    ln(α/η) is `load_h`·h + `load_a`·a, for independent standard normals h and a.
-    """
+    """One source's primitives, or every source's if the arrays have a leading source axis."""
 
     key: int
-    q: float
+    q: float  # 1/θ̃
     lambda_: float
-    spread: float  # θ̃·σ_η: a hurdle is exp(log_hurdle + spread·h)
-    load_h: float
-    load_a: float
-    tail: bool
-    log_hurdle: Floats  # [market], the highest over scenarios; very low on a closed link
+    hurdle_sd: float  # θ̃ σ_η
+    load_h: float  # ρ σ_α − σ_η
+    load_a: float  # σ_α √(1−ρ²)
+    weighted: bool  # stratify, and tilt half of the draws
+    log_cutoff: Floats  # [market], ln(N/κ2), the highest over scenarios; very low on a closed link
     focus: Floats  # [market + 1], cumulative chance of being the focal market, from 0
-    density: Floats  # [market], that chance over the market's sellers
-    handicap: Floats  # [scenario, market], how far the scenario's log hurdle is below the highest
-    unit_sales: Floats  # [scenario, market], σ times the entry cost
+    focus_per_seller: Floats  # [market], that chance over N
+    handicap: Floats  # [scenario, market], how far the scenario's log cutoff is below the highest
+    unit_sales: Floats  # [scenario, market], σ times the fixed cost: κ2/κ1 times mean sales
     screen: Any  # `screening_table`
     levels: Floats  # the log rank of the table's first level, and the step between levels
     source: int = 0
 
 
 class Firms(NamedTuple):
-    log_rank: Floats
-    focal: Any
+    """One block of firms."""
+
+    log_rank: Floats  # ln u
+    focal: Any  # its focal market; after the screen, its pair with that market
     focal_h: Floats
     focal_tilt: Floats  # the mean of its a in the focal market
-    weight: Floats
-    end: Any
+    weight: Floats  # how many firms it stands for
+    end: Any  # one past its last pair
 
 
 class Candidates(NamedTuple):
@@ -80,43 +90,53 @@ class Candidates(NamedTuple):
     number: Any  # draw · markets + market
     market: Any
     leading: Any  # the entry shock's first 16 bits
-    log_v: Floats  # ln(rank / hurdle); it enters if this is at most 0
+    log_v: Floats  # the firm enters if this is at most 0; h is left out until it is drawn
     h: Floats
     a: Floats
-    scale: Floats  # α/η
-    pull: Floats  # the density of drawing it as this market's seller, over that of a plain draw
-    sales: Floats  # [scenario, pair], in units of σ times the entry cost
-    marketing: Floats  # in units of the entry cost
+    shock_ratio: Floats  # α/η
+    oversampling: Floats  # how much likelier it is as this market's focal draw than as any seller
+    sales: Floats  # [scenario, pair], in units of σ times the fixed cost
+    marketing: Floats  # in units of the fixed cost
 
 
-def screening_table(log_hurdle: Floats, spread: float, levels: int) -> tuple[Any, Floats]:
+def screening_table(log_cutoff: Floats, hurdle_sd: float, levels: int) -> tuple[Any, Floats]:
     """The highest 16-bit word with which a firm might enter, [level of log rank, market].
 
-    Returns the table and its `Exporter.levels`.
+    A firm of rank u enters with chance Φ((`log_cutoff` − ln u) / `hurdle_sd`). Returns the table
+    and its `Exporter.levels`.
     """
     from scipy.special import ndtr
 
-    is_open = log_hurdle > SMALLEST_LOG_RANK
-    start = log_hurdle[is_open].min(initial=log_hurdle.max()) - 4 * spread - 1
-    step = (log_hurdle.max() + (4 + spread) * spread - start) / levels
-    room = log_hurdle - (start + step * np.arange(levels)[:, None])
-    chance = ndtr((room + 1e-6) / max(spread, 1e-9))
+    markets = len(log_cutoff)
+    is_open = log_cutoff > SMALLEST_LOG_RANK
+    lowest_cutoff = log_cutoff[is_open].min(initial=log_cutoff.max())
+    start = lowest_cutoff - 4 * hurdle_sd - 1
+    stop = log_cutoff.max() + (4 + hurdle_sd) * hurdle_sd
+    step = (stop - start) / levels
+    log_rank = start + step * np.arange(levels)[:, None]
+    chance = ndtr((log_cutoff - log_rank + 1e-6) / max(hurdle_sd, 1e-9))
     chance[0] = is_open  # the first level also serves every rank below it
-    table = np.full((levels, -(-len(log_hurdle) // SCREEN) * SCREEN), -(2**15), np.int16)
-    table[:, : len(log_hurdle)] = np.minimum(np.floor(chance * 2**16), 2**16 - 1) - 2**15
+    padded = divide_up(markets, SCREEN) * SCREEN
+    table = np.full((levels, padded), -_SIGN, np.int16)
+    table[:, :markets] = np.minimum(np.floor(chance * 2**16), 2**16 - 1) - _SIGN
     return table, np.array([start, step])
 
 
 @stage
 def _draw_ranks(firms: Firms, exporter: Exporter, first: int, start: int, stop: int) -> None:
     """Choose each firm's focal market, and its rank among that market's sellers."""
-    shift, focus = stratum_shift(exporter.key, start, exporter.source), exporter.focus
+    shift = stratum_shift(exporter.key, start, exporter.source)
+    focus = exporter.focus
     for at in range(0, FIRMS, WIDTH):
         draw = count_up(16) + (first + at)
         w0, w1, _, _ = block(exporter.key, draw, exporter.source, RANK)
-        point = stratified(draw - start, stop - start, shift, w0) if exporter.tail else uniform(w0)
-        store(firms.log_rank, at, minimum(point, 1.0))
+        if exporter.weighted:
+            point = stratified(draw - start, stop - start, shift, w0)
+        else:
+            point = uniform(w0)
+        store(firms.log_rank, at, minimum(point, 1.0))  # held here until it becomes a rank
         store(firms.focal_h, at, normal_quantile(uniform(w1)))
+    # One uniform point picks the market, then whether the draw is tilted, and then v.
     market = 0
     for firm in range(FIRMS):
         point = firms.log_rank[firm]
@@ -125,13 +145,15 @@ def _draw_ranks(firms: Firms, exporter: Exporter, first: int, start: int, stop: 
         while point <= focus[market]:
             market -= 1
         point = (point - focus[market]) / (focus[market + 1] - focus[market])
-        tilted = exporter.tail and point > 0.5
-        if exporter.tail:
+        tilted = exporter.weighted and point > 0.5
+        if exporter.weighted:
             point = 2 * point - tilted
-        h = firms.focal_h[firm] + exporter.spread + tilted * exporter.load_h
+        h = firms.focal_h[firm] + exporter.hurdle_sd + tilted * exporter.load_h
+        # v is the point itself, or if tilted its power 1/(1−q).
         log_v = max(log(point) / (1 - tilted * exporter.q), SMALLEST_LOG_RANK)
-        firms.log_rank[firm] = log_v + exporter.log_hurdle[market] + exporter.spread * h
-        firms.focal[firm], firms.focal_h[firm] = market, h
+        firms.log_rank[firm] = log_v + exporter.log_cutoff[market] + exporter.hurdle_sd * h
+        firms.focal[firm] = market
+        firms.focal_h[firm] = h
         firms.focal_tilt[firm] = tilted * exporter.load_a
 
 
@@ -139,15 +161,19 @@ def _draw_ranks(firms: Firms, exporter: Exporter, first: int, start: int, stop: 
 def _screen(
     pairs: Candidates, firms: Firms, exporter: Exporter, first: int, count: int, buffers: Any
 ) -> int:
+    """List the markets that each firm might enter, with its focal one. Returns how many pairs."""
     words, packed = buffers
-    (levels, padded), markets, pair = exporter.screen.shape, len(exporter.log_hurdle), 0
+    levels, padded = exporter.screen.shape
+    markets = len(exporter.log_cutoff)
+    pair = 0
     for at in range(0, count * padded, SCREEN):
-        fill_words(
-            packed, at // 2, exporter.key, (first * padded + at) // 2, exporter.source, HURDLES
-        )
+        number = (first * padded + at) // 2  # each word of the stream screens two markets
+        fill_words(packed, at // 2, exporter.key, number, exporter.source, HURDLES)
     for firm in range(count):
-        log_rank, focal = firms.log_rank[firm], firms.focal[firm]
-        level = int(min(max((log_rank - exporter.levels[0]) / exporter.levels[1], 0), levels - 1))
+        log_rank = firms.log_rank[firm]
+        focal = firms.focal[firm]
+        steps = (log_rank - exporter.levels[0]) / exporter.levels[1]
+        level = int(min(max(steps, 0), levels - 1))
         for group in range(0, padded, SCREEN):
             passed = (1 << (focal - group)) if group <= focal < group + SCREEN else 0
             for lane in range(0, SCREEN, WIDTH):
@@ -160,8 +186,8 @@ def _screen(
                 passed &= passed - 1
                 store(pairs.number, pair, (first + firm) * markets + market)
                 store(pairs.market, pair, market)
-                store(pairs.leading, pair, item(words, firm * padded + market) + 2**15)
-                store(pairs.log_v, pair, log_rank - item(exporter.log_hurdle, market))
+                store(pairs.leading, pair, item(words, firm * padded + market) + _SIGN)
+                store(pairs.log_v, pair, log_rank - item(exporter.log_cutoff, market))
                 if market == focal:
                     firms.focal[firm] = pair
                 pair += 1
@@ -171,13 +197,15 @@ def _screen(
 
 @stage
 def _draw_shocks(pairs: Candidates, count: int, exporter: Exporter) -> None:
+    """Each pair's standard normals h and a."""
     for at in range(0, count, WIDTH):
         w0, w1, _, _ = block(exporter.key, load(pairs.number, at), exporter.source, SHOCKS)
-        # A low word is a high shock.
-        store(pairs.h, at, fma(to_float(load(pairs.leading, at)) + uniform(w0), -(2.0**-16), 1.0))
+        word = to_float(load(pairs.leading, at)) + uniform(w0)
+        store(pairs.h, at, fma(word, -(2.0**-16), 1.0))  # a low word is a high shock
         store(pairs.a, at, uniform(w1))
-    to_normals(pairs.h, count, pairs.scale)
-    to_normals(pairs.a, count, pairs.scale)
+    scratch = pairs.shock_ratio
+    to_normals(pairs.h, count, scratch)
+    to_normals(pairs.a, count, scratch)
 
 
 @stage

@@ -10,8 +10,11 @@ from firmsim.kernels.elementary import log
 from firmsim.kernels.lanes import add_into, as_bits, item, prefetch, store
 
 # A histogram's bins are the leading bits of a float: 256 to each doubling, from 2⁻²⁴ to 2²⁴.
-OCTAVES, FINE, COARSE = 48, 256, 4
-FINE_BINS, COARSE_BINS = OCTAVES * FINE, OCTAVES * COARSE
+OCTAVES = 48
+FINE = 256
+COARSE = 4
+FINE_BINS = OCTAVES * FINE
+COARSE_BINS = OCTAVES * COARSE
 RANK_BINS = 256  # 8 to each doubling, up to 1
 STRING_MARKETS = 7
 # A record is its kind and three fine bins, 16 bits each. Records are kept small because batches
@@ -32,25 +35,61 @@ class Scales(NamedTuple):
     labour_share: float  # of variable cost
 
 
-class Tally(NamedTuple):
-    """Weighted sums. Histograms are, for each market, sales, home sales and export intensity;
-    then total sales, exports, the net markup, and one for values that do not apply."""
+# The columns of `Tally.by_market`, over a market's sellers. X is the log of a firm's sales there,
+# and R the log of its inefficiency. The kernel adds neighbouring columns in one operation.
+MARKET_COLUMNS = 10
+SELLERS, SALES, FOREIGN_MARKETS, HOME_SALES, SELLS_AT_HOME, X, XX, XR, R, RR = range(MARKET_COLUMNS)
+# Those of `Tally.by_count`: firms, home sales, firms that sell at home, and log productivity.
+COUNT_COLUMNS = 4
+# Those of `Tally.overall`, over all firms.
+OVERALL_COLUMNS = 8
+(
+    LOG_SALES,
+    LOG_SALES_SQUARED,
+    LOG_HOME_SALES,
+    LOG_HOME_SALES_SQUARED,
+    LOG_PRODUCTIVITY_SQUARED,
+    MARKUP,
+    TOTAL_SALES,
+    EXPORTS,
+) = range(OVERALL_COLUMNS)
+INTENSITY_BINS = 10
 
-    # 1, sales, foreign markets, home sales, sells at home, x, x², x·r, r, r², with x and r the
-    # logs of sales and inefficiency
-    by_market: Floats
-    by_count: Floats  # [foreign markets]: 1, home sales, sells at home, log productivity
-    # ln sales, its square, ln home sales, its square, ln² productivity, markup, sales, exports
-    overall: Floats
+
+class Tally(NamedTuple):
+    """Weighted sums over firms.
+
+    Histograms are, for each market, sales, home sales and export intensity; then total sales,
+    exports, the net markup, and one for values that do not apply.
+    """
+
+    by_market: Floats  # [market, MARKET_COLUMNS]
+    by_count: Floats  # [foreign markets served, COUNT_COLUMNS]
+    overall: Floats  # [OVERALL_COLUMNS]
     intensity: Floats  # exporters by tenth of sales exported
-    strings: Floats
+    strings: Floats  # exporters by the set of top markets that they serve
     entry: Floats  # [rank bin, market], then all firms in the last column
     coarse: Floats  # [histogram, bin]
 
 
+class _Ledger(NamedTuple):
+    """Where values for the histograms are written."""
+
+    records: Any
+    coarse: Floats
+    histograms: Ints  # `_histograms`
+
+
 @inline
 def fine_bin(value: float) -> Any:
-    return min(max((as_bits(value) >> 44) - (1023 - OCTAVES // 2) * FINE, 0), FINE_BINS - 1)
+    leading = as_bits(value) >> 44  # the exponent, whose bias is 1023, and 8 bits more
+    return min(max(leading - (1023 - OCTAVES // 2) * FINE, 0), FINE_BINS - 1)
+
+
+@inline
+def _rank_bin(relative_rank: float) -> Any:
+    leading = as_bits(relative_rank) >> 49  # the exponent, and 3 bits more
+    return min(max(leading - (1023 * 8 - RANK_BINS), 0), RANK_BINS - 1)
 
 
 @allocator
@@ -74,9 +113,9 @@ def _histograms(markets: int) -> Ints:
 
 
 @inline
-def _record(
-    records: Any, at: int, coarse: Floats, histograms: Ints, kind: int, values: Any, mass: float
-) -> None:
+def _record(ledger: _Ledger, at: int, kind: int, values: Any, mass: float) -> None:
+    """Count three values in the coarse histograms, and note their fine bins as record `at`."""
+    records, coarse, histograms = ledger
     store(records, RECORD * at, np.uint16(kind))
     places = (fine_bin(values[0]), fine_bin(values[1]), fine_bin(values[2]))
     for value in range(3):
@@ -102,18 +141,28 @@ def tally_firms(
     markup: Floats,
     at: Scales,
 ) -> tuple[Tally, Any, Floats]:
-    """Sum one scenario's rows. Fine histograms are too large to fill for each batch, so `add_cells`
-    gets a record for each firm and each of its sales, and the firms' weights."""
-    markets, room = len(at.per_sales), len(market) + len(end)
+    """Sum one scenario's rows.
+
+    Fine histograms are too large to fill for each batch, so this also returns what `add_cells`
+    needs: a record for each firm and each of its sales, and the firms' weights.
+    """
+    markets = len(at.per_sales)
     sums = Tally(
-        np.zeros((markets, 10)), np.zeros((markets + 1, 4)), np.zeros(8), np.zeros(10),
-        np.zeros(1 << STRING_MARKETS), np.zeros((RANK_BINS, markets + 1)),
-        np.zeros((3 * markets + 4, COARSE_BINS)),
-    )  # fmt: skip
+        by_market=np.zeros((markets, MARKET_COLUMNS)),
+        by_count=np.zeros((markets + 1, COUNT_COLUMNS)),
+        overall=np.zeros(OVERALL_COLUMNS),
+        intensity=np.zeros(INTENSITY_BINS),
+        strings=np.zeros(1 << STRING_MARKETS),
+        entry=np.zeros((RANK_BINS, markets + 1)),
+        coarse=np.zeros((3 * markets + 4, COARSE_BINS)),
+    )
     by_market, by_count, overall, intensity, strings, entry, coarse = sums
-    home, string_bit, per_sales = at.home, at.string_bit, at.per_sales
+    home = at.home
+    string_bit = at.string_bit
+    per_sales = at.per_sales
     histograms = _histograms(markets)
-    records = np.empty(RECORD * room, np.uint16)
+    records = np.empty(RECORD * (len(market) + len(end)), np.uint16)
+    ledger = _Ledger(records, coarse, histograms)
     masses = np.empty(len(end))
     log_sales = np.empty(len(sales))
     used = active = stop = 0
@@ -121,11 +170,14 @@ def tally_firms(
         log_sales[row] = log(sales[row])
 
     for firm in range(len(end)):
-        begin, stop, mass = stop, end[firm], weight[firm]
+        begin = stop
+        stop = end[firm]
+        mass = weight[firm]
         at_home = exports = cost = 0.0
         abroad = string = 0
         for row in range(begin, stop):
-            sold, where = item(sales, row), item(market, row)
+            sold = item(sales, row)
+            where = item(market, row)
             foreign = (sold > 0) & (where != home)
             at_home += sold if where == home else 0.0
             exports += sold if foreign else 0.0
@@ -136,51 +188,51 @@ def tally_firms(
         if turnover == 0:
             continue
 
-        firm_markup, sells_home = turnover / cost, 1.0 if at_home > 0 else 0.0
-        productivity = log(max(firm_markup - 1 + at.labour_share, 1e-300) / at.labour_share)
-        log_total, r = log(turnover * at.per_total), log(inefficiency[firm] * at.per_rank)
+        # The firm as a whole.
+        firm_markup = turnover / cost
+        sells_home = 1.0 if at_home > 0 else 0.0
+        value_added = max(firm_markup - 1 + at.labour_share, 1e-300)  # over variable cost
+        log_productivity = log(value_added / at.labour_share)  # value added per worker, in wages
+        log_total = log(turnover * at.per_total)
+        r = log(inefficiency[firm] * at.per_rank)
         log_home = log(at_home * at.per_total) if at_home > 0 else 0.0
-        add_into(
-            by_count, 4 * abroad, (mass, mass * at_home, mass * sells_home, mass * productivity)
-        )
-        add_into(
-            overall, 0, (mass * log_total, mass * log_total**2, mass * log_home, mass * log_home**2)
-        )
-        add_into(
-            overall,
-            4,
-            (mass * productivity**2, mass * firm_markup, mass * turnover, mass * exports),
-        )
+        counts = (mass, mass * at_home, mass * sells_home, mass * log_productivity)
+        add_into(by_count, COUNT_COLUMNS * abroad, counts)
+        logs = (mass * log_total, mass * log_total**2, mass * log_home, mass * log_home**2)
+        add_into(overall, LOG_SALES, logs)
+        others = (mass * log_productivity**2, mass * firm_markup, mass * turnover, mass * exports)
+        add_into(overall, LOG_PRODUCTIVITY_SQUARED, others)
         if abroad:
-            intensity[min(int(10 * exports / turnover), 9)] += mass
+            tenth = int(INTENSITY_BINS * exports / turnover)
+            intensity[min(tenth, INTENSITY_BINS - 1)] += mass
             strings[string] += mass if at_home > 0 or home < 0 else 0.0
-        rank_bin = (as_bits(rank[firm] * at.per_rank) >> 49) - (1023 * 8 - RANK_BINS)
-        rank_row = min(max(rank_bin, 0), RANK_BINS - 1) * (markets + 1)
+        rank_row = _rank_bin(rank[firm] * at.per_rank) * (markets + 1)
         add_into(entry, rank_row + markets, (mass,))
         net_markup = max(firm_markup - 1, 0.0) * at.per_net_markup
         values = (turnover * at.per_total, exports * at.per_total, net_markup)
-        _record(records, used, coarse, histograms, 2 * markets + (abroad > 0), values, mass)
+        _record(ledger, used, 2 * markets + (abroad > 0), values, mass)
         used += 1
         masses[active] = mass
         active += 1
 
+        # Each of its markets.
         relative_home = at_home * per_sales[home]
         per_home = 1 / relative_home if at_home > 0 else 0.0
         for row in range(begin, stop):
-            sold, where = item(sales, row), item(market, row)
+            sold = item(sales, row)
+            where = item(market, row)
             if sold == 0:
                 continue
-            x, relative = item(log_sales, row), sold * item(per_sales, where)
-            add_into(by_market, 10 * where, (mass, mass * sold, mass * abroad, mass * at_home))
-            add_into(
-                by_market,
-                10 * where + 4,
-                (mass * sells_home, mass * x, mass * x * x, mass * x * r),
-            )
-            add_into(by_market, 10 * where + 8, (mass * r, mass * r**2))
+            x = item(log_sales, row)
+            relative = sold * item(per_sales, where)
+            first = MARKET_COLUMNS * where
+            add_into(by_market, first + SELLERS, (mass, mass * sold, mass * abroad, mass * at_home))
+            terms = (mass * sells_home, mass * x, mass * x * x, mass * x * r)
+            add_into(by_market, first + SELLS_AT_HOME, terms)
+            add_into(by_market, first + R, (mass * r, mass * r**2))
             add_into(entry, rank_row + where, (mass,))
             values = (relative, relative_home, relative * per_home)
-            _record(records, used, coarse, histograms, 2 * where + (at_home > 0), values, mass)
+            _record(ledger, used, 2 * where + (at_home > 0), values, mass)
             used += 1
     return sums, records[: RECORD * used], masses[:active]
 
@@ -210,7 +262,8 @@ def add_cells(fine: Floats, records: Any, masses: Floats) -> None:
 @kernel
 def home_and_exports(end: Ints, market: Any, sales: Floats, home: int) -> Floats:
     """Each firm's home sales and exports, as [2, firm]."""
-    totals, begin = np.zeros((2, len(end))), 0
+    totals = np.zeros((2, len(end)))
+    begin = 0
     for firm in range(len(end)):
         for row in range(begin, end[firm]):
             totals[int(market[row] != home), firm] += sales[row]

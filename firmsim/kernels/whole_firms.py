@@ -10,7 +10,8 @@ from firmsim.kernels.rows import Rows
 
 TOP = 5
 # A market's or an exporter's tally is its total, its sum of squares and its TOP largest sales.
-TALLY = 2 + TOP
+_TOTAL, _SQUARES, _LARGEST = range(3)
+TALLY = _LARGEST + TOP
 
 
 @kernel
@@ -22,7 +23,8 @@ def queue_for_entry(sizes: Floats, edges: Ints, appeal: Floats, reach: Floats) -
     size · `reach`. Firms come in falling order of that limit, so no entrant is ever driven out.
     """
     markets, sources = appeal.shape
-    entrants, limit = np.zeros((markets, sources), np.int64), np.empty(sources)
+    entrants = np.zeros((markets, sources), np.int64)
+    limit = np.empty(sources)
     for market in range(markets):
         index = 0.0
         for source in range(sources):
@@ -71,14 +73,14 @@ def list_sales(rows: Rows, sizes: Floats, smallest: Floats, unit_sales: Floats) 
 
 @inline
 def _count(tallies: Floats, at: int, sales: float) -> None:
-    tallies[at, 0] += sales
-    tallies[at, 1] += sales * sales
+    tallies[at, _TOTAL] += sales
+    tallies[at, _SQUARES] += sales * sales
     if sales > tallies[at, TALLY - 1]:
-        for place in range(2, TALLY):
-            sales, tallies[at, place] = (
-                min(sales, tallies[at, place]),
-                max(sales, tallies[at, place]),
-            )
+        # Each place keeps the larger of the two, and hands the smaller one down.
+        for place in range(_LARGEST, TALLY):
+            held = tallies[at, place]
+            tallies[at, place] = max(sales, held)
+            sales = min(sales, held)
 
 
 @kernel
@@ -95,9 +97,12 @@ def tally_sales(
 
     Those are [0] each market's, of gross sales, and [1] each source's, of firms' total exports.
     """
-    begin, markets, exporters = 0, tallies[0], tallies[1]
+    begin = 0
+    markets = tallies[0]
+    exporters = tallies[1]
     for firm in range(len(end)):
-        exports, origin = 0.0, source[firm]
+        exports = 0.0
+        origin = source[firm]
         for row in range(begin, end[firm]):
             if sales[row] > 0:
                 spent = sales[row] * gross[market[row], origin]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firmsim.arrays import Floats, ratio
+from firmsim.kernels.tally import LOG_PRODUCTIVITY_SQUARED, SALES, SELLERS, TOTAL_SALES, X
 from firmsim.moments.histograms import percentiles
 from firmsim.moments.home import HomeMarkets
 from firmsim.moments.sums import Sums
@@ -49,8 +50,10 @@ def _plant_facts(sums: Sums, at: HomeMarkets) -> Iterator[Moment]:
     firms, _, sell_at_home, log_productivity = domestic + exporting
     exporters, exporters_home_sales, _, exporters_productivity = exporting
     others, others_home_sales, _, others_productivity = domestic
-    log_sales, log_sales_squared, log_home, log_home_squared = sums["overall"][:4]
-    log_productivity_squared, markups = sums["overall"][4:6]
+    log_sales, log_sales_squared, log_home, log_home_squared = sums["overall"][
+        :LOG_PRODUCTIVITY_SQUARED
+    ]
+    log_productivity_squared, markups = sums["overall"][LOG_PRODUCTIVITY_SQUARED:TOTAL_SALES]
 
     yield Moment("firms", firms)
     yield Moment("exporters", exporters)
@@ -105,7 +108,7 @@ def _strings(sums: Sums, at: HomeMarkets) -> Iterator[Moment]:
 
 
 def _by_market(sums: Sums, at: HomeMarkets, scenario: int) -> Iterator[Moment]:
-    sellers, sales, markets, home_sales, sell_at_home = sums["by_market"].T[:5]
+    sellers, sales, markets, home_sales, sell_at_home = sums["by_market"].T[:X]
     yield Moment("sellers", sellers, by_market=True)
     yield Moment("mean_sales", ratio(sales, sellers), by_market=True)
     yield Moment("mean_markets", ratio(markets, sellers), by_market=True)
@@ -143,7 +146,7 @@ def _sales_explained(sums: Sums, at: HomeMarkets) -> Iterator[Moment]:
     if at.ranking is None:
         return
     # Means of x and r, the logs of sales and of inefficiency, and of their products.
-    x, xx, xr, r, rr = ratio(sums["by_market"].T[5:], sums["by_market"].T[0])
+    x, xx, xr, r, rr = ratio(sums["by_market"].T[X:], sums["by_market"].T[SELLERS])
     sales_sd = _deviation(1, x, xx)
     inefficiency_sd = _deviation(1, r, rr)
     elasticity = (at.sigma - 1) / at.ranking.exponent  # −dx/dr
@@ -162,8 +165,8 @@ def _distributions(sums: Sums, histograms: Floats, at: HomeMarkets) -> Iterator[
     values, below = percentiles(histograms[:-1], np.array(PERCENTILES) / 100)
     below_top = below[:, _TOP_COLUMNS]
     sales, home_sales, intensity = values[: 3 * markets].reshape(3, markets, -1)
-    totals = (sums["by_market"][:, 1] * scales.per_sales)[:, None]
-    mean = ratio(totals, sums["by_market"][:, :1])
+    totals = (sums["by_market"][:, SALES] * scales.per_sales)[:, None]
+    mean = ratio(totals, sums["by_market"][:, SELLERS, None])
     yield Moment("sales_percentile", sales / mean, by_market=True, groups=PERCENTILES)
     yield Moment("top_share", 1 - ratio(below_top[:markets], totals), by_market=True, groups=TOP)
     if at.home >= 0:
@@ -173,7 +176,7 @@ def _distributions(sums: Sums, histograms: Floats, at: HomeMarkets) -> Iterator[
         yield Moment("home_sales_percentile", home_sales, by_market=True, groups=PERCENTILES)
         yield Moment("export_intensity_percentile", intensity, by_market=True, groups=PERCENTILES)
     if at.has_sales:
-        sales_and_exports = sums["overall"][6:, None] * scales.per_total
+        sales_and_exports = sums["overall"][TOTAL_SALES:, None] * scales.per_total
         of_sales, of_exports = 1 - ratio(below_top[-3:-1], sales_and_exports)
         yield Moment("top_sales_share", of_sales, groups=TOP)
         yield Moment("top_export_share", of_exports, groups=TOP)

@@ -67,14 +67,14 @@ class EKKFirms(SelectedFirms):
             key=self.plan.key,
             q=model.q,
             lambda_=float(model.lambda_),
-            spread=self._hurdle_sd,
+            hurdle_sd=self._hurdle_sd,
             # ln(α/η) on the entry shock, and on the part of α that is independent of it.
             load_h=float(model.rho * model.sigma_alpha - model.sigma_eta),
             load_a=model.sigma_alpha * math.sqrt(1 - model.rho**2),
-            tail=self.plan.weighted,
-            log_hurdle=highest,
+            weighted=self.plan.weighted,
+            log_cutoff=highest,
             focus=ratio(cumulative_focus, cumulative_focus[:, -1:], 0.0),
-            density=ratio(self._focus, self._entrants, 0.0),
+            focus_per_seller=ratio(self._focus, self._entrants, 0.0),
             handicap=highest[:, None, :] - log_cutoff,
             unit_sales=source_first(self._unit_sales),
             screen=np.array([table for table, _ in screens]),
@@ -89,7 +89,7 @@ class EKKFirms(SelectedFirms):
 
     def _draws_on_links(self, draws: Floats) -> Floats:
         sellers = np.exp(self.log_cutoff + self._hurdle_sd**2 / 2)
-        return np.asarray(draws * self._exporters.density.T * sellers)
+        return np.asarray(draws * self._exporters.focus_per_seller.T * sellers)
 
     def _highest_rank(self, source: int) -> float:
         sd = self._hurdle_sd

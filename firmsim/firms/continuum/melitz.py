@@ -32,7 +32,7 @@ class MelitzFirms(SelectedFirms):
         return Entrants(
             key=self.plan.key,
             q=self.model.q,
-            tail=self.plan.weighted,
+            weighted=self.plan.weighted,
             log_cutoff=cutoffs,
             unit_sales=source_first(self._unit_sales),
         )

@@ -20,8 +20,8 @@ from firmsim.firms.continuum.population import (
 )
 from firmsim.firms.continuum.predictions import Prediction, market_predictions, one_where_positive
 from firmsim.firms.sector_state import SectorState
-from firmsim.kernels.contest import Links, key_bits
-from firmsim.kernels.frechet import Technology
+from firmsim.kernels.contest import LinkCosts, key_bits
+from firmsim.kernels.frechet import FrechetDraws
 from firmsim.kernels.ricardian import Contest, compete
 from firmsim.kernels.rows import Rows
 from firmsim.models.ricardian import RicardianModel
@@ -70,18 +70,18 @@ class Goods(Population):
     def _contest(self) -> Contest:
         theta = float(self.model.theta)
         sigma = float(self.model.sigma)
-        technology = Technology(
+        frechet = FrechetDraws(
             key=self.plan.key,
             q=self.model.q,
             sigma=sigma,
             highest_markup=float(self.highest_markup),
-            tail=self.plan.weighted,
+            weighted=self.plan.weighted,
             rotation=(self.plan.key >> 8) % self._cycle,
             bits=key_bits(len(self.roster.sources)),
         )
         revenue = np.exp(self.state.log_demand(sigma))
-        links = Links.of(self.roster.log_cost, revenue, theta, sigma)
-        return Contest(technology, links, self._markup_edges())
+        links = LinkCosts.of(self.roster.log_cost, revenue, theta, sigma)
+        return Contest(frechet, links, self._markup_edges())
 
     @property
     def _cycle(self) -> int:

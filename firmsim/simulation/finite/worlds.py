@@ -37,7 +37,15 @@ def measure_world(
     for rows in world.rows:
         for s, duty in enumerate(1 + state.tariffs):
             sales = np.ascontiguousarray(rows.sales[s])
-            tally_sales(links[s], sizes[s], rows.end, rows.source, rows.market, sales, duty)
+            tally_sales(
+                links=links[s],
+                tallies=sizes[s],
+                end=rows.end,
+                source=rows.source,
+                market=rows.market,
+                sales=sales,
+                gross=duty,
+            )
         if sector.home is not None:
             own = rows.only(rows.source == sector.home.markets.home)
             own.weight[:] = 1 / sector.replications  # so that moments are means over the worlds

@@ -12,9 +12,10 @@ from firmsim.config.side_files import load_inputs
 from firmsim.errors import FirmsimError
 from firmsim.report.saving import save
 from firmsim.results import Result
-from firmsim.runtime import say, thread_count
 from firmsim.runtime.cluster import connected
+from firmsim.runtime.display import say
 from firmsim.runtime.files import expanded, patiently
+from firmsim.runtime.parallel import thread_count
 from firmsim.storage.folder import require_writable
 from firmsim.storage.locking import occupying
 from firmsim.storage.saving import REPORT

@@ -11,7 +11,7 @@ import pandas as pd
 from firmsim.cli.output import CHECK_FAILED, say_where, show
 from firmsim.errors import InputError
 from firmsim.printing import as_printed
-from firmsim.runtime import say
+from firmsim.runtime.display import say
 from firmsim.runtime.files import expanded
 from firmsim.storage.folder import require_writable
 from firmsim.storage.saving import REPORT

@@ -80,7 +80,7 @@ class EKKTableSection(_EKKMomentsSection):
 
     def run(self, config: "Config", inputs: "Inputs", **resources: Any) -> Result:
         """Warnings can quote a firm's name or sales, so they are shown and not saved."""
-        from firmsim.runtime import say
+        from firmsim.runtime.display import say
 
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", FirmsimWarning)

@@ -13,7 +13,7 @@ from firmsim.config.policy import POLICY_TABLES, analyse
 from firmsim.data.inputs import Inputs
 from firmsim.errors import InputError
 from firmsim.results import Result
-from firmsim.runtime import say
+from firmsim.runtime.display import say
 from firmsim.world import World
 
 

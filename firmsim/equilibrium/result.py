@@ -19,7 +19,7 @@ from firmsim.errors import ConvergenceError
 from firmsim.messages import listed, warned
 from firmsim.models.base import Model
 from firmsim.results import Result, TableMakers
-from firmsim.runtime import guarded
+from firmsim.runtime.guard import guarded
 from firmsim.world import World
 
 _RESIDUALS = ("prices", "sales", "factors", "payments", "entry")

@@ -22,7 +22,7 @@ from firmsim.policy.experiment import Experiment, Outcome, size_name, size_of
 from firmsim.policy.outcomes import WORLD, outcome_table, outcomes, percent_text
 from firmsim.policy.study import Findings, Study
 from firmsim.policy.target import Target
-from firmsim.runtime import progress
+from firmsim.runtime.display import progress
 from firmsim.world import World
 
 SAME = {"sigma": "sigma", "trade_elasticity": "trade elasticity"}

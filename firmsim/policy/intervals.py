@@ -28,7 +28,8 @@ from firmsim.policy.study import Findings, Study
 from firmsim.policy.target import Target
 from firmsim.policy.trials import INVALID, NOT_CONVERGED, SOLVED, Trial
 from firmsim.results import Result
-from firmsim.runtime import ordered_map, progress, thread_count
+from firmsim.runtime.display import progress
+from firmsim.runtime.parallel import ordered_map, thread_count
 from firmsim.world import World
 
 _RESIZED = "The last shock is sized anew at each point, to hit the target."

@@ -10,7 +10,7 @@ from firmsim.arguments import whole_number
 from firmsim.equilibrium.result import EquilibriumTables
 from firmsim.errors import InputError, unknown_name
 from firmsim.results import FirmFile, FirmFiles
-from firmsim.runtime import guarded
+from firmsim.runtime.guard import guarded
 from firmsim.simulation.firm_tables import FirmListing
 from firmsim.simulation.summary import home_facts
 from firmsim.spelling import normalised

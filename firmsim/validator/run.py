@@ -12,7 +12,7 @@ import pandas as pd
 
 from firmsim.errors import FirmsimError, FirmsimWarning, unknown_name
 from firmsim.results import Result
-from firmsim.runtime import progress
+from firmsim.runtime.display import progress
 from firmsim.validator.checks import Check, DataAbsent
 
 _PACKAGE = "firmsim.validation"

@@ -14,7 +14,7 @@ import threadpoolctl
 from support.populations import MODELS, random_world
 
 import firmsim as fs
-from firmsim.runtime import ordered_map
+from firmsim.runtime.parallel import ordered_map
 
 
 def blas_threads(_=None):
@@ -105,7 +105,7 @@ def test_a_library_with_a_limit_for_each_thread_is_limited_and_restored_in_each(
 
 LOADS_SCIPY_LATE = """
 import threadpoolctl
-from firmsim.runtime import ordered_map
+from firmsim.runtime.parallel import ordered_map
 
 def task(_):
     import scipy.optimize

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import firmsim as fs
-from firmsim.runtime import Checkpoint, checkpoint, fingerprint
+from firmsim.runtime import checkpoint
+from firmsim.runtime.checkpoint import Checkpoint, fingerprint
 
 
 def test_state_comes_back_to_the_bit_and_only_to_its_own_job(tmp_path):

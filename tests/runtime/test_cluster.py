@@ -17,7 +17,9 @@ from support.commands import SMALL_RUN, firmsim, write_config
 from support.populations import MODELS, random_world
 
 import firmsim as fs
-from firmsim.runtime import Checkpoint, cluster, ordered_map
+from firmsim.runtime import cluster
+from firmsim.runtime.checkpoint import Checkpoint
+from firmsim.runtime.parallel import ordered_map
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,7 @@ from support.populations import MODELS, random_world
 
 import firmsim as fs
 from firmsim.kernels.compile import kernel
-from firmsim.runtime import ordered_map
+from firmsim.runtime.parallel import ordered_map
 
 pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 

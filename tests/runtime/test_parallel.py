@@ -7,7 +7,9 @@ import time
 import pytest
 
 import firmsim as fs
-from firmsim.runtime import display, ordered_map, progress, say, thread_count
+from firmsim.runtime import display
+from firmsim.runtime.display import progress, say
+from firmsim.runtime.parallel import ordered_map, thread_count
 
 
 @pytest.mark.parametrize("threads", [1, 3])

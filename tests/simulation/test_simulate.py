@@ -6,7 +6,7 @@ from support.populations import MODELS, pick, random_world
 
 import firmsim as fs
 from firmsim.data.datasets.examples import french_sellers
-from firmsim.runtime import Checkpoint
+from firmsim.runtime.checkpoint import Checkpoint
 from firmsim.simulation.continuum import run
 
 KINDS = ["ek", "bejk", "melitz", "ekk"]

@@ -92,7 +92,7 @@ def _is_pinned_copy(path: Path, digest: str) -> bool:
 def _download(upstream: Upstream, name: str, folder: Path) -> None:
     """Try the file's addresses in turn. If none has it, raise the most telling failure."""
     from firmsim.data.datasets.transfer import Absent, Changed, transfer
-    from firmsim.runtime import say
+    from firmsim.runtime.display import say
 
     say(f"Downloading {name} from {upstream.repository} into {folder}")
     failure: Exception | None = None

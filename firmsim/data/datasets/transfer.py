@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import requests
 
-from firmsim.runtime import say
+from firmsim.runtime.display import say
 from firmsim.runtime.files import replacing
 
 _TIMEOUT_SECONDS = 30

@@ -30,7 +30,7 @@ from firmsim.estimation.melitz.results import (
 )
 from firmsim.messages import listed
 from firmsim.models.melitz import Melitz
-from firmsim.runtime import progress
+from firmsim.runtime.display import progress
 
 _STARTING_ETAS = (0.7, 0.2, 3.0)
 

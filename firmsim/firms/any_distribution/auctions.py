@@ -12,7 +12,8 @@ from firmsim.distributions.ranking import AmongIdeas
 from firmsim.firms.any_distribution.industry import BATCHES, Barriers, FixedDraws, strata_for
 from firmsim.kernels.any_goods import LOG_RANKS, Auction, Winners, auction_goods, bid_offsets
 from firmsim.kernels.rows import Rows
-from firmsim.runtime import ordered_map, progress
+from firmsim.runtime.display import progress
+from firmsim.runtime.parallel import ordered_map
 
 BIDS_IN_TASK = 2**27
 

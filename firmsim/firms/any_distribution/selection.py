@@ -21,7 +21,7 @@ from firmsim.firms.any_distribution.industry import (
 from firmsim.kernels.rows import Rows
 from firmsim.messages import listed
 from firmsim.models.selection import SelectionModel
-from firmsim.runtime import ordered_map
+from firmsim.runtime.parallel import ordered_map
 from firmsim.world import World
 
 MOST_FIRMS = 200_000_000  # each takes 16 bytes

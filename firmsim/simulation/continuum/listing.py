@@ -14,7 +14,8 @@ from firmsim.firms.continuum.batches import Batch
 from firmsim.firms.continuum.population import DrawPlan, Population
 from firmsim.kernels.philox import make_key
 from firmsim.kernels.ranks import THINNING, uniforms
-from firmsim.runtime import ordered_map, progress
+from firmsim.runtime.display import progress
+from firmsim.runtime.parallel import ordered_map
 from firmsim.simulation.firm_tables import FirmListing, firm_frame
 
 ROWS_IN_FRAME = 2**18  # about

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from firmsim.errors import InputError
-from firmsim.runtime import Checkpoint, ordered_map, progress
+from firmsim.runtime.checkpoint import Checkpoint
+from firmsim.runtime.display import progress
+from firmsim.runtime.parallel import ordered_map
 from firmsim.simulation.continuum.fold import Fold, draw_batch
 from firmsim.simulation.sectors import Sector
 from firmsim.simulation.tables import Tables, stacked

@@ -12,7 +12,7 @@ from firmsim.firms.kinds import kinds_with
 from firmsim.messages import alternatives, counted, warn
 from firmsim.models.base import Model
 from firmsim.models.selection import with_fixed_costs
-from firmsim.runtime import Checkpoint, fingerprint
+from firmsim.runtime.checkpoint import Checkpoint, fingerprint
 from firmsim.runtime.cluster import connected
 from firmsim.sellers import Sellers
 from firmsim.simulation.continuum.listing import WeightedListing

@@ -12,7 +12,8 @@ from firmsim.arrays import Floats, ratio
 from firmsim.firms.whole.base import Measures, WholeFirms
 from firmsim.kernels.whole_firms import TALLY, tally_sales
 from firmsim.moments.accumulation import HomeFirms, HomeSums, HomeTally
-from firmsim.runtime import ordered_map, progress
+from firmsim.runtime.display import progress
+from firmsim.runtime.parallel import ordered_map
 
 CONCENTRATION = ("herfindahl", "top_share", "top_5_share")
 

@@ -22,8 +22,8 @@ from firmsim.firms.kinds import abilities_of, kinds_with
 from firmsim.kernels.philox import make_key
 from firmsim.messages import alternatives, listed, warned
 from firmsim.models.base import HeterogeneousModel, Model
-from firmsim.runtime import thread_count
 from firmsim.runtime.cluster import connected
+from firmsim.runtime.parallel import thread_count
 from firmsim.simulation.on_firms.equations import Candidate, Markets, Scenario
 from firmsim.simulation.on_firms.outcomes import (
     Outcomes,

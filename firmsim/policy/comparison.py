@@ -30,9 +30,12 @@ SAME = {"sigma": "sigma", "trade_elasticity": "trade elasticity"}
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparison(Study):
-    """The tables `comparison`, `comparison_channels` and `comparison_models`.
+    """What `compare_models` returns. It also has the tables of its `equilibrium`.
 
-    `equilibrium` is that of the model as it was given.
+    Attributes
+    ----------
+    equilibrium
+        That of the model as it was given.
     """
 
     equilibrium: Equilibrium
@@ -40,8 +43,23 @@ class Comparison(Study):
 
     @property
     def equilibria(self) -> Mapping[str, Equilibrium]:
-        """By kind."""
+        """The equilibrium under each kind of model."""
         return MappingProxyType(self._equilibria)
+
+    @property
+    def comparison(self) -> pd.DataFrame:
+        """Welfare, the real wage and trade by model and country. The world's label is empty."""
+        return self._table("comparison")
+
+    @property
+    def comparison_channels(self) -> pd.DataFrame:
+        """The change in log welfare by model, country and channel."""
+        return self._table("comparison_channels")
+
+    @property
+    def comparison_models(self) -> pd.DataFrame:
+        """Each compared sector's σ, θ and trade elasticity, and a sized shock's size."""
+        return self._table("comparison_models")
 
 
 def compare_models(
@@ -54,42 +72,83 @@ def compare_models(
     target: Target | None = None,
     **options: Any,
 ) -> Comparison:
-    """Solve `shocks` with the Melitz or EKK sectors of `model` turned into each of `kinds`.
+    """Solve the same shocks under several market structures, and set the results side by side.
 
-    A kind with no θ keeps σ if `same` is "sigma", and has σ = θ + 1 if it is "trade_elasticity".
-    With a `target`, the last shock is sized under each. `options` go to `solve`.
+    The sectors with fixed costs (Melitz and EKK) become each of `kinds` in turn. If no sector has
+    fixed costs, the sectors whose own kind is among `kinds` do. Other sectors stay as they are.
+    Keys that two kinds share, such as `entry`, carry over.
+
+    Parameters
+    ----------
+    world
+        The data, from `read_world` or `load_dataset`.
+    model
+        One market structure for every sector, or a mapping from sector to one.
+    shocks
+        One shock or several, as for `solve`.
+    same
+        What a kind with no θ keeps. With "sigma" it keeps σ. With "trade_elasticity" its σ is 1
+        plus the given model's trade elasticity: θ + 1 for Melitz.
+    kinds
+        Two or more kinds of model, whose parameters the compared sectors' models must have.
+    target
+        If given, the last shock is sized to hit it under each kind.
+    **options
+        The other keywords of `solve`, such as `deficits`, `production` and `demand`.
+
+    Returns
+    -------
+    Comparison
+        The tables `comparison`, `comparison_channels` and `comparison_models`, the `equilibria`
+        by kind, and the `equilibrium` of the model as given.
+
+    Examples
+    --------
+    At the same σ, trade responds more where firms select into exporting.
+
+    >>> import firmsim as fs
+    >>> world = fs.load_dataset("synthetic")
+    >>> result = fs.compare_models(world, fs.Melitz(theta=6, sigma=4), shocks=fs.Iceberg(0.9))
+    >>> everyone = result.comparison.query("country == ''").set_index("model")
+    >>> everyone["exports"].round(2).to_dict()
+    {'armington': 1.28, 'krugman': 1.28, 'melitz': 1.61}
     """
     started = time.perf_counter()
     require_choice("same", same, list(SAME))
     given = Experiment.of(world, model, shocks, target, options)
     kinds = _checked(kinds)
     sectors = _compared_sectors(given.models, kinds)
-    variants = {
-        kind: {**given.models, **{s: _as_kind(given.models[s], kind, same) for s in sectors}}
-        for kind in kinds
-    }
+    variants = {kind: _variant(given, sectors, kind, same) for kind in kinds}
+
+    solved: dict[str, Outcome] = {}
     with progress("Solving each model", len(variants)) as advance:
-        reference, solved = given.run(), {}
-        for kind, models in variants.items():
-            own = models == given.models
-            solved[kind] = reference if own else _run_as(kind, replace(given, models=models))
+        reference = given.run()
+        for kind, variant in variants.items():
+            is_as_given = variant.models == given.models
+            solved[kind] = reference if is_as_given else _run_as(kind, variant)
             advance(1)
+
+    sized = target is not None
     equilibria = {kind: outcome.equilibrium for kind, outcome in solved.items()}
+    by_kind = np.array([outcomes(equilibrium) for equilibrium in equilibria.values()])
     tables = {
-        "comparison": outcome_table(
-            "model", list(solved), world.countries, np.array([*map(outcomes, equilibria.values())])
-        ),
+        "comparison": outcome_table("model", kinds, world.countries, by_kind),
         "comparison_channels": _channels(equilibria),
-        "comparison_models": _parameters(equilibria, sectors, sized=target is not None),
+        "comparison_models": _parameters(equilibria, sectors, sized=sized),
     }
-    others = {kind: each for kind, each in solved.items() if each is not reference}
-    warned(reference.caveats + [f"Under {k}: {c}" for k, o in others.items() for c in o.caveats])
+    others = {kind: outcome for kind, outcome in solved.items() if outcome is not reference}
+    warned(reference.caveats)
+    for kind, outcome in others.items():
+        warned(f"Under {kind}: {caveat}" for caveat in outcome.caveats)
+
+    settings: dict[str, Any] = {"same": same, "kinds": list(kinds), "sectors": sectors}
+    if target is not None:
+        settings["target"] = target.to_dict()
     findings = Findings(
         name="compare",
         tables=tables,
-        settings={"same": same, "kinds": list(solved), "sectors": sectors}
-        | ({"target": target.to_dict()} if target else {}),
-        text=_text(tables["comparison"], equilibria, sectors, same, sized=target is not None),
+        settings=settings,
+        text=_text(tables["comparison"], equilibria, sectors, same=same, sized=sized),
         notes=_notes(others, reference.equilibrium),
         seconds=time.perf_counter() - started,
     )
@@ -122,6 +181,12 @@ def _checked(kinds: Sequence[str]) -> tuple[str, ...]:
     return names
 
 
+def _variant(given: Experiment, sectors: list[str], kind: str, same: str) -> Experiment:
+    """The experiment with these sectors turned into `kind`."""
+    changed = {sector: _as_kind(given.models[sector], kind, same) for sector in sectors}
+    return replace(given, models={**given.models, **changed})
+
+
 def _as_kind(model: Model, kind: str, same: str) -> Model:
     """The keys that `kind` shares with `model`, such as its entry, carry over."""
     known = model_keys(kind)
@@ -145,7 +210,8 @@ def _run_as(kind: str, experiment: Experiment) -> Outcome:
 
 def _channels(equilibria: Mapping[str, Equilibrium]) -> pd.DataFrame:
     """A model whose path cannot be integrated has no rows, and its record has a note."""
-    columns, parts = ["model", "country", "channel", "log_change"], []
+    columns = ["model", "country", "channel", "log_change"]
+    parts = []
     for kind, equilibrium in equilibria.items():
         try:
             parts.append(equilibrium.welfare.assign(model=kind)[columns])
@@ -155,7 +221,7 @@ def _channels(equilibria: Mapping[str, Equilibrium]) -> pd.DataFrame:
 
 
 def _parameters(
-    equilibria: Mapping[str, Equilibrium], sectors: list[str], sized: bool
+    equilibria: Mapping[str, Equilibrium], sectors: list[str], *, sized: bool
 ) -> pd.DataFrame:
     rows = []
     for kind, equilibrium in equilibria.items():
@@ -182,6 +248,7 @@ def _text(
     table: pd.DataFrame,
     equilibria: Mapping[str, Equilibrium],
     sectors: list[str],
+    *,
     same: str,
     sized: bool,
 ) -> str:
@@ -190,8 +257,11 @@ def _text(
         for kind, rows in table.groupby("model", sort=False)
     }
     trade = table.loc[table["country"] == WORLD, "exports"].tolist()
-    where = f", in {listed(sectors)}" * (len(next(iter(equilibria.values())).models) > 1)
-    lines = [f"Models at the same {SAME[same]}{where}", percent_text(pd.DataFrame(welfare), trade)]
+    heading = f"Models at the same {SAME[same]}"
+    world = next(iter(equilibria.values())).world
+    if len(world.sectors) > 1:
+        heading += f", in {listed(sectors)}"
+    lines = [heading, percent_text(pd.DataFrame(welfare), trade)]
     if sized:
         shocks = {kind: each.shocks[-1] for kind, each in equilibria.items()}
         sizes = (f"{size_name(s)} {size_of(s):.6g} under {kind}" for kind, s in shocks.items())

@@ -3,13 +3,13 @@
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from firmsim.arguments import require_number, require_world
-from firmsim.arrays import Floats, ratio
+from firmsim.arrays import Bools, Floats, ratio
 from firmsim.equilibrium.economy.labels import listed_cells
 from firmsim.equilibrium.economy.specification import models_by_sector
 from firmsim.errors import InputError
@@ -20,14 +20,36 @@ from firmsim.world import World
 
 LARGEST_FILL = 1e-3
 _FILLED = "Filled zero flows"
-Arrays = dict[str, Floats]
+
+
+class _SectorLevels(NamedTuple):
+    """One sector's columns of the two tables."""
+
+    links: dict[str, Floats]  # each [market, source]
+    industries: dict[str, Floats]  # each [country]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CostLevels(Study):
-    """The tables `link_costs` and `industry_costs`, and the `world` whose flows they rebuild."""
+    """What `calibrate_costs` returns.
+
+    Attributes
+    ----------
+    world
+        The data whose flows these costs rebuild, with any zero flows filled.
+    """
 
     world: World
+
+    @property
+    def link_costs(self) -> pd.DataFrame:
+        """Each link's flow, sellers, cutoff, fixed cost for one firm, and iceberg cost."""
+        return self._table("link_costs")
+
+    @property
+    def industry_costs(self) -> pd.DataFrame:
+        """Each industry's potential firms, price index, and entry cost for one firm."""
+        return self._table("industry_costs")
 
     def record(self) -> dict[str, Any]:
         own = super().record()
@@ -44,32 +66,62 @@ def calibrate_costs(
 ) -> CostLevels:
     """The sellers, cutoffs, fixed costs and iceberg costs that give the Melitz sectors' flows.
 
-    Unit costs, the lowest productivity and domestic iceberg costs are 1. A link with no trade has
-    an infinite iceberg cost, unless `zero_flows` gives it that share of its market's spending.
+    This is the method of Zhai (2008, section 3), and it covers EKK sectors too. Let a Melitz link
+    have the flow R, the tariff factor T, and N sellers of its source's M potential firms. Let its
+    market spend X at the price index P. Then::
+
+        cutoff        φ* = (M / N)^(1/θ)
+        fixed cost    F  = (R / N) (θ − σ + 1) / (σθ)
+        iceberg cost  τ  = P φ* (X / (σTF))^(1/(σ−1)) (σ − 1) / (σT)
+
+    Unit costs, the lowest productivity and domestic iceberg costs are 1, which fixes P.
+
+    Parameters
+    ----------
+    world
+        The data, from `read_world` or `load_dataset`.
+    model
+        One market structure for every sector, or a mapping from sector to one.
+        Sectors with no fixed costs are left out.
+    zero_flows
+        The share of its market's spending to give each cross-border link with no trade, at most
+        0.001. By default such a link has an infinite iceberg cost.
+
+    Returns
+    -------
+    CostLevels
+        The tables `link_costs` and `industry_costs`, and the `world` whose flows they rebuild.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> costs = fs.calibrate_costs(fs.load_dataset("synthetic"), fs.Melitz(theta=6, sigma=4))
+    >>> abroad = costs.link_costs.query("exporter != importer")
+    >>> round(float(abroad["iceberg"].median()), 2)
+    2.68
     """
     started = time.perf_counter()
     require_world(world)
-    filled, models = with_zero_flows(world, model, zero_flows), _selecting(world, model)
-    parts = [_levels(filled, k, each) for k, each in models.items()]
-    sectors = [world.sectors[k] for k in models]
-    by_link, by_industry = (
-        {name: np.array([part[side][name] for part in parts]) for name in parts[0][side]}
-        for side in (0, 1)
-    )
-    links = filled.link_table().query("sector in @sectors").reset_index(drop=True)
-    links = links.assign(**{name: values.ravel() for name, values in by_link.items()})
-    index = pd.MultiIndex.from_product([world.countries, sectors], names=["country", "sector"])
-    industries = pd.DataFrame({name: v.T.ravel() for name, v in by_industry.items()}, index)
+    filled = with_zero_flows(world, model, zero_flows)
+    models = _selecting(world, model)
+    levels = {world.sectors[k]: _levels(filled, k, each) for k, each in models.items()}
+    links = _link_table(filled, levels)
+
+    settings: dict[str, Any] = {
+        "models": {world.sectors[k]: each.to_dict() for k, each in models.items()}
+    }
+    if zero_flows is not None:
+        settings["zero_flows"] = zero_flows
+    on_filling = [note for note in filled.notes if note.startswith(_FILLED)]
     findings = Findings(
         name="costs",
-        tables={"link_costs": links, "industry_costs": industries.reset_index()},
-        settings={"models": {world.sectors[k]: each.to_dict() for k, each in models.items()}}
-        | ({} if zero_flows is None else {"zero_flows": zero_flows}),
+        tables={"link_costs": links, "industry_costs": _industry_table(filled, levels)},
+        settings=settings,
         text=_text(links),
-        notes=(*(n for n in filled.notes if n.startswith(_FILLED)), *_notes(filled, models, links)),
+        notes=(*on_filling, *_notes(filled, models, links)),
         seconds=time.perf_counter() - started,
     )
-    return CostLevels(world=filled, _basis=None, _findings=(findings,))
+    return CostLevels(world=filled, _findings=(findings,))
 
 
 def with_zero_flows(world: World, model: Model | Mapping[str, Model], share: float | None) -> World:
@@ -82,9 +134,11 @@ def with_zero_flows(world: World, model: Model | Mapping[str, Model], share: flo
             f"zero_flows is {share:g}. It is a share of a market's spending, which must be too "
             f"small to matter: give at most {LARGEST_FILL:g}, such as 1e-9."
         )
-    empty = (world.flows == 0) & ~np.eye(len(world.countries), dtype=bool)
-    empty &= (world.sales > 0)[:, None] & (world.spending > 0)[:, :, None]
-    empty &= np.isin(np.arange(len(world.sectors)), list(_selecting(world, model)))[:, None, None]
+    foreign = ~np.eye(len(world.countries), dtype=bool)
+    source_produces = (world.sales > 0)[:, None, :]
+    market_buys = (world.spending > 0)[:, :, None]
+    has_fixed_costs = _sector_mask(world, _selecting(world, model))[:, None, None]
+    empty = (world.flows == 0) & foreign & source_produces & market_buys & has_fixed_costs
     if not empty.any():
         return world
     tiny = share * world.spending[:, :, None] / (1 + world.tariffs)
@@ -101,56 +155,98 @@ def _selecting(world: World, model: Model | Mapping[str, Model]) -> dict[int, Se
     return models
 
 
+def _sector_mask(world: World, models: Mapping[int, SelectionModel]) -> Bools:
+    return np.isin(np.arange(len(world.sectors)), list(models))
+
+
 @np.errstate(divide="ignore")
-def _levels(world: World, k: int, model: SelectionModel) -> tuple[Arrays, Arrays]:
-    """One sector's columns: [market, source] for links, and [country] for industries."""
-    flows, duty, sigma = world.flows[k], 1 + world.tariffs[k], model.sigma
-    sellers, potential = model.seller_counts(world, k)
-    selling = ratio(sellers, potential, 0.0)
-    cutoff = (selling / model.kappa2) ** (-1 / model.theta)
-    fixed_cost = ratio(flows, sellers) * model.kappa2 / (sigma * model.kappa1)
-    # The firm at the cutoff sells σTF, which fixes its price over the market's price index.
-    relative_price = ratio(world.spending[k][:, None], sigma * duty * fixed_cost) ** (
-        1 / (sigma - 1)
+def _levels(world: World, k: int, model: SelectionModel) -> _SectorLevels:
+    """Steps 1 to 5 of the derivation in docs/policy.md, for sector `k`."""
+    sigma = model.sigma
+    flows = world.flows[k]
+    tariff_factor = 1 + world.tariffs[k]
+    spending = world.spending[k][:, None]
+
+    sellers, potential_firms = model.seller_counts(world, k)
+    fraction_selling = ratio(sellers, potential_firms, 0.0)
+    cutoff = (fraction_selling / model.kappa2) ** (-1 / model.theta)
+
+    # Zhai (2008), eq. 28, without the exponent that is misprinted there.
+    mean_sales = ratio(flows, sellers)
+    fixed_cost = mean_sales * model.kappa2 / (sigma * model.kappa1)
+
+    # The firm at the cutoff breaks even, so it sells σTF. Demand then gives its price p over the
+    # market's price index P, and p = markup · τT / φ* gives τ / P.
+    cutoff_sales = sigma * tariff_factor * fixed_cost
+    relative_price = ratio(spending, cutoff_sales) ** (1 / (sigma - 1))
+    iceberg_over_index = relative_price * cutoff / (model.monopoly_markup * tariff_factor)
+    iceberg_over_index = np.where(flows > 0, iceberg_over_index, np.inf)
+
+    # τ is 1 at home, which gives P. A market with no domestic sales has τ = 1 on its cheapest link.
+    inverse_index = np.where(
+        flows.diagonal() > 0, iceberg_over_index.diagonal(), iceberg_over_index.min(axis=1)
     )
-    over_index = np.where(
-        flows > 0, relative_price * cutoff / (model.monopoly_markup * duty), np.inf
+    price_index = np.where(np.isfinite(inverse_index), 1 / inverse_index, np.nan)
+    iceberg = np.where(flows > 0, iceberg_over_index * price_index[:, None], np.inf)
+
+    if model.free_entry:  # entry costs use up profits
+        entry_cost = ratio(model.profit_share * world.sales[k], potential_firms)
+    else:
+        entry_cost = np.full(len(world.countries), np.nan)
+
+    return _SectorLevels(
+        links={
+            "flow": flows,
+            "sellers": sellers,
+            "sellers_share": fraction_selling,
+            "cutoff": cutoff,
+            "fixed_cost": fixed_cost,
+            "iceberg": iceberg,
+        },
+        industries={
+            "potential_firms": potential_firms,
+            "price_index": price_index,
+            "entry_cost": entry_cost,
+        },
     )
-    # A market with no domestic sales is measured from its cheapest link.
-    anchor = np.where(flows.diagonal() > 0, over_index.diagonal(), over_index.min(axis=1))
-    price_index = np.where(np.isfinite(anchor), 1 / anchor, np.nan)
-    links = {
-        "flow": flows,
-        "sellers": sellers,
-        "sellers_share": selling,
-        "cutoff": cutoff,
-        "fixed_cost": fixed_cost,
-        "iceberg": np.where(flows > 0, over_index * price_index[:, None], np.inf),
-    }
-    entry_cost = ratio(model.profit_share * world.sales[k], potential)
-    industries = {
-        "potential_firms": potential,
-        "price_index": price_index,
-        "entry_cost": entry_cost if model.free_entry else np.full_like(entry_cost, np.nan),
-    }
-    return links, industries
+
+
+def _link_table(world: World, levels: Mapping[str, _SectorLevels]) -> pd.DataFrame:
+    links = world.link_table()
+    links = links[links["sector"].isin(list(levels))].reset_index(drop=True)
+    columns = _stacked([sector.links for sector in levels.values()])
+    return links.assign(**{name: values.ravel() for name, values in columns.items()})
+
+
+def _industry_table(world: World, levels: Mapping[str, _SectorLevels]) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product([world.countries, list(levels)], names=["country", "sector"])
+    columns = _stacked([sector.industries for sector in levels.values()])
+    by_country = {name: values.T.ravel() for name, values in columns.items()}
+    return pd.DataFrame(by_country, index=index).reset_index()
+
+
+def _stacked(by_sector: list[dict[str, Floats]]) -> dict[str, Floats]:
+    """Each column with the sector as its first axis."""
+    return {name: np.array([sector[name] for sector in by_sector]) for name in by_sector[0]}
 
 
 def _notes(world: World, models: Mapping[int, SelectionModel], links: pd.DataFrame) -> list[str]:
-    notes, needed = [], links["sellers_share"]
+    notes = []
+    needed = links["sellers_share"]
     if short := int((needed > 1 + 1e-9).sum()):
         notes.append(
             f"On {short:,} of the links, sellers_share is above 1 (up to {needed.max():.3g}): more "
             "firms sell than exist. A lower home_sellers_share avoids that."
         )
-    chosen = np.isin(np.arange(len(world.sectors)), list(models))
+    chosen = _sector_mask(world, models)
     if world.sellers is None or not (world.sellers[chosen] > 0).any(axis=(1, 2)).all():
         notes.append(
             "Where the data count no sellers, the number of potential firms is nominal, and so "
             "is the level of fixed costs. Their ratios and the iceberg costs do not depend on it."
         )
     homeless = (world.flows.diagonal(axis1=1, axis2=2) == 0) & (world.spending > 0)
-    if (homeless := homeless & chosen[:, None]).any():
+    homeless &= chosen[:, None]
+    if homeless.any():
         notes.append(
             "Where a market has no domestic sales, iceberg costs are relative to its lowest: "
             f"{listed_cells(homeless, world.sectors, world.countries)}."

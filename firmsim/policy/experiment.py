@@ -70,7 +70,9 @@ class Experiment:
 
     def _sized(self, target: Target) -> tuple[Shock, ...]:
         *others, shock = self.shocks
-        baseline, scale = self._solve(self.world, ()).equilibrium.world, _scale(shock, self.world)
+        # Solved once, so that no step of the search has to solve the baseline again.
+        baseline = self._solve(self.world, ()).equilibrium.world
+        scale = _scale(shock, self.world)
 
         def shocks(x: float) -> tuple[Shock, ...]:
             size: dict[str, Any] = {size_name(shock): scale.size(x)}
@@ -81,7 +83,8 @@ class Experiment:
             return math.log(max(reached, 1e-300) / target.ratio)
 
         search = Search(gap, scale.lowest, scale.highest)
-        search.run(min(max(scale.position(size_of(shock)), scale.lowest), scale.highest))
+        start = scale.position(size_of(shock))
+        search.run(min(max(start, scale.lowest), scale.highest))
         if not search.found:
             raise _missed(search, target, shocks(search.best)[-1])
         return shocks(search.best)
@@ -106,12 +109,13 @@ class _Scale(NamedTuple):
 
 def _scale(shock: Shock, world: World) -> _Scale:
     if isinstance(shock, Deficit):
-        unit = 1.0 if shock.value is None else world.flows.sum() / len(world.countries) / 100
+        mean_sales = world.flows.sum() / len(world.countries)
+        unit = 1.0 if shock.value is None else mean_sales / 100
         return _Scale(lambda size: math.asinh(size / unit), lambda x: unit * math.sinh(x))
     if isinstance(shock, Tariff):  # a factor of zero removes the tariff, and none is lower
-        return _Scale(math.log1p, math.expm1, 0.0 if shock.value is None else -WIDEST)
+        return _Scale(math.log1p, math.expm1, lowest=0.0 if shock.value is None else -WIDEST)
     if isinstance(shock, FixedCost):  # its elasticity nears zero as θ nears σ − 1
-        return _Scale(math.log, math.exp, -10 * WIDEST, 10 * WIDEST)
+        return _Scale(math.log, math.exp, lowest=-10 * WIDEST, highest=10 * WIDEST)
     return _Scale(math.log, math.exp)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.arguments import require_number
+from firmsim.arguments import require_share
 from firmsim.equilibrium.economy.labels import Labels
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.shocks.base import Shock
@@ -37,10 +37,35 @@ _RESIZED = "The last shock is sized anew at each point, to hit the target."
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sensitivity(Study):
-    """The tables `sensitivity`, `sensitivity_flows`, `sensitivity_points` and
-    `sensitivity_outcomes`, and the central `equilibrium`."""
+    """What `sensitivity` returns. It also has the tables of its `equilibrium`.
+
+    Attributes
+    ----------
+    equilibrium
+        The central one: of the model as given, or at an estimate's values.
+    """
 
     equilibrium: Equilibrium
+
+    @property
+    def sensitivity(self) -> pd.DataFrame:
+        """The central value, interval and median of each country's outcomes."""
+        return self._table("sensitivity")
+
+    @property
+    def sensitivity_flows(self) -> pd.DataFrame:
+        """The same for each flow that is not zero, over its baseline."""
+        return self._table("sensitivity_flows")
+
+    @property
+    def sensitivity_points(self) -> pd.DataFrame:
+        """Each point's parameters, and whether it was solved."""
+        return self._table("sensitivity_points")
+
+    @property
+    def sensitivity_outcomes(self) -> pd.DataFrame:
+        """Each country's outcomes at each solved point."""
+        return self._table("sensitivity_outcomes")
 
     @property
     def counts(self) -> dict[str, int]:
@@ -66,62 +91,117 @@ def sensitivity(
 ) -> Sensitivity:
     """Solve `shocks` at many parameter values, and give intervals for welfare and trade.
 
-    Args:
-        grid: Lists of values by parameter, of which every combination is solved.
-        points: In place of `grid`, a table with a row for each point.
-        estimate: In place of `grid`, an estimate with bootstrap draws, or its saved folder.
-        sector: The sectors in which a model's keys vary; by default all that have them.
-        level: The share of points in an interval: 0.95 for an estimate, and otherwise all.
-        target: If given, the last shock is sized to hit it at each point.
-        threads, scheduler: Where to run. They change no result.
-        options: The other keywords of `solve`.
+    The interval runs from the (1 − level)/2 to the (1 + level)/2 quantile over the solved points.
+    Points that are invalid or do not converge are counted and left out. Give exactly one of
+    `grid`, `points` and `estimate`.
+
+    Parameters
+    ----------
+    world
+        The data, from `read_world` or `load_dataset`.
+    model
+        One market structure for every sector, or a mapping from sector to one.
+    shocks
+        One shock or several, as for `solve`.
+    grid
+        Lists of values by parameter, of which every combination is solved. A parameter is a key
+        of the model, "theta_tilde", "sectors.NAME.KEY", or a name such as "production.top".
+    points
+        A table with a column for each parameter and a row for each point, or a list of mappings.
+    estimate
+        An estimate with bootstrap draws, or its saved folder. Each draw is a point, and the
+        estimate's values replace the model's.
+    sector
+        The sectors in which a model's keys vary. By default all that have them.
+    level
+        The share of solved points in an interval. By default 0.95 for an estimate, otherwise 1.
+    target
+        If given, the last shock is sized to hit it at each point.
+    threads
+        How many points are solved at once. By default every core. It changes no result.
+    scheduler
+        A dask client, a scheduler's address, or "local". It changes no result.
+    **options
+        The other keywords of `solve`, such as `deficits`, `production` and `demand`.
+
+    Returns
+    -------
+    Sensitivity
+        The tables `sensitivity`, `sensitivity_flows`, `sensitivity_points` and
+        `sensitivity_outcomes`, the `counts` of points, and the central `equilibrium`.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> world = fs.load_dataset("synthetic")
+    >>> grid = {"theta": [4, 6, 8]}
+    >>> result = fs.sensitivity(world, fs.EK(theta=6), shocks=fs.Iceberg(0.9), grid=grid)
+    >>> result.counts
+    {'solved': 3, 'invalid': 0, 'not converged': 0}
+    >>> welfare = result.sensitivity.set_index(["country", "outcome"]).loc["Fir", "welfare"]
+    >>> welfare[["lower", "central", "upper"]].round(4).tolist()
+    [1.0278, 1.0302, 1.0327]
     """
     started = time.perf_counter()
     thread_count(threads)
     parameters = Parameters.of(Experiment.of(world, model, shocks, target, options), sector)
-    design = _design(parameters, grid, points, estimate)
-    level = _level(design.level if level is None else level)
+    design = _design(parameters, grid=grid, points=points, estimate=estimate)
+    if level is None:
+        level = design.level
+    require_share("level", level)
+    level = float(level)
     parameters.by_sector(design.points[0])  # a wrong name is an error, not an invalid point
+
     central, caveats = parameters.at(design.centre).run()
     tried = _try_all(parameters, design, threads, scheduler)
-    tables = trials.tables(design.points, tried, central, world, level, target is not None)
+    tables = trials.tables(
+        design.points, tried, central=central, data=world, level=level, sized=target is not None
+    )
     doubts = _doubts(tried, caveats, level)
     warned([*caveats, *doubts])
+
     moved = {name: parameters.reach(name) for name in design.names}
+    settings = {"source": design.source, "level": level, "points": len(tried), "sectors": moved}
+    notes = [*design.notes, *doubts]
+    if target is not None:
+        settings["target"] = target.to_dict()
+        notes.append(_RESIZED)
     findings = Findings(
         name="sensitivity",
         tables=tables,
-        settings={"source": design.source, "level": level, "points": len(tried), "sectors": moved}
-        | ({"target": target.to_dict()} if target else {}),
-        text=_text(tables["sensitivity"], tried, design, level, moved, world),
-        notes=(*design.notes, *doubts, *[_RESIZED] * (target is not None)),
+        settings=settings,
+        text=_text(tables["sensitivity"], tried, design, level=level, moved=moved, world=world),
+        notes=tuple(notes),
         checksums=design.checksums,
         seconds=time.perf_counter() - started,
     )
     return Sensitivity(equilibrium=central, _basis=central, _findings=(findings,))
 
 
-def _design(parameters: Parameters, grid: Any, points: Any, estimate: Any) -> Design:
+def _design(
+    parameters: Parameters,
+    *,
+    grid: Mapping[str, Any] | None,
+    points: pd.DataFrame | Sequence[Values] | None,
+    estimate: Result | str | os.PathLike[str] | None,
+) -> Design:
     if sum(source is not None for source in (grid, points, estimate)) != 1:
         raise InputError(
             "A sensitivity run needs values. Give exactly one of: grid, points, estimate."
         )
     if estimate is not None:
         return designs.from_estimate(estimate, parameters)
-    return designs.from_list(points) if grid is None else designs.from_grid(grid)
-
-
-def _level(level: float) -> float:
-    require_number("level", level, above=0)
-    if level > 1:
-        raise InputError(f"level is {level:g}. Give a share of at most 1, such as 0.95.")
-    return float(level)
+    if points is not None:
+        return designs.from_list(points)
+    assert grid is not None
+    return designs.from_grid(grid)
 
 
 def _try_all(
     parameters: Parameters, design: Design, threads: int | None, scheduler: Any
 ) -> list[Trial]:
-    task, tried = partial(trials.attempt, parameters), []
+    task = partial(trials.attempt, parameters)
+    tried = []
     results = ordered_map(task, design.points, threads=threads, scheduler=scheduler)
     with progress("Solving each point", len(design.points)) as advance, closing(results):
         for trial in results:
@@ -129,28 +209,33 @@ def _try_all(
             advance(1)
     if not any(trial.status == SOLVED for trial in tried):
         error = InputError if all(trial.status == INVALID for trial in tried) else ConvergenceError
-        raise error(f"No point was solved ({_counted(tried)}). The first: {tried[0].message}")
+        raise error(f"No point was solved ({_tally(tried)}). The first: {tried[0].message}")
     return tried
 
 
-def _counted(tried: list[Trial]) -> str:
+def _tally(tried: list[Trial]) -> str:
     found = Counter(trial.status for trial in tried)
     return ", ".join(f"{found[status]:,} {status}" for status in (SOLVED, INVALID, NOT_CONVERGED))
 
 
 def _doubts(tried: list[Trial], said: list[str], level: float) -> list[str]:
-    doubts, solved = [], sum(trial.status == SOLVED for trial in tried)
+    doubts = []
+    solved = sum(trial.status == SOLVED for trial in tried)
     fates = {
         INVALID: "are invalid, and left out of the intervals",
         NOT_CONVERGED: "did not converge, and are left out of the intervals",
         SOLVED: "are in the intervals with a caveat",
     }
-    news = {n: t for n, t in enumerate(tried, start=1) if t.message not in ("", " ".join(said))}
+    # A point that only repeats the central run's caveats is no news.
+    known = ("", " ".join(said))
+    news = {n: trial for n, trial in enumerate(tried, start=1) if trial.message not in known}
     for status, fate in fates.items():
         if numbers := [n for n, trial in news.items() if trial.status == status]:
-            share, first = f"{len(numbers):,} of {len(tried):,} points", numbers[0]
-            doubts.append(f"{share} {fate}. Point {first}: {news[first].message}")
-    if level < 1 and (solved + 1) * (1 - level) / 2 < 1 - 1e-9:
+            how_many = f"{len(numbers):,} of {len(tried):,} points"
+            first = numbers[0]
+            doubts.append(f"{how_many} {fate}. Point {first}: {news[first].message}")
+    expected_in_each_tail = (solved + 1) * (1 - level) / 2
+    if level < 1 and expected_in_each_tail < 1 - 1e-9:
         doubts.append(
             f"With {solved} points, less than one is expected beyond each end of a "
             f"{100 * level:g}% interval, so it is too narrow. Use more, or a lower level."
@@ -162,6 +247,7 @@ def _text(
     table: pd.DataFrame,
     tried: list[Trial],
     design: Design,
+    *,
     level: float,
     moved: Mapping[str, list[str]],
     world: World,
@@ -177,6 +263,6 @@ def _text(
     by_outcome = table.set_index(["outcome", "country"])[["central", "lower", "median", "upper"]]
     return (
         f"Sensitivity to {listed(names) or 'nothing'}\n"
-        f"{len(tried):,} {what}: {_counted(tried)}. Lower to upper is {span}.\n"
+        f"{len(tried):,} {what}: {_tally(tried)}. Lower to upper is {span}.\n"
         + percent_text(by_outcome.loc["welfare"], by_outcome.loc["exports", WORLD].tolist())
     )

@@ -16,17 +16,30 @@ WORLD = ""  # as in every table, a key that does not apply is empty
 
 def outcomes(equilibrium: Equilibrium) -> Floats:
     """[country, outcome], with the world last. Its welfare is the sum of countries' in money."""
-    world, countries = equilibrium.world, equilibrium.countries
+    world = equilibrium.world
+    countries = equilibrium.countries
     foreign = ~np.eye(len(world.countries), dtype=bool)
-    before, after = (
-        f.sum(axis=0) * foreign for f in (world.flows, equilibrium.counterfactual.flows)
-    )
-    own = countries[list(OUTCOMES[:3])].to_numpy()
-    exports, imports = (ratio(after.sum(axis=side), before.sum(axis=side)) for side in (0, 1))
-    gained, trade = own[:, 2].sum(), ratio(after.sum(), before.sum())
-    spent = read_accounts(world).final.sum()
-    everyone = np.array([1 + gained / spent, np.nan, gained, trade, trade])
-    return np.vstack([np.column_stack([own, exports, imports]), everyone])
+    trade_before = world.flows.sum(axis=0) * foreign  # [market, source]
+    trade_after = equilibrium.counterfactual.flows.sum(axis=0) * foreign
+    by_country = {
+        "welfare": countries["welfare"].to_numpy(),
+        "real_wage": countries["real_wage"].to_numpy(),
+        "equivalent_variation": countries["equivalent_variation"].to_numpy(),
+        "exports": ratio(trade_after.sum(axis=0), trade_before.sum(axis=0)),
+        "imports": ratio(trade_after.sum(axis=1), trade_before.sum(axis=1)),
+    }
+
+    world_gain = by_country["equivalent_variation"].sum()
+    final_spending = read_accounts(world).final.sum()
+    world_trade = ratio(trade_after.sum(), trade_before.sum())
+    everyone = {
+        "welfare": 1 + world_gain / final_spending,
+        "real_wage": np.nan,
+        "equivalent_variation": world_gain,
+        "exports": world_trade,
+        "imports": world_trade,
+    }
+    return np.column_stack([np.append(by_country[name], everyone[name]) for name in OUTCOMES])
 
 
 def outcome_table(
@@ -34,20 +47,25 @@ def outcome_table(
 ) -> pd.DataFrame:
     """From [case, country, outcome]."""
     index = pd.MultiIndex.from_product([cases, [*countries, WORLD]], names=[key, "country"])
-    return pd.DataFrame(values.reshape(len(index), -1), index, list(OUTCOMES)).reset_index()
+    rows = values.reshape(len(index), -1)
+    return pd.DataFrame(rows, index=index, columns=list(OUTCOMES)).reset_index()
 
 
 def percent_text(ratios: pd.DataFrame, trade: Sequence[float]) -> str:
     """For a summary: welfare by country, with the world last, and then the world's trade."""
-    countries, everyone = ratios.iloc[:-1], ratios.iloc[-1]
+    countries = ratios.iloc[:-1]
+    everyone = ratios.iloc[-1]
     ranked = countries.sort_values(ratios.columns[0], ascending=False)
     hidden = len(ranked) - SHOWN
     if hidden > 0:
         ranked = pd.concat([ranked.head(SHOWN // 2), ranked.tail(SHOWN // 2)])
     totals = pd.DataFrame(
-        [everyone.to_numpy(), trade], ["(world)", "(world trade)"], ratios.columns
+        [everyone.to_numpy(), trade], index=["(world)", "(world trade)"], columns=ratios.columns
     )
-    changes = (100 * (pd.concat([ranked, totals]) - 1)).round(3).add(0.0)
+    changes = 100 * (pd.concat([ranked, totals]) - 1)
+    changes = changes.round(3) + 0.0  # adding zero turns −0.000 into +0.000
     changes = changes.rename_axis(index=None, columns="welfare, % change")
     text: str = changes.to_string(float_format="{:+.3f}".format)
-    return text + (f"\n{hidden} countries in the middle are not shown." if hidden > 0 else "")
+    if hidden > 0:
+        text += f"\n{hidden} countries in the middle are not shown."
+    return text

@@ -17,14 +17,19 @@ from firmsim.spelling import normalised
 Values = Mapping[str, Any]
 _OPTIONS = {"production": Production, "demand": StoneGeary}
 _OPTION_NAMES = (
-    "production.top", "production.inputs", "production.factors",
-    "demand.subsistence", "demand.saving",
-)  # fmt: skip
+    "production.top",
+    "production.inputs",
+    "production.factors",
+    "demand.subsistence",
+    "demand.saving",
+)
 
 
 def keys_of(model: Model) -> list[str]:
     keys = [key for key in model.to_dict() if key != "kind"]
-    return keys + ["theta_tilde"] * ("theta" in keys and "sigma" in keys)
+    if "theta" in keys and "sigma" in keys:
+        keys.append("theta_tilde")  # θ / (σ − 1)
+    return keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +70,9 @@ class Parameters:
         """The model keys that change. A sector's own override the common ones."""
         changes: dict[str, dict[str, Any]] = {}
         for name in sorted(values, key=lambda name: "." in name):
+            key = name.rpartition(".")[2]
             for sector in self.reach(name):
-                changes.setdefault(sector, {})[name.rpartition(".")[2]] = values[name]
+                changes.setdefault(sector, {})[key] = values[name]
         for sector, keys in changes.items():
             if {"theta", "theta_tilde"} <= keys.keys():
                 raise InputError(f"theta and theta_tilde both vary in {sector}. Keep one of them.")
@@ -74,13 +80,17 @@ class Parameters:
 
     def at(self, values: Values) -> Experiment:
         """Raises InputError if the values break a model's restrictions."""
-        models, options = dict(self.experiment.models), dict(self.experiment.options)
+        models = dict(self.experiment.models)
+        options = dict(self.experiment.options)
         for sector, keys in self.by_sector(values).items():
             try:
                 models[sector] = _changed(models[sector], keys)
             except InputError as error:
-                raise InputError(f"In {sector}: " * (len(models) > 1) + str(error)) from None
-        for name in (name for name in values if name in _OPTION_NAMES):
+                where = f"In {sector}: " if len(models) > 1 else ""
+                raise InputError(f"{where}{error}") from None
+        for name in values:
+            if name not in _OPTION_NAMES:
+                continue
             option, _, key = name.partition(".")
             current = options.get(option) or _OPTIONS[option]()
             options[option] = replace(current, **{key: values[name]})

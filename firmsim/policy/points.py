@@ -45,7 +45,8 @@ def from_grid(grid: Mapping[str, Any]) -> Design:
         axes[name] = [_value(name, value) for value in (values if several else [values])]
         if not axes[name]:
             raise InputError(f"The grid has no value for {name}. Give some, or leave it out.")
-    _require_count(math.prod(map(len, axes.values())) * bool(axes))
+    combinations = math.prod(len(values) for values in axes.values())
+    _require_count(combinations if axes else 0)
     points = [dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
     return Design(source="grid", points=points)
 
@@ -58,7 +59,7 @@ def from_list(points: pd.DataFrame | Sequence[Values]) -> Design:
             'such as [{"theta": 4, "sigma": 3}, {"theta": 8, "sigma": 6}].'
         )
     flat = [{name: _value(name, value) for name, value in _flat(row)} for row in rows]
-    _require_count(len(flat) * any(flat))
+    _require_count(len(flat) if any(flat) else 0)  # points with no parameters are none
     for number, row in enumerate(flat, start=1):
         if odd := sorted(row.keys() ^ flat[0].keys()):
             raise InputError(
@@ -94,7 +95,8 @@ def from_estimate(estimate: Result | str | os.PathLike[str], parameters: Paramet
             f"The estimate draws {listed(draws.columns)}, and the model has none of them. Use a "
             "kind of model that has, or name its sector."
         )
-    centre, record = {name: float(values[name]) for name in names}, estimate.record()
+    centre = {name: float(values[name]) for name in names}
+    record = estimate.record()
     used = ", ".join(f"{name} = {value:.4g}" for name, value in centre.items())
     notes = [f"The estimate's values replace the model's: {used}."]
     for what, count, _ in tables.get("dropped", pd.DataFrame()).to_numpy():

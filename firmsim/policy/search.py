@@ -6,7 +6,8 @@ from itertools import pairwise
 
 from firmsim.errors import ConvergenceError
 
-FIRST_STEP, GROWTH = 0.02, 3.0
+FIRST_STEP = 0.02
+GROWTH = 3.0
 MOST_FAILURES = 4
 TOLERANCE = 1e-9
 FLAT = 1e-11  # the solver's own precision
@@ -64,23 +65,32 @@ class Search:
 
     def _next(self) -> float | None:
         """One step beyond the best point, if that is at an end of those tried."""
-        first, last = min(self.known), max(self.known)
+        if len(self.failed) >= MOST_FAILURES:
+            return None
+        first = min(self.known)
+        last = max(self.known)
         step = max(FIRST_STEP, (GROWTH - 1) * (last - first))
         for edge, limit in ((first, self.lowest), (last, self.highest)):
-            if edge != self.best or edge == limit or len(self.failed) >= MOST_FAILURES:
-                continue
-            beyond = [x for x in self.failed if (x > edge) == (limit > edge)]
-            if beyond:
-                return (edge + min(beyond, key=lambda x: abs(x - edge))) / 2
-            return min(edge + step, limit) if limit > edge else max(edge - step, limit)
+            if edge == self.best and edge != limit:
+                return self._beyond(edge, step, limit)
         return None
+
+    def _beyond(self, edge: float, step: float, limit: float) -> float:
+        """A step from `edge` towards `limit`, or half way to the nearest failure on that side."""
+        upwards = limit > edge
+        failures = [x for x in self.failed if (x > edge) == upwards]
+        if failures:
+            nearest = min(failures, key=lambda x: abs(x - edge))
+            return (edge + nearest) / 2
+        return min(edge + step, limit) if upwards else max(edge - step, limit)
 
     def _climb(self) -> None:
         """The walk may have stepped over a hump, such as the best tariff, whose top is enough."""
         from scipy.optimize import minimize_scalar
 
         best = self.best
-        below, above = [x for x in self.known if x < best], [x for x in self.known if x > best]
+        below = [x for x in self.known if x < best]
+        above = [x for x in self.known if x > best]
         if below and above:
             sign = 1 if self.known[best] > 0 else -1
             bounds = max(below), min(above)

@@ -20,10 +20,23 @@ from firmsim.world import World
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SizedShock(Study):
-    """The `shock` that hits the target, its `equilibrium`, and the table `sized_shock`."""
+    """What `size_shock` returns. It also has the tables of its `equilibrium`.
+
+    Attributes
+    ----------
+    shock
+        The last shock, at the size that hits the target.
+    equilibrium
+        The equilibrium under that shock and any others.
+    """
 
     shock: Shock
     equilibrium: Equilibrium
+
+    @property
+    def sized_shock(self) -> pd.DataFrame:
+        """One row: the shock's instrument and size, the target, and the outcome reached."""
+        return self._table("sized_shock")
 
 
 def size_shock(
@@ -36,8 +49,41 @@ def size_shock(
 ) -> SizedShock:
     """Change the size of the last of `shocks` until the equilibrium hits `target`.
 
-    The search starts at the size given. `options` are the other keywords of `solve`.
-    Raises ConvergenceError, with the nearest miss, if no size hits it.
+    The search starts at the size given, which decides between two sizes that both hit the target.
+    The outcome and the target agree to one part in 10⁹.
+
+    Parameters
+    ----------
+    world
+        The data, from `read_world` or `load_dataset`.
+    model
+        One market structure for every sector, or a mapping from sector to one.
+    shocks
+        One shock or several. The last has a `factor` or a `value`, and the others stay as given.
+    target
+        The outcome to reach, over its baseline.
+    **options
+        The other keywords of `solve`, such as `deficits`, `production` and `demand`.
+
+    Returns
+    -------
+    SizedShock
+        The `shock` that hits the target, its `equilibrium`, and the table `sized_shock`.
+
+    Raises
+    ------
+    ConvergenceError
+        If no size hits the target. The message gives the nearest miss.
+
+    Examples
+    --------
+    The cut in iceberg costs that raises world trade by a quarter:
+
+    >>> import firmsim as fs
+    >>> world = fs.load_dataset("synthetic")
+    >>> sized = fs.size_shock(world, fs.EK(theta=4), shocks=fs.Iceberg(0.9), target=fs.Target(1.25))
+    >>> round(sized.shock.factor, 3)
+    0.931
     """
     started = time.perf_counter()
     experiment = Experiment.of(world, model, shocks, target, options)
@@ -53,7 +99,9 @@ def size_shock(
         "target": float(target.ratio),
         "reached": measured(target, equilibrium),
     }
-    subsidy = isinstance(shock, Tariff) and size_of(shock) < 0
+    notes = []
+    if isinstance(shock, Tariff) and size_of(shock) < 0:
+        notes.append("The sized tariff is below zero: it is an import subsidy.")
     findings = Findings(
         name="target",
         tables={"sized_shock": pd.DataFrame([row])},
@@ -62,7 +110,7 @@ def size_shock(
             f"Sized shock: {shock.instrument} with {size_name(shock)} {size_of(shock):.6g} "
             f"changes {described(target)} by {percent(target.ratio)}."
         ),
-        notes=("The sized tariff is below zero: it is an import subsidy.",) * subsidy,
+        notes=tuple(notes),
         seconds=time.perf_counter() - started,
     )
     return SizedShock(

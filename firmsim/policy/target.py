@@ -14,16 +14,36 @@ from firmsim.messages import listed
 from firmsim.world import World
 
 OUTCOMES = ("flow", "welfare", "real_wage")
-_LABELS = ("exporter", "importer", "sector", "country")
-_PREPOSITIONS = ("from", "to", "in", "of")
+_PREPOSITIONS = {"exporter": "from", "importer": "to", "sector": "in", "country": "of"}
 
 
 @dataclass(frozen=True)
 class Target:
-    """An `outcome` at `ratio` times its baseline: 3.74 is a rise of 274%.
+    """The change that a shock is sized to bring about: an outcome at `ratio` times its baseline.
 
-    A "flow" is the sum, net of tariffs, over the links that the labels pick, as a shock's do.
-    "welfare" and "real_wage" are those of one `country`.
+    `size_shock`, `compare_models` and `sensitivity` take one.
+
+    Parameters
+    ----------
+    ratio
+        The outcome over its baseline: 3.74 is a rise of 274%.
+    outcome
+        "flow", the sum over the chosen links, net of tariffs; or one country's "welfare" or
+        "real_wage".
+    exporter, importer, sector
+        One label or several, which pick links as a shock's do. By default every cross-border link.
+    country
+        For a flow, the links to or from these countries. For "welfare" and "real_wage", the one
+        country, and no other label may be given.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> target = fs.Target(1.01, outcome="welfare", country="Fir")
+    >>> world = fs.load_dataset("synthetic")
+    >>> sized = fs.size_shock(world, fs.EK(theta=4), shocks=fs.Iceberg(0.9), target=target)
+    >>> round(float(sized.countries.set_index("country")["welfare"]["Fir"]), 6)
+    1.01
     """
 
     ratio: float
@@ -46,7 +66,7 @@ class Target:
             )
 
     def _labels(self) -> dict[str, tuple[str, ...]]:
-        given = {name: getattr(self, name) for name in _LABELS}
+        given = {name: getattr(self, name) for name in _PREPOSITIONS}
         return {name: as_tuple(labels) for name, labels in given.items() if labels is not None}
 
     def to_dict(self) -> dict[str, Any]:
@@ -56,14 +76,20 @@ class Target:
 
 def described(target: Target) -> str:
     """The outcome in words, such as "the flow from USA to Japan in Food"."""
-    labels = [getattr(target, name) for name in _LABELS]
     where = [
-        f"{by} {listed(names)}" for by, names in zip(_PREPOSITIONS, labels, strict=True) if names
+        f"{_PREPOSITIONS[name]} {listed(labels)}"
+        for name, labels in target._labels().items()
+        if labels
     ]
     if target.outcome != "flow":
-        return f"the {target.outcome.replace('_', ' ')} {where[0]}"
-    subject = "the trade" if target.country else "world trade"
-    return " ".join(["the flow" if target.exporter or target.importer else subject, *where])
+        subject = f"the {target.outcome.replace('_', ' ')}"
+    elif target.exporter or target.importer:
+        subject = "the flow"
+    elif target.country:
+        subject = "the trade"
+    else:
+        subject = "world trade"
+    return " ".join([subject, *where])
 
 
 def require_measurable(target: Target, world: World) -> None:
@@ -90,11 +116,12 @@ def measured(target: Target, equilibrium: Equilibrium) -> float:
 
 def _links(target: Target, world: World) -> Bools:
     sector = selected("sector", target.sector, world.sectors)
-    importer, exporter, country = (
-        selected(name, getattr(target, name), world.countries)
-        for name in ("importer", "exporter", "country")
-    )
-    pairs = np.outer(importer, exporter) & (country[:, None] | country)
-    if not (target.exporter == target.importer and len(target.exporter or ()) == 1):
+    importer = selected("importer", target.importer, world.countries)
+    exporter = selected("exporter", target.exporter, world.countries)
+    country = selected("country", target.country, world.countries)
+    at_either_end = country[:, None] | country
+    pairs = np.outer(importer, exporter) & at_either_end
+    names_a_domestic_link = target.exporter == target.importer and len(target.exporter or ()) == 1
+    if not names_a_domestic_link:
         np.fill_diagonal(pairs, False)
     return np.asarray(sector[:, None, None] & pairs)

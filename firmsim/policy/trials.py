@@ -15,7 +15,9 @@ from firmsim.policy.outcomes import OUTCOMES, WORLD, outcome_table, outcomes
 from firmsim.policy.parameters import Parameters, Values
 from firmsim.world import World
 
-SOLVED, INVALID, NOT_CONVERGED = "solved", "invalid", "not converged"
+SOLVED = "solved"
+INVALID = "invalid"
+NOT_CONVERGED = "not converged"
 
 
 class Trial(NamedTuple):
@@ -38,7 +40,9 @@ def attempt(parameters: Parameters, values: Values) -> Trial:
     given = parameters.experiment
     size = math.nan if given.target is None else size_of(equilibrium.shocks[-1])
     flows = _flow_changes(equilibrium, given.world)
-    return Trial(SOLVED, " ".join(caveats), outcomes(equilibrium), flows, size)
+    return Trial(
+        SOLVED, " ".join(caveats), outcomes=outcomes(equilibrium), flows=flows, shock_size=size
+    )
 
 
 def _flow_changes(equilibrium: Equilibrium, data: World) -> Floats:
@@ -49,6 +53,7 @@ def _flow_changes(equilibrium: Equilibrium, data: World) -> Floats:
 def tables(
     points: Sequence[Values],
     tried: Sequence[Trial],
+    *,
     central: Equilibrium,
     data: World,
     level: float,
@@ -72,12 +77,14 @@ def tables(
 def _intervals(labels: pd.DataFrame, central: Floats, values: Floats, level: float) -> pd.DataFrame:
     """Quantiles over the first axis. What no point has, such as the world's wage, is NaN."""
     values = values.reshape(len(values), -1)
-    shares, missing = [(1 - level) / 2, 0.5, (1 + level) / 2], np.isnan(values)
+    shares = [(1 - level) / 2, 0.5, (1 + level) / 2]
+    missing = np.isnan(values)
     ends = np.quantile(values, shares, axis=0)
     partly = missing.any(axis=0) & ~missing.all(axis=0)
     if partly.any():
         ends[:, partly] = np.nanquantile(values[:, partly], shares, axis=0)
-    table = labels.assign(central=central.ravel(), lower=ends[0], median=ends[1], upper=ends[2])
+    lower, median, upper = ends
+    table = labels.assign(central=central.ravel(), lower=lower, median=median, upper=upper)
     return table.reset_index(drop=True)
 
 

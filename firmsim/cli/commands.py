@@ -83,7 +83,9 @@ def run(
     from firmsim.config.document import read_config
 
     settings = read_config(config).with_simulation(draws=draws, seed=seed)
-    return carry_out(jobs.RUN, settings, out, threads, scheduler, report=not no_report)
+    return carry_out(
+        jobs.RUN, settings, out, threads=threads, scheduler=scheduler, report=not no_report
+    )
 
 
 def _plain_job(name: str, summary: str, sort_key: int) -> None:
@@ -101,7 +103,14 @@ def _plain_job(name: str, summary: str, sort_key: int) -> None:
         from firmsim.config.document import read_config
 
         job = getattr(jobs, name.upper())
-        return carry_out(job, read_config(config), out, threads, scheduler, report=not no_report)
+        return carry_out(
+            job,
+            read_config(config),
+            out,
+            threads=threads,
+            scheduler=scheduler,
+            report=not no_report,
+        )
 
     app.command(command, name=name, help=summary, sort_key=sort_key)
 
@@ -149,10 +158,26 @@ def check(
         scale: What to multiply a table's money by, as in --scale.output 0.001.
         domestic: The table that prevails where both give domestic sales.
     """
-    given = {key: value for key, value in locals().items() if value is not None}
     from firmsim.cli.checking import check_input
 
-    check_input(given.pop("config_or_flows"), given)
+    flags = {
+        "year": year,
+        "direction": direction,
+        "columns": columns,
+        "drop": drop,
+        "output": output,
+        "tariff_unit": tariff_unit,
+        "encoding": encoding,
+        "decimal": decimal,
+        "sheet": sheet,
+        "keep": keep,
+        "sum_to": sum_to,
+        "code_digits": code_digits,
+        "scale": scale,
+        "domestic": domestic,
+    }
+    given = {key: value for key, value in flags.items() if value is not None}
+    check_input(config_or_flows, given)
 
 
 @app.command(sort_key=6)
@@ -186,4 +211,5 @@ def report(
 
     folder = expanded(folder)
     with shown_warnings():
-        show("\n".join(str(folder / name) for name in write_report(folder, figures, sector)))
+        written = write_report(folder, figures, sector)
+        show("\n".join(str(folder / name) for name in written))

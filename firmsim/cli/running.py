@@ -27,9 +27,9 @@ def carry_out(
     job: Job,
     config: Config,
     out: Path,
+    *,
     threads: int | None = None,
     scheduler: str | None = None,
-    *,
     report: bool = True,
 ) -> int:
     """Do the job, save and summarise its result, and return the exit status."""
@@ -38,8 +38,11 @@ def carry_out(
     thread_count(threads)
     # The whole job, and not only its save, holds the folder, as its checkpoint is there too.
     with occupying(out):
-        require_writable(out, [*job.files, *([REPORT] if report else [])], config.input_files())
-        result, caveats = _do_and_save(job, config, out, threads, scheduler, report=report)
+        expected = [*job.files, REPORT] if report else job.files
+        require_writable(out, expected, config.input_files())
+        result, caveats = _do_and_save(
+            job, config, out, threads=threads, scheduler=scheduler, report=report
+        )
     summary = result.summary()
     record = result.record()
     for note in dict.fromkeys(record.get("notes", ())):
@@ -53,7 +56,7 @@ def carry_out(
 
 
 def _do_and_save(
-    job: Job, config: Config, out: Path, threads: int | None, scheduler: str | None, *, report: bool
+    job: Job, config: Config, out: Path, *, threads: int | None, scheduler: str | None, report: bool
 ) -> tuple[Result, list[str]]:
     """The saved result, and the warnings that were shown on the way."""
     start = time.perf_counter()

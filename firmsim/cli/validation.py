@@ -29,8 +29,9 @@ def run_validation(groups: Sequence[str], out: Path | None, *, download: bool) -
     validation = validate(groups)
     if out is not None:
         say_where(validation.save(out), report=True)
-    width = min(max(shutil.get_terminal_size((120, 24)).columns, 80), 132)
-    for group, rows in validation.tables()["validation"].groupby("group", sort=False):
+    terminal = shutil.get_terminal_size((120, 24))
+    width = min(max(terminal.columns, 80), 132)
+    for group, rows in validation.validation.groupby("group", sort=False):
         show("\n".join(_lines(f"{validation.headings[group]} ({group})", rows, width)) + "\n")
     show(validation.summary())
     return CHECK_FAILED if validation.passed is False else 0
@@ -60,9 +61,12 @@ def _lines(heading: str, rows: pd.DataFrame, width: int) -> Iterator[str]:
         if row.new_source:
             yield from _indented(row.source, width, 2)
         *above, last = _indented(row.result, room, 4) or [""]
-        figures = _figure(row.published, 6), _figure(row.ours, 6), _figure(row.tolerance, 2)
+        published = _figure(row.published, digits=6)
+        ours = _figure(row.ours, digits=6)
+        tolerance = _figure(row.tolerance, digits=2)
         status = "FAILED" if row.status == "failed" else row.status
-        yield from [*above, last.ljust(room) + _FIGURES.format(*figures, status)]
+        yield from above
+        yield last.ljust(room) + _FIGURES.format(published, ours, tolerance, status)
         if row.last_of_note:
             yield from _indented(row.note, width, 6)
 
@@ -74,4 +78,7 @@ def _indented(text: str, width: int, spaces: int) -> list[str]:
 
 
 def _figure(value: float, digits: int) -> str:
-    return "" if math.isnan(value) else f"{float(f'{value:.{digits}g}'):g}"
+    if math.isnan(value):
+        return ""
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:g}"  # so that 440 is not shown as 4.4e+02

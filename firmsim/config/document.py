@@ -70,7 +70,8 @@ def build_config(keys: Mapping[str, Any], *, folder: Path, source: str) -> Confi
         config = Config.model_validate(keys, context={"folder": folder})
     except ValidationError as error:
         raise InputError(f"{source}: {explain(error, Config)}") from error
-    for key in _flags_taken_for_numbers(keys, config):
+    key = next(_flags_taken_for_numbers(keys, config), None)
+    if key is not None:
         raise InputError(f"{source}: {key} is true or false. Give a number.")
     return config
 

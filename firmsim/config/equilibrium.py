@@ -8,7 +8,8 @@ from firmsim.errors import InputError
 from firmsim.messages import warn
 
 if TYPE_CHECKING:
-    from firmsim.config.document import Config
+    import pandas as pd
+
     from firmsim.equilibrium.shocks.base import Shock
     from firmsim.world import World
 
@@ -128,7 +129,7 @@ class ShockSection(ReadingKeys):
             )
             warn(message)
 
-    def _named_table(self, name: str) -> Any:
+    def _named_table(self, name: str) -> "pd.DataFrame":
         from firmsim.data.datasets.loading import load_table
 
         dataset, _, table = name.partition("/")
@@ -140,27 +141,3 @@ class ShockSection(ReadingKeys):
         rows = load_table(dataset, table)
         rows.attrs["name"] = name
         return rows
-
-
-def warn_of_idle_options(config: "Config") -> None:
-    """[data] may address an option to the shocks' files, or to the groups', that none can use."""
-    from firmsim.equilibrium.economy.groupings import MAPPING_OPTIONS
-
-    instruments = {entry.instrument for entry in config.shock if entry.file is not None}
-    users = {
-        "direction": {"tariff", "iceberg", "fixed_cost"},
-        "tariff_unit": {"tariff"},
-        "scale": {"tariff", "deficit"},
-        "sum_to": {"tariff"},
-    }
-    for key, option in config.data.reading_options().items():
-        if not isinstance(option, dict):
-            continue
-        idle = [] if key in MAPPING_OPTIONS else ["mapping", "aggregate"]
-        if instruments and instruments.isdisjoint(users.get(key, instruments)):
-            idle.append("shock")
-        if key not in ("columns", "encoding", "decimal", "sheet"):
-            idle.append("productivity")
-        for name in option.keys() & idle:
-            message = f"{key}.{name} has no effect on such a file. Remove it."
-            warn(message)

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import firmsim
+from firmsim.config.analyses import analyse, solve_on_firms
 from firmsim.config.document import Config
-from firmsim.config.equilibrium import warn_of_idle_options
-from firmsim.config.policy import POLICY_TABLES, analyse
+from firmsim.config.policy import POLICY_TABLES
+from firmsim.config.side_files import warn_of_idle_options
 from firmsim.data.inputs import Inputs
 from firmsim.errors import InputError
 from firmsim.results import Result
@@ -26,8 +27,10 @@ class Resources:
     checkpoint: Path | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Job:
+    """One command that turns a config into a result."""
+
     name: str
     do: Callable[[Config, Inputs, Resources], Result]
     section: str  # the table that it cannot do without
@@ -68,9 +71,13 @@ def _equilibrium(
     """What `finish` makes of the equilibrium, with any policy analyses beside it."""
     assert config.model is not None
     if config.firm_equilibrium is not None:  # it draws its own firms, so there is nothing to finish
-        return config.firm_equilibrium.solve(config, world, resources.threads, resources.scheduler)
+        return solve_on_firms(
+            config, world, threads=resources.threads, scheduler=resources.scheduler
+        )
     if config.model_fields_set & {*POLICY_TABLES}:
-        return analyse(config, world, finish, resources.threads, resources.scheduler)
+        return analyse(
+            config, world, finish, threads=resources.threads, scheduler=resources.scheduler
+        )
     models = config.model.build(world)
     shocks = [shock.build(config.data) for shock in config.shock]
     return finish(firmsim.solve(world, models, shocks=shocks, **config.equilibrium.options()))
@@ -92,7 +99,7 @@ def _run(config: Config, inputs: Inputs, resources: Resources) -> Result:
         _refuse_without_flows(config)
         return config.simulation.run(inputs.sellers, model=config.model.single(), **options)
     world = _world(config, inputs)
-    if config.firm_equilibrium is not None and options["observed"] is not None:
+    if config.firm_equilibrium is not None and inputs.firms is not None:
         raise InputError("[firm_equilibrium] has no use for [data] firms. Remove one of them.")
     if config.simulation.home is not None:
         world.country_index(config.simulation.home)
@@ -106,7 +113,8 @@ def _refuse_without_flows(config: Config) -> None:
             "columns sellers_ratio and sales_ratio of the sellers table."
         )
     on_flows = {"aggregate", "equilibrium", "firm_equilibrium", *POLICY_TABLES}
-    for name in sorted(config.model_fields_set & on_flows):
+    if stranded := config.model_fields_set & on_flows:
+        name = min(stranded)
         raise InputError(f"[{name}] needs trade flows. Add flows to [data], or remove [{name}].")
 
 
@@ -123,7 +131,25 @@ def _estimate(config: Config, inputs: Inputs, resources: Resources) -> Result:
     )
 
 
-_KIND = 'kind = "bejk"'
-SOLVE = Job("solve", _solve, "model", _KIND, ("countries.csv", "flows.csv"))
-RUN = Job("run", _run, "model", _KIND, (*SOLVE.files, "reconciliation.csv", "moments.csv"), True)
-ESTIMATE = Job("estimate", _estimate, "estimate", 'method = "gravity"', ("estimates.csv",))
+SOLVE = Job(
+    name="solve",
+    do=_solve,
+    section="model",
+    example='kind = "bejk"',
+    files=("countries.csv", "flows.csv"),
+)
+RUN = Job(
+    name="run",
+    do=_run,
+    section="model",
+    example=SOLVE.example,
+    files=(*SOLVE.files, "reconciliation.csv", "moments.csv"),
+    resumes=True,
+)
+ESTIMATE = Job(
+    name="estimate",
+    do=_estimate,
+    section="estimate",
+    example='method = "gravity"',
+    files=("estimates.csv",),
+)

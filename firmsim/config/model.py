@@ -23,7 +23,8 @@ class ModelSection(Section):
     sectors: dict[str, dict[str, Any]] = {}  # noqa: RUF012
 
     def _keys(self) -> dict[str, Any]:
-        return ({} if self.kind is None else {"kind": self.kind}) | (self.model_extra or {})
+        parameters = dict(self.model_extra or {})
+        return parameters if self.kind is None else {"kind": self.kind, **parameters}
 
     def build(self, world: "World") -> dict[str, "Model"]:
         """A model for each sector."""

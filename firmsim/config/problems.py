@@ -34,7 +34,8 @@ def _priority(found: Any) -> int:
 def _sentence(
     found: Any, root: type[BaseModel], section: str, owner: type[BaseModel], key: str | None
 ) -> str:
-    kind, given = found["type"], found["input"]
+    kind = found["type"]
+    given = found["input"]
     name = f"{section} {key or ''}".strip()
     if kind == "extra_forbidden":
         return _unknown_key(root, section, owner, str(key), given)
@@ -50,14 +51,17 @@ def _sentence(
         return f"Write [{section}], with two pairs of brackets, above each entry."
     if key is None and kind in ("model_type", "dict_type"):
         return f"{section} should be a table: write {section} on a line, then its keys."
-    wanted = (
-        found["msg"].removeprefix("Input ").replace("a valid ", "a ").replace("a int", "an int")
-    )
-    wanted = "should be a file name in quotes" if kind == "path_type" else wanted
+    if kind == "path_type":
+        wanted = "should be a file name in quotes"
+    else:
+        wanted = found["msg"].removeprefix("Input ")
+        wanted = wanted.replace("a valid ", "a ").replace("a int", "an int")
     shown = repr(given)
     if len(shown) > _LONGEST_VALUE:
         shown = f"{shown[:_LONGEST_VALUE]}..."
-    return f"{name} is {shown}. " + (f"It {wanted}." if wanted[0].islower() else f"{wanted}.")
+    if wanted[0].islower():
+        wanted = f"It {wanted}"
+    return f"{name} is {shown}. {wanted}."
 
 
 def _unknown_key(
@@ -78,7 +82,9 @@ def _unknown_key(
 def _locate(root: type[BaseModel], place: Sequence[Any]) -> tuple[str, type[BaseModel], str | None]:
     """The section as the file writes it, its class, and the key within it."""
     names: list[str] = []
-    owner, entry, key = root, None, None
+    owner = root
+    entry = None
+    key = None
     for step in place:
         field = _keys(owner).get(step)
         inner = next(_sections_in(field.annotation), None) if field else None

@@ -6,6 +6,7 @@ import math
 import pkgutil
 import warnings
 from collections.abc import Iterator, Sequence
+from types import ModuleType
 from typing import Any
 
 import pandas as pd
@@ -30,6 +31,11 @@ class Validation(Result):
     """Published figures beside ours."""
 
     headings: dict[str, str]  # by group
+
+    @property
+    def validation(self) -> pd.DataFrame:
+        """A row for each check: the published figure, ours, the tolerance and the status."""
+        return self._table("validation")
 
     def record(self) -> dict[str, Any]:
         return {
@@ -56,7 +62,8 @@ def validate(groups: Sequence[str] = ()) -> Validation:
         if name not in known:
             raise unknown_name("group of checks", name, known)
     chosen = list(dict.fromkeys(groups)) or known
-    rows, headings = [], {}
+    rows = []
+    headings = {}
     with progress("Validating", len(chosen)) as advance, warnings.catch_warnings():
         warnings.simplefilter("ignore", FirmsimWarning)  # caveats about inputs that we chose
         for name in chosen:
@@ -77,7 +84,7 @@ def _passed(statuses: set[str]) -> bool | None:
     return True if "passed" in statuses else None
 
 
-def _rows(module: Any, heading: str) -> Iterator[dict[str, Any]]:
+def _rows(module: ModuleType, heading: str) -> Iterator[dict[str, Any]]:
     """A file that stops early keeps the rows that it gave, and gets one that says why."""
     result = heading
     try:

@@ -93,7 +93,9 @@ def test_a_second_command_waits_and_never_sees_the_first_ones_checkpoint(system,
     second = []
 
     def command(work):
-        job = jobs.Job("run", work, "model", "", ("x.csv",), resumes=True)
+        job = jobs.Job(
+            name="run", do=work, section="model", example="", files=("x.csv",), resumes=True
+        )
         return carry_out(job, config, out, report=False)
 
     def first_job(config, inputs, resources):

@@ -28,7 +28,9 @@ def write_firms(
     metadata: Mapping[str, Any] | None = None,
 ) -> int:
     """Stream DataFrames with the same columns into one file, and return the number of rows."""
-    path, rows, writer = Path(path), 0, None
+    path = Path(path)
+    rows = 0
+    writer = None
     header = json.dumps({"format_version": FORMAT_VERSION, **(metadata or {})})
     with explaining_write_errors(path), replacing(path) as scratch, ExitStack() as stack:
         for table in _row_groups(batches):
@@ -76,8 +78,10 @@ def _row_groups(batches: Iterable[pd.DataFrame]) -> Iterator[pa.Table]:
         if sum(map(len, waiting)) >= ROWS_IN_GROUP:
             yield pa.concat_tables(waiting)
             waiting = []
-    if waiting or schema is None:
-        yield pa.concat_tables(waiting) if waiting else _no_firms()
+    if waiting:
+        yield pa.concat_tables(waiting)
+    elif schema is None:
+        yield _no_firms()
 
 
 def _portable(field: pa.Field) -> pa.Field:

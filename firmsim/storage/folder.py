@@ -55,7 +55,8 @@ def amending(folder: Path) -> Iterator[Path]:
     read_record(folder)
     with _staging(folder) as staging:
         yield staging / "new"
-        record, added = read_record(folder), _checksums(staging / "new")
+        record = read_record(folder)
+        added = _checksums(staging / "new")
         write_record(record | {"files": record["files"] | added}, staging / "new")
         incoming = _flushed(staging / "new")
         _swap(folder, staging, incoming, keep=record["files"].keys() - added.keys())
@@ -87,9 +88,11 @@ def recover(folder: Path) -> None:
 def _replaceable(folder: Path, incoming: Iterable[str], keep: Collection[str] = ()) -> list[str]:
     """The earlier run's files, run.json first. Anything else that is in the way is an error."""
     try:
-        listed, ours = read_record(folder)["files"], [RECORD]
+        listed = read_record(folder)["files"]
+        ours = [RECORD]
     except InputError:
-        listed, ours = {}, []
+        listed = {}
+        ours = []
     for name in [*ours, *listed]:
         if name not in keep:
             _require_closed(folder / name)
@@ -204,7 +207,8 @@ def _undo(folder: Path, staging: Path) -> None:
 def _reverse_swap(folder: Path, staging: Path) -> None:
     journal = staging / _JOURNAL
     if journal.exists() and (staging / "new" / RECORD).exists():
-        for name in (Path(name).name for name in json.loads(journal.read_text(encoding="utf-8"))):
+        for entry in json.loads(journal.read_text(encoding="utf-8")):
+            name = Path(entry).name  # a journal must not lead outside the folder
             if not (staging / "new" / name).exists() and (folder / name).is_file():
                 _move(name, folder, staging / "new")
         for name in _record_last(staging / "old"):

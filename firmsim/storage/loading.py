@@ -64,7 +64,33 @@ class SavedResult(OpenEndedTables, Result):
 
 
 def load(folder: str | os.PathLike[str]) -> SavedResult:
-    """Open the results that a command or `.save()` wrote, with this firmsim or an earlier one."""
+    """Open the results that a command or `.save()` wrote, with this firmsim or an earlier one.
+
+    Every number is read back to the bit. A table that has been edited since gets a warning.
+
+    Parameters
+    ----------
+    folder
+        A folder of results, which holds a run.json.
+
+    Returns
+    -------
+    SavedResult
+        Each table as an attribute with the name of its file, and `passed`, `notes`, `record()`
+        and `summary()`. `firms()` and `firm_sample()` read the saved firms on demand.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import firmsim as fs
+    >>> solved = fs.solve(fs.load_dataset("synthetic"), fs.EK(theta=4), shocks=fs.Iceberg(0.9))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     saved = fs.load(solved.save(folder, report=False))
+    >>> saved.record()["kind"]
+    'equilibrium'
+    >>> saved.countries["welfare"].tolist() == solved.countries["welfare"].tolist()
+    True
+    """
     path = expanded(Path(folder)).absolute()
     recover(path)
     record = read_record(path)
@@ -89,6 +115,5 @@ def _load_table(folder: Path, name: str, record: dict[str, Any]) -> pd.DataFrame
             f"Cannot read {path} as {RECORD} describes it ({error}). Restore it, or run again."
         ) from error
     if changed:
-        message = f"{path} has been changed since firmsim wrote it."
-        warn(message)
+        warn(f"{path} has been changed since firmsim wrote it.")
     return table

@@ -44,8 +44,9 @@ def read_table(path: Path, types: Mapping[str, str]) -> pd.DataFrame:
         convert_options=arrow.ConvertOptions(column_types=columns, null_values=[""]),
     ).to_pandas()
     table = table.rename(columns=unprotect)
-    for name in (name for name, kind in types.items() if kind == "text"):
-        table[name] = _relabel(table[name], unprotect)
+    for name, kind in types.items():
+        if kind == "text":
+            table[name] = _relabel(table[name], unprotect)
     return table
 
 

@@ -17,7 +17,7 @@ from firmsim.equilibrium.baseline import (
 )
 from firmsim.equilibrium.economy.calibration import Economy, calibrate
 from firmsim.equilibrium.economy.demand import StoneGeary
-from firmsim.equilibrium.economy.production import Production
+from firmsim.equilibrium.economy.production import Production, idle_elasticities
 from firmsim.equilibrium.economy.specification import models_by_sector
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.shocks.base import Shock
@@ -91,6 +91,7 @@ def solve_quietly(
         economy = calibrate(world, models, production, demand)
 
     end, caveats = apply_shocks(economy, shocks)
+    caveats += idle_elasticities(production, world)
     path = Path.to(economy, end, "counterfactual")
     point, effort = path.origin, replace(effort, iterations=0, steps=0)
     baseline = counterfactual = baseline_state(world)

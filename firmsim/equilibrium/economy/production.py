@@ -56,6 +56,36 @@ class Production:
                 raise InputError(f"Factor {name!r} is in the nests twice. Keep it in one nest.")
 
 
+def idle_elasticities(production: Production, world: World) -> list[str]:
+    """A caveat for each elasticity that is set where the world has nothing to substitute."""
+    reasons = {}
+    if world.inputs is None or not world.inputs.any():
+        reasons["top"] = "the data have no inputs. Add an inputs table"
+        reasons["inputs"] = reasons["top"]
+    elif len(world.sectors) == 1:
+        reasons["inputs"] = "with one sector there is only one input. Use several sectors"
+    if len(world.factors) < 2:
+        reasons["factors"] = "the data have only one factor. Add a factors table with several"
+    elif any(set(names) == set(world.factors) for names, _ in production.nests):
+        reasons["factors"] = "one nest holds every factor. Take a factor out of it"
+    caveats = [
+        f"Production's {key} is not used: {reason}, or remove {key}."
+        for key, reason in reasons.items()
+        if _departs_from_cobb_douglas(getattr(production, key))
+    ]
+    for names, elasticity in production.nests:
+        if len(set(names)) == 1 and _departs_from_cobb_douglas(elasticity):
+            caveats.append(
+                f"Production's nest of {names[0]} is not used: it has only one factor. Add "
+                "another, or remove the nest."
+            )
+    return caveats
+
+
+def _departs_from_cobb_douglas(elasticity: ByLabel) -> bool:
+    return any(value != 1 for value in each_value(elasticity))
+
+
 def ces(shares: Floats, prices: Floats, elasticity: Floats) -> tuple[Floats, Floats]:
     """The log change in a CES price index, and the new cost shares.
 

@@ -22,52 +22,58 @@ def gains_table(baseline: Point) -> tuple[pd.DataFrame, list[str]]:
     """The table, and caveats on the countries that have no autarky equilibrium."""
     economy = baseline.problem.economy
     home = economy.shares.diagonal(axis1=1, axis2=2)
-    outcomes = np.full((2, len(economy.countries)), np.nan)
-    destitute, unsolved = [], []
+    real_income = np.full(len(economy.countries), np.nan)  # in autarky, at baseline prices
+    real_wage = np.full(len(economy.countries), np.nan)
+    destitute = []
+    unsolved = []
     for i, name in enumerate(economy.countries):
         lacking = (economy.spending[:, i] > 0) & (home[:, i] == 0)
         if _essential(economy, i, lacking):
-            outcomes[:, i] = 0
+            real_income[i] = 0
+            real_wage[i] = 0
             destitute.append(name)
         elif lacking.any() or (point := _autarky(economy, i)) is None:
             unsolved.append(name)
         else:
             wage = point.factor_income.sum() / economy.factors.income[:, i].sum()
-            outcomes[:, i] = real_spending(point)[0], wage / cost_of_living(point)[0]
+            real_income[i] = real_spending(point)[0]
+            real_wage[i] = wage / cost_of_living(point)[0]
     table = pd.DataFrame(
         {
             "country": economy.countries,
             "home_share": (home * economy.spending).sum(axis=0) / economy.spending.sum(axis=0),
-            "gains": 1 - outcomes[0] / baseline.income,
-            "welfare": outcomes[0] / economy.preferences.baseline,
-            "real_wage": outcomes[1],
+            "gains": 1 - real_income / baseline.income,
+            "welfare": real_income / economy.preferences.baseline,
+            "real_wage": real_wage,
         }
     )
     return table, _caveats(destitute, unsolved)
 
 
 def _caveats(destitute: list[str], unsolved: list[str]) -> list[str]:
-    reasons = (
-        (destitute, "are 100% for {}: a sector that cannot be done without has no home sales"),
-        (
-            unsolved,
-            "are left empty for {}: no stable equilibrium was found in autarky, where subsistence "
-            "may be out of reach, a specific factor idle, or entry explosive",
-        ),
-    )
-    return [
-        f"The gains from trade {reason.format(listed(names))}. Aggregating sectors may avoid this."
-        for names, reason in reasons
-        if names
-    ]
+    remedy = "Aggregating sectors may avoid this."
+    caveats = []
+    if destitute:
+        caveats.append(
+            f"The gains from trade are 100% for {listed(destitute)}: a sector that cannot be done "
+            f"without has no home sales. {remedy}"
+        )
+    if unsolved:
+        caveats.append(
+            f"The gains from trade are left empty for {listed(unsolved)}: no stable equilibrium "
+            "was found in autarky, where subsistence may be out of reach, a specific factor idle, "
+            f"or entry explosive. {remedy}"
+        )
+    return caveats
 
 
 def _essential(economy: Economy, i: int, lacking: Bools) -> bool:
     """Whether households need a good with no home supply, directly or through inputs."""
     technology = economy.technology
     uses = technology.baseline.input_mix[:, :, i] > 0
+    # With an elasticity above 1, an industry can do without any one input.
     needs = uses & ((technology.top <= 1) & (technology.inputs <= 1))[:, None]
-    for _ in economy.sectors:
+    for _ in economy.sectors:  # no chain of inputs is longer
         lacking = lacking | (needs & lacking).any(axis=1)
     return bool(economy.preferences.discretionary[lacking, i].any())
 
@@ -83,7 +89,8 @@ def _autarky(economy: Economy, i: int) -> Point | None:
     def link(array: np.ndarray) -> np.ndarray:
         return array[:, one, one]
 
-    now, shares = economy.conditions, link(economy.shares)
+    now = economy.conditions
+    shares = link(economy.shares)
     conditions = Conditions(
         iceberg=link(now.iceberg),
         tariff=link(now.tariff),

@@ -14,7 +14,9 @@ from firmsim.world import World
 
 
 def baseline_state(world: World) -> State:
-    links, cells = frozen(np.ones_like(world.flows)), frozen(np.ones_like(world.sales))
+    """The data as a state, in which every change is 1."""
+    links = frozen(np.ones_like(world.flows))
+    cells = frozen(np.ones_like(world.sales))
     return State(
         flows=world.flows,
         tariffs=world.tariffs,
@@ -32,19 +34,21 @@ def baseline_state(world: World) -> State:
 def log_fixed_cost(point: Point) -> Floats:
     """ln F̂ [sector, market, source]: the shock and the price of what pays it."""
     in_market = point.problem.economy.structure.paid_in_market[:, :, None]
-    price = np.where(in_market, point.access_cost[:, None], point.entry_cost[:, None])
+    price = np.where(in_market, point.access_price[:, None], point.entry_cost[:, None])
     return point.problem.conditions.fixed_cost + price
 
 
 def state_at(point: Point, world: World) -> State:
-    economy, now = point.problem.economy, point.problem.conditions
+    economy = point.problem.economy
+    now = point.problem.conditions
+    # A rate that no shock moved is the data's own, not its round trip through a log.
     untouched = now.tariff == economy.conditions.tariff
     return State(
         flows=frozen(point.flows),
         tariffs=frozen(np.where(untouched, world.tariffs, np.expm1(now.tariff))),
         spending=frozen(point.spending),
         wage=frozen(point.factor_income.sum(axis=0) / economy.factors.income.sum(axis=0)),
-        price=frozen(np.exp(economy.split(point.unknowns)[0])),
+        price=frozen(np.exp(economy.split(point.unknowns).price)),
         input_cost=frozen(np.exp(point.costs.bundle)),
         productivity=frozen(np.exp(now.productivity)),
         iceberg=frozen(np.exp(now.iceberg)),
@@ -57,22 +61,23 @@ def sellers_ratio(world: World, models: Sequence[Model], state: State) -> Floats
     """N̂ on each link; NaN where the baseline has no trade or the model has no firms."""
     flow = ratio(state.flows, world.flows)
     shares = ratio(state.flows * (1 + state.tariffs), state.spending[:, :, None])
-    share, mass = ratio(shares, world.shares), np.broadcast_to(state.mass[:, None], flow.shape)
-    market = (ratio(state.spending, world.spending) / state.price)[:, :, None]
-    changes = [
-        model.sellers_change(
+    share = ratio(shares, world.shares)
+    mass = np.broadcast_to(state.mass[:, None], flow.shape)
+    real_market_size = (ratio(state.spending, world.spending) / state.price)[:, :, None]
+    changes = []
+    for k, model in enumerate(models):
+        sellers = model.sellers_change(
             share=share[k], flow=flow[k], fixed_cost=state.fixed_cost[k], mass=mass[k]
         )
-        * market[k] ** model.variety_elasticity
-        for k, model in enumerate(models)
-    ]
+        changes.append(sellers * real_market_size[k] ** model.variety_elasticity)
     return np.where(world.flows > 0, changes, np.nan)
 
 
 def world_at(point: Point, world: World, models: Sequence[Model]) -> World:
     """The data that would be observed at a point."""
-    economy, costs = point.problem.economy, point.costs
-    alive = point.spending > 1e6 * VESTIGE * economy.spending
+    economy = point.problem.economy
+    costs = point.costs
+    alive = point.spending > 1e6 * VESTIGE * economy.spending  # the markets that still have buyers
     final = (point.subsistence + point.discretionary) / point.final_spending
     changes: dict[str, Floats] = {"flows": point.flows * alive[:, :, None]}
     if world.inputs is not None or world.final_demand is not None:
@@ -101,6 +106,6 @@ def baseline_notes(point: Point, world: World, removed: bool) -> list[str]:
 
 
 def closure_notes(point: Point, scenario: str) -> list[str]:
-    economy, closed = point.problem.economy, point.problem.entry.closed
-    names = listed_cells(closed, economy.sectors, economy.countries)
+    economy = point.problem.economy
+    names = listed_cells(point.problem.entry.closed, economy.sectors, economy.countries)
     return [f"Closed in {scenario}: {names}."] if names else []

@@ -5,6 +5,7 @@ a panel that misses is halved.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -39,49 +40,62 @@ def _lobatto(count: int) -> tuple[Floats, Floats, Floats]:
 NODES, WEIGHTS, SLOPES = _lobatto(7)
 
 
+class _Solution(NamedTuple):
+    unknowns: Floats
+    entry: Entry
+
+
 @dataclass
 class Trail:
     """The equilibria found so far along a path, each a starting point for the next."""
 
     path: Path
-    known: dict[float, tuple[Floats, Entry]]
+    known: dict[float, _Solution]  # by progress along the path
     effort: Effort
 
     @classmethod
     def between(cls, path: Path, end: Point, effort: Effort) -> "Trail":
-        ends = {0.0: path.origin, 1.0: end}
-        return cls(path, {t: (p.unknowns, p.problem.entry) for t, p in ends.items()}, effort)
+        known = {
+            0.0: _Solution(path.origin.unknowns, path.origin.problem.entry),
+            1.0: _Solution(end.unknowns, end.problem.entry),
+        }
+        return cls(path, known, effort)
 
-    def at(self, fraction: float) -> Point:
-        if fraction in self.known:
-            unknowns, entry = self.known[fraction]
-            return evaluate(self.path.at(fraction, entry), unknowns)
-        point = self._solve(fraction)
-        self.known[fraction] = point.unknowns, point.problem.entry
+    def at(self, progress: float) -> Point:
+        if progress in self.known:
+            unknowns, entry = self.known[progress]
+            return evaluate(self.path.at(progress, entry), unknowns)
+        point = self._solve(progress)
+        self.known[progress] = _Solution(point.unknowns, point.problem.entry)
         return point
 
-    def _solve(self, fraction: float) -> Point:
-        before = max(t for t in self.known if t < fraction)
-        after = min(t for t in self.known if t > fraction)
-        entries = {self.known[t][1].closed.tobytes(): self.known[t][1] for t in (before, after)}
+    def _solve(self, progress: float) -> Point:
+        before = max(t for t in self.known if t < progress)
+        after = min(t for t in self.known if t > progress)
+        # Try each neighbour's closed industries, once if they are the same.
+        neighbours = [self.known[before].entry, self.known[after].entry]
+        entries = {entry.closed.tobytes(): entry for entry in neighbours}
         for entry in entries.values():
-            point = newton(self.path.at(fraction, entry), self._guess(fraction, entry), self.effort)
+            point = newton(self.path.at(progress, entry), self._guess(progress, entry), self.effort)
             if is_equilibrium(point):
                 return point
-        return self.path.follow(self.at(before), before, fraction, self.effort)
+        return self.path.follow(self.at(before), before, progress, self.effort)
 
-    def _guess(self, fraction: float, entry: Entry) -> Floats:
+    def _guess(self, progress: float, entry: Entry) -> Floats:
         """A polynomial through the nearest points at which the same industries are closed."""
         alike = [t for t, (_, other) in self.known.items() if (other.closed == entry.closed).all()]
-        inside = min(alike) < fraction < max(alike)
-        near = sorted(alike, key=lambda t: abs(t - fraction))[: 5 if inside else 1]
-        weights = [np.prod([(fraction - s) / (t - s) for s in near if s != t]) for t in near]
-        return np.tensordot(weights, [self.known[t][0] for t in near], axes=1)
+        inside = min(alike) < progress < max(alike)
+        count = 5 if inside else 1  # a polynomial is no guide outside its points
+        near = sorted(alike, key=lambda t: abs(t - progress))[:count]
+        # Lagrange's weights.
+        weights = [np.prod([(progress - s) / (t - s) for s in near if s != t]) for t in near]
+        return np.tensordot(weights, [self.known[t].unknowns for t in near], axes=1)
 
 
 def panel_rates(trail: Trail, start: float, stop: float) -> tuple[list[Point], Floats]:
     """The points of a panel, and the channels' rates in money there: [node, channel, country]."""
     points = [trail.at(float(start + (stop - start) * node)) for node in NODES]
+    # Rates of change come from the polynomial through the panel's own nodes.
     slopes = SLOPES / (stop - start)
     moving = [np.array(values) for values in zip(*map(Motion.at, points), strict=True)]
     changes = [np.tensordot(slopes, values - values[0], axes=1) for values in moving]
@@ -92,13 +106,17 @@ def panel_rates(trail: Trail, start: float, stop: float) -> tuple[list[Point], F
     return points, np.array(rates)
 
 
-def _panel(trail: Trail, start: float, stop: float) -> tuple[Floats, Floats]:
-    """The channels' integrals [channel, country], and how far their sum is from the truth."""
+class _Panel(NamedTuple):
+    channels: Floats  # [channel, country]: their integrals
+    miss: Floats  # [country]: how far their sum is from the change in log welfare
+
+
+def _panel(trail: Trail, start: float, stop: float) -> _Panel:
     points, rates = panel_rates(trail, start, stop)
     scales = np.array([log_welfare_per_money(point) for point in points])
     channels = (stop - start) * np.einsum("j,jcn,jn->cn", WEIGHTS, rates, scales)
     change = np.log(real_spending(points[-1]) / real_spending(points[0]))
-    return channels, np.abs(channels.sum(axis=0) - change)
+    return _Panel(channels, np.abs(channels.sum(axis=0) - change))
 
 
 def integrate(path: Path, end: Point, effort: Effort) -> Floats:
@@ -106,10 +124,10 @@ def integrate(path: Path, end: Point, effort: Effort) -> Floats:
     trail = Trail.between(path, end, effort)
     panels = {(0.0, 1.0): _panel(trail, 0.0, 1.0)}
     while True:
-        start, stop = max(panels, key=lambda ends: panels[ends][1].max())
-        total = np.sum([errors for _, errors in panels.values()], axis=0).max()
-        if total < TOLERANCE and panels[start, stop][1].max() < PANEL_TOLERANCE:
-            return np.asarray(np.sum([channels for channels, _ in panels.values()], axis=0))
+        start, stop = max(panels, key=lambda ends: panels[ends].miss.max())
+        total = np.sum([panel.miss for panel in panels.values()], axis=0).max()
+        if total < TOLERANCE and panels[start, stop].miss.max() < PANEL_TOLERANCE:
+            return np.asarray(np.sum([panel.channels for panel in panels.values()], axis=0))
         if stop - start < NARROWEST or effort.exhausted:
             raise ConvergenceError(
                 f"The channels miss welfare by {total:.0e}, mostly {start:.1%} of the way along "
@@ -125,7 +143,8 @@ def welfare_table(path: Path, end: Point) -> tuple[pd.DataFrame, list[str]]:
     channels, caveats = _channels(path, end)
     labels = [path.economy.countries, CHANNELS]
     index = pd.MultiIndex.from_product(labels, names=["country", "channel"])
-    return pd.DataFrame({"log_change": channels.T.ravel() + 0.0}, index).reset_index(), caveats
+    log_change = channels.T.ravel() + 0.0  # adding zero turns −0.0 into 0.0
+    return pd.DataFrame({"log_change": log_change}, index).reset_index(), caveats
 
 
 def _channels(path: Path, end: Point) -> tuple[Floats, list[str]]:
@@ -136,7 +155,8 @@ def _channels(path: Path, end: Point) -> tuple[Floats, list[str]]:
     try:
         return integrate(path, end, Effort(limit=CORNER_EFFORT)), []
     except ConvergenceError:
-        return integrate(replace(path, final_mass=end.mass), end, Effort()), [
+        straightened = replace(path, final_mass=end.mass)
+        return integrate(straightened, end, Effort()), [
             "The path of free-entry equilibria jumps, or has too many corners to follow, so the "
             "welfare channels are integrated with the number of firms moving in a straight line "
             "to its final value. They still sum to welfare."

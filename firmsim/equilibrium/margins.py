@@ -1,7 +1,6 @@
 """What happens to firms, in closed form: cutoffs, varieties, productivity and trade margins."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,29 +14,28 @@ from firmsim.models.base import Model
 from firmsim.models.selection import with_fixed_costs
 from firmsim.world import World
 
-if TYPE_CHECKING:
-    from firmsim.equilibrium.result import Equilibrium
-
-
-def link_margins(equilibrium: "Equilibrium") -> dict[str, Floats]:
-    """Log changes [sector, market, source]: intensive + extensive + compositional = total."""
-    return _margins(equilibrium.world, equilibrium.models, equilibrium.counterfactual)
-
 
 @np.errstate(divide="ignore", invalid="ignore")  # a link that closes has no margins
-def _margins(world: World, models: Sequence[Model], state: State) -> dict[str, Floats]:
-    """Extensive is the number of sellers; intensive the sales of those who sell both times."""
+def link_margins(world: World, models: Sequence[Model], state: State) -> dict[str, Floats]:
+    """Log changes [sector, market, source]: intensive + extensive + compositional = total.
+
+    These are the margins of Akgul (2015, eq. 3.13), for a shock of any size. Extensive is the
+    number of sellers, and intensive the sales of those who sell both before and after.
+    """
     total = np.log(np.where(state.flows > 0, ratio(state.flows, world.flows), np.nan))
     sellers = np.where(np.isnan(total), np.nan, sellers_ratio(world, models, state))
-    extensive, intensive = np.log(sellers), np.empty_like(total)
+    extensive = np.log(sellers)
+    intensive = np.empty_like(total)
     for k, model in enumerate(models):
         if np.isnan(sellers[k]).all():  # no firms: one national variety sells more or less
-            extensive[k], intensive[k] = 0 * total[k], total[k]
+            extensive[k] = 0 * total[k]  # NaN where there is no trade
+            intensive[k] = total[k]
             continue
-        selling = sellers[k] / state.mass[k]
-        after = model.top_sales_share(np.minimum(1 / selling, 1))
-        before = model.top_sales_share(np.minimum(selling, 1))
-        intensive[k] = total[k] + np.log(after / before / state.mass[k])
+        # Continuing sellers are the best of whichever group is the larger: old sellers or new.
+        selling = sellers[k] / state.mass[k]  # N̂/M̂
+        share_after = model.top_sales_share(np.minimum(1 / selling, 1))
+        share_before = model.top_sales_share(np.minimum(selling, 1))
+        intensive[k] = total[k] + np.log(share_after / share_before / state.mass[k])
     return {
         "intensive": intensive,
         "extensive": extensive,
@@ -48,16 +46,18 @@ def _margins(world: World, models: Sequence[Model], state: State) -> dict[str, F
 
 def _selection(world: World, models: Sequence[Model], state: State) -> tuple[Floats, Floats]:
     """Changes on each link in sellers' average productivity, and in the cutoff if there is one."""
-    structure = Structure.of(models)
-    scarcity = ratio(state.mass[:, None], sellers_ratio(world, models, state))
-    draw = scarcity ** (1 / structure.epsilon[:, :, None])
+    epsilon = Structure.of(models).epsilon[:, :, None]
+    firms_per_seller = ratio(state.mass[:, None], sellers_ratio(world, models, state))
+    draw = firms_per_seller ** (1 / epsilon)  # φ̂* = (M̂/N̂)^(1/θ)
     has_cutoff = np.array([m.fixed_cost_elasticity > 0 or m.variety_elasticity > 0 for m in models])
-    return state.productivity[:, None] * draw, np.where(has_cutoff[:, None, None], draw, np.nan)
+    average = state.productivity[:, None] * draw
+    cutoff = np.where(has_cutoff[:, None, None], draw, np.nan)
+    return average, cutoff
 
 
 def margins_table(world: World, models: Sequence[Model], state: State) -> pd.DataFrame:
-    cutoff = _selection(world, models, state)[1]
-    table = world.link_table(**_margins(world, models, state), cutoff_ratio=cutoff)
+    _, cutoff = _selection(world, models, state)
+    table = world.link_table(**link_margins(world, models, state), cutoff_ratio=cutoff)
     return table[world.flows.ravel() > 0].reset_index(drop=True)
 
 
@@ -66,13 +66,15 @@ def industries_table(world: World, models: Sequence[Model], state: State) -> pd.
     sellers = sellers_ratio(world, models, state)
     before = np.array([model.varieties(world, k) for k, model in enumerate(models)])
     after = np.where(before > 0, before * sellers, 0.0)
-    foreign, produces = ~np.eye(len(world.countries), dtype=bool), world.sales > 0
+    foreign = ~np.eye(len(world.countries), dtype=bool)
+    produces = world.sales > 0
     has_firms = ~np.isnan(sellers).all(axis=1)
     spending = ratio(state.spending, world.spending)
+    # Spending over what it buys. This is P̂ itself, except where markups vary.
+    price_index = spending * (state.price / spending) ** Structure.of(models).welfare_elasticity
     columns = {
         "sales": ratio(state.flows.sum(axis=1), world.sales),
-        "price_index": spending
-        * (state.price / spending) ** Structure.of(models).welfare_elasticity,
+        "price_index": price_index,
         "input_cost": np.where(produces, state.input_cost, np.nan),
         "entrants": np.where(has_firms, state.mass, np.nan),
         "domestic_cutoff": cutoff.diagonal(axis1=1, axis2=2),
@@ -90,10 +92,14 @@ def industries_table(world: World, models: Sequence[Model], state: State) -> pd.
 def shortage_note(world: World, models: Sequence[Model], state: State) -> list[str]:
     """A note if the closed forms need more sellers on some link than its source has firms."""
     selecting = with_fixed_costs(models)
-    changes = sellers_ratio(world, models, state) if selecting else np.empty(0)
-    links, most = [], 1.0
+    if not selecting:
+        return []
+    changes = sellers_ratio(world, models, state)
+    links = []
+    most = 1.0
     for k, model in selecting.items():
         sellers, potential = model.seller_counts(world, k)
+        # The fraction of firms that sell, at the baseline or after the shock if that is more.
         growth = np.fmax(ratio(changes[k], state.mass[k]), 1)
         needed = ratio(sellers, potential, 0.0) * growth
         most = max(most, needed.max())

@@ -74,27 +74,32 @@ def solve_quietly(
 ) -> tuple[Equilibrium, list[str]]:
     """`solve`, with its caveats returned rather than issued as warnings."""
     started = time.perf_counter()
-    production, demand = production or Production(), demand or StoneGeary()
+    production = production or Production()
+    demand = demand or StoneGeary()
     shocks = tuple(shocks) if isinstance(shocks, Iterable) else (shocks,)
     _require_types(world, shocks, production, demand)
     require_choice("deficits", deficits, ("fixed", "remove"))
     models = models_by_sector(world, model)
 
-    economy, effort = calibrate(world, models, production, demand), Effort()
+    economy = calibrate(world, models, production, demand)
+    effort = Effort()
     for shock in shocks:  # a wrong label should not have to wait for the baseline
         shock.apply(economy, economy.conditions)
     point = _baseline(economy, deficits, effort)
     rows = [convergence_row("baseline", point, effort)]
     notes = [*economy.notes, *baseline_notes(point, world, deficits == "remove")]
     if effort.iterations or economy.notes:
+        # The data were no equilibrium, so shares are calibrated again at the solved baseline.
         world = world_at(point, world, models)
         economy = calibrate(world, models, production, demand)
 
     end, caveats = apply_shocks(economy, shocks)
     caveats += idle_elasticities(production, world)
     path = Path.to(economy, end, "counterfactual")
-    point, effort = path.origin, replace(effort, iterations=0, steps=0)
-    baseline = counterfactual = baseline_state(world)
+    point = path.origin
+    effort = replace(effort, iterations=0, steps=0)  # both scenarios share one limit of work
+    baseline = baseline_state(world)
+    counterfactual = baseline
     if shocks:
         point = path.solve(effort)
         counterfactual = state_at(point, world)

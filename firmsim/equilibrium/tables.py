@@ -19,17 +19,20 @@ def real_spending(point: Point) -> Floats:
     """Utility in money: what it would cost at baseline prices."""
     economy = point.problem.economy
     price, _, _, budget = economy.split(point.unknowns)
-    real, before = economy.preferences.real_spending(price, budget), economy.preferences.baseline
+    real = economy.preferences.real_spending(price, budget)
+    before = economy.preferences.baseline
     return np.asarray(before * (real / before) ** economy.structure.welfare_elasticity)
 
 
 def cost_of_living(point: Point) -> Floats:
+    """The change in spending over the change in welfare."""
     return point.final_spending / real_spending(point)
 
 
 def countries(point: Point, state: State) -> pd.DataFrame:
     economy = point.problem.economy
-    real, before = real_spending(point), economy.preferences.baseline
+    real = real_spending(point)
+    before = economy.preferences.baseline
     prices = cost_of_living(point)
     return pd.DataFrame(
         {
@@ -54,7 +57,7 @@ def flows(world: World, models: Sequence[Model], state: State) -> pd.DataFrame:
 def factors(point: Point) -> pd.DataFrame:
     economy = point.problem.economy
     country, market = np.nonzero(economy.factors.income.T)
-    price = np.exp(economy.split(point.unknowns)[2][market, country])
+    price = np.exp(economy.split(point.unknowns).wage[market, country])
     labels = [economy.factors.labels[m] for m in market]
     return pd.DataFrame(
         {
@@ -72,7 +75,8 @@ def percent_changes(table: pd.DataFrame) -> str:
     """The countries table as text: the largest gains and losses if there are many."""
     columns = ["welfare", "real_wage", "wage", "price_index"]
     ranked = table.set_index("country")[columns].sort_values("welfare", ascending=False)
-    percent = (100 * (ranked - 1)).round(3).add(0.0).rename_axis(index=None, columns="% change")
+    percent = (100 * (ranked - 1)).round(3) + 0.0  # adding zero turns −0.0 into 0.0
+    percent = percent.rename_axis(index=None, columns="% change")
     text: str = percent.to_string(max_rows=SHOWN, float_format="{:+.3f}".format)
     return text
 

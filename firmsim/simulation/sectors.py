@@ -90,7 +90,8 @@ class EquilibriumFirms:
 
     @cached_property
     def _margins(self) -> dict[str, Floats]:
-        return link_margins(self.equilibrium)
+        equilibrium = self.equilibrium
+        return link_margins(equilibrium.world, equilibrium.models, equilibrium.counterfactual)
 
 
 def exporter_sector(

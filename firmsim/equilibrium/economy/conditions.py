@@ -15,12 +15,12 @@ class Conditions:
     productivity: Floats  # [sector, source], ln ẑ
     deficit: Floats  # [country], in the numeraire
 
-    def toward(self, end: "Conditions", fraction: float) -> "Conditions":
+    def toward(self, end: "Conditions", progress: float) -> "Conditions":
         """Part of the way along the straight line to `end`: the path of every shock."""
-        if fraction == 1:
+        if progress == 1:
             return end
-        names = [field.name for field in fields(self)]
-        start = {name: getattr(self, name) for name in names}
-        return Conditions(
-            **{name: start[name] + fraction * (getattr(end, name) - start[name]) for name in names}
-        )
+        moved = {}
+        for field in fields(self):
+            start = getattr(self, field.name)
+            moved[field.name] = start + progress * (getattr(end, field.name) - start)
+        return Conditions(**moved)

@@ -13,15 +13,15 @@ from firmsim.models.base import Model
 class Structure:
     """Each array is a [sector, 1] column. Shares are of sales net of tariffs."""
 
-    epsilon: Floats
-    eta: Floats
-    access: Floats
-    profit: Floats
+    epsilon: Floats  # ε, the trade elasticity
+    eta: Floats  # η, the elasticity of trade to fixed costs
+    access: Floats  # a, the share that pays for market access
+    profit: Floats  # p, the share left as profit
     welfare_elasticity: float  # other than 1 only in a model of one sector
     free_entry: Bools
-    paid_in_bundles: Bools
-    paid_in_factors: Bools
-    paid_in_market: Bools
+    paid_in_bundles: Bools  # fixed_costs = "source"
+    paid_in_factors: Bools  # fixed_costs = "value_added"
+    paid_in_market: Bools  # fixed_costs = "destination"
 
     @classmethod
     def of(cls, models: Sequence[Model]) -> "Structure":
@@ -47,7 +47,7 @@ class Structure:
         return self.profit * ~self.free_entry
 
     @property
-    def market_share(self) -> Floats:
+    def destination_share(self) -> Floats:
         """Fixed costs that go to the market's factors."""
         return self.access * self.paid_in_market
 
@@ -59,4 +59,4 @@ class Structure:
     @property
     def bundle_share(self) -> Floats:
         """b: what buys the input bundle."""
-        return 1 - self.kept_share - self.market_share - self.factor_share
+        return 1 - self.kept_share - self.destination_share - self.factor_share

@@ -10,10 +10,13 @@ from firmsim.equilibrium.solver.newton import Effort
 
 
 def convergence_row(scenario: str, point: Point, effort: Effort) -> dict[str, Any]:
-    economy, closed = point.problem.economy, point.problem.entry.closed
+    """One row of the convergence table."""
+    economy = point.problem.economy
+    closed = point.problem.entry.closed
     errors = np.abs(point.residual)
     prices, sales, factors, payments = economy.split(errors)
     row, country = np.unravel_index(np.argmax(errors), errors.shape)
+    # An open industry must break even. A closed one need only not be profitable.
     gaps = np.where(closed, np.maximum(point.profit_gap, 0), np.abs(point.profit_gap))
     return {
         "scenario": scenario,

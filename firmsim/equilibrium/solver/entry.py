@@ -11,10 +11,14 @@ from firmsim.equilibrium.solver.newton import TOLERANCE, Effort, newton
 SLACK = 1e-9  # how far a closed industry's profit may exceed its entry cost
 REMNANT = 1e-6  # the share of its firms below which an industry that makes losses is closed
 ROUGH = 1e-6  # the tolerance of a round that is only a step on the way
+NEARLY_EVEN = 1e-5  # the profit gap below which the exact conditions are tried
 MOST_ROUNDS = 120
+SHORTEST_ROUND = 1e-2
+LONGEST_ROUND = 1e9
 
 
 def is_equilibrium(point: Point) -> bool:
+    """Every equation holds, and no closed industry would make a profit."""
     reopens = point.problem.entry.closed & (point.profit_gap > SLACK)
     return point.error <= TOLERANCE and not reopens.any()
 
@@ -26,29 +30,39 @@ def settle(problem: EquilibriumProblem, start: Point, effort: Effort) -> Point |
     markets clearing. Rounds lengthen until entry is as good as free. Unlike Newton's method on
     the corner itself, this passes a fold in the path, and heads for a stable equilibrium.
     """
-    point, duration, lengthen = start, 1.0, 4.0
+    point = start
+    duration = 1.0
+    lengthen = 4.0
     for _ in range(MOST_ROUNDS):
-        if effort.exhausted or duration < 1e-2:
+        if effort.exhausted or duration < SHORTEST_ROUND:
             return None
         trial = _round(problem, point, duration, effort)
         if trial.error > ROUGH:
-            duration, lengthen = duration / 4, 2.0
+            duration /= 4
+            lengthen = 2.0
             continue
         point = trial
-        if np.abs(point.profit_gap[~point.problem.entry.closed]).max(initial=0) < 1e-5:
+        open_gaps = point.profit_gap[~point.problem.entry.closed]
+        if np.abs(open_gaps).max(initial=0) < NEARLY_EVEN:
             closed = _closed(point)
             exact = replace(problem, entry=Entry.settled(problem.economy, closed))
             final = newton(exact, _restated(point, closed, _masses(point)), effort)
             if is_equilibrium(final):
                 return final
-        duration = min(duration * lengthen, 1e9)
+        duration = min(duration * lengthen, LONGEST_ROUND)
     return None
 
 
 def _round(problem: EquilibriumProblem, point: Point, duration: float, effort: Effort) -> Point:
-    closed, anchor = _closed(point), _masses(point)
+    """ln M′ = ln M + duration × the profit gap at M′, which is a partial response of entry."""
+    closed = _closed(point)
+    anchor = _masses(point)
     moving = problem.economy.free_entry & ~closed
-    entry = Entry(moving * duration / (1 + duration), np.where(moving, anchor, 0.0), closed)
+    entry = Entry(
+        response=moving * duration / (1 + duration),
+        anchor=np.where(moving, anchor, 0.0),
+        closed=closed,
+    )
     return newton(replace(problem, entry=entry), _restated(point, closed, anchor), effort, ROUGH)
 
 
@@ -67,6 +81,6 @@ def _masses(point: Point) -> Floats:
 def _restated(point: Point, closed: Bools, log_mass: Floats) -> Floats:
     """The same point with other masses: the sales unknown is per firm where there are none."""
     unknowns = point.unknowns.copy()
-    sales = point.problem.economy.split(unknowns)[1]
+    sales = point.problem.economy.split(unknowns).sales  # a view
     sales += np.where(closed, 0.0, log_mass) - point.log_mass
     return unknowns

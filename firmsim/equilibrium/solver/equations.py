@@ -1,10 +1,13 @@
 """The equilibrium conditions in changes, the same for every market structure.
 
 Every residual is a difference of logs, so a small market is solved as precisely as a large one.
+The notation is that of docs/models.md, "Equilibrium". Prices and costs are log changes, so
+`price` is ln P̂ and `costs.bundle` is ln ĉ. Sales, spending and flows are money.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,12 +34,17 @@ class Entry:
 
     @classmethod
     def settled(cls, economy: Economy, closed: Bools | None = None) -> "Entry":
-        closed = np.zeros_like(economy.free_entry) if closed is None else closed
-        return cls((economy.free_entry & ~closed).astype(float), np.zeros(closed.shape), closed)
+        """Entry as the models have it: free where it is free, unless the industry is closed."""
+        if closed is None:
+            closed = np.zeros_like(economy.free_entry)
+        follows_profits = economy.free_entry & ~closed
+        return cls(follows_profits.astype(float), np.zeros(closed.shape), closed)
 
 
 @dataclass(frozen=True, eq=False)
 class EquilibriumProblem:
+    """All that is given when the equations are solved once."""
+
     economy: Economy
     conditions: Conditions
     entry: Entry
@@ -44,8 +52,9 @@ class EquilibriumProblem:
 
     @cached_property
     def reach(self) -> Floats:
-        """The log of each source's pull in each market before any price responds."""
-        now, structure = self.conditions, self.economy.structure
+        """ln[π (τ̂ T̂)^−ε (T̂ × fixed-cost shock)^−η]: a source's pull before prices respond."""
+        now = self.conditions
+        structure = self.economy.structure
         tariff = now.tariff - self.economy.conditions.tariff
         variable = structure.epsilon[:, :, None] * (now.iceberg + tariff)
         fixed = structure.eta[:, :, None] * (now.fixed_cost + tariff)
@@ -53,6 +62,7 @@ class EquilibriumProblem:
 
     @cached_property
     def net_of_tariff(self) -> Floats:
+        """1/T′: the part of a buyer's spending that reaches the seller."""
         return np.exp(-self.conditions.tariff)
 
 
@@ -65,7 +75,7 @@ class Point:
     residual: Floats
     costs: Costs
     entry_cost: Floats  # [sector, source]
-    access_cost: Floats  # [market]: the price of its factors, which pay `destination` costs
+    access_price: Floats  # [market]: the price of its factors, which pay `destination` costs
     log_mass: Floats  # [sector, source]; 0 where closed
     mass: Floats  # [sector, source]; 0 where closed
     sales: Floats  # [sector, source]
@@ -82,13 +92,14 @@ class Point:
 
     @cached_property
     def error(self) -> float:
+        """The largest residual; infinite if any is not a number."""
         return float(np.nan_to_num(np.abs(self.residual).max(), nan=np.inf))
 
     @property
     def profit_gap(self) -> Floats:
         """ln(expected profit / entry cost), where entry is free."""
         economy = self.problem.economy
-        gap = economy.split(self.unknowns)[1] - self.log_mass - self.entry_cost
+        gap = economy.split(self.unknowns).sales - self.log_mass - self.entry_cost
         return np.where(economy.free_entry, gap, 0.0)
 
     @property
@@ -108,71 +119,85 @@ class Point:
         return (self.final_spending - self.problem.conditions.deficit) / self.income - 1
 
 
+class _Trade(NamedTuple):
+    """Links are [sector, market, source]. A unit value is one over M̂, the change in firms."""
+
+    unit_shares: Floats
+    unit_flows: Floats
+    flows: Floats
+    competition: Floats  # [sector, market]: the log of all sources' pull
+
+
 @np.errstate(all="ignore")  # a wild trial step gives a residual that is not finite, and is refused
 def evaluate(problem: EquilibriumProblem, unknowns: Floats) -> Point:
-    economy, entry, now = problem.economy, problem.entry, problem.conditions
-    structure, factors = economy.structure, economy.factors
+    """The economy at a guess of the unknowns, with the residual of each equation."""
+    economy = problem.economy
+    entry = problem.entry
+    structure = economy.structure
+    factors = economy.factors
     price, log_sales, wage, budget = economy.split(unknowns)
 
+    # Costs: ĉ, and the prices of what pays for entry and for access to a market.
     costs = economy.technology.costs(price, wage[factors.market_of])
     entry_cost = np.where(structure.paid_in_factors, costs.value_added, costs.bundle)
-    access_cost = (factors.access_mix * wage).sum(axis=0)
-    log_mass = entry.response * (log_sales - entry_cost) + (1 - entry.response) * entry.anchor
+    access_price = (factors.access_mix * wage).sum(axis=0)
+
+    # Firms: with free entry, M̂ is R̂ over the change in the price of entry.
+    break_even = log_sales - entry_cost
+    log_mass = entry.response * break_even + (1 - entry.response) * entry.anchor
     mass = np.where(entry.closed, 0.0, np.exp(log_mass))
     sales = np.where(entry.closed, 0.0, economy.sales * np.exp(log_sales))
 
+    # Spending: X′ = what industries spend on the input + S P̂ + μ (I′ − Σ S P̂).
+    bundles = structure.bundle_share * sales
+    materials = bundles * (1 - costs.value_added_share)
+    intermediate = np.einsum("ksn,kn->sn", costs.input_mix, materials)
     subsistence = economy.preferences.subsistence * np.exp(price)
     discretionary = economy.preferences.discretionary * np.exp(budget)
-    bundles = structure.bundle_share * sales
-    used = np.einsum("ksn,kn->sn", costs.input_mix, bundles * (1 - costs.value_added_share))
-    spending = used + subsistence + discretionary + VESTIGE * economy.spending
+    spending = intermediate + subsistence + discretionary + VESTIGE * economy.spending
 
-    appeal = -structure.epsilon * (costs.bundle - now.productivity)
+    # Trade: a source's appeal is (ĉ/ẑ)^−ε, times the price of fixed costs paid there to the −η.
+    appeal = -structure.epsilon * (costs.bundle - problem.conditions.productivity)
     appeal -= structure.eta * ~structure.paid_in_market * entry_cost
-    unit_shares, competition = _compete(problem, appeal, log_mass, mass)
-    unit_flows = unit_shares * problem.net_of_tariff * spending[:, :, None]
-    flows = unit_flows * mass[:, None]
-    size = np.log(spending / economy.spending) - structure.paid_in_market * access_cost
+    trade = _trade(problem, appeal, log_mass, mass, spending)
 
+    # Σ_i π′_ni = 1, which gives P̂^−ε = Σ_i pull_ni × (X̂ / the market's price of access)^η.
+    market_size = np.log(spending / economy.spending) - structure.paid_in_market * access_price
+    price_gap = price + (trade.competition + structure.eta * market_size) / structure.epsilon
+
+    # R′_i = Σ_n flow′_ni. Both sides are over M̂, so that it holds as an industry closes.
+    unit_demand = np.log(trade.unit_flows.sum(axis=1) / economy.sales)
+    sales_gap = log_sales - log_mass - unit_demand
+
+    # Each factor is fully employed.
     value_added = bundles * costs.value_added_share + structure.factor_share * sales
-    hired = (value_added[:, None] * costs.factor_mix).reshape(-1, len(budget))
-    access = (structure.market_share * flows.sum(axis=2)).sum(axis=0)
-    factor_demand = factors.gather @ hired + factors.access_mix * access
+    factor_demand = _factor_demand(economy, costs, value_added, trade.flows)
     factor_income = factors.income * np.exp(wage)
+    factor_gap = np.log(factor_income / factor_demand)
 
     # The balance of payments stands in for the budget, which loses all precision near autarky.
     # Payments sum to zero over a bloc, so its numeraire can ride on the same equations.
-    payments = border_payments(flows, structure)
-    receipts = payments.sum(axis=0) + np.maximum(now.deficit, 0)
-    outlays = payments.sum(axis=1) + np.maximum(-now.deficit, 0)
+    receipts, outlays = _receipts_and_outlays(problem, trade.flows)
     balance = np.where(economy.trades, np.log(receipts / outlays), 0.0)
-    bloc_income = economy.blocs @ factor_income.sum(axis=0)
-    numeraire = np.log(bloc_income / (economy.blocs @ factors.income.sum(axis=0)))
+    payments_gap = _numeraire(economy, factor_income) - balance
 
-    residual = np.concatenate(
-        [
-            price + (competition + structure.eta * size) / structure.epsilon,
-            log_sales - log_mass - np.log(unit_flows.sum(axis=1) / economy.sales),
-            np.log(factor_income / factor_demand),
-            (numeraire - balance)[None],
-        ]
-    )
+    residual = np.concatenate([price_gap, sales_gap, factor_gap, payments_gap[None]])
     return Point(
         problem=problem,
         unknowns=unknowns,
         residual=np.where(economy.active, residual, unknowns) - problem.offset,
         costs=costs,
         entry_cost=entry_cost,
-        access_cost=access_cost,
+        access_price=access_price,
         log_mass=log_mass,
         mass=mass,
         sales=sales,
         subsistence=subsistence,
         discretionary=discretionary,
         spending=spending,
-        shares=unit_shares * mass[:, None],
-        unit_flows=unit_flows,
-        flows=flows,
+        shares=trade.unit_shares * mass[:, None],
+        unit_flows=trade.unit_flows,
+        flows=trade.flows,
         factor_income=factor_income,
         factor_demand=factor_demand,
         receipts=receipts,
@@ -180,14 +205,46 @@ def evaluate(problem: EquilibriumProblem, unknowns: Floats) -> Point:
     )
 
 
-def _compete(
-    problem: EquilibriumProblem, appeal: Floats, log_mass: Floats, mass: Floats
-) -> tuple[Floats, Floats]:
-    """Market shares for each unit of firms, and the log of the sum that they are shares of."""
+def _trade(
+    problem: EquilibriumProblem, appeal: Floats, log_mass: Floats, mass: Floats, spending: Floats
+) -> _Trade:
+    """π′_ni = M̂_i pull_ni / Σ_j M̂_j pull_nj, and flow′_ni = π′_ni X′_n / T′_ni."""
     pull = problem.reach + appeal[:, None]
-    present = np.where(problem.entry.closed, -np.inf, log_mass)
     exists = problem.economy.spending > 0
+    # Pulls are measured against each market's strongest, or a large shock would overflow.
+    present = np.where(problem.entry.closed, -np.inf, log_mass)
     strongest = np.where(exists, (pull + present[:, None]).max(axis=2), 0.0)
     weights = np.exp(pull - strongest[:, :, None])
     total = np.where(exists, (weights @ mass[:, :, None])[:, :, 0], 1.0)
-    return weights / total[:, :, None], strongest + np.log(total)
+    unit_shares = weights / total[:, :, None]
+    unit_flows = unit_shares * problem.net_of_tariff * spending[:, :, None]
+    return _Trade(
+        unit_shares=unit_shares,
+        unit_flows=unit_flows,
+        flows=unit_flows * mass[:, None],
+        competition=strongest + np.log(total),
+    )
+
+
+def _factor_demand(economy: Economy, costs: Costs, value_added: Floats, flows: Floats) -> Floats:
+    """[factor market, country]: what industries pay, and sellers pay for access to the market."""
+    factors = economy.factors
+    payroll = (value_added[:, None] * costs.factor_mix).reshape(-1, len(economy.countries))
+    access = (economy.structure.destination_share * flows.sum(axis=2)).sum(axis=0)
+    return np.asarray(factors.gather @ payroll + factors.access_mix * access)
+
+
+def _receipts_and_outlays(problem: EquilibriumProblem, flows: Floats) -> tuple[Floats, Floats]:
+    """Exports + D = imports, with D on the side where it is positive, so that both have logs."""
+    deficit = problem.conditions.deficit
+    payments = border_payments(flows, problem.economy.structure)
+    receipts = payments.sum(axis=0) + np.maximum(deficit, 0)
+    outlays = payments.sum(axis=1) + np.maximum(-deficit, 0)
+    return receipts, outlays
+
+
+def _numeraire(economy: Economy, factor_income: Floats) -> Floats:
+    """The log change in the factor income of each country's bloc, which is to be zero."""
+    after = economy.blocs @ factor_income.sum(axis=0)
+    before = economy.blocs @ economy.factors.income.sum(axis=0)
+    return np.asarray(np.log(after / before))

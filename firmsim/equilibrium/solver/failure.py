@@ -30,20 +30,20 @@ def require_financeable(economy: Economy, end: Conditions, goal: str) -> None:
     """A country that can only buy needs a deficit, and one that can only sell needs a surplus."""
     links = border_payments(economy.shares, economy.structure) > 0
     for i in np.flatnonzero(economy.trades):
-        for has_links, sign, lacks, needs in (
-            (links[:, i].any(), 1, "exports nothing", "a deficit to pay for its imports"),
-            (links[i].any(), -1, "imports nothing", "a surplus equal to its exports"),
-        ):
-            if not has_links and sign * end.deficit[i] <= 0:
-                raise ConvergenceError(
-                    f"No equilibrium can finance the {goal}'s deficits: {economy.countries[i]} "
-                    f"{lacks}, so it needs {needs}. Keep its deficit, add its missing flows, or "
-                    "aggregate it with another country."
-                )
+        if not links[:, i].any() and end.deficit[i] <= 0:
+            need = "exports nothing, so it needs a deficit to pay for its imports"
+        elif not links[i].any() and end.deficit[i] >= 0:
+            need = "imports nothing, so it needs a surplus equal to its exports"
+        else:
+            continue
+        raise ConvergenceError(
+            f"No equilibrium can finance the {goal}'s deficits: {economy.countries[i]} {need}. "
+            "Keep its deficit, add its missing flows, or aggregate it with another country."
+        )
 
 
 def failure(goal: str, done: float, last: Point, trial: Point, effort: Effort) -> ConvergenceError:
-    """`last` is the equilibrium at the fraction `done`, and `trial` the failed attempt beyond."""
+    """`last` is the equilibrium `done` of the way along, and `trial` the failed attempt beyond."""
     economy = last.problem.economy
     errors = np.nan_to_num(np.abs(trial.residual), nan=np.inf)
     row, country = np.unravel_index(np.argmax(errors), errors.shape)
@@ -65,7 +65,9 @@ def left_to_spend(point: Point) -> Floats:
 
 
 def _diagnosis(last: Point, goal: str) -> str:
-    economy, deficit = last.problem.economy, last.problem.conditions.deficit
+    """The likeliest cause, read from the last equilibrium on the path, and its remedy."""
+    economy = last.problem.economy
+    deficit = last.problem.conditions.deficit
     if cell := strongest_loop(last, at_least=0.95):
         return f"Prices are unstable, or nearly so: {loop_remedy(last, cell)}"
     left = left_to_spend(last)
@@ -85,7 +87,9 @@ def _diagnosis(last: Point, goal: str) -> str:
         )
     earnings = last.factor_income / last.factor_income.sum(axis=0)
     before = economy.factors.income / economy.factors.income.sum(axis=0)
-    for market, country in np.argwhere(earnings < 1e-3 * before):
+    collapsing = np.argwhere(earnings < 1e-3 * before)
+    if len(collapsing):
+        market, country = collapsing[0]
         return (
             f"The price of {_factor_name(economy.factors.labels[market])} in "
             f"{economy.countries[country]} is falling to zero, so it cannot stay fully employed. "
@@ -96,12 +100,13 @@ def _diagnosis(last: Point, goal: str) -> str:
             "Free entry with strong input links can have several equilibria, or none near the "
             'data. Try entry = "fixed", fewer sectors, a larger sigma, or a smaller shock.'
         )
+    removable = deficit.any() and goal != "baseline"
     if economy.structure.eta.any():
-        remedy = 'deficits = "remove", ' * bool(deficit.any() and goal != "baseline")
+        remedy = 'deficits = "remove", ' if removable else ""
         return (
             "Selection with strong input links gives increasing returns, and the path of "
             f"equilibria can end. Try a larger sigma, {remedy}fewer sectors, or a smaller shock."
         )
-    if deficit.any() and goal != "baseline":
+    if removable:
         return f"The deficits may be more than trade can finance. {_DEFICIT_REMEDY}"
     return "Try a smaller shock, or aggregate the smallest countries and sectors."

@@ -1,4 +1,10 @@
-"""The exact derivative of the equations, applied to directions without being formed."""
+"""The exact derivative of the equations, applied to directions without being formed.
+
+Read it beside equations.py. A name that is a level or a log there is its log change here, unless
+it is said to be money. Every change has a last axis, with one entry for each direction.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,119 +12,188 @@ from firmsim.arrays import Floats, ratio
 from firmsim.equilibrium.solver.equations import Point
 
 
+class _Industries(NamedTuple):
+    """How industries' costs and purchases respond to a step."""
+
+    bundle: Floats  # d ln c
+    entry_cost: Floats
+    spending: Floats  # d ln X, households' included
+    factor_demand: Floats  # in money, before any access fees
+
+
 def _inverse(values: Floats) -> Floats:
+    """What turns a change in money into a log change."""
     return ratio(1.0, values, 0.0)[..., None]
+
+
+def _across(matrix: Floats, values: Floats, local: bool) -> Floats:
+    """A weighted sum over partners; if `local`, only the country's own term."""
+    if local:
+        return np.asarray(matrix.diagonal(axis1=-2, axis2=-1)[..., None] * values)
+    return matrix @ values
 
 
 class Jacobian:
     """`equations.evaluate`, linearised at a point. Directions are [row, country, direction]."""
 
     def __init__(self, point: Point) -> None:
-        economy, costs = point.problem.economy, point.costs
-        self.point, self.economy = point, economy
-        structure, technology = economy.structure, economy.technology
+        self.point = point
+        self.economy = point.problem.economy
+        self._weigh_production()
+        self._weigh_trade()
 
+    def _weigh_production(self) -> None:
+        """Industries' spending at the point, which weights each log change in their demands."""
+        point = self.point
+        costs = point.costs
+        structure = self.economy.structure
+        technology = self.economy.technology
         bundles = structure.bundle_share * point.sales
+
+        # Country first, so that each country's inputs are one matrix product.
         self.input_mix = np.ascontiguousarray(costs.input_mix.transpose(2, 0, 1))
-        purchases = (bundles * (1 - costs.value_added_share)).T[:, :, None] * self.input_mix
-        self.purchases = np.ascontiguousarray(purchases.transpose(0, 2, 1))
+        materials = bundles * (1 - costs.value_added_share)
+        purchases = materials.T[:, :, None] * self.input_mix
+        self.purchases = np.ascontiguousarray(purchases.transpose(0, 2, 1))  # [country, input, k]
+
+        # Spending on a good rises with its own price by 1 − e for inputs, and by 1 for subsistence.
         flexible = np.einsum("nsk,k->sn", self.purchases, 1 - technology.inputs)
         self.price_sensitive = (flexible + point.subsistence)[..., None]
-        self.bundled = (bundles * costs.value_added_share)[..., None]
-        self.value_added = self.bundled + (structure.factor_share * point.sales)[..., None]
-        self.factor_response = technology.factor_response(costs.factor_mix)
+        self.per_spending = _inverse(point.spending)
 
+        self.value_added_in_bundles = (bundles * costs.value_added_share)[..., None]
+        paid_directly = (structure.factor_share * point.sales)[..., None]
+        self.value_added = self.value_added_in_bundles + paid_directly
+        self.factor_response = technology.factor_response(costs.factor_mix)
+        self.per_factor = _inverse(point.factor_demand)
+
+    def _weigh_trade(self) -> None:
+        """Flows at the point, which weight each log change in sales and in payments."""
+        point = self.point
+        economy = self.economy
+        structure = economy.structure
+        fee_share = structure.destination_share[:, :, None]
+        self.eta_at_source = (structure.eta * ~structure.paid_in_market)[..., None]
+
+        # [sector, source, market]: each market's share of a source's sales.
         unit_sales = point.unit_flows.sum(axis=1, keepdims=True)
         self.outlets = ratio(point.unit_flows, unit_sales, 0.0).transpose(0, 2, 1)
-        self.payments = (1 - structure.market_share[:, :, None]) * point.flows * economy.foreign
+
+        self.payments = (1 - fee_share) * point.flows * economy.foreign
         self.exports = self.payments.sum(axis=1)[..., None]
         self.imports = self.payments.sum(axis=2)[..., None]
-        self.fees = structure.market_share[:, :, None] * point.flows
+        self.per_receipt = _inverse(point.receipts)
+        self.per_outlay = _inverse(point.outlays)
+
+        self.fees = fee_share * point.flows
         self.fee_income = self.fees.sum(axis=2)[..., None]
         income = economy.blocs * point.factor_income.sum(axis=0)
-        self.bloc = economy.blocs / income.sum(axis=1, keepdims=True)
-
-        self.per_spending = _inverse(point.spending)
-        self.per_factor = _inverse(point.factor_demand)
-        self.per_receipt, self.per_outlay = _inverse(point.receipts), _inverse(point.outlays)
-        self.at_source = (structure.eta * ~structure.paid_in_market)[..., None]
+        self.per_bloc_income = economy.blocs / income.sum(axis=1, keepdims=True)
 
     def apply(self, step: Floats, *, local: bool = False, entrants: Floats | float = 0.0) -> Floats:
         """The change in the residuals, with any extra log change in firms from `entrants`.
 
         If `local`, no country feels another's unknowns.
         """
-
-        def across(matrix: Floats, values: Floats) -> Floats:
-            if local:
-                return np.asarray(matrix.diagonal(axis1=-2, axis2=-1)[..., None] * values)
-            return matrix @ values
-
-        economy, point = self.economy, self.point
-        structure, factors = economy.structure, economy.factors
-        epsilon, eta = structure.epsilon[..., None], structure.eta[..., None]
+        economy = self.economy
+        point = self.point
+        structure = economy.structure
+        access_mix = economy.factors.access_mix[..., None]
+        epsilon = structure.epsilon[..., None]
+        eta = structure.eta[..., None]
         price, sales, wage, _ = economy.split(step)
+        bundle, entry_cost, spending, factor_demand = self._industries(step)
 
-        bundle, entry_cost, spending, hired = self._production(step)
+        # Gravity: d ln flow_ni = source_i + market_n.
         mass = point.problem.entry.response[..., None] * (sales - entry_cost) + entrants
-        source = mass - epsilon * bundle - self.at_source * entry_cost
-        competition = across(point.shares, source)
+        source = mass - epsilon * bundle - self.eta_at_source * entry_cost
+        competition = _across(point.shares, source, local)
         market = spending - competition
-        access_cost = (factors.access_mix[..., None] * wage).sum(axis=0)
-        size = spending - structure.paid_in_market[..., None] * access_cost
 
+        # Price indices.
+        access_price = (access_mix * wage).sum(axis=0)
+        market_size = spending - structure.paid_in_market[..., None] * access_price
+        price_gap = price + (competition + eta * market_size) / epsilon
+
+        # Sales.
+        demand = _across(self.outlets, market, local)
+        if local:
+            demand -= self._own_rivalry(self.outlets.swapaxes(1, 2)) * source
+        sales_gap = sales - source - demand
+
+        # Factor markets.
         if structure.paid_in_market.any():
-            fees = (across(self.fees, source) + self.fee_income * market).sum(axis=0)
-            hired += factors.access_mix[..., None] * fees
-        exports = self.exports * source + across(self.payments.transpose(0, 2, 1), market)
-        demand = across(self.outlets, market)
-        if local:  # a source still competes with itself in its markets abroad
-            abroad = point.shares * economy.foreign
-            demand -= (self.outlets.swapaxes(1, 2) * abroad).sum(axis=1)[..., None] * source
-            exports -= (self.payments * abroad).sum(axis=1)[..., None] * source
-        imports = self.imports * market + across(self.payments, source)
-        balance = exports.sum(axis=0) * self.per_receipt - imports.sum(axis=0) * self.per_outlay
-        numeraire = across(self.bloc, (point.factor_income[..., None] * wage).sum(axis=0))
+            fees = _across(self.fees, source, local) + self.fee_income * market
+            factor_demand += access_mix * fees.sum(axis=0)
+        factor_gap = wage - factor_demand * self.per_factor
 
-        change = np.concatenate(
-            [
-                price + (competition + eta * size) / epsilon,
-                sales - source - demand,
-                wage - hired * self.per_factor,
-                (numeraire - balance)[None],
-            ]
-        )
+        # The numeraire and the balance of payments.
+        income = (point.factor_income[..., None] * wage).sum(axis=0)
+        numeraire = _across(self.per_bloc_income, income, local)
+        payments_gap = numeraire - self._balance(source, market, local)
+
+        change = np.concatenate([price_gap, sales_gap, factor_gap, payments_gap[None]])
         return np.where(economy.active[..., None], change, step)
 
-    def _production(self, step: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Log changes in bundle costs, entry costs and spending; factor demand in money."""
-        economy, costs = self.economy, self.point.costs
-        technology, factors = economy.technology, economy.factors
-        price, sales, wage, budget = economy.split(step)
-        top, among = (1 - technology.top)[:, None, None], (1 - technology.inputs)[:, None, None]
+    def _balance(self, source: Floats, market: Floats, local: bool) -> Floats:
+        """d ln(receipts / outlays), from the two sides of gravity."""
+        exports = self.exports * source + _across(self.payments.transpose(0, 2, 1), market, local)
+        if local:
+            exports -= self._own_rivalry(self.payments) * source
+        imports = self.imports * market + _across(self.payments, source, local)
+        receipts = exports.sum(axis=0) * self.per_receipt
+        outlays = imports.sum(axis=0) * self.per_outlay
+        return np.asarray(receipts - outlays)
 
-        wages, mix = wage[factors.market_of], costs.factor_mix[..., None]
-        value_added = (mix * wages).sum(axis=1)
+    def _own_rivalry(self, weights: Floats) -> Floats:
+        """Σ weight_ni π_ni abroad: even in a local step a source competes with itself there."""
+        shares_abroad = self.point.shares * self.economy.foreign
+        return np.asarray((weights * shares_abroad).sum(axis=1)[..., None])
+
+    def _industries(self, step: Floats) -> _Industries:
+        economy = self.economy
+        costs = self.point.costs
+        factors = economy.factors
+        price, sales, wage, budget = economy.split(step)
+        # In a CES node with elasticity e, a part's cost share moves by (1 − e)(its price − node's).
+        top = (1 - economy.technology.top)[:, None, None]
+        among_inputs = (1 - economy.technology.inputs)[:, None, None]
+
+        # Shephard's lemma: each node's price moves by the cost-weighted mean of its parts'.
+        wages = wage[factors.market_of]
+        factor_mix = costs.factor_mix[..., None]
+        value_added = (factor_mix * wages).sum(axis=1)
         materials = (self.input_mix @ price.swapaxes(0, 1)).swapaxes(0, 1)
         bundle = materials + costs.value_added_share[..., None] * (value_added - materials)
+        entry_cost = np.where(economy.structure.paid_in_factors[..., None], value_added, bundle)
 
-        orders = sales + top * (materials - bundle) - among * materials
+        # Spending on each good, in money. `orders` is common to all of an industry's inputs.
+        orders = sales + top * (materials - bundle) - among_inputs * materials
         spending = (self.purchases @ orders.swapaxes(0, 1)).swapaxes(0, 1)
         spending = spending + self.price_sensitive * price
         spending += self.point.discretionary[..., None] * budget
 
-        payroll = (self.value_added * sales + self.bundled * top * (value_added - bundle))[:, None]
-        if mix.shape[1] > 1:
-            switch = np.einsum("kfgn,kgnb->kfnb", self.factor_response, wages)
-            payroll = payroll + self.value_added[:, None] * switch
-        hired = factors.gather @ (mix * payroll).reshape(factors.gather.shape[1], -1)
-        entry_cost = np.where(economy.structure.paid_in_factors[..., None], value_added, bundle)
-        return bundle, entry_cost, spending * self.per_spending, hired.reshape(wage.shape)
+        # Spending on each factor, in money.
+        from_scale = self.value_added * sales
+        from_substitution = self.value_added_in_bundles * top * (value_added - bundle)
+        payroll = (from_scale + from_substitution)[:, None]
+        if factor_mix.shape[1] > 1:
+            among_factors = np.einsum("kfgn,kgnb->kfnb", self.factor_response, wages)
+            payroll = payroll + self.value_added[:, None] * among_factors
+        hired = factors.gather @ (factor_mix * payroll).reshape(factors.gather.shape[1], -1)
+        return _Industries(
+            bundle=bundle,
+            entry_cost=entry_cost,
+            spending=spending * self.per_spending,
+            factor_demand=hired.reshape(wage.shape),
+        )
 
     def entry_cost(self, step: Floats) -> Floats:
-        return self._production(step)[1]
+        """The log change in the price of entry."""
+        return self._industries(step).entry_cost
 
     def dense(self) -> Floats:
+        """The whole matrix, [equation, unknown]."""
         rows, countries = self.economy.active.shape
         size = rows * countries
         directions = np.eye(size).reshape(rows, countries, size)

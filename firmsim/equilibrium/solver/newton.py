@@ -11,7 +11,8 @@ from firmsim.equilibrium.solver.jacobian import Jacobian
 TOLERANCE = 1e-11
 MOST_ITERATIONS = 14
 LONGEST_STEP = 4.0  # in the log of any price
-ALWAYS_DENSE, EVER_DENSE = 200, 1300  # numbers of unknowns
+ALWAYS_DENSE = 200  # unknowns, up to which a dense solve beats GMRES
+EVER_DENSE = 1300  # unknowns, up to which a dense solve takes over if GMRES stalls
 KRYLOV_ITERATIONS = 200
 
 
@@ -21,9 +22,9 @@ class Effort:
 
     limit: float = 1.0
     spent: float = 0.0
-    iterations: int = 0
-    steps: int = 0
-    corners: int = 0
+    iterations: int = 0  # of Newton's method
+    steps: int = 0  # stretches of the path
+    corners: int = 0  # stretches on which firms had to enter and leave by rounds
 
     @property
     def exhausted(self) -> bool:
@@ -62,6 +63,7 @@ def newton(
 
 
 def _line_search(point: Point, step: Floats, effort: Effort) -> Point | None:
+    """The step, halved until it lowers the residuals by enough (Armijo's rule)."""
     price, _, wage, budget = point.problem.economy.split(step)
     longest = max(np.abs(part).max() for part in (price, wage, budget))
     length = min(1.0, LONGEST_STEP / longest)
@@ -86,17 +88,20 @@ class _Stepper:
     inverse: Floats | None = None  # the preconditioner, kept while steps are short
 
     def step(self, point: Point) -> Floats:
-        jacobian, size = Jacobian(point), point.residual.size
+        jacobian = Jacobian(point)
+        size = point.residual.size
         self.effort.charge(point, 6)
         if not self.dense:
             if self.inverse is None or point.error > 0.05:
                 self.inverse = _invert_blocks(jacobian)
                 self.effort.charge(point, 0.6 * len(point.residual))
             # Solve loosely far from the answer, and no more tightly than the tolerance needs.
-            accuracy = min(1e-2, max(0.1 * point.error, 0.03 * self.tolerance / point.error, 1e-7))
+            enough_to_finish = 0.03 * self.tolerance / point.error
+            accuracy = min(1e-2, max(0.1 * point.error, enough_to_finish, 1e-7))
             step, solved = _krylov(jacobian, self.inverse, accuracy, self.effort)
             if not solved:
-                self.inverse, self.dense = None, size <= EVER_DENSE
+                self.inverse = None
+                self.dense = size <= EVER_DENSE
             if not self.dense:
                 return step
         self.effort.charge(point, size / 10 + (size / 150) ** 3)
@@ -117,7 +122,8 @@ def _krylov(
     from scipy.sparse.linalg import LinearOperator, gmres
 
     point = jacobian.point
-    shape, size = point.residual.shape, point.residual.size
+    shape = point.residual.shape
+    size = point.residual.size
 
     def precondition(vector: Floats) -> Floats:
         return (inverse @ vector.reshape(shape).T[..., None]).swapaxes(0, 1)

@@ -24,7 +24,7 @@ class Path:
     economy: Economy
     end: Conditions
     goal: str  # for messages: "baseline", "counterfactual", ...
-    imbalance: Floats
+    imbalance: Floats  # the residuals of the data themselves
     origin: Point
     # If given, firms do not follow profits on the way: they move in a straight line to this mass.
     final_mass: Floats | None = None
@@ -34,16 +34,18 @@ class Path:
         require_financeable(economy, end, goal)
         problem = EquilibriumProblem(economy, economy.conditions, Entry.settled(economy))
         origin = evaluate(problem, np.zeros(economy.active.shape))
-        return cls(economy, end, goal, origin.residual, origin)
+        return cls(economy=economy, end=end, goal=goal, imbalance=origin.residual, origin=origin)
 
-    def at(self, fraction: float, entry: Entry) -> EquilibriumProblem:
-        conditions = self.economy.conditions.toward(self.end, fraction)
-        if self.final_mass is not None and 0 < fraction < 1:
-            anchor = np.log1p(fraction * (self.final_mass - 1))
+    def at(self, progress: float, entry: Entry) -> EquilibriumProblem:
+        """The equations part of the way along: `progress` runs from 0 to 1."""
+        conditions = self.economy.conditions.toward(self.end, progress)
+        if self.final_mass is not None and 0 < progress < 1:
+            anchor = np.log1p(progress * (self.final_mass - 1))
             entry = Entry(np.zeros_like(anchor), anchor, self.origin.problem.entry.closed)
-        return EquilibriumProblem(self.economy, conditions, entry, (1 - fraction) * self.imbalance)
+        return EquilibriumProblem(self.economy, conditions, entry, (1 - progress) * self.imbalance)
 
     def solve(self, effort: Effort) -> Point:
+        """The equilibrium at the end, checked against Walras' law."""
         point = self.follow(self.origin, 0.0, 1.0, effort)
         if np.abs(point.walras).max() > WALRAS_TOLERANCE:
             raise failure(self.goal, 1.0, point, point, effort)
@@ -62,15 +64,18 @@ class Path:
             if is_equilibrium(trial):
                 slope = (trial.unknowns - point.unknowns) / stretch
             elif settled := self._around_corner(problem, point, stretch, effort):
-                trial, slope = settled, 0.0
+                trial = settled
+                slope = 0.0
                 effort.corners += 1
             else:
                 stretch /= 2
-                broke = stretch < 0.01 and left_to_spend(point).min() < 0.005
-                if broke or stretch < SHORTEST_STRETCH or effort.exhausted:
+                bankrupt = stretch < 0.01 and left_to_spend(point).min() < 0.005
+                if bankrupt or stretch < SHORTEST_STRETCH or effort.exhausted:
                     raise failure(self.goal, start, point, trial, effort)
                 continue
-            point, start, stretch = trial, target, 2 * stretch
+            point = trial
+            start = target
+            stretch *= 2
             effort.steps += 1
         return point
 

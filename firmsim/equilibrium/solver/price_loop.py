@@ -17,11 +17,13 @@ def strongest_loop(point: Point, at_least: float = 1.0) -> tuple[int, int] | Non
 
     Power iteration on the non-negative map from input prices to price indices, at given spending.
     """
-    structure, costs = point.problem.economy.structure, point.costs
-    fixed_costs = structure.paid_in_bundles * structure.eta / structure.epsilon
-    if not fixed_costs.any():
+    structure = point.problem.economy.structure
+    costs = point.costs
+    # d ln P / d ln c is 1 through variable costs, and η/ε more through fixed costs.
+    through_fixed_costs = structure.paid_in_bundles * structure.eta / structure.epsilon
+    if not through_fixed_costs.any():
         return None
-    pass_through = (1 + fixed_costs) * (1 - costs.value_added_share)
+    pass_through = (1 + through_fixed_costs) * (1 - costs.value_added_share)
     prices: Floats = np.ones_like(point.spending)
     for _ in range(MOST_ROUNDS):
         bundle = pass_through * np.einsum("ksn,sn->kn", costs.input_mix, prices)
@@ -36,8 +38,9 @@ def strongest_loop(point: Point, at_least: float = 1.0) -> tuple[int, int] | Non
 
 def loop_remedy(point: Point, cell: tuple[int, int]) -> str:
     economy = point.problem.economy
+    k, n = cell
     return (
-        f"a fall in the price of {economy.sectors[cell[0]]} in {economy.countries[cell[1]]} makes "
+        f"a fall in the price of {economy.sectors[k]} in {economy.countries[n]} makes "
         "inputs cheaper, adds sellers and feeds on itself. Use a larger sigma, lower input shares "
         'or elasticities in production, or fixed_costs = "value_added".'
     )

@@ -16,7 +16,8 @@ NEUTRAL = 1e-6  # a tiny industry's entry hardly moves its own profit, either wa
 
 def uniqueness_caveats(baseline: Point, end: Point, *, cornered: bool) -> list[str]:
     """Signs that a solution is unstable or one of several. `cornered`: the path was not smooth."""
-    economy, caveats = baseline.problem.economy, []
+    economy = baseline.problem.economy
+    caveats = []
     if end is not baseline:
         caveats += instability(baseline, "baseline") or instability(end, "counterfactual")
     several = "Free entry with input links can have several equilibria"
@@ -54,13 +55,16 @@ def _with_firms_held(point: Point) -> Jacobian:
 
 def _spending_loop(point: Point) -> tuple[int, int] | None:
     """With elasticities above 1 a cheaper input's market grows, which also adds sellers."""
-    economy, count = point.problem.economy, point.spending.size
+    economy = point.problem.economy
+    count = point.spending.size
     technology = economy.technology
     elastic = (technology.top > 1).any() or (technology.inputs > 1).any()
     if not (elastic and economy.structure.eta.any()) or point.unknowns.size > LARGEST:
         return None
     pushes = np.eye(point.unknowns.size, count)
-    roots, modes = np.linalg.eig(np.linalg.solve(_with_firms_held(point).dense(), pushes)[:count])
+    # How price indices answer a push to their own equations. A negative root is a perverse answer.
+    price_response = np.linalg.solve(_with_firms_held(point).dense(), pushes)[:count]
+    roots, modes = np.linalg.eig(price_response)
     if roots.real.min() > 0:
         return None
     cell = np.argmax(np.abs(modes[:, np.argmin(roots.real)]))
@@ -87,8 +91,8 @@ def _unstable_entry(point: Point, scenario: str) -> list[str]:
 
 def profit_response(point: Point) -> Floats:
     """d ln(profit / entry cost) / d ln M among open free-entry industries, all markets clearing."""
-    economy, closed = point.problem.economy, point.problem.entry.closed
-    entering = economy.free_entry & ~closed
+    economy = point.problem.economy
+    entering = economy.free_entry & ~point.problem.entry.closed
     jacobian = _with_firms_held(point)
     count = int(entering.sum())
     entrants = np.zeros((*entering.shape, count))
@@ -96,4 +100,5 @@ def profit_response(point: Point) -> Floats:
     impact = jacobian.apply(np.zeros((*point.unknowns.shape, count)), entrants=entrants)
     solution = np.linalg.solve(jacobian.dense(), -impact.reshape(-1, count))
     step: Floats = solution.astype(float).reshape(impact.shape)
-    return np.asarray((economy.split(step)[1] - entrants - jacobian.entry_cost(step))[entering])
+    sales_per_firm = economy.split(step).sales - entrants
+    return np.asarray((sales_per_firm - jacobian.entry_cost(step))[entering])

@@ -1,46 +1,33 @@
-"""The [estimate] table: what every method shares, and the choice of method."""
+"""The [estimate] table. Its keys are the keywords of the function that its `method` names."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from functools import cache
+from typing import Any
 
 from pydantic import (
     Field,
     ModelWrapValidatorHandler,
     ValidationInfo,
+    create_model,
     model_serializer,
     model_validator,
 )
 
+from firmsim.config.estimate_countries import estimate_from_countries
+from firmsim.config.estimate_firms import FROM_FIRMS
+from firmsim.config.estimate_keys import key_types
+from firmsim.config.estimate_request import EstimateRequest, LendingTables
 from firmsim.config.section import Section
+from firmsim.data.inputs import Inputs
 from firmsim.errors import InputError, unknown_name
-
-if TYPE_CHECKING:
-    from firmsim.config.document import Config
-    from firmsim.data.inputs import Inputs
-    from firmsim.results import Result
-
-# Each method's module in firmsim.config, and its subclass of EstimateSection there.
-METHODS = {
-    "gravity": ("estimate_countries", "GravitySection"),
-    "price_gaps": ("estimate_countries", "PriceGapsSection"),
-    "two_stage": ("estimate_countries", "TwoStageSection"),
-    "melitz": ("estimate_countries", "MelitzSection"),
-    "ekk": ("estimate_firms", "EKKSection"),
-    "ekk_table": ("estimate_firms", "EKKTableSection"),
-    "bejk": ("estimate_firms", "BEJKSection"),
-}
-
-
-def method_section(method: object) -> "type[EstimateSection]":
-    if not isinstance(method, str) or method not in METHODS:
-        raise unknown_name("estimation method", method, METHODS)
-    module, name = METHODS[method]
-    section: type[EstimateSection] = getattr(import_module(f"firmsim.config.{module}"), name)
-    return section
+from firmsim.estimation.methods import METHODS, Method, method_named
+from firmsim.results import Result
 
 
 class EstimateSection(Section):
-    """The [estimate] table. Validating one gives the subclass that its `method` names."""
+    """The keys that every method takes. Validating a table gives its method's own subclass.
+
+    A key that is not given is None and is not passed on, so the function's default applies.
+    """
 
     method: str
     bootstrap: int | None = Field(default=None, ge=0)
@@ -48,19 +35,26 @@ class EstimateSection(Section):
 
     def run(
         self,
-        config: "Config",
-        inputs: "Inputs",
+        config: LendingTables,
+        inputs: Inputs,
         *,
         threads: int | None = None,
         scheduler: Any = None,
-    ) -> "Result":
-        raise NotImplementedError
+    ) -> Result:
+        request = EstimateRequest(
+            name=self.method,
+            options=self.options(),
+            config=config,
+            inputs=inputs,
+            threads=threads,
+            scheduler=scheduler,
+        )
+        estimate = FROM_FIRMS.get(self.method, estimate_from_countries)
+        return estimate(request)
 
-    def options(self, *leave_out: str) -> dict[str, Any]:
-        """The keys that were given, as keyword arguments. Defaults belong to the function."""
-        given = {name: getattr(self, name) for name in type(self).model_fields}
-        skipped = ("method", *leave_out)
-        return {k: v for k, v in given.items() if v is not None and k not in skipped}
+    def options(self) -> dict[str, Any]:
+        """The keys that were given, as keyword arguments."""
+        return {key: value for key, value in self if value is not None and key != "method"}
 
     @model_validator(mode="wrap")
     @classmethod
@@ -71,8 +65,8 @@ class EstimateSection(Section):
             return handler(keys)
         if "method" not in keys:
             raise InputError(f"There is no method. Set method to one of: {', '.join(METHODS)}.")
-        section = method_section(keys["method"])
-        known = [field.alias or name for name, field in section.model_fields.items()]
+        section = section_of(method_named(keys["method"]))
+        known = list(section.model_fields)
         for key in keys:
             if key not in known:
                 raise unknown_name(f"key for method {keys['method']!r}:", key, known)
@@ -82,3 +76,14 @@ class EstimateSection(Section):
     def _with_its_own_keys(self) -> dict[str, Any]:
         """pydantic would write only the keys of this base class."""
         return {"method": self.method} | self.options()
+
+
+@cache
+def section_of(method: Method) -> type[EstimateSection]:
+    """Made on first use, so that a config with no [estimate] imports no estimator."""
+    own_keys: dict[str, Any] = {
+        name: (kind | None, None)
+        for name, kind in key_types(method).items()
+        if name not in EstimateSection.model_fields
+    }
+    return create_model(f"{method.function}_keys", __base__=EstimateSection, **own_keys)

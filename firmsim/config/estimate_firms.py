@@ -1,158 +1,107 @@
-"""The [estimate] keys of the methods that use firms. Defaults belong to the functions."""
+"""From a config to a call, for the methods that use firms. Each takes its data in its own way."""
 
 import warnings
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Callable
+from typing import Any
 
 import firmsim
-from firmsim.config.estimate import EstimateSection
-from firmsim.config.section import ConfigPath
-from firmsim.errors import FirmsimWarning, InputError
-from firmsim.messages import warn
+from firmsim.config.estimate_request import EstimateRequest
+from firmsim.data.datasets.loading import dataset_named
+from firmsim.data.firm_tables import moments_beside
+from firmsim.errors import FirmsimWarning
 from firmsim.results import Result
-
-if TYPE_CHECKING:
-    from firmsim.config.document import Config
-    from firmsim.data.inputs import Inputs
+from firmsim.runtime.display import say
 
 
-class _FirmSection(EstimateSection):
-    """Each key is an argument of the function. Some are read from [simulation] or [model]."""
+def _ekk(request: EstimateRequest) -> Result:
+    from firmsim.estimation.ekk.reading import moments_file  # slow to import
 
-    function: ClassVar[str]
-    borrowed: ClassVar[Mapping[str, tuple[str, ...]]]
+    inputs = request.inputs
+    options = _with_borrowed(request)
+    if inputs.firms is not None:
+        _require_home(request, options)
+        if "sellers" in inputs.present:
+            request.warn_of_unused(["[data] sellers"])
+        return request.call(inputs.firms, options)
 
-    sector: str | None = None
-
-    def run(
-        self,
-        config: "Config",
-        inputs: "Inputs",
-        *,
-        threads: int | None = None,
-        scheduler: Any = None,
-    ) -> Result:
-        options = self._borrow(config) | self.options()
-        arguments = self._arguments(options, inputs, {"threads": threads, "scheduler": scheduler})
-        result: Result = getattr(firmsim, self.function)(**arguments)
-        return result
-
-    def _arguments(
-        self, options: dict[str, Any], inputs: "Inputs", resources: dict[str, Any]
-    ) -> dict[str, Any]:
-        raise NotImplementedError
-
-    def _borrow(self, config: "Config") -> dict[str, Any]:
-        found, unused = {}, []
-        for name in ("simulation", "model"):
-            section = getattr(config, name)
-            for key, value in (section.model_dump(exclude_unset=True) if section else {}).items():
-                if key in self.borrowed.get(name, ()) and key not in self.options():
-                    found[key] = value
-                elif key != "kind":
-                    unused.append(f"[{name}] {key}")
-        self._ignore(unused)
-        return found
-
-    def _ignore(self, keys: list[str]) -> None:
-        if keys:
-            message = f"The method {self.method!r} does not use {', '.join(keys)}."
-            if "fixed" in type(self).model_fields and any("[model]" in key for key in keys):
-                message += " To hold a parameter, put it in [estimate.fixed]."
-            warn(message)
-
-    def _require_home(self, options: Mapping[str, Any]) -> None:
-        if "home" not in options:
-            raise InputError(
-                f"The method {self.method!r} needs to know whose firms these are. Add home to "
-                "[simulation]."
-            )
+    if "table" in options:
+        options["table"] = moments_beside(moments_file(options["table"]), {}, inputs.options)
+    elif inputs.dataset and "moments" in dataset_named(inputs.dataset).tables:
+        options["table"] = firmsim.load_table(inputs.dataset, "moments")
+    else:
+        raise request.needs(
+            "firms in [data], or a table of their moments as table in [estimate]. Add one of them."
+        )
+    return request.call(None, options | {"sellers": inputs.sellers})
 
 
-class _EKKMomentsSection(_FirmSection):
-    min_count: int | None = None
-    percentiles: tuple[float, ...] | None = None
+def _ekk_table(request: EstimateRequest) -> Result:
+    """Warnings can quote a firm's name or sales, so they are shown and not saved."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FirmsimWarning)
+        try:
+            return _tabulate(request)
+        finally:
+            for text in dict.fromkeys(str(each.message) for each in caught):
+                say(f"Warning: {text}")
 
 
-class EKKTableSection(_EKKMomentsSection):
-    function = "ekk_moment_table"
-    borrowed: ClassVar = {"simulation": ("home",)}
-
-    def run(self, config: "Config", inputs: "Inputs", **resources: Any) -> Result:
-        """Warnings can quote a firm's name or sales, so they are shown and not saved."""
-        from firmsim.runtime.display import say
-
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", FirmsimWarning)
-            try:
-                return super().run(config, inputs, **resources)
-            finally:
-                for text in dict.fromkeys(str(each.message) for each in caught):
-                    say(f"Warning: {text}")
-
-    def _arguments(
-        self, options: dict[str, Any], inputs: "Inputs", resources: dict[str, Any]
-    ) -> dict[str, Any]:
-        if "firms" not in inputs.present:
-            raise InputError(f"The method {self.method!r} needs firms. Add them to [data].")
-        self._require_home(options)
-        self._ignore([key for key in ("bootstrap", "seed") if options.pop(key, None) is not None])
-        return options | {"firms": inputs.firms}
+def _tabulate(request: EstimateRequest) -> Result:
+    options = _with_borrowed(request)
+    if "firms" not in request.inputs.present:
+        raise request.needs("firms. Add them to [data].")
+    _require_home(request, options)
+    unused = [key for key in ("bootstrap", "seed") if key in options]
+    request.warn_of_unused(unused)
+    used = {key: value for key, value in options.items() if key not in unused}
+    return request.call(request.inputs.firms, used)
 
 
-class EKKSection(_EKKMomentsSection):
-    function = "estimate_ekk"
-    borrowed: ClassVar = {"simulation": ("home", "draws", "seed"), "model": ("sigma",)}
-
-    table: ConfigPath | None = None
-    moments: str | tuple[str, ...] | None = None
-    fixed: dict[str, float] | None = None
-    start: dict[str, float] | None = None
-    starts: int | None = None
-    weighting: str | None = None
-    scale: str | None = None
-
-    def _arguments(
-        self, options: dict[str, Any], inputs: "Inputs", resources: dict[str, Any]
-    ) -> dict[str, Any]:
-        from firmsim.data.datasets.loading import dataset_named
-        from firmsim.data.firm_tables import moments_beside
-        from firmsim.estimation.ekk.reading import moments_file
-
-        if inputs.firms is not None:
-            self._require_home(options)
-            self._ignore(["[data] sellers"] if "sellers" in inputs.present else [])
-            return options | resources | {"firms": inputs.firms}
-        if self.table is not None:
-            options["table"] = moments_beside(moments_file(self.table), {}, inputs.options)
-        else:
-            if not inputs.dataset or "moments" not in dataset_named(inputs.dataset).tables:
-                raise InputError(
-                    "The method 'ekk' needs firms in [data], or a table of their moments as table "
-                    "in [estimate]. Add one of them."
-                )
-            options["table"] = firmsim.load_table(inputs.dataset, "moments")
-        return options | resources | {"sellers": inputs.sellers}
+def _bejk(request: EstimateRequest) -> Result:
+    options = _with_borrowed(request)
+    if request.inputs.world is None:
+        raise request.needs("trade shares. Add flows or dataset to [data].")
+    _require_home(request, options)
+    if "firms" in request.inputs.present:
+        request.warn_of_unused(["[data] firms"])
+    return request.call(request.inputs.world, options)
 
 
-class BEJKSection(_FirmSection):
-    function = "estimate_bejk"
-    borrowed: ClassVar = {"simulation": ("home", "draws", "seed", "labour_share")}
+FROM_FIRMS: dict[str, Callable[[EstimateRequest], Result]] = {
+    "ekk": _ekk,
+    "ekk_table": _ekk_table,
+    "bejk": _bejk,
+}
 
-    size_advantage: float | None = None
-    productivity_advantage: float | None = None
-    std_errors: dict[str, float] | None = None
-    fixed: dict[str, float] | None = None
-    start: dict[str, float] | None = None
-    starts: int | None = None
 
-    def _arguments(
-        self, options: dict[str, Any], inputs: "Inputs", resources: dict[str, Any]
-    ) -> dict[str, Any]:
-        if inputs.world is None:
-            raise InputError(
-                "The method 'bejk' needs trade shares. Add flows or dataset to [data]."
-            )
-        self._require_home(options)
-        self._ignore(["[data] firms"] if "firms" in inputs.present else [])
-        return options | resources | {"world": inputs.world}
+def _with_borrowed(request: EstimateRequest) -> dict[str, Any]:
+    """The keys of [estimate], and those that the method takes from [simulation] and [model]."""
+    method = request.method
+    wanted = {
+        "simulation": set(method.from_simulation),
+        "model": {*method.from_model, *method.only_from_model},
+    }
+    if method.simulates:
+        wanted["simulation"].add("seed")
+
+    borrowed = {}
+    unused = []
+    for table, keys in wanted.items():
+        section = getattr(request.config, table)
+        given = {} if section is None else section.model_dump(exclude_unset=True)
+        for key, value in given.items():
+            if key in keys and key not in request.options:
+                borrowed[key] = value
+            elif key != "kind":
+                unused.append(f"[{table}] {key}")
+
+    advice = ""
+    if request.takes("fixed") and any(key.startswith("[model]") for key in unused):
+        advice = "To hold a parameter, put it in [estimate.fixed]."
+    request.warn_of_unused(unused, advice)
+    return borrowed | request.options
+
+
+def _require_home(request: EstimateRequest, options: dict[str, Any]) -> None:
+    if "home" not in options:
+        raise request.needs("to know whose firms these are. Add home to [simulation].")

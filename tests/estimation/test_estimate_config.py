@@ -1,3 +1,7 @@
+import subprocess
+import sys
+from collections.abc import Sequence
+
 import numpy as np
 import pytest
 from pydantic import ValidationError
@@ -5,7 +9,8 @@ from support import known_worlds as known
 
 import firmsim as fs
 from firmsim.config.document import Config
-from firmsim.config.estimate import EstimateSection
+from firmsim.config.estimate import EstimateSection, section_of
+from firmsim.estimation.methods import METHODS, Method
 
 ECONOMY = known.Economy.random(np.random.default_rng(1), 10)
 
@@ -68,3 +73,45 @@ def test_the_resolved_config_keeps_a_methods_own_keys():
     keys = {"method": "melitz", "sigma": 3.8, "start": {"theta": 9.0}}
     config = Config.model_validate({"data": {"dataset": "synthetic"}, "estimate": keys})
     assert config.model_dump(mode="json")["estimate"] == keys
+
+
+RELEASED_KEYS = {
+    "gravity": "estimator regressors distance theta effects wages instruments labour_share "
+    "fixed_effects cluster domestic",
+    "price_gaps": "kind sigma order moments weighting measurement_error varieties distance "
+    "effects regressors simulations start",
+    "two_stage": "theta regressors excluded fixed_effects",
+    "melitz": "sigma distance_elasticity start starts",
+    "ekk": "min_count percentiles table moments fixed start starts weighting scale",
+    "ekk_table": "min_count percentiles",
+    "bejk": "size_advantage productivity_advantage std_errors fixed start starts",
+}
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_each_method_has_its_released_keys_and_no_other(name):
+    expected = {"method", "bootstrap", "seed", "sector", *RELEASED_KEYS[name].split()}
+    assert set(section_of(METHODS[name]).model_fields) == expected
+
+
+def test_a_new_estimator_needs_only_its_signature_and_a_line_in_the_list(run, monkeypatch):
+    def estimate_toy(data, *, theta: float, names: Sequence[str] = (), rounds: int = 7):
+        return theta, names, rounds
+
+    monkeypatch.setitem(vars(fs), "estimate_toy", estimate_toy)
+    monkeypatch.setitem(METHODS, "toy", Method("estimate_toy", from_model=("theta",)))
+    assert run({"method": "toy", "names": ["a"]}, model={"theta": 4}) == (4, ("a",), 7)
+    with pytest.raises(fs.InputError, match="needs theta"):
+        run({"method": "toy"})
+    with pytest.raises(ValidationError, match=r"estimate\.rounds"):
+        run({"method": "toy", "theta": 4, "rounds": "many"})
+
+
+def test_a_config_with_no_estimate_imports_no_estimator():
+    script = (
+        "import sys; from firmsim.config.document import Config; "
+        "Config.model_validate({'data': {'dataset': 'synthetic'}}); "
+        "print(*(name for name in sys.modules if name.startswith('firmsim.estimation.')))"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed.split() == ["firmsim.estimation.methods"]

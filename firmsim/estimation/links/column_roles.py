@@ -46,9 +46,9 @@ def is_the_flow(links: Links, name: str) -> bool:
     table = table[trades & np.isfinite(column)]
     if len(table) < _FEWEST_FLOWS:
         return False
-    return _in_the_same_order(table, name, links.slices) or any(
-        _is_a_share(table, name, [side, *links.slices]) for side in ("exporter", "importer")
-    )
+    if _in_the_same_order(table, name, links.slices):
+        return True
+    return any(_is_a_share(table, name, [side, *links.slices]) for side in ("exporter", "importer"))
 
 
 def _in_the_same_order(table: pd.DataFrame, name: str, slices: list[str]) -> bool:

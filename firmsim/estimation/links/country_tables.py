@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -12,7 +12,7 @@ from firmsim.data.datasets.loading import load_table
 from firmsim.data.inputs import Inputs
 from firmsim.data.kinds import COVARIATES_BY_SECTOR, KINDS
 from firmsim.data.options import given_options
-from firmsim.data.reader.formats.opening import NamedFrame
+from firmsim.data.reader.formats.opening import NamedFrame, Source
 from firmsim.data.reader.kinds import Kind
 from firmsim.data.reading import build_world, merged_checksums, world_tables
 from firmsim.data.table import parse, read_table
@@ -21,6 +21,8 @@ from firmsim.errors import FirmsimWarning, InputError
 from firmsim.estimation.core.remarks import Remarks
 from firmsim.messages import listed
 from firmsim.world import World
+
+CountryData: TypeAlias = World | Source | Inputs  # Inputs are a config's
 
 WAGES = Kind("wages", labels=("country",), numbers=("wage",), keep_others=True)
 # The options that can still act beside a World, on the tables that are given with it.
@@ -38,7 +40,9 @@ class CountryTables:
     def doubt_of_distance(self) -> str | None:
         """The reader's message, if nothing gives the unit of the distance that is used."""
         covariates = self.sides.get("covariates")
-        table = covariates if covariates is not None and "distance" in covariates else self.flows
+        table = self.flows
+        if covariates is not None and "distance" in covariates:
+            table = covariates
         doubt: str | None = table.attrs.get("doubts", {}).get("distance")
         return doubt
 
@@ -60,8 +64,8 @@ class CountryTables:
 
 
 def read_tables(
-    data: Any,
-    sides: Mapping[str, Any],
+    data: CountryData,
+    sides: Mapping[str, Source | None],
     options: Mapping[str, Any],
     remarks: Remarks,
     *,
@@ -87,8 +91,8 @@ def read_tables(
     if wages is not None:
         read["wages"] = _noted(read_table(wages, WAGES, data_options=options), remarks)
     _check_years(tables.flows, read, remarks)
-    each = (table.attrs.get("checksums", {}) for table in (tables.flows, *read.values()))
-    return replace(tables, sides=read, checksums=merged_checksums([tables.checksums, *each]))
+    checksums = [table.attrs.get("checksums", {}) for table in (tables.flows, *read.values())]
+    return replace(tables, sides=read, checksums=merged_checksums([tables.checksums, *checksums]))
 
 
 def _as_inputs(
@@ -104,11 +108,11 @@ def _as_inputs(
 def _of_inputs(
     inputs: Inputs, names: list[str], remarks: Remarks, *, needs_domestic: bool
 ) -> CountryTables:
+    as_it_is = inputs.options.keys() <= {"tariff_unit"}
     read = {}
     for name in ("flows", *names):
         if name in inputs.present:
             source = inputs.tables.get(name)
-            as_it_is = inputs.options.keys() <= {"tariff_unit"}
             with _quietly(_was_read(source) and as_it_is):
                 table = getattr(inputs, name)
             read[name] = _noted(_with_history(table, source, as_it_is=as_it_is), remarks)

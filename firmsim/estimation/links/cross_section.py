@@ -1,7 +1,6 @@
 """One year and sector of flows as [market, source] arrays, for the structural estimators."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,12 +19,14 @@ class CrossSection:
     links: Links
     countries: tuple[str, ...]
 
-    def square(self, column: Any, absent: float = np.nan) -> Floats:
+    def square(self, column: pd.Series | pd.DataFrame, absent: float = np.nan) -> Floats:
         """A column, or several, of the links as a [market, source, ...] array."""
-        values, labels = np.asarray(column, float), pd.Index(self.countries)
+        values = np.asarray(column, float)
+        labels = pd.Index(self.countries)
+        market = labels.get_indexer(self.links.table["importer"])
+        source = labels.get_indexer(self.links.table["exporter"])
         array = np.full((len(labels), len(labels), *values.shape[1:]), absent)
-        table = self.links.table
-        array[labels.get_indexer(table["importer"]), labels.get_indexer(table["exporter"])] = values
+        array[market, source] = values
         return array
 
     @property
@@ -38,6 +39,7 @@ class CrossSection:
         return self.square(self.links.table["tariff"].fillna(0.0), 0.0)
 
     def link_table(self, **columns: Floats) -> pd.DataFrame:
+        """One row for each link, from [market, source] arrays."""
         source, market = np.indices((len(self.countries),) * 2).reshape(2, -1)
         labels = np.array(self.countries, dtype=object)
         table = pd.DataFrame({"exporter": labels[source], "importer": labels[market]})
@@ -51,7 +53,9 @@ def cross_section(links: Links, remarks: Remarks) -> CrossSection:
             f"This estimator takes one cross-section, and the flows have more than one "
             f"{' and '.join(links.slices)}. Choose one, as in {_choice_of_slice(links)}."
         )
-    everyone = countries = set(links.table["exporter"]) | set(links.table["importer"])
+    everyone = set(links.table["exporter"]) | set(links.table["importer"])
+    countries = everyone
+    # Leaving one country out can take away another's only partner, so repeat.
     while (trading := _trading(links)) != countries:
         countries = trading
         links = links.keep(links.table[["exporter", "importer"]].isin(countries).all(axis=1))
@@ -78,5 +82,6 @@ def _choice_of_slice(links: Links) -> str:
 
 def _trading(links: Links) -> set[str]:
     positive = links.table["value"] > 0
-    abroad, at_home = links.table[positive & links.foreign], links.table[positive & ~links.foreign]
+    abroad = links.table[positive & links.foreign]
+    at_home = links.table[positive & ~links.foreign]
     return set(abroad["exporter"]) & set(abroad["importer"]) & set(at_home["exporter"])

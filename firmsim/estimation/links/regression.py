@@ -17,6 +17,7 @@ _COLLINEAR = 1e-9  # the share of a column's square that the earlier columns lea
 
 
 def dummies(codes: Ints, count: int | None = None) -> sparse.csr_array:
+    """[row, group]: 1 where the row's code is that group."""
     shape = (len(codes), codes.max() + 1 if count is None else count)
     return sparse.csr_array((np.ones(len(codes)), (np.arange(len(codes)), codes)), shape=shape)
 
@@ -33,13 +34,16 @@ def gram(design: sparse.csr_array, weights: Floats | None = None) -> Floats:
 
 def independent_columns(design: sparse.csr_array) -> Bools:
     """The columns that the earlier ones do not span, so the order sets what is kept."""
-    left = gram(design)
-    size = np.diag(left).copy()
-    kept = np.zeros(len(size), bool)
-    for j in range(len(size)):
-        if left[j, j] > _COLLINEAR * size[j]:
+    unexplained = gram(design)
+    squares = np.diag(unexplained).copy()
+    kept = np.zeros(len(squares), bool)
+    for j in range(len(squares)):
+        if unexplained[j, j] > _COLLINEAR * squares[j]:
             kept[j] = True
-            left[j + 1 :, j + 1 :] -= np.outer(left[j + 1 :, j], left[j, j + 1 :] / left[j, j])
+            # Partial this column out of the later ones.
+            later = slice(j + 1, None)
+            slopes = unexplained[j, later] / unexplained[j, j]
+            unexplained[later, later] -= np.outer(unexplained[later, j], slopes)
     return kept
 
 
@@ -52,10 +56,10 @@ def report_unidentified(names: Sequence[str], remarks: Remarks) -> None:
 
 def inverse(matrix: Floats) -> Floats:
     """Of a positive definite matrix, whatever the units of its rows."""
-    scale = np.outer(*[np.diag(matrix) ** -0.5] * 2)
-    return np.asarray(
-        linalg.cho_solve(linalg.cho_factor(matrix * scale), np.eye(len(scale))) * scale
-    )
+    unit = np.diag(matrix) ** -0.5
+    scale = np.outer(unit, unit)
+    cholesky = linalg.cho_factor(matrix * scale)
+    return np.asarray(linalg.cho_solve(cholesky, np.eye(len(scale))) * scale)
 
 
 class LeastSquares:
@@ -70,7 +74,7 @@ class LeastSquares:
             )
         self.design = design
         self.weights = np.ones(rows) if weights is None else weights
-        self.bread = inverse(gram(design, weights))
+        self.bread = inverse(gram(design, weights))  # (X'WX)⁻¹, the outside of the sandwich
 
     def solve(self, outcome: Floats) -> Floats:
         return np.asarray(self.bread @ (self.design.T @ (self.weights * outcome)))
@@ -83,9 +87,11 @@ def cluster_sums(design: sparse.csr_array, scores: Floats, members: sparse.csr_a
 
 def small_sample(design: sparse.csr_array, clusters: Ints) -> float:
     """Stata's factor on a clustered standard error."""
-    (rows, columns), groups = design.shape, len(np.unique(clusters))
+    rows, columns = design.shape
+    groups = len(np.unique(clusters))
     return float(np.sqrt(groups / (groups - 1) * (rows - 1) / (rows - columns)))
 
 
 def r_squared(outcome: Floats, residuals: Floats) -> float:
-    return float(1 - np.sum(residuals**2) / np.sum((outcome - outcome.mean()) ** 2))
+    total_squares = np.sum((outcome - outcome.mean()) ** 2)
+    return float(1 - np.sum(residuals**2) / total_squares)

@@ -41,7 +41,8 @@ def gravity_regressors(
             )
         else:
             column = links.table[name].astype(float)
-            terms[name] = column.where(links.foreign | column.notna(), 0.0)
+            blank_at_home = ~links.foreign & column.isna()
+            terms[name] = column.mask(blank_at_home, 0.0)
     if infinite := [name for name in terms if np.isinf(terms[name]).any()]:
         raise InputError(
             f"{listed(infinite)} is infinite for some pairs, as the log of zero is. Leave those "
@@ -57,15 +58,14 @@ def _every_covariate(links: Links, distance: str, remarks: Remarks) -> list[str]
     for name in links.offered:
         if name in _DISTANCES:
             continue
+        repeats_distance = distance != "none" and column_roles.is_named_as_distance(name)
         if name not in links.covariates:
             text.append(name)
         elif column_roles.is_the_flow(links, name):
             remarks.note(f"The column {name} is the flow itself, so it is not a regressor.")
         elif column_roles.is_identifier(name):
             remarks.note(f"The column {name} is an identifier by its name, so it was not used.")
-        elif column_roles.is_named_as_trade(name) or (
-            column_roles.is_named_as_distance(name) and distance != "none"
-        ):
+        elif column_roles.is_named_as_trade(name) or repeats_distance:
             doubtful.append(name)
         else:
             names.append(name)
@@ -165,10 +165,11 @@ def _distance_bins(links: Links, remarks: Remarks) -> dict[str, pd.Series]:
                 'If these are kilometres, set distance_unit = "km".'
             )
     known = bins.notna() | ~links.foreign
-    return {
-        f"distance_bin_{label:g}": ((bins == label) & links.foreign).astype(float).where(known)
-        for label in sorted(bins[links.foreign].dropna().unique())
-    }
+    dummies = {}
+    for label in sorted(bins[links.foreign].dropna().unique()):
+        in_bin = (bins == label) & links.foreign
+        dummies[f"distance_bin_{label:g}"] = in_bin.astype(float).where(known)
+    return dummies
 
 
 def with_covariates(

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Bools, Ints
+from firmsim.data.reader.formats.opening import Source
 from firmsim.errors import InputError, unknown_name
 from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.links import unlisted_flows
-from firmsim.estimation.links.country_tables import CountryTables, read_tables
+from firmsim.estimation.links.country_tables import CountryData, CountryTables, read_tables
 from firmsim.estimation.links.unlisted_flows import ABSENT, PAIR, SLICES
 from firmsim.messages import listed
 from firmsim.spelling import normalised
@@ -55,7 +56,7 @@ class Links:
     def covariates(self) -> list[str]:
         return _numeric_covariates(self.table)
 
-    def keep(self, rows: Any) -> "Links":
+    def keep(self, rows: Bools | pd.Series) -> "Links":
         return dataclasses.replace(self, table=self.table[rows].reset_index(drop=True))
 
     def groups(self, name: str) -> Ints:
@@ -71,7 +72,7 @@ class Links:
             return unlisted_flows.pair_codes(self.table)
         return self.table[part].to_numpy()
 
-    def pairs_listed(self, rows: Any) -> str:
+    def pairs_listed(self, rows: Bools | pd.Series) -> str:
         pairs = self.table.loc[rows, PAIR].drop_duplicates().to_numpy()
         return listed((f"{exporter} to {importer}" for exporter, importer in pairs), 4)
 
@@ -99,13 +100,16 @@ class Links:
             )
 
 
-def read_links(data: Any, covariates: Any, *, sector: str | None, remarks: Remarks) -> Links:
+def read_links(
+    data: CountryData, covariates: Source | None, *, sector: str | None, remarks: Remarks
+) -> Links:
     """From a World, or from tables that need no options."""
     tables = read_tables(data, {"covariates": covariates}, {}, remarks, needs_domestic=True)
     return links_of(tables, sector, remarks)
 
 
 def links_of(tables: CountryTables, sector: str | None, remarks: Remarks) -> Links:
+    """Every link of the sector, listed in the flows or not, with what is known of it."""
     flows = unlisted_flows.with_missing_flows(tables.flows)
     flows = unlisted_flows.with_absent_pairs(_one_sector(flows, sector))
     covariates = tables.sides.get("covariates")
@@ -116,7 +120,13 @@ def links_of(tables: CountryTables, sector: str | None, remarks: Remarks) -> Lin
     flows = flows.sort_values([key for key in (*SLICES, *PAIR) if key in flows], ignore_index=True)
     flows = unlisted_flows.with_known_covariates(flows, [*_numeric_covariates(flows), "tariff"])
     flows.attrs = {}  # pandas copies them deeply at every step
-    return Links(flows, tables.credit, tables.checksums, offered, tables.doubt_of_distance)
+    return Links(
+        table=flows,
+        credit=tables.credit,
+        checksums=tables.checksums,
+        offered=offered,
+        doubt_of_distance=tables.doubt_of_distance,
+    )
 
 
 def _numeric_covariates(table: pd.DataFrame) -> list[str]:

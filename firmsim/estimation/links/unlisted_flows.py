@@ -35,7 +35,10 @@ def with_absent_pairs(flows: pd.DataFrame) -> pd.DataFrame:
     slices = [key for key in SLICES if key in flows]
     exporters = flows[[*slices, "exporter"]].drop_duplicates()
     importers = flows[[*slices, "importer"]].drop_duplicates()
-    pairs = exporters.merge(importers, on=slices or None, how="inner" if slices else "cross")
+    if slices:
+        pairs = exporters.merge(importers, on=slices)
+    else:
+        pairs = exporters.merge(importers, how="cross")
     abroad = pairs[pairs["exporter"] != pairs["importer"]]
     full = flows.merge(abroad, how="outer", indicator=ABSENT)
     full[ABSENT] = full[ABSENT] == "right_only"
@@ -59,7 +62,8 @@ def with_known_covariates(table: pd.DataFrame, columns: Sequence[str]) -> pd.Dat
             break
         for name in wanted:
             groups = table[name].astype(float).groupby(keys)
-            if groups.count().max() > 1 and groups.nunique().max() == 1:
+            is_repeated = groups.count().max() > 1
+            if is_repeated and groups.nunique().max() == 1:
                 unknown = unlisted & filled[name].isna()
                 filled[name] = filled[name].mask(unknown, groups.transform("first"))
     return table.assign(**filled)
@@ -68,8 +72,9 @@ def with_known_covariates(table: pd.DataFrame, columns: Sequence[str]) -> pd.Dat
 def _groupings(table: pd.DataFrame) -> Iterator[list[Any]]:
     """Sets of rows that may share a covariate, the narrowest first."""
     slices = [key for key in SLICES if key in table]
-    one_way = [table["exporter"], table["importer"]]
-    for ends in (one_way, [pair_codes(table)], one_way[:1], one_way[1:]):
+    exporter = table["exporter"]
+    importer = table["importer"]
+    for ends in ([exporter, importer], [pair_codes(table)], [exporter], [importer]):
         for count in range(len(slices), -1, -1):
             for kept in combinations(slices, count):
                 yield [*ends, *(table[key] for key in kept)]
@@ -78,4 +83,5 @@ def _groupings(table: pd.DataFrame) -> Iterator[list[Any]]:
 def pair_codes(table: pd.DataFrame) -> Ints:
     """The same number for both directions of a pair."""
     ends, labels = pd.factorize(table[PAIR].to_numpy().ravel(), sort=True)
-    return np.asarray(np.sort(ends.reshape(-1, 2), axis=1) @ [len(labels), 1])
+    first, second = np.sort(ends.reshape(-1, 2), axis=1).T
+    return np.asarray(first * len(labels) + second)

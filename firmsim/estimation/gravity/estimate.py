@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from firmsim.arguments import require_choice, require_number
+from firmsim.arguments import require_choice, require_number, require_share
+from firmsim.data.reader.formats.opening import Source
 from firmsim.errors import InputError
 from firmsim.estimation.core.remarks import Remarks, model_if_valid
 from firmsim.estimation.core.result import Estimate, make_estimate
 from firmsim.estimation.gravity.fixed_effects import fit_panel, require_pyfixest
 from firmsim.estimation.gravity.wages import fit_wages
-from firmsim.estimation.links.country_tables import read_tables
+from firmsim.estimation.links.country_tables import CountryData, read_tables
 from firmsim.estimation.links.cross_section import cross_section
 from firmsim.estimation.links.regression import r_squared
 from firmsim.estimation.links.regressors import gravity_regressors, with_covariates
@@ -23,16 +24,16 @@ from firmsim.models.base import Model
 
 
 def estimate_gravity(
-    data: Any,
+    data: CountryData,
     *,
-    covariates: Any = None,
+    covariates: Source | None = None,
     estimator: str = "ek",
     regressors: Sequence[str] | None = None,
     distance: str | None = None,
     sector: str | None = None,
     theta: float | None = None,
     effects: str | None = None,
-    wages: Any = None,
+    wages: Source | None = None,
     instruments: Sequence[str] | None = None,
     labour_share: float | None = None,
     fixed_effects: Sequence[str] | None = None,
@@ -83,18 +84,30 @@ def estimate_gravity(
 
     Examples
     --------
+    Five countries on a line, whose trade falls with the square of distance:
+
+    >>> import pandas as pd
     >>> import firmsim as fs
-    >>> gravity = fs.estimate_gravity(fs.load_dataset("oecd1990"), theta=8.28)
-    >>> costs = gravity.trade_costs
+    >>> mile = {"A": 0, "B": 200, "C": 700, "D": 1500, "E": 2600}
+    >>> rows = [(i, n, 50 + abs(mile[i] - mile[n])) for i in mile for n in mile]
+    >>> flows = pd.DataFrame(rows, columns=["exporter", "importer", "distance"])
+    >>> flows["value"] = 1e9 / flows["distance"] ** 2
+    >>> gravity = fs.estimate_gravity(flows, distance="log", distance_unit="miles")
+    >>> round(gravity["log_distance"], 3)
+    -2.0
     """
     require_choice("estimator", estimator, ("ek", "ppml", "ols"))
     if theta is not None:
         require_number("theta", theta, above=0)
-    structural = _given(effects=effects, wages=wages, instruments=instruments)
-    structural |= _given(labour_share=labour_share)
+    structural = _given(
+        effects=effects, wages=wages, instruments=instruments, labour_share=labour_share
+    )
     panel = _given(fixed_effects=fixed_effects, cluster=cluster, domestic=domestic)
-    for name in panel if estimator == "ek" else structural:
-        raise InputError(f"{name} is not an option of the estimator {estimator!r}. Leave it out.")
+    misplaced = list(panel if estimator == "ek" else structural)
+    if misplaced:
+        raise InputError(
+            f"{misplaced[0]} is not an option of the estimator {estimator!r}. Leave it out."
+        )
     if not isinstance(domestic, bool | np.bool_ | int | None):
         raise InputError(
             f"domestic is {domestic!r}. Give true to keep domestic flows, or false. To derive them "
@@ -148,12 +161,15 @@ def _eaton_kortum(
     }
     theta = settings["theta"]
     if wages is not None:
-        adjusted = _competitiveness(equation, countries, wage_options.get("labour_share", 1.0))
-        by_wages = fit_wages(adjusted, wages, wage_options.get("instruments", ()), remarks)
+        labour_share = wage_options.get("labour_share", 1.0)
+        instruments = wage_options.get("instruments", ())
+        competitiveness = _competitiveness(equation, countries, labour_share)
+        by_wages = fit_wages(competitiveness, wages, instruments, remarks)
         terms = pd.concat([by_wages.terms, terms])
         fit |= by_wages.fit
         theta = float(terms["estimate"].iloc[0])
-    costs = equation.trade_costs(theta if theta is not None and theta > 0 else None, remarks)
+    gives_icebergs = theta is not None and theta > 0  # wages can give a θ of the wrong sign
+    costs = equation.trade_costs(theta if gives_icebergs else None, remarks)
     return make_estimate(
         "gravity",
         terms["estimate"].to_dict(),
@@ -168,16 +184,19 @@ def _eaton_kortum(
     )
 
 
-def _competitiveness(equation: CostEquation, countries: pd.DataFrame, share: float) -> pd.Series:
-    """Source effects net of the price of intermediates, which the home share reveals."""
-    require_number("labour_share", share, above=0)
-    if share > 1:
-        raise InputError(f"labour_share is {share:g}. Give a share of at most 1.")
+def _competitiveness(
+    equation: CostEquation, countries: pd.DataFrame, labour_share: float
+) -> pd.Series:
+    """Source effects net of the price of intermediates, which the home share reveals.
+
+    With labour's share β, S_i + (1−β)/β ln π_ii = (1/β) ln T_i − θ ln w_i, up to a constant.
+    """
+    require_share("labour_share", labour_share)
     source_effects = countries.set_index("country")["source_effect"]
-    if share == 1:
+    if labour_share == 1:
         return source_effects
     log_home_share = -logsumexp(equation.log_ratios, axis=1)  # NaN where an import is missing
-    return source_effects + (1 - share) / share * log_home_share
+    return source_effects + (1 - labour_share) / labour_share * log_home_share
 
 
 def _panel(
@@ -198,20 +217,13 @@ def _panel(
         raise InputError("domestic is set, but there are no domestic flows. Add them.")
     if fixed_effects is None:
         fixed_effects = ["-".join([side, *links.slices]) for side in ("exporter", "importer")]
-    terms = gravity_regressors(links, settings["distance"], settings["regressors"], remarks)
-    if settings["distance"] == "bins" and not domestic:
-        terms = terms.iloc[:, 1:]  # the nearest bin is the base
-    elif settings["distance"] != "bins" and domestic and "cross_border" not in terms:
-        terms.insert(0, "cross_border", links.foreign.astype(float))
-    if domestic and terms[~links.foreign].isna().any(axis=1).all():
-        raise InputError(
-            "domestic is set, but no country has a distance from itself, so no domestic flow "
-            'could be used. Give internal distances, or set distance = "bins".'
-        )
+    terms = _panel_regressors(links, settings, remarks, domestic=domestic)
     absorbed = names_in("fixed_effects", fixed_effects)
     clusters = names_in("cluster", cluster)
+    links, terms = with_covariates(links, terms, remarks)
     found = fit_panel(
-        *with_covariates(links, terms, remarks),
+        links,
+        terms,
         poisson=settings["estimator"] == "ppml",
         effects=absorbed,
         clusters=clusters,
@@ -228,6 +240,24 @@ def _panel(
         credit=links.credit,
         checksums=links.checksums,
     )
+
+
+def _panel_regressors(
+    links: Links, settings: dict[str, Any], remarks: Remarks, *, domestic: bool
+) -> pd.DataFrame:
+    """Trade costs are measured against domestic sales, or without them against the nearest bin."""
+    terms = gravity_regressors(links, settings["distance"], settings["regressors"], remarks)
+    in_bins = settings["distance"] == "bins"
+    if not domestic:
+        return terms.iloc[:, 1:] if in_bins else terms
+    if not in_bins and "cross_border" not in terms:
+        terms.insert(0, "cross_border", links.foreign.astype(float))
+    if terms[~links.foreign].isna().any(axis=1).all():
+        raise InputError(
+            "domestic is set, but no country has a distance from itself, so no domestic flow "
+            'could be used. Give internal distances, or set distance = "bins".'
+        )
+    return terms
 
 
 def _model(theta: float | None, remarks: Remarks) -> Model | None:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -50,10 +51,12 @@ def fit_panel(
     scale = terms.abs().max().replace(0.0, 1.0)
     frame = (terms / scale).set_axis([f"x{j}" for j in range(len(scale))], axis=1)
     names = dict(zip(frame.columns, terms.columns, strict=True))
-    absorbed = dict(zip(_names_in_order(len(effects)), map(links.groups, effects), strict=True))
+    effect_codes = [links.groups(name) for name in effects]
+    absorbed = dict(zip(_names_in_order(len(effects)), effect_codes, strict=True))
     clustered = {f"c{j}": links.groups(name) for j, name in enumerate(clusters)}
-    frame = frame.assign(y=links.table["value"] / links.table["value"].mean(), **absorbed)
-    frame = _informative(frame.assign(**clustered), list(absorbed), poisson, remarks)
+    flows = links.table["value"]
+    frame = frame.assign(y=flows / flows.mean(), **absorbed, **clustered)
+    frame = _informative(frame, list(absorbed), poisson, remarks)
     if frame[list(clustered)].nunique().min() < 2:
         raise InputError("There are fewer than two clusters. Add data, or cluster by pair.")
     formula = f"y ~ {' + '.join(names)} | {' + '.join(absorbed)}"
@@ -93,31 +96,37 @@ def _informative(
     if not poisson:
         remarks.drop("flows", np.sum(~(frame["y"] > 0)), "zero, which has no logarithm")
         frame = frame[frame["y"] > 0].assign(y=lambda positive: np.log(positive["y"]))
-    separated = alone = 0
-    while len(frame):
+    separated = 0
+    alone = 0
+    while len(frame):  # leaving rows out can leave others alone in their group
         groups = [frame.groupby(name)["y"] for name in absorbed]
-        zero = np.any([~(group.transform("max") > 0) for group in groups], axis=0) & poisson
+        zero = np.zeros(len(frame), bool)
+        if poisson:  # the effect of a group that never trades is minus infinity
+            zero = np.any([~(group.transform("max") > 0) for group in groups], axis=0)
         single = np.any([group.transform("size") == 1 for group in groups], axis=0) & ~zero
         if not (zero | single).any():
             remarks.drop("flows", separated, "zero, and separated by a fixed effect")
             remarks.drop("flows", alone, "alone in a fixed effect")
             return frame.reset_index(drop=True)
         frame = frame[~(zero | single)]
-        separated, alone = separated + zero.sum(), alone + single.sum()
+        separated += int(zero.sum())
+        alone += int(single.sum())
     raise InputError("Nothing is identified: the fixed effects fit every flow. Use fewer of them.")
 
 
 def _run(formula: str, frame: pd.DataFrame, errors: dict[str, str], poisson: bool) -> Any:
     pyfixest = require_pyfixest()
-    options = {"separation_check": ["ir"], "iwls_maxiter": _ITERATIONS, "iwls_tol": 1e-10}
-    estimator = pyfixest.fepois if poisson else pyfixest.feols
+    if poisson:
+        estimator = partial(
+            pyfixest.fepois, separation_check=["ir"], iwls_maxiter=_ITERATIONS, iwls_tol=1e-10
+        )
+    else:
+        estimator = pyfixest.feols
     # pyfixest warns of what it drops. The caller reports that, in the user's own names.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            model = estimator(
-                formula, frame, vcov=errors, fixef_rm="none", **(options if poisson else {})
-            )
+            model = estimator(formula, frame, vcov=errors, fixef_rm="none")
         except (ValueError, pyfixest.errors.NonConvergenceError) as error:
             reason = " ".join(str(error).split())
             if "collinear" in reason:

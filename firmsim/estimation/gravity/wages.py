@@ -42,11 +42,15 @@ def fit_wages(
     controls = [name for name in others if name not in instruments]
     exogenous = np.column_stack([np.ones(len(logs)), logs[controls]])
     design = np.column_stack([exogenous, logs["wage"]])
-    tools = np.column_stack([exogenous, logs[instruments or ["wage"]]])
-    slopes, covariance = _two_stage(competitiveness[logs.index].to_numpy(), design, tools)
+    instrument_set = np.column_stack([exogenous, logs[instruments or ["wage"]]])
+    slopes, covariance = _two_stage_least_squares(
+        competitiveness[logs.index].to_numpy(), design, instrument_set
+    )
     fit: dict[str, float] = {"wage_countries": len(logs)}
     if instruments:
-        fit["first_stage_f"] = _first_stage_f(design[:, -1], tools, len(instruments), remarks)
+        fit["first_stage_f"] = _first_stage_f(
+            design[:, -1], instrument_set, len(instruments), remarks
+        )
     else:
         remarks.warn(
             "The wage has no instrument, so theta is biased down. Name one in instruments."
@@ -55,7 +59,8 @@ def fit_wages(
         {"estimate": [*slopes[:-1], -slopes[-1]], "std_error": np.sqrt(np.diag(covariance))},
         index=["constant", *(f"source_log_{name}" for name in controls), "theta"],
     )
-    return WageFit(terms.iloc[:0:-1], fit)
+    theta_first = terms.drop(index="constant").iloc[::-1]
+    return WageFit(theta_first, fit)
 
 
 def _logs(table: pd.DataFrame, countries: pd.Index, remarks: Remarks) -> pd.DataFrame:
@@ -71,25 +76,41 @@ def _logs(table: pd.DataFrame, countries: pd.Index, remarks: Remarks) -> pd.Data
     return np.log(known)
 
 
-def _two_stage(outcome: Floats, design: Floats, tools: Floats) -> tuple[Floats, Floats]:
+def _two_stage_least_squares(
+    outcome: Floats, design: Floats, instrument_set: Floats
+) -> tuple[Floats, Floats]:
     """Coefficients, and their covariance, robust to heteroskedasticity (HC1)."""
     rows, columns = design.shape
-    if rows > tools.shape[1] and independent_columns(sparse.csr_array(tools)).all():
-        predicted = tools @ np.linalg.lstsq(tools, design)[0]
-        if independent_columns(sparse.csr_array(predicted)).all():
-            weights = inverse(predicted.T @ predicted) @ predicted.T
-            slopes = weights @ outcome
-            influence = weights * (outcome - design @ slopes)
-            return slopes, influence @ influence.T * rows / (rows - columns)
-    raise InputError(
-        f"theta is not identified by the wages of {rows} countries. Check their labels, and that "
-        "the wage, each instrument and each control vary on their own."
+    if rows <= instrument_set.shape[1] or not _has_full_rank(instrument_set):
+        raise _not_identified(rows)
+    first_stage = np.linalg.lstsq(instrument_set, design)[0]
+    predicted = instrument_set @ first_stage
+    if not _has_full_rank(predicted):
+        raise _not_identified(rows)
+    weights = inverse(predicted.T @ predicted) @ predicted.T
+    slopes = weights @ outcome
+    residuals = outcome - design @ slopes
+    influence = weights * residuals
+    covariance = influence @ influence.T * rows / (rows - columns)
+    return slopes, covariance
+
+
+def _has_full_rank(columns: Floats) -> bool:
+    return bool(independent_columns(sparse.csr_array(columns)).all())
+
+
+def _not_identified(countries: int) -> InputError:
+    return InputError(
+        f"theta is not identified by the wages of {countries} countries. Check their labels, and "
+        "that the wage, each instrument and each control vary on their own."
     )
 
 
-def _first_stage_f(wage: Floats, tools: Floats, count: int, remarks: Remarks) -> float:
-    slopes, covariance = _two_stage(wage, tools, tools)
-    slopes, covariance = slopes[-count:], covariance[-count:, -count:]
+def _first_stage_f(wage: Floats, instrument_set: Floats, count: int, remarks: Remarks) -> float:
+    """The robust F statistic of the last `count` instruments, which are the excluded ones."""
+    slopes, covariance = _two_stage_least_squares(wage, instrument_set, instrument_set)
+    slopes = slopes[-count:]
+    covariance = covariance[-count:, -count:]
     statistic = float(slopes @ np.linalg.solve(covariance, slopes) / count)
     if statistic < _WEAK:
         remarks.warn(

@@ -13,7 +13,9 @@ from firmsim.estimation.price_gaps.survey import SimulatedGaps, Survey
 
 MOMENTS = {"mean_gap": ["mean_gap"], "regression": ["intercept", "slope"]}
 _RESAMPLES = 1000  # for the weighting matrix
-_HALVES, _MODEL_SURVEYS = 100, 12  # for comparing the data's goods with the model's
+# For comparing the data's goods with the model's:
+_HALVES = 100
+_MODEL_SURVEYS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +27,10 @@ class GapMethod:
     order: int
     moments: str
     simulations: int
-    root: Floats
+    root: Floats  # of the weighting matrix
 
     def problem(self, log_ratios: Floats, gaps: Floats, rng: np.random.Generator) -> MomentProblem:
+        """Observed against simulated moments (Simonovska and Waugh 2010, equations 14 and 15)."""
         geography = self.equation.geography(log_ratios)
         simulated = SimulatedGaps(self.survey, geography, rng, self.simulations)
         panels = self.simulations if self.moments == "regression" else 1
@@ -48,7 +51,7 @@ class GapMethod:
 
 
 @dataclass(frozen=True, eq=False)
-class Replicate:
+class SurveyBootstrap:
     """A new survey and new gravity residuals at the estimate, fitted with new simulations.
 
     The paper resamples pairs' residuals. But all pairs share the same few goods, so they are far
@@ -63,32 +66,43 @@ class Replicate:
     @classmethod
     def at(
         cls, method: GapMethod, theta: float, log_prices: Floats, rng: np.random.Generator
-    ) -> "Replicate":
+    ) -> "SurveyBootstrap":
         """Real goods are less alike than the model's, so a real survey has more sampling error.
 
         Halving the goods at random measures how much more, and each draw is stretched by that.
         """
-        survey, geography = method.survey, method.equation.geography(method.equation.log_ratios)
-        drawn = [
-            draws.log_prices(theta) for draws in survey.draw_prices(geography, rng, _MODEL_SURVEYS)
-        ]
-        spreads = _spread_over_halves(survey, np.concatenate([log_prices[None], *drawn]), rng)
-        excess = ratio(spreads[:, 0], np.sqrt(np.mean(spreads[:, 1:] ** 2, axis=1)), 1.0)
-        mean_gaps = SimulatedGaps(survey, geography, rng, method.simulations)(theta).mean(
-            axis=(1, 2)
+        survey = method.survey
+        geography = method.equation.geography(method.equation.log_ratios)
+        model_draws = survey.draw_prices(geography, rng, _MODEL_SURVEYS)
+        model_prices = [draws.log_prices(theta) for draws in model_draws]
+        spreads = _spread_over_halves(
+            survey, np.concatenate([log_prices[None], *model_prices]), rng
         )
+        data_spread = spreads[:, 0]
+        model_spreads = spreads[:, 1:]
+        typical_spread = np.sqrt(np.mean(model_spreads**2, axis=1))
+        excess = ratio(data_spread, typical_spread, 1.0)
         # A spread within the range of the model's own surveys is no evidence against the model.
-        unusual = spreads[:, 0] > spreads[:, 1:].max(axis=1)
-        return cls(method, theta, mean_gaps, np.where(unusual, excess, 1.0))
+        unusual = data_spread > model_spreads.max(axis=1)
+        inflation = np.where(unusual, excess, 1.0)
+
+        model_gaps = SimulatedGaps(survey, geography, rng, method.simulations)(theta)
+        return cls(method, theta, model_gaps.mean(axis=(1, 2)), inflation)
 
     def __call__(self, rng: np.random.Generator) -> dict[str, float]:
-        equation, survey = self.method.equation, self.method.survey
-        geography, residuals = equation.geography(equation.log_ratios), equation.residuals
+        equation = self.method.equation
+        survey = self.method.survey
+        geography = equation.geography(equation.log_ratios)
+        residuals = equation.residuals
         noise = rng.choice(residuals, len(residuals)) * equation.residual_inflation
         log_ratios = survey.disturbed(geography, noise)
-        gaps = SimulatedGaps(survey, geography, rng, 1)(self.theta)
+
+        gaps = SimulatedGaps(survey, geography, rng, panels=1)(self.theta)
+        # This survey's mean gap over the model's. Stretching raises it to the power `inflation`.
         luck = np.maximum(ratio(gaps.mean(axis=(1, 2)), self.mean_gaps, 1.0), 1e-3)
-        gaps = gaps * (luck ** (self.inflation - 1))[:, None, None]
+        stretch = luck ** (self.inflation - 1)
+        gaps = gaps * stretch[:, None, None]
+
         problem = self.method.problem(log_ratios, gaps, rng)
         fit = problem.fit({"theta": self.theta}, strict=False)
         moments = dict(zip(MOMENTS[self.method.moments], problem.data, strict=True))
@@ -97,7 +111,8 @@ class Replicate:
 
 def _spread_over_halves(survey: Survey, log_prices: Floats, rng: np.random.Generator) -> Floats:
     """[order, panel]: the mean gap's standard deviation over random halves of the goods."""
-    goods, means = len(survey.priced), []
+    goods = len(survey.priced)
+    means = []
     for _ in range(_HALVES):
         half = rng.permutation(goods)[: (goods + 1) // 2]
         gaps = price_gaps(log_prices[:, half], survey.priced[half])[:, :, survey.pairs]

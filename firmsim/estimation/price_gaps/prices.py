@@ -43,7 +43,8 @@ def survey_of(
     remarks.drop("goods", np.sum(~comparable), "priced in fewer than two countries")
     log_prices = np.log(wide[comparable].to_numpy(float))
     priced = ~np.isnan(log_prices)
-    enough = priced.T.astype(float) @ priced >= _FEWEST_GOODS
+    goods_in_common = priced.T.astype(float) @ priced
+    enough = goods_in_common >= _FEWEST_GOODS
     traded = equation.used[np.ix_(markets, markets)]
     remarks.drop("pairs", np.sum(traded & ~enough), f"fewer than {_FEWEST_GOODS} goods in common")
     if np.sum(traded & enough) < 3:

@@ -12,17 +12,19 @@ def price_gaps(log_prices: Floats, priced: Bools) -> Floats:
     """[order, panel, market, source] from [panel, good, country], where [good, country] is priced.
 
     A gap is the largest, or second largest, of ln p_n − ln p_i over the goods priced in both,
-    less their mean. It stands for ln(τ_ni P_i / P_n).
+    less their mean. It stands for ln(τ_ni P_i / P_n): Simonovska and Waugh (2010), equation 10,
+    takes the largest for ln τ_ni.
     """
     largest = -two_lowest(
         np.where(priced, -log_prices, np.inf).transpose(0, 2, 1),
         np.where(priced, log_prices, np.inf),
     )
-    weights = priced.astype(float)
-    sums = np.where(priced, log_prices, 0.0).transpose(0, 2, 1) @ weights
-    return np.asarray(
-        largest - (sums - sums.transpose(0, 2, 1)) / np.maximum(weights.T @ weights, 1)
-    )
+    is_priced = priced.astype(float)
+    goods_in_common = np.maximum(is_priced.T @ is_priced, 1)
+    # [panel, n, i]: the sum of ln p_n over the goods that i prices too.
+    sums = np.where(priced, log_prices, 0.0).transpose(0, 2, 1) @ is_priced
+    mean = (sums - sums.transpose(0, 2, 1)) / goods_in_common
+    return np.asarray(largest - mean)
 
 
 def relative_shares(log_ratios: Floats) -> Floats:
@@ -32,10 +34,11 @@ def relative_shares(log_ratios: Floats) -> Floats:
 
 
 def regression_line(shares: Floats, gaps: Floats) -> Floats:
-    """[intercept and slope, ...] of shares on gaps, each [..., pair]."""
+    """[intercept and slope, ...] of shares on gaps, each [..., pair]: the paper's equation 13."""
     spread = gaps - gaps.mean(axis=-1, keepdims=True)
     slope = np.sum(spread * shares, axis=-1) / np.sum(spread**2, axis=-1)
-    return np.array([shares.mean(axis=-1) - slope * gaps.mean(axis=-1), slope])
+    intercept = shares.mean(axis=-1) - slope * gaps.mean(axis=-1)
+    return np.array([intercept, slope])
 
 
 def uncorrected(shares: Floats, gaps: Floats) -> dict[str, float]:

@@ -43,8 +43,8 @@ class Survey:
 
     def shares(self, log_ratios: Floats) -> Floats:
         """[..., pair]: ln(π_ni/π_ii)."""
-        market, source = (self.markets[side] for side in np.nonzero(self.pairs))
-        return relative_shares(log_ratios)[..., market, source]
+        market, source = np.nonzero(self.pairs)
+        return relative_shares(log_ratios)[..., self.markets[market], self.markets[source]]
 
     def disturbed(self, geography: Geography, noise: Floats) -> Floats:
         """ln(X_ni/X_nn), with `noise` [..., traded link] and with the data's zeros."""
@@ -66,10 +66,12 @@ class Survey:
         surveyed = abilities_of(self.model).price_survey
         assert surveyed is not None
         goods, markets = self.priced.shape
-        size = max(1, _PRICES_AT_ONCE // (goods * self.varieties * cost.shape[1]))
-        for done in range(0, panels, size):
-            shape = (min(size, panels - done), goods, self.varieties)
-            costs = surveyed.delivered_costs(rng, cost, math.prod(shape), self.markup_cap > 0)
+        prices_in_a_panel = goods * self.varieties * cost.shape[1]
+        panels_at_once = max(1, _PRICES_AT_ONCE // prices_in_a_panel)
+        needs_runner_up = self.markup_cap > 0
+        for done in range(0, panels, panels_at_once):
+            shape = (min(panels_at_once, panels - done), goods, self.varieties)
+            costs = surveyed.delivered_costs(rng, cost, math.prod(shape), needs_runner_up)
             errors = np.zeros(())
             if self.measurement_error:  # the mean of the varieties' errors
                 spread = self.measurement_error / math.sqrt(self.varieties)
@@ -85,8 +87,10 @@ class PriceDraws:
 
     def log_prices(self, theta: float) -> Floats:
         """[panel, good, market]."""
-        cap = theta * self.markup_cap
-        prices = np.minimum(self.costs[0] + cap, self.costs[1]) if cap else self.costs[0]
+        prices = self.costs[0]
+        if self.markup_cap:  # Bertrand: the runner-up's cost, unless the monopoly price is lower
+            monopoly_price = self.costs[0] + theta * self.markup_cap
+            prices = np.minimum(monopoly_price, self.costs[1])
         return np.asarray(prices.mean(axis=2) / theta + self.errors)
 
 

@@ -9,11 +9,12 @@ import pandas as pd
 
 from firmsim.arguments import require_number
 from firmsim.arrays import Floats
+from firmsim.data.reader.formats.opening import Source
 from firmsim.errors import ConvergenceError, unknown_name
 from firmsim.estimation.core.bootstrap import require_draws, run_bootstrap, warn_of_idle_seed
 from firmsim.estimation.core.remarks import Remarks, model_if_valid
 from firmsim.estimation.core.result import Estimate, make_estimate
-from firmsim.estimation.links.country_tables import read_tables
+from firmsim.estimation.links.country_tables import CountryData, read_tables
 from firmsim.estimation.links.regressors import gravity_regressors, with_covariates
 from firmsim.estimation.links.table import column_names, links_of, names_in
 from firmsim.estimation.two_stage.selection import SelectionSystem, Stages
@@ -27,10 +28,10 @@ _SCALE = (
 
 
 def estimate_two_stage(
-    data: Any,
+    data: CountryData,
     *,
     theta: float,
-    covariates: Any = None,
+    covariates: Source | None = None,
     sector: str | None = None,
     regressors: Sequence[str] | None = None,
     excluded: Sequence[str] | None = None,
@@ -78,9 +79,22 @@ def estimate_two_stage(
 
     Examples
     --------
+    Thirty countries, where distance enters the probit as −1.5 and gravity as −1:
+
+    >>> import numpy as np
+    >>> import pandas as pd
     >>> import firmsim as fs
-    >>> panel = fs.load_dataset("gravity_panel", year=1986)
-    >>> estimate = fs.estimate_two_stage(panel, theta=4.2, excluded=["language"])
+    >>> rng = np.random.default_rng(1)
+    >>> pairs = [(f"C{i}", f"C{n}") for i in range(30) for n in range(30) if i != n]
+    >>> flows = pd.DataFrame(pairs, columns=["exporter", "importer"])
+    >>> far, luck, noise = rng.standard_normal((3, len(flows)))
+    >>> language = rng.integers(2, size=len(flows))
+    >>> trades = -1.5 * far + language + luck > 0
+    >>> value = np.where(trades, np.exp(-far + 0.1 * noise), 0)
+    >>> flows = flows.assign(value=value, distance=500 * np.exp(far), language=language)
+    >>> estimate = fs.estimate_two_stage(flows, theta=4.5, distance_unit="miles")
+    >>> round(estimate["power_law"], 1), round(estimate["sigma"], 1)
+    (1.5, 3.9)
     """
     require_number("theta", theta, above=0)
     bootstrap = require_draws(bootstrap)
@@ -94,16 +108,19 @@ def estimate_two_stage(
     excluded = _excluded(excluded, list(terms.columns[1:]), remarks)
     default = ["exporter", "importer", *links.slices]
     effects = default if fixed_effects is None else names_in("fixed_effects", fixed_effects)
-    system = SelectionSystem(
-        *with_covariates(links, terms, remarks), effects=effects, excluded=excluded, remarks=remarks
-    )
+    links, terms = with_covariates(links, terms, remarks)
+    system = SelectionSystem(links, terms, effects=effects, excluded=excluded, remarks=remarks)
     stages = system.estimate()
     values, errors = _structural(stages, theta)
     _require_distance_effects(values, errors)
     draws = run_bootstrap(
-        partial(_replicate, system, stages.probit.coefficients, theta), bootstrap,
-        seed=seed, remarks=remarks, threads=threads, scheduler=scheduler,
-    )  # fmt: skip
+        partial(_replicate, system, stages.probit.coefficients, theta),
+        bootstrap,
+        seed=seed,
+        remarks=remarks,
+        threads=threads,
+        scheduler=scheduler,
+    )
     remarks.note(_SCALE)
     model = None
     if values["power_law"] > 1:
@@ -124,13 +141,18 @@ def estimate_two_stage(
         fit=stages.fit,
         convergence={"iterations": stages.probit.iterations},
         settings={
-            "theta": theta, "sector": sector, "regressors": list(terms), "excluded": excluded,
-            "fixed_effects": effects, "bootstrap": bootstrap, "seed": seed,
+            "theta": theta,
+            "sector": sector,
+            "regressors": list(terms),
+            "excluded": excluded,
+            "fixed_effects": effects,
+            "bootstrap": bootstrap,
+            "seed": seed,
         },
         remarks=remarks,
         credit=links.credit,
         checksums=links.checksums,
-    )  # fmt: skip
+    )
 
 
 def implied_parameters(coefficients: pd.Series, theta: float) -> pd.Series:
@@ -138,7 +160,8 @@ def implied_parameters(coefficients: pd.Series, theta: float) -> pd.Series:
     values: dict[str, float] = {}
     for stage, suffix in _SUFFIXES.items():
         power_law = coefficients["probit_log_distance"] / coefficients[f"{stage}_log_distance"]
-        values |= {f"sigma{suffix}": 1 + theta / power_law, f"power_law{suffix}": power_law}
+        values[f"sigma{suffix}"] = 1 + theta / power_law
+        values[f"power_law{suffix}"] = power_law
     return pd.Series(values)
 
 
@@ -161,14 +184,16 @@ def _excluded(given: Sequence[str] | None, known: list[str], remarks: Remarks) -
 
 def _structural(stages: Stages, theta: float) -> tuple[pd.Series, pd.Series]:
     """Every estimate and its error, with the ratios' by the delta method."""
-    implied, influence = implied_parameters(stages.values, theta), {}
-    relative = stages.influence / stages.values
+    implied = implied_parameters(stages.values, theta)
+    relative = stages.influence / stages.values  # each pair's influence on the log of a coefficient
+    influence = {}
     for stage, suffix in _SUFFIXES.items():
+        # On ln(power_law), and but for its sign on ln(σ − 1).
         move = relative["probit_log_distance"] - relative[f"{stage}_log_distance"]
         influence[f"sigma{suffix}"] = move * (implied[f"sigma{suffix}"] - 1)
         influence[f"power_law{suffix}"] = move * implied[f"power_law{suffix}"]
-    errors = (stages.influence.assign(**influence) ** 2).sum() ** 0.5
-    return pd.concat([implied, stages.values]), errors
+    variances = (stages.influence.assign(**influence) ** 2).sum()
+    return pd.concat([implied, stages.values]), variances**0.5
 
 
 def _require_distance_effects(values: pd.Series, errors: pd.Series) -> None:
@@ -186,5 +211,6 @@ def _replicate(
     system: SelectionSystem, start: Floats, theta: float, rng: np.random.Generator
 ) -> dict[str, float]:
     """Random weights on pairs: unlike resampling, they never make a new perfect prediction."""
-    stages = system.estimate(rng.standard_exponential(system.pairs.max() + 1), start)
-    return dict(_structural(stages, theta)[0])
+    pair_weights = rng.standard_exponential(system.pairs.max() + 1)
+    values, _ = _structural(system.estimate(pair_weights, start), theta)
+    return dict(values)

@@ -31,34 +31,46 @@ def predicted_perfectly(design: sparse.csr_array, outcome: Bools) -> Bools:
     """Rows of any dummy that is on for one outcome only. Its coefficient would be infinite."""
     on = (design != 0).astype(float)
     one_signed = np.abs((design.sign()).sum(axis=0)) == on.sum(axis=0)
-    out = np.zeros(len(outcome), bool)
-    while True:
-        ones, zeros = (on.T @ (side & ~out) for side in (outcome, ~outcome))
-        found = (on @ (one_signed & ((ones == 0) | (zeros == 0))) > 0) & ~out
+    certain = np.zeros(len(outcome), bool)
+    while True:  # setting rows aside can leave another dummy with one outcome
+        ones = on.T @ (outcome & ~certain)
+        zeros = on.T @ (~outcome & ~certain)
+        decisive = one_signed & ((ones == 0) | (zeros == 0))
+        found = (on @ decisive > 0) & ~certain
         if not found.any():
-            return out
-        out |= found
+            return certain
+        certain |= found
 
 
 def fit_probit(
     design: sparse.csr_array, outcome: Bools, weights: Floats, start: Floats | None = None
 ) -> Probit:
+    """Maximise the weighted sum of ln Φ(± index), with the sign of each row's outcome."""
     sign = np.where(outcome, 1.0, -1.0)
     coefficients = np.zeros(design.shape[1]) if start is None else start
     for iteration in range(1, _ITERATIONS + 1):
         margin = sign * (design @ coefficients)
-        ratio, likelihood = inverse_mills(margin), float(weights @ log_ndtr(margin))
+        mills = inverse_mills(margin)
+        likelihood = float(weights @ log_ndtr(margin))
         try:
             with np.errstate(divide="raise"):
-                bread = inverse(gram(design, weights * ratio * (ratio + margin)))
+                information = gram(design, weights * mills * (mills + margin))
+                bread = inverse(information)
         except (np.linalg.LinAlgError, FloatingPointError):
             break
-        step = bread @ (design.T @ (weights * sign * ratio))
+        gradient = design.T @ (weights * sign * mills)
+        step = bread @ gradient
         change = sign * (design @ step)
         # The index must settle: under separation the likelihood does, while the index runs off.
         if np.abs(change).max() < 1e-8:
-            return Probit(coefficients + step, sign * ratio, bread, likelihood, iteration)
-        length = 1.0
+            return Probit(
+                coefficients=coefficients + step,
+                scores=sign * mills,
+                bread=bread,
+                log_likelihood=likelihood,
+                iterations=iteration,
+            )
+        length = 1.0  # halved until the likelihood does not fall
         while weights @ log_ndtr(margin + length * change) < likelihood - 1e-9 and length > 1e-6:
             length /= 2
         coefficients = coefficients + length * step

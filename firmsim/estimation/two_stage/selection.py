@@ -47,6 +47,12 @@ class Stages:
 
 
 class SelectionSystem:
+    """A probit of who trades (Akgul's equation 3.18), then two regressions of log flows.
+
+    The benchmark is plain gravity. The corrected one adds two functions of the probit's index z:
+    φ(z)/Φ(z) for selection, and ln Φ(z) for heterogeneity.
+    """
+
     def __init__(
         self,
         links: Links,
@@ -57,9 +63,12 @@ class SelectionSystem:
         remarks: Remarks,
     ) -> None:
         flows = links.table["value"].to_numpy()
-        self.trades, self.pairs = flows > 0, links.groups("pair")
+        self.trades = flows > 0
+        self.pairs = links.groups("pair")
         self._log_flows = np.log(flows[self.trades])
-        absorbed = side_by_side(np.ones((len(flows), 1)), *map(dummies, map(links.groups, effects)))
+        constant = np.ones((len(flows), 1))
+        effect_dummies = [dummies(links.groups(name)) for name in effects]
+        absorbed = side_by_side(constant, *effect_dummies)
         certain = predicted_perfectly(side_by_side(absorbed, terms.to_numpy()), self.trades)
         if certain.all():
             raise InputError(
@@ -79,40 +88,45 @@ class SelectionSystem:
 
     def estimate(self, pair_weights: Floats | None = None, start: Floats | None = None) -> Stages:
         weights = np.ones(len(self.pairs)) if pair_weights is None else pair_weights[self.pairs]
-        first, positive = self.first, weights[self.trades]
+        first = self.first
         probit = fit_probit(first.design, self.trades[first.rows], weights[first.rows], start)
-        by_probit = self._sums(first.design, first.rows, probit.scores) @ probit.bread
+        probit_influence = self._sums(first.design, first.rows, probit.scores) @ probit.bread
 
-        plain = LeastSquares(self.benchmark.design, positive)
-        slopes, residuals = self._solve(plain)
-        by_plain = self._sums(plain.design, self.trades, residuals) @ plain.bread
+        plain = LeastSquares(self.benchmark.design, weights[self.trades])
+        plain_slopes, plain_residuals = self._solve(plain)
+        plain_influence = self._sums(plain.design, self.trades, plain_residuals) @ plain.bread
 
         index = self._index_design @ probit.coefficients
-        full = LeastSquares(self._with_corrections(index), positive)
-        corrected, errors = self._solve(full)
-        carried = by_probit @ self._feedback(full.design, index, corrected, errors).T
-        by_full = (self._sums(full.design, self.trades, errors) + carried) @ full.bread
+        corrected = LeastSquares(self._with_corrections(index), weights[self.trades])
+        slopes, residuals = self._solve(corrected)
+        # The corrections are estimated, so the probit's sampling error carries into this stage.
+        own_scores = self._sums(corrected.design, self.trades, residuals)
+        carried = probit_influence @ self._feedback(corrected.design, index, slopes, residuals).T
+        corrected_influence = (own_scores + carried) @ corrected.bread
 
         names = [*first.names, *self.benchmark.names, *self.corrected.names]
         names += [f"corrected_{name}" for name in CORRECTIONS]
         count = len(self.corrected.names) + len(CORRECTIONS)
         values = [
             first.named(probit.coefficients),
-            self.benchmark.named(slopes),
-            corrected[-count:],
+            self.benchmark.named(plain_slopes),
+            slopes[-count:],
         ]
-        influence = [first.named(by_probit), self.benchmark.named(by_plain), by_full[:, -count:]]
-        fit = {
-            "probit_observations": int(first.rows.sum()),
-            "probit_log_likelihood": probit.log_likelihood,
-            "observations": len(errors),
-            "r_squared": regression.r_squared(self._log_flows, errors),
-        }
+        influence = [
+            first.named(probit_influence),
+            self.benchmark.named(plain_influence),
+            corrected_influence[:, -count:],
+        ]
         return Stages(
-            pd.Series(np.concatenate(values), names),
-            pd.DataFrame(np.hstack(influence), columns=names),
-            probit,
-            fit,
+            values=pd.Series(np.concatenate(values), names),
+            influence=pd.DataFrame(np.hstack(influence), columns=names),
+            probit=probit,
+            fit={
+                "probit_observations": int(first.rows.sum()),
+                "probit_log_likelihood": probit.log_likelihood,
+                "observations": len(residuals),
+                "r_squared": regression.r_squared(self._log_flows, residuals),
+            },
         )
 
     def _solve(self, model: LeastSquares) -> tuple[Floats, Floats]:
@@ -120,10 +134,10 @@ class SelectionSystem:
         return slopes, self._log_flows - model.design @ slopes
 
     def _sums(self, design: sparse.csr_array, rows: Bools, scores: Floats) -> Floats:
+        """[pair, column]: the scores, clustered by pair."""
         members = dummies(self.pairs[rows], self.pairs.max() + 1)
-        return regression.small_sample(design, self.pairs[rows]) * cluster_sums(
-            design, scores, members
-        )
+        factor = regression.small_sample(design, self.pairs[rows])
+        return factor * cluster_sums(design, scores, members)
 
     def _with_corrections(self, index: Floats) -> sparse.csr_array:
         corrections = np.zeros((len(self._uncertain), 2))
@@ -153,8 +167,9 @@ def _stage(
 ) -> _Stage:
     design = side_by_side(absorbed, terms.to_numpy())[rows]
     columns = regression.independent_columns(design)
-    names, identified = pd.Index(f"{name}_{term}" for term in terms), columns[absorbed.shape[1] :]
-    if not identified[0]:
+    names = pd.Index(f"{name}_{term}" for term in terms)
+    identified = columns[absorbed.shape[1] :]
+    if not identified[0]:  # distance
         raise InputError(
             f"{names[0]} is not identified, so neither is sigma: the fixed effects absorb "
             "distance, or too few flows are zero. Use fewer effects, or more data."

@@ -9,16 +9,17 @@ import pandas as pd
 
 from firmsim.arguments import require_number, whole_number
 from firmsim.arrays import Floats
+from firmsim.data.reader.formats.opening import Source
 from firmsim.errors import ConvergenceError, InputError, unknown_name
 from firmsim.estimation.core.bootstrap import require_draws, run_bootstrap, warn_of_idle_seed
 from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.core.result import Estimate, make_estimate
-from firmsim.estimation.links.country_tables import read_tables
+from firmsim.estimation.links.country_tables import CountryData, read_tables
 from firmsim.estimation.links.cross_section import CrossSection, cross_section
 from firmsim.estimation.links.regression import r_squared
 from firmsim.estimation.links.regressors import log_distance
 from firmsim.estimation.links.table import links_of
-from firmsim.estimation.melitz.fit import Problem, Solution
+from firmsim.estimation.melitz.fit import MelitzProblem, MelitzSolution
 from firmsim.estimation.melitz.flows import COUNTRIES, SHAPE, SLOPE, MelitzFlows
 from firmsim.estimation.melitz.results import (
     fixed_cost_table,
@@ -36,10 +37,10 @@ _STARTING_ETAS = (0.7, 0.2, 3.0)
 
 
 def estimate_melitz(
-    data: Any,
+    data: CountryData,
     *,
     sigma: float,
-    covariates: Any = None,
+    covariates: Source | None = None,
     sector: str | None = None,
     distance_elasticity: float | None = None,
     start: Mapping[str, float] | None = None,
@@ -52,7 +53,14 @@ def estimate_melitz(
 ) -> Estimate:
     """The Pareto shape θ, the distance elasticity and fixed costs that fit log flows best.
 
-    Fitted flows are an equilibrium at the observed output and spending.
+    Fitted flows are an equilibrium at the observed output and spending, as in Balistreri,
+    Hillberry and Rutherford (2007). With output Y, distance d, T = 1 + tariff and
+    η = θ/(σ−1) − 1, source i's share of market n is
+
+        π_ni ∝ Y_i (d_ni^δ T_ni)^−θ (T_ni f_ni)^−η
+
+    where δ is the distance elasticity, and the fixed cost f_ni is a cost of the source plus,
+    abroad, a cost of the destination.
 
     Parameters
     ----------
@@ -84,11 +92,19 @@ def estimate_melitz(
 
     Examples
     --------
+    Eight countries on a line, whose trade falls with distance at the rate θδ = 1.2:
+
+    >>> import pandas as pd
     >>> import firmsim as fs
-    >>> world = fs.load_dataset("manufacturing2017")
-    >>> estimate = fs.estimate_melitz(world, sigma=3.8, distance_elasticity=0.27, starts=1)
-    >>> round(estimate["theta"], 2)
-    3.87
+    >>> rows = [(f"C{i}", f"C{n}", 100 + 300 * abs(i - n)) for i in range(8) for n in range(8)]
+    >>> flows = pd.DataFrame(rows, columns=["exporter", "importer", "distance"])
+    >>> flows["value"] = 1e6 * flows["distance"] ** -1.2
+    >>> flows.loc[flows["exporter"] != flows["importer"], "value"] /= 2  # a border
+    >>> estimate = fs.estimate_melitz(
+    ...     flows, sigma=3.8, distance_elasticity=0.3, starts=1, distance_unit="miles"
+    ... )
+    >>> round(estimate["theta"], 1)
+    4.0
     """
     require_number("sigma", sigma, above=1)
     if distance_elasticity is not None:
@@ -101,27 +117,33 @@ def estimate_melitz(
     tables = read_tables(data, {"covariates": covariates}, reading, remarks, needs_domestic=True)
     links = links_of(tables, sector, remarks)
     links.require_every_flow("melitz")
-    world = cross_section(links, remarks)
+    trade = cross_section(links, remarks)
     model = MelitzFlows(
-        flows=world.flows / world.flows.sum(),
-        log_tariff=np.log1p(world.tariffs),
-        log_distance=_log_distances(world, remarks),
+        flows=trade.flows / trade.flows.sum(),
+        log_tariff=np.log1p(trade.tariffs),
+        log_distance=_log_distances(trade, remarks),
         sigma=sigma,
         distance_elasticity=distance_elasticity,
     )
     remarks.drop("flows", np.sum(~model.open), "zero: the link is closed in the model too")
-    problem = Problem(model)
-    solutions = _search(problem, _starts(model, start, whole_number("starts", starts, least=1)))
+    problem = MelitzProblem(model)
+    points = _starts(model, start, whole_number("starts", starts, least=1))
+    solutions = _search(problem, points)
     best = min(solutions, key=lambda found: found.loss)
     influence = influence_of(problem, best)
-    values, theta = parameter_values(model, world.countries, best.point), model.theta(best.point)
-    errors = std_errors(problem, world.countries, best.point, influence)
+    theta = model.theta(best.point)
+    values = parameter_values(model, trade.countries, best.point)
+    errors = std_errors(problem, trade.countries, best.point, influence)
     _warn_of_doubts(problem, values, errors, remarks)
     _note_local_minima(model, solutions, remarks)
     draws = run_bootstrap(
-        partial(replicate, model, world.countries, best), bootstrap,
-        seed=seed, remarks=remarks, threads=threads, scheduler=scheduler,
-    )  # fmt: skip
+        partial(replicate, model, trade.countries, best),
+        bootstrap,
+        seed=seed,
+        remarks=remarks,
+        threads=threads,
+        scheduler=scheduler,
+    )
     return make_estimate(
         "melitz",
         {"theta": theta, "sigma": sigma, **values},
@@ -139,26 +161,32 @@ def estimate_melitz(
             "clearing_error": best.clearing_error,
         },
         settings={
-            "sigma": sigma, "sector": sector, "distance_elasticity": distance_elasticity,
-            "start": start, "starts": starts, "bootstrap": bootstrap, "seed": seed,
+            "sigma": sigma,
+            "sector": sector,
+            "distance_elasticity": distance_elasticity,
+            "start": start,
+            "starts": starts,
+            "bootstrap": bootstrap,
+            "seed": seed,
         },
         remarks=remarks,
         tables={
-            "fixed_costs": fixed_cost_table(model, world, best.point),
+            "fixed_costs": fixed_cost_table(model, trade, best.point),
             "productivity": productivity_percentiles(theta),
         },
-        credit=world.links.credit,
-        checksums=world.links.checksums,
-    )  # fmt: skip
+        credit=trade.links.credit,
+        checksums=trade.links.checksums,
+    )
 
 
-def _log_distances(world: CrossSection, remarks: Remarks) -> Floats:
+def _log_distances(trade: CrossSection, remarks: Remarks) -> Floats:
     """Over the shortest link, where the iceberg cost is 1."""
-    links, logs = world.links, log_distance(world.links)
+    links = trade.links
+    logs = log_distance(links)
     if (lacking := links.foreign & logs.isna() & (links.table["value"] > 0)).any():
         raise InputError(f"There is no distance for {links.pairs_listed(lacking)}. Add it.")
-    distances = world.square(logs - logs.min())
-    if absent := np.array(world.countries)[np.isnan(np.diag(distances))].tolist():
+    distances = trade.square(logs - logs.min())
+    if absent := np.array(trade.countries)[np.isnan(np.diag(distances))].tolist():
         remarks.note(f"No internal distance, so no iceberg cost at home, for {listed(absent)}.")
     return np.nan_to_num(distances)
 
@@ -168,11 +196,13 @@ def _starts(model: MelitzFlows, start: Mapping[str, float] | None, count: int) -
     for name, value in given.items():
         if name not in ("theta", "distance_elasticity"):
             raise unknown_name("start", name, ("theta", "distance_elasticity"))
-        require_number(f"The start of {name}", value, above=(model.sigma - 1) * (name == "theta"))
+        lowest = model.sigma - 1 if name == "theta" else 0
+        require_number(f"The start of {name}", value, above=lowest)
     etas = [given["theta"] / (model.sigma - 1) - 1] if "theta" in given else _STARTING_ETAS
     points = np.zeros((count, COUNTRIES + 2 * len(model.flows)))
-    points[:, SHAPE], points[:, SLOPE] = np.resize(np.log(etas), count), 1.0
-    points[:, -len(model.flows) :] = 1.0
+    points[:, SHAPE] = np.resize(np.log(etas), count)
+    points[:, SLOPE] = 1.0
+    points[:, model.borders] = 1.0
     # Once each η has been tried, the countries' costs are scattered too, alike in every run.
     scattered = points[len(etas) :, COUNTRIES:]
     scattered += np.random.default_rng(0).uniform(-1, 1, scattered.shape)
@@ -181,13 +211,14 @@ def _starts(model: MelitzFlows, start: Mapping[str, float] | None, count: int) -
     return list(points)
 
 
-def _search(problem: Problem, starts: list[Floats]) -> list[Solution]:
+def _search(problem: MelitzProblem, starts: list[Floats]) -> list[MelitzSolution]:
     if len(problem.observed) <= problem.free.sum():
         raise InputError(
             f"{problem.free.sum()} parameters are not identified by {len(problem.observed)} "
             "positive flows. Add countries."
         )
-    solutions, failures = [], []
+    solutions = []
+    failures = []
     with progress("Fitting from each start", len(starts)) as advance:
         for start in starts:
             try:
@@ -201,7 +232,7 @@ def _search(problem: Problem, starts: list[Floats]) -> list[Solution]:
 
 
 def _warn_of_doubts(
-    problem: Problem, values: pd.Series, errors: pd.Series, remarks: Remarks
+    problem: MelitzProblem, values: pd.Series, errors: pd.Series, remarks: Remarks
 ) -> None:
     model = problem.model
     if values["distance_elasticity"] <= 0:
@@ -215,7 +246,9 @@ def _warn_of_doubts(
         remarks.note(f"On the bound of zero, so with no standard error: {listed(zero)}.")
 
 
-def _note_local_minima(model: MelitzFlows, solutions: list[Solution], remarks: Remarks) -> None:
+def _note_local_minima(
+    model: MelitzFlows, solutions: list[MelitzSolution], remarks: Remarks
+) -> None:
     losses = [found.loss for found in solutions]
     if max(losses) - min(losses) > 1e-4 * min(losses) + 1e-9:
         thetas = [model.theta(found.point) for found in solutions]

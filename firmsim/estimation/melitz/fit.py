@@ -19,7 +19,7 @@ _AT_BOUND = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class MelitzSolution:
     point: Floats
     residuals: Floats  # observed less fitted log flows, on open links
     clearing_error: float
@@ -30,30 +30,41 @@ class Solution:
         return float(self.residuals @ self.residuals)
 
 
-class Problem:
+class MelitzProblem:
     """Flows fix only ratios of fixed costs, so one more constraint sets the source costs' scale."""
 
     def __init__(self, model: MelitzFlows) -> None:
-        self.model, count = model, len(model.flows)
+        self.model = model
+        count = len(model.flows)
+        size = COUNTRIES + 2 * count
         self.observed = np.log(model.flows[model.open])
-        self.free = np.ones(COUNTRIES + 2 * count, bool)
+        self.free = np.ones(size, bool)
         self.free[SLOPE] = model.distance_elasticity is None
-        self.lower, self.upper = np.full((2, len(self.free)), [[-np.inf], [np.inf]])
+        self.lower = np.full(size, -np.inf)
+        self.upper = np.full(size, np.inf)
         self.lower[SHAPE], self.upper[SHAPE] = np.log(ETA_RANGE)
-        self.lower[COUNTRIES + count :] = 0.0
-        self._scale = np.zeros(len(self.free))
-        self._scale[COUNTRIES : COUNTRIES + count] = 1 / count
+        self.lower[model.borders] = 0.0
+        self._scale = np.zeros(size)  # times a point, the mean log source cost, which is held at 0
+        self._scale[model.sources] = 1 / count
 
-    def solve(self, start: Floats) -> Solution:
+    def solve(self, start: Floats) -> MelitzSolution:
         """The augmented Lagrangian method: each round shifts the constraints by what is left."""
-        point, evaluations = np.clip(start, self.lower + 1e-3, self.upper - 1e-3), 0
+        point = np.clip(start, self.lower + 1e-3, self.upper - 1e-3)
+        evaluations = 0
         multipliers = np.zeros(len(self.model.flows) + 1)
         for penalty in _PENALTIES:
             point, used, finished = self._round(point, penalty, multipliers / penalty**2)
+            evaluations += used
             errors, violations = self._conditions(point)
-            evaluations, multipliers = evaluations + used, multipliers + penalty**2 * violations
-            if finished and penalty == _PENALTIES[-1] and np.abs(violations).max() < _CLEARED:
-                return Solution(point, -errors, float(np.abs(violations).max()), evaluations)
+            multipliers = multipliers + penalty**2 * violations
+            clearing_error = float(np.abs(violations).max())
+            if finished and penalty == _PENALTIES[-1] and clearing_error < _CLEARED:
+                return MelitzSolution(
+                    point=point,
+                    residuals=-errors,
+                    clearing_error=clearing_error,
+                    evaluations=evaluations,
+                )
             if evaluations > _MOST_EVALUATIONS:
                 break
         raise ConvergenceError(
@@ -104,8 +115,8 @@ class Problem:
         found = least_squares(
             rotated_errors,
             start[self.free],
-            rotated_slopes,
-            (self.lower[self.free], self.upper[self.free]),
+            jac=rotated_slopes,
+            bounds=(self.lower[self.free], self.upper[self.free]),
             ftol=1e-12 if penalty == _PENALTIES[-1] else 1e-6,
             xtol=1e-11,
             gtol=1e-10,
@@ -114,11 +125,13 @@ class Problem:
         return placed(found.x), found.nfev, found.success
 
     def _conditions(self, point: Floats) -> tuple[Floats, Floats]:
+        """Fitted less observed log flows, and the constraints' violations."""
         log_flows = self.model.log_flows(point)
         violations = np.append(self.model.excess_sales(log_flows), self._scale @ point)
         return log_flows[self.model.open] - self.observed, violations
 
     def _slopes(self, point: Floats) -> tuple[Floats, Floats]:
+        """The derivatives of both `_conditions`, by parameter."""
         slopes = self.model.flow_slopes(point)
         clearing = self.model.sales_slopes(self.model.log_flows(point), slopes)
         return slopes[self.model.open], np.vstack([clearing, self._scale])
@@ -132,38 +145,48 @@ class Problem:
         Output and spending are sums of the same flows, so a flow also acts through them.
         """
         moving = self.free & ~self.at_bound(point)
-        fit, limits = (slopes[:, moving] for slopes in self._slopes(point))
-        fit_by_data, limits_by_data = self._through_totals(point)
-        sizes = np.linalg.norm(np.vstack([fit, limits]), axis=0)
+        fit, constraints = (slopes[:, moving] for slopes in self._slopes(point))
+        fit_by_totals, constraints_by_totals = self._through_totals(point)
+        sizes = np.linalg.norm(np.vstack([fit, constraints]), axis=0)
         sizes = np.maximum(sizes, 1e-3 * np.median(sizes))  # so a dead column stays dead
-        fit, limits = fit / sizes, limits[1:] / sizes  # one market clears if all the others do
-        within = linalg.null_space(limits)
-        strengths = linalg.svdvals(fit @ within)
-        if len(strengths) < within.shape[1] or strengths[-1] < 1e-5 * strengths[0]:
+        fit = fit / sizes
+        constraints = constraints[1:] / sizes  # one market clears if all the others do
+
+        # The parameters are identified if every move that keeps the constraints changes the fit.
+        feasible = linalg.null_space(constraints)
+        strengths = linalg.svdvals(fit @ feasible)
+        if len(strengths) < feasible.shape[1] or strengths[-1] < 1e-5 * strengths[0]:
             return None
-        totals = self._totals()
-        clearing = -np.linalg.pinv(limits) @ limits_by_data[1:]
-        project = within @ np.linalg.pinv(fit @ within)
-        direct = project + (clearing - project @ (fit_by_data + fit @ clearing)) @ totals
+
+        # At given totals, a flow moves the estimates by least squares among those moves.
+        at_given_totals = feasible @ np.linalg.pinv(fit @ feasible)
+        # A total moves them to clear markets again, and then to refit what both have disturbed.
+        to_clear = -np.linalg.pinv(constraints) @ constraints_by_totals[1:]
+        to_refit = at_given_totals @ (fit_by_totals + fit @ to_clear)
+        in_all = at_given_totals + (to_clear - to_refit) @ self._totals()
         found = np.zeros((len(point), len(self.observed)))
-        found[moving] = direct / sizes[:, None]
+        found[moving] = in_all / sizes[:, None]
         return found
 
     def _through_totals(self, point: Floats) -> tuple[Floats, Floats]:
         """The conditions' derivatives by each country's log output, then its log spending."""
-        model, count = self.model, len(self.model.flows)
+        model = self.model
+        count = len(model.flows)
         own = np.eye(count)
         by_output = model.through_price_index(point, np.broadcast_to(own, (count, count, count)))
-        slopes = np.dstack([by_output, np.broadcast_to(own[:, None], (count, count, count))])
+        by_spending = np.broadcast_to(own[:, None], (count, count, count))
+        slopes = np.dstack([by_output, by_spending])
         clearing = model.sales_slopes(model.log_flows(point), slopes)
         clearing[:, :count] -= own - model.flows.sum(axis=0)
         return slopes[model.open], np.vstack([clearing, np.zeros(2 * count)])
 
     def _totals(self) -> Floats:
         """[total, open link]: a link's share of its source's output and market's spending."""
-        flows, gross = self.model.flows, self.model.gross
+        flows = self.model.flows
+        gross = self.model.gross
         market, source = np.nonzero(self.model.open)
-        shares, links = np.zeros((2 * len(flows), len(market))), np.arange(len(market))
+        links = np.arange(len(market))
+        shares = np.zeros((2 * len(flows), len(links)))
         shares[source, links] = (flows / flows.sum(axis=0))[market, source]
         shares[len(flows) + market, links] = (gross / gross.sum(axis=1)[:, None])[market, source]
         return shares

@@ -9,6 +9,7 @@ where a firm pays no destination cost at home. Input markets clear if each sourc
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,15 @@ from firmsim.arrays import Bools, Floats
 
 # A point is ln η, the slope θδ, then for each country η ln(source cost), then its border
 # η ln(1 + destination cost / source cost). In those units no parameter's scale depends on η.
-SHAPE, SLOPE, COUNTRIES = 0, 1, 2
+SHAPE = 0
+SLOPE = 1
+COUNTRIES = 2  # where the countries' parameters start
+
+
+class LogFixedCosts(NamedTuple):
+    source: Floats  # [country]
+    destination: Floats  # [country]
+    link: Floats  # [market, source]: ln f_ni
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,6 +46,16 @@ class MelitzFlows:
     def gross(self) -> Floats:
         return np.asarray(self.flows * np.exp(self.log_tariff))
 
+    @property
+    def sources(self) -> slice:
+        """Where a point holds the source costs."""
+        return slice(COUNTRIES, COUNTRIES + len(self.flows))
+
+    @property
+    def borders(self) -> slice:
+        """Where a point holds the borders."""
+        return slice(COUNTRIES + len(self.flows), None)
+
     def theta(self, point: Floats) -> float:
         return float((self.sigma - 1) * (1 + np.exp(point[SHAPE])))
 
@@ -44,18 +63,20 @@ class MelitzFlows:
         fixed = self.distance_elasticity
         return float(point[SLOPE]) if fixed is None else fixed * self.theta(point)
 
-    def log_costs(self, point: Floats) -> tuple[Floats, Floats, Floats]:
+    def log_costs(self, point: Floats) -> LogFixedCosts:
         """ln of the source costs, the destination costs, and their sum on each link."""
         source, border = np.split(point[COUNTRIES:] / np.exp(point[SHAPE]), 2)
         with np.errstate(divide="ignore"):
             destination = source + border + np.log(-np.expm1(-border))
         total = np.logaddexp(source[None, :], destination[:, None])
         np.fill_diagonal(total, source)
-        return source, destination, total
+        return LogFixedCosts(source, destination, total)
 
     def log_shares(self, point: Floats, log_costs: Floats | None = None) -> Floats:
-        eta, theta = np.exp(point[SHAPE]), self.theta(point)
-        log_costs = self.log_costs(point)[2] if log_costs is None else log_costs
+        """ln π_ni, at the point's fixed costs unless others are given."""
+        eta = np.exp(point[SHAPE])
+        theta = self.theta(point)
+        log_costs = self.log_costs(point).link if log_costs is None else log_costs
         appeal = (
             np.log(self.flows.sum(axis=0))
             - self.slope(point) * self.log_distance
@@ -67,8 +88,9 @@ class MelitzFlows:
         return np.asarray(appeal - np.log(np.exp(appeal).sum(axis=1, keepdims=True)))
 
     def log_flows(self, point: Floats, log_costs: Floats | None = None) -> Floats:
-        spending = np.log(self.gross.sum(axis=1))[:, None]
-        return np.asarray(spending + self.log_shares(point, log_costs) - self.log_tariff)
+        """Net of tariffs, as the data are."""
+        log_spending = np.log(self.gross.sum(axis=1))[:, None]
+        return np.asarray(log_spending + self.log_shares(point, log_costs) - self.log_tariff)
 
     def excess_sales(self, log_flows: Floats) -> Floats:
         """ln of each source's share of world sales over its share of output.
@@ -80,13 +102,21 @@ class MelitzFlows:
 
     def flow_slopes(self, point: Floats) -> Floats:
         """[market, source, parameter]: the derivatives of the log flows."""
-        count, eta = len(self.flows), np.exp(point[SHAPE])
-        source, _, total = self.log_costs(point)
-        border = point[COUNTRIES + count :] / eta
-        # Derivatives of η ln f by the source's cost, and by the market's border.
-        own = np.exp(source[None, :] - total)
-        wall = np.exp(np.minimum((source + border)[:, None] - total, 50)) * (1 - np.eye(count))
-        by_eta = total - own * source - (1 - own) * source[:, None] - wall * border[:, None]
+        count = len(self.flows)
+        eta = np.exp(point[SHAPE])
+        source, _, link = self.log_costs(point)
+        border = point[self.borders] / eta
+        abroad = 1 - np.eye(count)
+        # Derivatives of η ln f: by the source's cost, by the market's border, and by η. The
+        # market's own source cost has the rest, 1 − by_source, since its border is relative to it.
+        by_source = np.exp(source[None, :] - link)
+        by_border = np.exp(np.minimum((source + border)[:, None] - link, 50)) * abroad
+        by_eta = (
+            link
+            - by_source * source
+            - (1 - by_source) * source[:, None]
+            - by_border * border[:, None]
+        )
         slopes = np.zeros((count, count, len(point)))
         slopes[:, :, SHAPE] = -eta * (self.sigma * self.log_tariff + by_eta)
         if self.distance_elasticity is None:
@@ -95,9 +125,9 @@ class MelitzFlows:
             rise = eta * (self.sigma - 1) * self.distance_elasticity
             slopes[:, :, SHAPE] -= rise * self.log_distance
         n, i = np.indices((count, count))
-        slopes[n, i, COUNTRIES + i] -= own
-        slopes[n, i, COUNTRIES + n] -= 1 - own
-        slopes[n, i, COUNTRIES + count + n] -= wall
+        slopes[n, i, COUNTRIES + i] -= by_source
+        slopes[n, i, COUNTRIES + n] -= 1 - by_source
+        slopes[n, i, COUNTRIES + count + n] -= by_border
         return self.through_price_index(point, slopes)
 
     def through_price_index(self, point: Floats, slopes: Floats) -> Floats:
@@ -110,6 +140,6 @@ class MelitzFlows:
         """[source, parameter]: the derivatives of each source's log share of world sales."""
         fitted = np.exp(log_flows)
         changes = np.einsum("ni,nip->ip", fitted, slopes)
-        return np.asarray(
-            changes / fitted.sum(axis=0)[:, None] - changes.sum(axis=0) / fitted.sum()
-        )
+        in_own_sales = changes / fitted.sum(axis=0)[:, None]
+        in_world_sales = changes.sum(axis=0) / fitted.sum()
+        return np.asarray(in_own_sales - in_world_sales)

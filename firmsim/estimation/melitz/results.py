@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 from firmsim.arrays import Floats
 from firmsim.errors import ConvergenceError
 from firmsim.estimation.links.cross_section import CrossSection
-from firmsim.estimation.melitz.fit import Problem, Solution
+from firmsim.estimation.melitz.fit import MelitzProblem, MelitzSolution
 from firmsim.estimation.melitz.flows import SHAPE, MelitzFlows
 
 _PERCENTILES = (50, 75, 90, 95)
@@ -25,18 +25,23 @@ def parameter_values(model: MelitzFlows, countries: tuple[str, ...], point: Floa
     return pd.Series(values, ["theta", "distance_elasticity", *names])
 
 
-def fixed_cost_table(model: MelitzFlows, world: CrossSection, point: Floats) -> pd.DataFrame:
+def fixed_cost_table(model: MelitzFlows, trade: CrossSection, point: Floats) -> pd.DataFrame:
     """Costs that fit every flow. Each market's scale is free, so it makes the residuals least."""
-    fitted, log_flows = model.log_costs(point)[2], model.log_flows(point)
+    eta = np.exp(point[SHAPE])
+    fitted = model.log_costs(point).link
+    log_flows = model.log_flows(point)
+    # A flow falls with its fixed cost at the rate η.
     with np.errstate(divide="ignore", invalid="ignore"):
-        exact = fitted + (log_flows - np.log(model.flows)) / np.exp(point[SHAPE])
+        exact = fitted + (log_flows - np.log(model.flows)) / eta
     exact = np.where(model.open, exact, -np.inf)
-    exact += (logsumexp(fitted + exact, axis=1) - logsumexp(2 * exact, axis=1))[:, None]
+    # The least squares slope of fitted on exact costs, in levels: Σ fitted × exact / Σ exact².
+    log_scale = logsumexp(fitted + exact, axis=1) - logsumexp(2 * exact, axis=1)
+    exact += log_scale[:, None]
     with np.errstate(over="ignore", invalid="ignore"):
         total = np.where(model.open, np.exp(exact), np.inf)
-        return world.link_table(
-            flow=world.flows,
-            fitted_flow=np.exp(log_flows) * world.flows.sum(),
+        return trade.link_table(
+            flow=trade.flows,
+            fitted_flow=np.exp(log_flows) * trade.flows.sum(),
             iceberg=np.exp(model.slope(point) / model.theta(point) * model.log_distance),
             fitted_cost=np.exp(fitted),
             residual_cost=total - np.exp(fitted),
@@ -50,9 +55,10 @@ def productivity_percentiles(theta: float) -> pd.DataFrame:
     return table.assign(productivity=(1 - table["percentile"] / 100) ** (-1 / theta))
 
 
-def influence_of(problem: Problem, best: Solution) -> Floats:
+def influence_of(problem: MelitzProblem, best: MelitzSolution) -> Floats:
     """[parameter, link], whose row norms are the errors. Refuses a θ that is not pinned down."""
-    theta, remedy = problem.model.theta(best.point), problem.remedy
+    theta = problem.model.theta(best.point)
+    remedy = problem.remedy
     if problem.at_bound(best.point)[SHAPE]:
         edge = "infinity" if best.point[SHAPE] > 0 else "sigma − 1"
         raise ConvergenceError(
@@ -72,16 +78,18 @@ def influence_of(problem: Problem, best: Solution) -> Floats:
     return np.asarray(influence)
 
 
-def _errors(problem: Problem, best: Solution) -> Floats:
+def _errors(problem: MelitzProblem, best: MelitzSolution) -> Floats:
     """Residuals, widened for the fit. Links share one variance: a home flow weighs most in the
     totals, but is fitted too closely for its own residual to say much."""
     count = len(best.residuals)
-    spare = count - (problem.free.sum() - len(problem.model.flows))
-    return np.asarray((best.residuals - best.residuals.mean()) * np.sqrt(count / spare))
+    constraints = len(problem.model.flows)
+    degrees_of_freedom = count - (problem.free.sum() - constraints)
+    centred = best.residuals - best.residuals.mean()
+    return np.asarray(centred * np.sqrt(count / degrees_of_freedom))
 
 
 def std_errors(
-    problem: Problem, countries: tuple[str, ...], point: Floats, influence: Floats
+    problem: MelitzProblem, countries: tuple[str, ...], point: Floats, influence: Floats
 ) -> pd.Series:
     """By the delta method. What is held fixed, or sits on its bound of zero, has none."""
     model = problem.model
@@ -94,9 +102,12 @@ def std_errors(
 
 
 def replicate(
-    model: MelitzFlows, countries: tuple[str, ...], best: Solution, rng: np.random.Generator
+    model: MelitzFlows, countries: tuple[str, ...], best: MelitzSolution, rng: np.random.Generator
 ) -> dict[str, float]:
-    flows, errors = np.exp(model.log_flows(best.point)), _errors(Problem(model), best)
+    """One bootstrap draw: the fitted flows with resampled residuals, fitted again."""
+    errors = _errors(MelitzProblem(model), best)
+    flows = np.exp(model.log_flows(best.point))
     flows[model.open] *= np.exp(rng.choice(errors, len(errors)))
     drawn = dataclasses.replace(model, flows=flows / flows.sum())
-    return dict(parameter_values(drawn, countries, Problem(drawn).solve(best.point).point))
+    refitted = MelitzProblem(drawn).solve(best.point)
+    return dict(parameter_values(drawn, countries, refitted.point))

@@ -14,7 +14,7 @@ from firmsim.errors import InputError
 from firmsim.estimation.core.bootstrap import require_draws, run_bootstrap, stream
 from firmsim.estimation.core.remarks import Remarks, model_if_valid
 from firmsim.estimation.core.result import Estimate, make_estimate
-from firmsim.estimation.core.smm import WEIGHTINGS, moment_table, weighting_root
+from firmsim.estimation.core.smm import WEIGHTINGS, Weighting, moment_table, weighting_root
 from firmsim.estimation.links.country_tables import CountryData, read_tables
 from firmsim.estimation.links.cross_section import cross_section
 from firmsim.estimation.links.source_effects import CostEquation, Geography
@@ -50,7 +50,7 @@ def estimate_price_gaps(
     sigma: float | None = None,
     order: int = 1,
     moments: str = "mean_gap",
-    weighting: str = "optimal",
+    weighting: Weighting = "optimal",
     measurement_error: float = 0.0,
     varieties: int = 1,
     distance: str = "bins",

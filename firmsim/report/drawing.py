@@ -21,8 +21,28 @@ def figures(
 ) -> dict[str, Figure]:
     """The report's charts by name, as matplotlib figures: `savefig` writes PDF or PNG.
 
-    `result` is any result, or the folder that one was saved in. Charts of firms show one
-    `sector`: by default the one in which the home country exports most.
+    Parameters
+    ----------
+    result
+        Any result, or the folder that one was saved in.
+    sector
+        The sector whose firms the charts show. By default the one in which the home country
+        exports most.
+
+    Returns
+    -------
+    dict of str to matplotlib.figure.Figure
+        Every chart that the result's tables allow. The names are those in the report's captions.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> solved = fs.solve(fs.load_dataset("synthetic"), fs.EK(theta=4), shocks=fs.Iceberg(0.9))
+    >>> charts = fs.figures(solved)
+    >>> list(charts)
+    ['countries', 'welfare_channels']
+    >>> charts["countries"].get_label()
+    'Welfare and real wages'
     """
     if isinstance(result, str | os.PathLike):
         result = load(result)
@@ -53,10 +73,10 @@ def with_sector(
 def draw(
     module: ModuleType, tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]
 ) -> list[Chart]:
+    if not hasattr(module, "charts"):
+        return []
     with styled():
-        charts: list[Chart] = list(
-            module.charts(tables, record) if hasattr(module, "charts") else ()
-        )
+        charts: list[Chart] = list(module.charts(tables, record))
         for chart in charts:
             chart.figure.set_label(chart.title)
             finish(chart.figure)

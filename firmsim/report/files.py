@@ -16,6 +16,7 @@ def write_report(folder: Path, figure_format: str | None, sector: str | None) ->
         tables = saved.tables()
         record = with_sector(saved.record(), tables, sector)
         (staging / REPORT).write_bytes(render_page(tables, record))
-        for name, figure in (figures(saved, sector=sector) if figure_format else {}).items():
-            figure.savefig(staging / f"figure-{name}.{figure_format}")
+        if figure_format:
+            for name, figure in figures(saved, sector=sector).items():
+                figure.savefig(staging / f"figure-{name}.{figure_format}")
         return sorted(path.name for path in staging.iterdir())

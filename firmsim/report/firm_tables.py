@@ -1,7 +1,7 @@
 """What the charts of simulated firms share: the sector on show, and points with error bars."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,19 +12,26 @@ Z95 = 1.96
 SCENARIO_COLOURS = {"baseline": BLUE, "counterfactual": ORANGE}
 
 
+class SectorRows(NamedTuple):
+    rows: pd.DataFrame
+    whose: str  # for titles: the country, and the sector if there are several
+
+
 def one_sector(
     name: str, tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]
-) -> tuple[pd.DataFrame, str] | None:
+) -> SectorRows | None:
     """A table's rows for the chosen sector, else the home's largest, and whose firms they are."""
     table = tables.get(name)
     if table is None or table.empty:
         return None
-    home, sectors = table["country"].iloc[0], list(table["sector"].unique())
+    home = table["country"].iloc[0]
+    sectors = list(table["sector"].unique())
     sector = record.get("figure_sector") or _largest(sectors, home, tables.get("flows"))
     if sector not in sectors:
         return None
     several = len(sectors) > 1 or ("flows" in tables and tables["flows"]["sector"].nunique() > 1)
-    return table[table["sector"] == sector], f"{home}, sector {sector}" if several else str(home)
+    whose = f"{home}, sector {sector}" if several else str(home)
+    return SectorRows(table[table["sector"] == sector], whose)
 
 
 def _largest(sectors: list[str], home: str, flows: pd.DataFrame | None) -> str:
@@ -57,7 +64,9 @@ def count_units(tables: Mapping[str, pd.DataFrame], rows: pd.DataFrame) -> str:
 
 def whiskers(axes: Any, x: Any, y: Any, std_error: Any, colour: str) -> None:
     """95% intervals as one broken line, which is far quicker to draw than `errorbar`."""
-    x, y, half = np.asarray(x, float), np.asarray(y, float), Z95 * np.asarray(std_error, float)
+    x = np.asarray(x, float)
+    y = np.asarray(y, float)
+    half = Z95 * np.asarray(std_error, float)
     low = np.maximum(y - half, y / 10) if axes.get_yscale() == "log" else y - half
     heights = np.column_stack([low, y + half, np.full(len(y), np.nan)])
     axes.plot(np.repeat(x, 3), heights.ravel(), color=colour, linewidth=0.8)

@@ -32,7 +32,7 @@ class Listing:
             (str(name), cells.dtype.kind in "fiu", _cells(cells, self.formats.get(name)))
             for name, cells in shown.items()
         ]
-        return [column for column in columns if any(column[2])]
+        return [(heading, numeric, cells) for heading, numeric, cells in columns if any(cells)]
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -44,7 +44,9 @@ def number(value: float, digits: int = 4) -> str:
     elif not 1e-4 <= abs(value) < 1e12:
         text = f"{value:.{max(digits - 2, 1)}e}"
     else:
-        text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+        magnitude = math.floor(math.log10(abs(value)))
+        decimals = max(digits - 1 - magnitude, 0)
+        text = f"{value:,.{decimals}f}"
     return text.replace("-", "−")
 
 

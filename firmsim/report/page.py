@@ -81,8 +81,9 @@ def _listings(
 
 def _image(chart: Chart) -> str:
     """As an image, the drawing can run nothing and its ids cannot clash with another's."""
+    buffer = io.StringIO()
     with browser_fonts():
-        chart.figure.savefig(buffer := io.StringIO(), format="svg", metadata={"Date": None})
+        chart.figure.savefig(buffer, format="svg", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(_encoded(buffer.getvalue())).decode()
 
 

@@ -13,8 +13,14 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
-PURPLE, SKY, GREY, INK = "#CC79A7", "#56B4E9", "#8A9099", "#23272E"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+GREY = "#8A9099"
+INK = "#23272E"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, INK)
 
 _WIDTH = 6.6  # inches
@@ -88,7 +94,8 @@ class _StyledFigure(Figure):
         """A notebook shows it without pyplot."""
         from io import BytesIO
 
-        self.savefig(buffer := BytesIO(), format="png", dpi=110)
+        buffer = BytesIO()
+        self.savefig(buffer, format="png", dpi=110)
         return buffer.getvalue()
 
 
@@ -102,7 +109,10 @@ def new_figure(
 
 def framed_figure(columns: int = 1, *, bottom: float = 0.5) -> tuple[Figure, Any]:
     """`new_figure` with fixed margins, in inches. It draws twice as fast, for short tick labels."""
-    left, right, top, height = 0.8, 0.3, 0.3, 2.9 + bottom
+    left = 0.8
+    right = 0.3
+    top = 0.3
+    height = 2.9 + bottom
     figure = _StyledFigure(figsize=(_WIDTH, height))
     gap = left + 0.12
     panel = (_WIDTH - left - right - gap * (columns - 1)) / columns
@@ -142,7 +152,12 @@ def _log_locator(low: float, high: float, narrow: bool) -> ticker.Locator:
     if high < 4 * low:
         return ticker.MaxNLocator(3 if crowded else 5, steps=[1, 2, 5, 10])
     decades = math.log10(high / low) * (1.6 if crowded else 1)
-    steps = (1, 2, 5) if decades < 1.6 else (1, 3) if decades < 2.7 else (1,)
+    if decades < 1.6:
+        steps = [1, 2, 5]
+    elif decades < 2.7:
+        steps = [1, 3]
+    else:
+        steps = [1]
     return ticker.LogLocator(subs=steps, numticks=5 if crowded else 7)
 
 
@@ -156,7 +171,8 @@ class _LogTicks(ticker.Formatter):
             return f"{x:,.10g}"
         power = math.floor(math.log10(x) + 1e-9)
         factor = f"{x / 10.0**power:.3g}×"
-        return f"{'' if factor == '1×' else factor}10{str(power).translate(_SUPERSCRIPTS)}"
+        power_of_ten = f"10{str(power).translate(_SUPERSCRIPTS)}"
+        return power_of_ten if factor == "1×" else factor + power_of_ten
 
 
 @contextmanager

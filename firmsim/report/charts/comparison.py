@@ -29,10 +29,10 @@ def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Ite
         return
     settings = record["settings"]["compare"]
     terms = f"The models have the same {settings['same'].replace('_', ' ')}."
-    terms += " The shock is sized to hit the target under each." * ("target" in settings)
-    welfare, exports = (
-        100 * (_by_model(tables["comparison"], c) - 1) for c in ("welfare", "exports")
-    )
+    if "target" in settings:
+        terms += " The shock is sized to hit the target under each."
+    welfare = 100 * (_by_model(tables["comparison"], "welfare") - 1)
+    exports = 100 * (_by_model(tables["comparison"], "exports") - 1)
     yield _outcomes(welfare, exports, terms)
     if len(tables["comparison_channels"]):
         yield _channels(tables["comparison_channels"], terms)
@@ -64,7 +64,8 @@ def _outcomes(welfare: pd.DataFrame, exports: pd.DataFrame, terms: str) -> Chart
     offsets = np.linspace(0.12, -0.12, welfare.shape[1])  # or equal results would hide one another
     for axes, table in zip(panels, (welfare, exports), strict=True):
         for n, kind in enumerate(table):
-            height, marker = np.arange(len(rows)) + offsets[n], _MARKERS[n % len(_MARKERS)]
+            height = np.arange(len(rows)) + offsets[n]
+            marker = _MARKERS[n % len(_MARKERS)]
             axes.plot(table[kind].iloc[rows], height, marker, color=COLOURS[n], label=kind)
     figure.legend(
         handles=panels[0].get_legend_handles_labels()[0], loc="outside upper center", ncols=6
@@ -77,14 +78,16 @@ def _channels(table: pd.DataFrame, terms: str) -> Chart:
     kinds = list(table["model"].unique())
     wide = 100 * table.pivot(index=["country", "model"], columns="channel", values="log_change")
     totals = wide.sum(axis=1).groupby("country")
-    kept = totals.apply(lambda each: each.abs().max()).nlargest(MOST_ROWS // len(kinds)).index
-    rows = [(c, kind) for c in totals.mean()[kept].sort_values().index for kind in kinds[::-1]]
+    largest_change = totals.apply(lambda each: each.abs().max())
+    kept = largest_change.nlargest(MOST_ROWS // len(kinds)).index
+    countries = totals.mean()[kept].sort_values().index
+    rows = [(country, kind) for country in countries for kind in reversed(kinds)]
     shown = wide.loc[rows, table["channel"].unique()]
     figure = stacked(shown, "100 × change in log welfare")
     labels = [f"{short(c, 18)}: {kind}" if kind == kinds[0] else kind for c, kind in rows]
     figure.axes[0].set_yticks(range(len(rows)), labels)
     for group in range(1, len(kept)):
         figure.axes[0].axhline(group * len(kinds) - 0.5, color=INK, linewidth=0.4)
-    remark = f" The {len(kept)} that move most are shown." * (len(kept) < totals.ngroups)
+    remark = f" The {len(kept)} that move most are shown." if len(kept) < totals.ngroups else ""
     caption = f"Each country under each model. The dot is the sum of the channels. {terms}{remark}"
     return Chart("model_channels", "Welfare by channel and by model", caption, figure)

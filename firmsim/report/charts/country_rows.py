@@ -17,19 +17,29 @@ def largest(table: pd.DataFrame, by: pd.Series | None = None) -> tuple[pd.DataFr
     """The rows that move most, in rising order, and a sentence if some are left out."""
     by = table.iloc[:, 0] if by is None else by
     kept = by.fillna(0).abs().nlargest(MOST_ROWS).index
-    remark = f" The {MOST_ROWS} largest of {len(table)} are shown." * (len(table) > MOST_ROWS)
+    remark = (
+        f" The {MOST_ROWS} largest of {len(table)} are shown." if len(table) > MOST_ROWS else ""
+    )
     return table.loc[by[kept].sort_values().index], remark
 
 
-def _rows(table: pd.DataFrame, columns: int, top: float) -> tuple[Figure, list[Any]]:
+def _inches(label: str) -> float:
+    """About how wide a label is."""
+    return sum(0.075 if letter.islower() or letter == " " else 0.125 for letter in label)
+
+
+def _rows(table: pd.DataFrame, *, columns: int, top: float) -> tuple[Figure, list[Any]]:
     """Margins are fixed, in inches: measuring every label would double the time to draw."""
-    names, bottom = [short(name) for name in table.index], 0.5
+    names = [short(name) for name in table.index]
+    bottom = 0.5
     height = top + bottom + 0.2 + 0.18 * len(names)
     figure, grid = new_figure(1, columns, height=height, squeeze=False)
     figure.set_layout_engine(None)
-    widest = max(sum(0.075 if c.islower() or c == " " else 0.125 for c in name) for name in names)
+    widest = max(_inches(name) for name in names)
     left = (0.2 + widest) / figure.get_figwidth()
-    figure.subplots_adjust(left, bottom / height, 0.96, 1 - top / height, wspace=0.2)
+    figure.subplots_adjust(
+        left=left, bottom=bottom / height, right=0.96, top=1 - top / height, wspace=0.2
+    )
     for axes in grid[0]:
         axes.axvline(0, color=INK, linewidth=0.8)
         axes.set_ylim(-0.6, len(table) - 0.4)
@@ -52,7 +62,7 @@ def _draw(axes: Any, start: Any, length: Any, **style: Any) -> None:
 
 def bars(table: pd.DataFrame, titles: Sequence[str], unit: str) -> Figure:
     """A panel for each column."""
-    figure, panels = _rows(table, len(titles), 0.3)
+    figure, panels = _rows(table, columns=len(titles), top=0.3)
     for axes, title, column in zip(panels, titles, table, strict=True):
         _draw(axes, 0.0, table[column].to_numpy(), facecolors=BLUE)
         axes.set(title=title, xlabel=unit)
@@ -61,14 +71,16 @@ def bars(table: pd.DataFrame, titles: Sequence[str], unit: str) -> Figure:
 
 def stacked(table: pd.DataFrame, unit: str) -> Figure:
     """Gains stack to the right and losses to the left. A column keeps its colour in every run."""
-    figure, (axes,) = _rows(table, 1, 0.5)
-    right, left = np.zeros(len(table)), np.zeros(len(table))
+    figure, (axes,) = _rows(table, columns=1, top=0.5)
+    right = np.zeros(len(table))
+    left = np.zeros(len(table))
     for column, colour in zip(table, COLOURS, strict=False):
         values = table[column].to_numpy()
         if np.abs(values).max() > 1e-9:
             label = column.replace("_", " ").capitalize()
             _draw(axes, np.where(values > 0, right, left), values, facecolors=colour, label=label)
-            right, left = right + np.maximum(values, 0), left + np.minimum(values, 0)
+            right = right + np.maximum(values, 0)
+            left = left + np.minimum(values, 0)
     axes.plot(
         right + left,
         range(len(table)),

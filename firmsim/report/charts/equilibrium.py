@@ -9,7 +9,8 @@ import pandas as pd
 from firmsim.report.charts.country_rows import bars, largest, stacked
 from firmsim.report.style import Chart
 
-ORDER, HEADING = 30, "Equilibrium"
+ORDER = 30
+HEADING = "Equilibrium"
 TABLES = {
     "countries": "Counterfactual over baseline. The equivalent variation is in the data's money.",
     "industries": "Counterfactual over baseline, in closed form. Empty where a model has no firms.",
@@ -50,8 +51,8 @@ def _firms(industries: pd.DataFrame, flows: pd.DataFrame) -> Iterator[Chart]:
     entry = (industries["entrants"] - 1).abs() > 1e-9
     if not entry.any() and industries["domestic_cutoff"].isna().all():
         return  # Ricardian varieties only repeat the trade shares
-    keys = ["importer", "sector"]
-    bought = flows.groupby(keys)["baseline"].sum().rename_axis(["country", "sector"])
+    bought = flows.groupby(["importer", "sector"])["baseline"].sum()
+    bought = bought.rename_axis(["country", "sector"])
     changes = 100 * (industries.set_index(["country", "sector"])[list(_FIRMS)] - 1)
     weights = changes.notna().mul(bought.reindex(changes.index), axis=0)
     means = (changes * weights).groupby("country").sum() / weights.groupby("country").sum()

@@ -21,12 +21,13 @@ _MOST_PANELS = 6
 def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Chart]:
     if "moment_fit" in tables:
         yield _moment_fit(tables["moment_fit"])
+    if "estimates" not in tables:
+        return
+    estimates = tables["estimates"].set_index("parameter")["estimate"]
     if "loss" in tables:
-        yield _loss(tables["loss"], tables["estimates"].set_index("parameter")["estimate"])
-    if "bootstrap" in tables and "estimates" in tables:
-        yield _bootstrap(
-            tables["bootstrap"], tables["estimates"].set_index("parameter")["estimate"]
-        )
+        yield _loss(tables["loss"], estimates)
+    if "bootstrap" in tables:
+        yield _bootstrap(tables["bootstrap"], estimates)
 
 
 def _panels(count: int) -> tuple[Figure, list[Any]]:

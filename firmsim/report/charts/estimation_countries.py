@@ -15,7 +15,8 @@ TABLES = {
     "bias": "The uncorrected estimators' means in the fitted model, by the number of prices.",
     "productivity": "Entrants' productivity over the lowest possible, at the estimated shape.",
 }
-_MOST_ROWS, _MOST_POINTS = 40, 3000
+_MOST_ROWS = 40
+_MOST_POINTS = 3000
 _STAGES = {"probit": BLUE, "benchmark": ORANGE, "corrected": GREEN}
 _INTERVALS = "Lines are 95% intervals."
 

@@ -39,6 +39,7 @@ def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> I
 
 
 def _spread(table: pd.DataFrame) -> pd.DataFrame:
+    """Evenly spaced rows, few enough to draw."""
     return table.iloc[:: len(table) // _MOST_POINTS + 1]
 
 
@@ -74,7 +75,10 @@ def _elasticities(links: pd.DataFrame) -> Iterator[Chart]:
     axes.set(
         xscale="log", xlabel="Sellers, over the exporter's widest link's", ylabel="Trade elasticity"
     )
-    axes.set(**({"yscale": "log"} if high > 10 * low > 0 else {"ylim": (0, 1.1 * high)}))
+    if high > 10 * low > 0:
+        axes.set(yscale="log")
+    else:
+        axes.set(ylim=(0, 1.1 * high))
     legend_above(axes)
     caption = (
         "How fast each baseline link's sales fall, against the rest of its market, as its variable "
@@ -103,7 +107,8 @@ def _finite_welfare(table: pd.DataFrame) -> Iterator[Chart]:
 def _finite_markets(table: pd.DataFrame) -> Chart:
     baseline = table[table["scenario"] == "baseline"]
     rows = baseline.set_index(["quantity", "sector", "exporter", "importer"]).sort_index()
-    expected, (figure, (empty, top)) = rows.loc["sellers", "continuum"], framed_figure(2)
+    expected = rows.loc["sellers", "continuum"]
+    figure, (empty, top) = framed_figure(2)
     links = pd.DataFrame({"sellers": expected, "empty": rows.loc["empty", "mean"]})
     links = _spread(links[links["sellers"] > 0].sort_values("sellers"))
     grid = np.geomspace(links["sellers"].min(), links["sellers"].max(), 200)
@@ -118,13 +123,10 @@ def _finite_markets(table: pd.DataFrame) -> Chart:
         shares = rows.loc[quantity, "p50"].droplevel("exporter")
         top.plot(shares, sellers[shares.index], "o", color=colour, label=label, mew=0)
     top.set(xlim=(0, None), xlabel="Share of the market", ylabel="Sellers in the market")
-    top.set(
-        **(
-            {"yscale": "log"}
-            if sellers.max() > 10 * sellers.min()
-            else {"ylim": (0, 1.1 * sellers.max())}
-        )
-    )
+    if sellers.max() > 10 * sellers.min():
+        top.set(yscale="log")
+    else:
+        top.set(ylim=(0, 1.1 * sellers.max()))
     legend_above(empty)
     legend_above(top)
     caption = (

@@ -37,7 +37,9 @@ class _Moments:
     """One sector's rows, by moment and scenario."""
 
     def __init__(self, rows: pd.DataFrame, whose: str, units: str) -> None:
-        self.rows, self.whose, self.units = rows, whose, units
+        self.rows = rows
+        self.whose = whose
+        self.units = units
         self.places = rows.groupby(["moment", "scenario"]).indices
 
     def get(self, moment: str, scenario: str = "baseline", column: str = "value") -> pd.DataFrame:
@@ -50,10 +52,12 @@ class _Moments:
 
     def pairs(self, x: str, y: str, on: str, column: str = "value") -> pd.DataFrame:
         """Two baseline moments side by side, where both can go on a log axis."""
-        left, right = self.get(x, column=column), self.get(y, column=column)
+        left = self.get(x, column=column)
+        right = self.get(y, column=column)
         if right.empty:
             return right.assign(x=right["value"])
-        left = self.get(x) if left.empty and x == "market_size" else left
+        if left.empty and x == "market_size":  # the data's own, so it has no observed column
+            left = self.get(x)
         x_of = dict(zip(left[on], left["value"], strict=True))
         both = right.assign(x=[x_of.get(key, np.nan) for key in right[on]])
         return both[(both["x"] > 0) & (both["value"] > 0)]
@@ -63,8 +67,8 @@ def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Ite
     chosen = one_sector("moments", tables, record)
     if chosen is None:
         return
-    rows, caveat = without_thin_markets(chosen[0])
-    moments = _Moments(rows, chosen[1], count_units(tables, chosen[0]))
+    rows, caveat = without_thin_markets(chosen.rows)
+    moments = _Moments(rows, chosen.whose, count_units(tables, chosen.rows))
     for draw in (_intensity, _entry, _sales, _home_sales, _markups):
         yield from (replace(chart, caption=chart.caption + caveat) for chart in draw(moments))
 
@@ -79,7 +83,8 @@ def _intensity(moments: _Moments) -> Iterator[Chart]:
     figure, axes = framed_figure()
     width = 0.8 / len(series)
     for place, (name, rows) in enumerate(series.items()):
-        x = rows["group"].map(groups.index).to_numpy(float) - 0.4 + (place + 0.5) * width
+        centres = rows["group"].map(groups.index).to_numpy(float)
+        x = centres - 0.4 + (place + 0.5) * width
         bars(axes, x, 100 * rows["value"], width, color=SCENARIO_COLOURS.get(name, INK), label=name)
         if name != "observed":
             whiskers(axes, x, 100 * rows["value"], 100 * rows["std_error"], INK)
@@ -93,12 +98,16 @@ def _intensity(moments: _Moments) -> Iterator[Chart]:
 
 def _entry(moments: _Moments) -> Iterator[Chart]:
     if len(moments.get("market_size")):
-        x, panels = "market_size", ["sellers", "normalised_entry"]
+        x = "market_size"
+        panels = ["sellers", "normalised_entry"]
         title = "Entry against market size"
     else:  # with no mean sales in the data, each market's are 1
         means = moments.get("mean_sales")["value"]
-        x, panels = "sellers", ["mean_sales"] * bool(means.max() > 1.1 * means.min())
-        title, panels = "Markets by their number of sellers", [*panels, "mean_markets"]
+        x = "sellers"
+        panels = ["mean_markets"]
+        if means.max() > 1.1 * means.min():
+            panels.insert(0, "mean_sales")
+        title = "Markets by their number of sellers"
     panels = [y for y in panels if len(moments.pairs(x, y, "market")) > 1]
     if not panels:
         return
@@ -146,7 +155,8 @@ def _log_log(
     axes: Any, moments: _Moments, names: tuple[str, str], on: str, linestyle: str = "-"
 ) -> pd.DataFrame:
     axes.set(xscale="log", yscale="log", xlabel=_LABELS[names[0]], ylabel=_LABELS[names[1]])
-    model, observed = moments.pairs(*names, on), moments.pairs(*names, on, "observed")
+    model = moments.pairs(*names, on)
+    observed = moments.pairs(*names, on, "observed")
     axes.plot(model["x"], model["value"], marker="o", linestyle=linestyle, label="model")
     whiskers(axes, model["x"], model["value"], model["std_error"], BLUE)
     if len(observed):
@@ -166,7 +176,8 @@ def _sales(moments: _Moments) -> Iterator[Chart]:
     axes.set(xscale="log", yscale="log", ylabel="Sales over the market's mean")
     axes.set_xlabel("% of the market's sellers that sell at least this much")
     for market, colour, size in zip(markets, COLOURS, (8, 6, 4, 2), strict=False):
-        rows, data = model[model["market"] == market], observed[observed["market"] == market]
+        rows = model[model["market"] == market]
+        data = observed[observed["market"] == market]
         above = 100 - rows["group"].astype(float)
         axes.plot(above, rows["value"], "o-", color=colour, ms=size, lw=1, label=short(market, 18))
         whiskers(axes, above, rows["value"], rows["std_error"], colour)
@@ -177,13 +188,15 @@ def _sales(moments: _Moments) -> Iterator[Chart]:
         f"Percentiles of baseline sales in the markets with most sellers ({', '.join(markets)}). "
         "A Pareto distribution is a straight line, and curves of the same shape coincide."
     )
-    caption += " Diamonds are the observed firms." if len(observed) else ""
+    if len(observed):
+        caption += " Diamonds are the observed firms."
     yield Chart("sales_distribution", f"Sales distributions: {moments.whose}", caption, figure)
 
 
 def _home_sales(moments: _Moments) -> Iterator[Chart]:
     names = ("firms_by_markets", "home_sales_by_markets")
-    model, observed = moments.pairs(*names, "group"), moments.pairs(*names, "group", "observed")
+    model = moments.pairs(*names, "group")
+    observed = moments.pairs(*names, "group", "observed")
     if len(model) < 2:
         return
     figure, (by_markets, by_firms) = framed_figure(2)

@@ -29,20 +29,20 @@ def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Ite
     drawers = {"outcomes": _outcomes, "firm_margins": _margins, "productivity_growth": _growth}
     for name, draw in drawers.items():
         if chosen := one_sector(name, tables, record):
-            yield from draw(*chosen)
+            yield from draw(chosen.rows, chosen.whose)
 
 
 def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Listing]:
     if chosen := one_sector("transitions", tables, record):
-        moves = chosen[0].pivot(index="before", columns="after", values="firms")
+        moves = chosen.rows.pivot(index="before", columns="after", values="firms")
         moves = moves.reindex(index=_STATES, columns=_STATES).add_prefix("after: ").reset_index()
         caption = "Numbers of firms by their state before the shock and after it."
-        caption += count_units(tables, chosen[0])
-        yield Listing(f"Transitions: {chosen[1]}", caption, moves, "transitions.csv")
+        caption += count_units(tables, chosen.rows)
+        yield Listing(f"Transitions: {chosen.whose}", caption, moves, "transitions.csv")
     if chosen := one_sector("outcomes", tables, record):
-        table = chosen[0].drop(columns=["country", "sector"])
+        table = chosen.rows.drop(columns=["country", "sector"])
         caption = "group is the percentile of size before the shock. std_error is of change_pct."
-        yield Listing(f"Outcomes by initial size: {chosen[1]}", caption, table, "outcomes.csv")
+        yield Listing(f"Outcomes by initial size: {chosen.whose}", caption, table, "outcomes.csv")
 
 
 def _outcomes(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:
@@ -78,21 +78,24 @@ def _margins(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:
     rows, caveat = without_thin_markets(rows)
     if rows.empty:
         return
-    simulated, analytic = (
-        100 * rows.pivot(index="market", columns="margin", values=name)
-        for name in ("simulated", "analytic")
-    )
+    simulated = 100 * rows.pivot(index="market", columns="margin", values="simulated")
+    analytic = 100 * rows.pivot(index="market", columns="margin", values="analytic")
     simulated = simulated[np.isfinite(simulated).all(axis=1)]
     if simulated.empty:
         return
     totals = simulated["total"]
-    markets = totals[totals.abs().nlargest(_MOST_MARKETS).index].sort_values(ascending=False).index
+    moving_most = totals.abs().nlargest(_MOST_MARKETS).index
+    markets = totals[moving_most].sort_values(ascending=False).index
     figure, axes = framed_figure(bottom=0.8)
-    x, above, below = np.arange(len(markets)), np.zeros(len(markets)), np.zeros(len(markets))
+    x = np.arange(len(markets))
+    above = np.zeros(len(markets))
+    below = np.zeros(len(markets))
     for margin, colour in _MARGINS.items():
         part = simulated.loc[markets, margin].to_numpy()
-        bars(axes, x, part, 0.7, np.where(part > 0, above, below), color=colour, label=margin)
-        above, below = above + np.maximum(part, 0), below + np.minimum(part, 0)
+        bottom = np.where(part > 0, above, below)
+        bars(axes, x, part, width=0.7, bottom=bottom, color=colour, label=margin)
+        above = above + np.maximum(part, 0)
+        below = below + np.minimum(part, 0)
     axes.axhline(0, color=INK, linewidth=0.6)
     axes.plot(x, analytic.loc[markets, "total"], "_", color=INK, ms=16, label="total, analytic")
     axes.plot(x, totals[markets], "o", color=INK, mfc="white", label="total, firms")
@@ -117,10 +120,11 @@ def _growth(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:
     if rows.empty:
         return
     figure, axes = framed_figure()
-    x, total = np.arange(len(rows)), (rows["component"] == "total").to_numpy()
+    x = np.arange(len(rows))
+    total = (rows["component"] == "total").to_numpy()
     change = 100 * rows["log_change"].to_numpy()
-    bars(axes, x, np.where(total, 0, change), 0.6, color=BLUE)
-    bars(axes, x, np.where(total, change, 0), 0.6, color=GREEN)
+    bars(axes, x, np.where(total, 0, change), width=0.6, color=BLUE)
+    bars(axes, x, np.where(total, change, 0), width=0.6, color=GREEN)
     whiskers(axes, x, change, 100 * rows["std_error"], INK)
     axes.axhline(0, color=INK, linewidth=0.6)
     axes.set_xticks(x, list(rows["component"]))

@@ -22,7 +22,8 @@ def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> I
     rows, whose = chosen
     baseline = rows[rows["scenario"] == "baseline"]
     caption = "An advantage compares exporters with other firms. std_error is the baseline's."
-    caption += (units := count_units(tables, rows))
+    units = count_units(tables, rows)
+    caption += units
     if tables["moments"]["sector"].nunique() > 1:
         caption += " For another sector's charts and tables, run firmsim report with --sector."
     for listing in (
@@ -42,7 +43,8 @@ def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> I
 
 def _scalars(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows[(rows["market"] == "") & (rows["group"] == "")].set_index("moment")
-    baseline, after = (rows[rows["scenario"] == name] for name in ("baseline", "counterfactual"))
+    baseline = rows[rows["scenario"] == "baseline"]
+    after = rows[rows["scenario"] == "counterfactual"]
     table = baseline[["value", "std_error"]].rename(columns={"value": "baseline"})
     table = table.assign(counterfactual=after["value"], observed=baseline.get("observed", pd.NA))
     return _marked(table, baseline).dropna(subset="baseline").reset_index()
@@ -67,10 +69,8 @@ def _marked(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _strings(baseline: pd.DataFrame) -> pd.DataFrame:
-    model, independent = (
-        baseline[baseline["moment"] == name].set_index("group")
-        for name in ("string", "string_independent")
-    )
+    model = baseline[baseline["moment"] == "string"].set_index("group")
+    independent = baseline[baseline["moment"] == "string_independent"].set_index("group")
     table = model[["value", "std_error"]].rename(columns={"value": "firms"})
     table = table.assign(independent=independent["value"], observed=model.get("observed", pd.NA))
     return table.nlargest(_STRINGS, "firms").rename_axis("markets").reset_index()

@@ -22,9 +22,9 @@ def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Ite
         cells = cells[(cells["analytic"] > 0) & cells["simulated"].notna()]
         shown = {name: cells[cells["quantity"] == name] for name in _NAMES}
         # Where sales are in units of their own mean, every analytic value is 1.
-        ranked = sorted(shown, key=lambda name: (shown[name].empty, _all_alike(shown[name])))
-        if len(shown[ranked[0]]):
-            yield _against_analytic(shown[ranked[0]], _NAMES[ranked[0]])
+        best = min(shown, key=lambda name: (shown[name].empty, _all_alike(shown[name])))
+        if len(shown[best]):
+            yield _against_analytic(shown[best], _NAMES[best])
     if "error_by_draws" in tables:
         errors = tables["error_by_draws"]
         errors = errors[errors["rms_error"] > 0]

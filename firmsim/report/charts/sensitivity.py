@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from firmsim.arrays import divide_up
 from firmsim.report.charts.comparison import WORLD, country_panels
 from firmsim.report.charts.country_rows import largest
 from firmsim.report.listing import Listing
 from firmsim.report.style import BLUE, INK, ORANGE, RED, SKY, Chart, new_figure, short
 
 ORDER = 27
-_MOST_POINTS, _MOST_PANELS = 3000, 6
+_MOST_POINTS = 3000
+_MOST_PANELS = 6
 _FAILURES = {"invalid": ("x", RED), "not converged": ("^", ORANGE)}
 
 
@@ -44,13 +46,15 @@ def _rows(table: pd.DataFrame, outcome: str) -> pd.DataFrame:
 
 
 def _span(points: pd.DataFrame, record: Mapping[str, Any]) -> str:
-    level, solved = record["settings"]["sensitivity"]["level"], (points["status"] == "solved").sum()
+    level = record["settings"]["sensitivity"]["level"]
+    solved = (points["status"] == "solved").sum()
     part = "the range" if level == 1 else f"the middle {100 * level:g}%"
     return f"{part} of the {solved:,} solved points, of {len(points):,} tried"
 
 
 def _intervals(table: pd.DataFrame, span: str) -> Chart:
-    welfare, exports = (100 * (_rows(table, name) - 1) for name in ("welfare", "exports"))
+    welfare = 100 * (_rows(table, "welfare") - 1)
+    exports = 100 * (_rows(table, "exports") - 1)
     shown, remark = largest(welfare.reset_index(drop=True).iloc[:-1])
     rows = [len(welfare) - 1, *shown.index]
     figure, panels = country_panels(welfare.index[rows], ["Welfare", "Exports"])
@@ -65,11 +69,11 @@ def _intervals(table: pd.DataFrame, span: str) -> Chart:
 def _responses(points: pd.DataFrame, outcomes: pd.DataFrame, names: list[str]) -> Chart:
     everyone = outcomes[outcomes["country"] == ""].set_index("point")["welfare"]
     shown = points.assign(welfare=100 * (points["point"].map(everyone) - 1))
-    remark = f" An even sample of {_MOST_POINTS:,} is shown." * (len(shown) > _MOST_POINTS)
+    remark = f" An even sample of {_MOST_POINTS:,} is shown." if len(shown) > _MOST_POINTS else ""
     shown = shown.iloc[np.linspace(0, len(shown) - 1, min(len(shown), _MOST_POINTS)).astype(int)]
     names = names[:_MOST_PANELS]
     columns = 2 if len(names) == 4 else min(len(names), 3)
-    lines = -(-len(names) // columns)
+    lines = divide_up(len(names), columns)
     figure, grid = new_figure(lines, columns, height=0.7 + 2.2 * lines, sharey=True, squeeze=False)
     for axes, name in zip(grid.flat, names, strict=False):
         _panel(axes, shown, name)

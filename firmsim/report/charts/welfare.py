@@ -8,7 +8,8 @@ import pandas as pd
 from firmsim.report.charts.country_rows import largest, stacked
 from firmsim.report.style import Chart
 
-ORDER, HEADING = 35, "Equilibrium"
+ORDER = 35
+HEADING = "Equilibrium"
 
 
 def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Chart]:

@@ -5,6 +5,7 @@ in entry and cutoffs; the exporters that it then reports are set beside hers.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import root
@@ -16,42 +17,60 @@ from firmsim.validator.checks import Check
 
 SOURCE = "Akgul (2015), Table 2.2"
 SHAPE = 7.75
-# Percent changes: firms; then by market the cutoff and the number of exporters.
-TABLE = {
-    "USA": (-0.264, {"JPN": (-3.638, 32.915), "ROW": (0.198, -1.781)}),
-    "JPN": (-0.776, {"USA": (-0.043, -0.441), "ROW": (0.012, -0.865)}),
-    "ROW": (0.071, {"USA": (-0.083, 0.714), "JPN": (0.414, -3.086)}),
+
+
+class Market(NamedTuple):
+    """Percent changes on one link."""
+
+    cutoff: float
+    exporters: float
+
+
+# Percent changes in each source's firms, and on its links.
+FIRMS = {"USA": -0.264, "JPN": -0.776, "ROW": 0.071}
+MARKETS = {
+    "USA": {"JPN": Market(-3.638, 32.915), "ROW": Market(0.198, -1.781)},
+    "JPN": {"USA": Market(-0.043, -0.441), "ROW": Market(0.012, -0.865)},
+    "ROW": {"USA": Market(-0.083, 0.714), "JPN": Market(0.414, -3.086)},
 }
 
 
-def _equilibrium(source: str, logs: Floats) -> Equilibrium:
+def _equilibrium(source: str, log_shocks: Floats) -> Equilibrium:
+    """The source's productivity moves its entry, and each link's fixed cost moves its cutoff."""
+    log_productivity, *log_fixed_costs = log_shocks
     flows = np.array([1 + 8 * np.eye(3)] * 2)
     world = fs.World(
-        countries=tuple(TABLE), sectors=("goods", "other"), flows=flows, tariffs=0 * flows
+        countries=tuple(FIRMS), sectors=("goods", "other"), flows=flows, tariffs=0 * flows
     )
     models = {"goods": fs.Melitz(theta=SHAPE, sigma=6), "other": fs.Armington(sigma=4)}
-    shocks = [fs.Productivity(np.exp(logs[0]), country=source, sector="goods")]
-    for market, log in zip(TABLE[source][1], logs[1:], strict=True):
-        shocks.append(fs.FixedCost(np.exp(log), exporter=source, importer=market, sector="goods"))
-    return fs.solve(world, models, shocks=shocks)  # type: ignore[no-any-return]
+    productivity = fs.Productivity(np.exp(log_productivity), country=source, sector="goods")
+    fixed_costs = [
+        fs.FixedCost(np.exp(log_cost), exporter=source, importer=market, sector="goods")
+        for market, log_cost in zip(MARKETS[source], log_fixed_costs, strict=True)
+    ]
+    return fs.solve(world, models, shocks=[productivity, *fixed_costs])
 
 
-def _misses(logs: Floats, source: str) -> Floats:
-    eq, (entry, markets) = _equilibrium(source, logs), TABLE[source]
-    firms = eq.industries.set_index(["sector", "country"])["entrants"]["goods", source]
-    cutoffs = eq.margins.set_index(["sector", "exporter", "importer"])["cutoff_ratio"]
+def _misses(log_shocks: Floats, source: str) -> Floats:
+    """Our percent changes in entry and cutoffs, less hers."""
+    solved = _equilibrium(source, log_shocks)
+    markets = MARKETS[source]
+    firms = solved.industries.set_index(["sector", "country"])["entrants"]["goods", source]
+    cutoffs = solved.margins.set_index(["sector", "exporter", "importer"])["cutoff_ratio"]
     ours = np.array([firms, *(cutoffs["goods", source, market] for market in markets)])
-    return np.asarray(100 * (ours - 1) - [entry, *(cutoff for cutoff, _ in markets.values())])
+    hers = [FIRMS[source], *(changes.cutoff for changes in markets.values())]
+    return np.asarray(100 * (ours - 1) - hers)
 
 
 def checks() -> Iterator[Check]:
-    for source, (_, markets) in TABLE.items():
+    for source, markets in MARKETS.items():
         sized = root(_misses, np.full(3, 0.01), args=(source,), tol=1e-7).x
         flows = _equilibrium(source, sized).flows.set_index(["sector", "exporter", "importer"])
-        for market, (_, exporters) in markets.items():
+        for market, hers in markets.items():
             ours = 100 * (flows["sellers_ratio"]["goods", source, market] - 1)
             # Her three figures are each rounded to 0.0005, and the shape multiplies the cutoff's.
-            rounding = 0.0005 * (1 + (1 + SHAPE) * (1 + exporters / 100))
+            rounding = 0.0005 * (1 + (1 + SHAPE) * (1 + hers.exporters / 100))
+            result = f"Exporters from {source} to {market}, %"
             yield Check(
-                f"Exporters from {source} to {market}, %", exporters, ours, rounding, SOURCE
+                result, published=hers.exporters, ours=ours, tolerance=rounding, source=SOURCE
             )

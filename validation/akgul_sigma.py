@@ -17,4 +17,10 @@ TABLE = {"power_law_benchmark": 1.03, "sigma_benchmark": 2.74, "power_law": 0.84
 def checks() -> Iterator[Check]:
     ours = implied_parameters(pd.Series(DISTANCE).add_suffix("_log_distance"), SHAPE)
     for name, published in TABLE.items():
-        yield Check(f"Motor vehicles: {name}", published, ours[name], 0.005, SOURCE)
+        yield Check(
+            f"Motor vehicles: {name}",
+            published=published,
+            ours=ours[name],
+            tolerance=0.005,
+            source=SOURCE,
+        )

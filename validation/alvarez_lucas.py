@@ -10,24 +10,30 @@ from firmsim.data.datasets.examples import synthetic_world
 from firmsim.validator.checks import Check
 
 SOURCE = "The algorithm in Kortum's 2012 lectures, run here"
-THETA, BETA, ALPHA = 8.28, 0.312, 0.188  # value added in manufactures; their final-demand share
+THETA = 8.28
+BETA = 0.312  # value added over output in manufactures
+ALPHA = 0.188  # manufactures over final demand
 CUT = 0.9
 
 
 def iterate(flows: Floats, income: Floats) -> tuple[Floats, Floats]:
     """Changes in wages and manufacturing prices: a contraction inside a tatonnement."""
-    shares = flows / flows.sum(axis=1, keepdims=True)
-    access = shares * np.where(np.eye(len(income), dtype=bool), 1, CUT**-THETA)
-    wage, price = np.ones(len(income)), np.ones(len(income))
+    identity = np.eye(len(income))
+    shares = flows / flows.sum(axis=1, keepdims=True)  # [market, source]
+    shocked_shares = shares * np.where(identity == 1, 1, CUT**-THETA)
+    wage = np.ones(len(income))
+    price = np.ones(len(income))
     for _ in range(10_000):
-        for _ in range(100):
-            pull = access * (wage**BETA * price ** (1 - BETA)) ** -THETA
+        for _ in range(100):  # prices, given wages
+            unit_cost = wage**BETA * price ** (1 - BETA)
+            pull = shocked_shares * unit_cost**-THETA
             price = pull.sum(axis=1) ** (-1 / THETA)
-        sold = (pull / pull.sum(axis=1, keepdims=True)).T
-        sales = np.linalg.solve(
-            np.eye(len(income)) - (1 - BETA) * sold, sold @ (ALPHA * wage * income)
-        )
-        excess = (BETA * sales - ALPHA * wage * income) / (wage * income)
+        new_shares = (pull / pull.sum(axis=1, keepdims=True)).T  # [source, market]
+
+        # Each market spends its final demand, and 1 − β of its own sales, on manufactures.
+        final_demand = ALPHA * wage * income
+        sales = np.linalg.solve(identity - (1 - BETA) * new_shares, new_shares @ final_demand)
+        excess = (BETA * sales - final_demand) / (wage * income)  # demand for labour
         if np.abs(excess).max() < 1e-13:
             return wage, price
         wage = wage * (1 + 0.5 * excess)
@@ -53,4 +59,6 @@ def checks() -> Iterator[Check]:
     for column, theirs in (("wage", wage), ("welfare", (wage / price) ** ALPHA)):
         i = int(np.argmax(np.abs(ours[column] - theirs)))
         result = f"A 10% cut in trade costs: {column}, in the country that differs most"
-        yield Check(result, theirs[i], ours[column][i], 1e-9, SOURCE)
+        yield Check(
+            result, published=theirs[i], ours=ours[column][i], tolerance=1e-9, source=SOURCE
+        )

@@ -8,6 +8,9 @@ from firmsim.validator.checks import Check, dataset
 
 SOURCE = "Bernard, Eaton, Jensen and Kortum (2003), as in Kortum's 2012 lectures"
 OTHER_DATA = "Their model used 1990 shares for 47 countries, which we do not have."
+NO_HOME_SALES = (
+    "Where shares break the triangle inequality, a plant can export and not sell at home."
+)
 # Title, the Census figure, and why ours differs.
 FACTS = {
     "export_fraction": (
@@ -34,13 +37,18 @@ def checks() -> Iterator[Check]:
     moments = fs.simulate(equilibrium, home="USA").moments
     ours = moments[moments["market"] == ""].set_index(["moment", "group"])["value"].to_dict()
     for moment, (title, census, why) in FACTS.items():
-        yield Check(title, census, ours[moment, ""], None, SOURCE, f"{why} {OTHER_DATA}")
+        yield Check(
+            title,
+            published=census,
+            ours=ours[moment, ""],
+            tolerance=None,
+            source=SOURCE,
+            note=f"{why} {OTHER_DATA}",
+        )
     for tenth, census in zip(TENTHS, INTENSITY, strict=True):
-        title, share = (
-            f"Exporters that export {tenth}% of sales, %",
-            ours["export_intensity", tenth],
+        title = f"Exporters that export {tenth}% of sales, %"
+        share = ours["export_intensity", tenth]
+        note = NO_HOME_SALES if tenth == "90-100" else ""
+        yield Check(
+            title, published=census, ours=100 * share, tolerance=None, source=SOURCE, note=note
         )
-        note = (
-            "Where shares break the triangle inequality, a plant can export and not sell at home."
-        )
-        yield Check(title, census, 100 * share, None, SOURCE, note if tenth == "90-100" else "")

@@ -35,10 +35,10 @@ def _on_firms(world: World) -> Iterator[Check]:
             cell = cells.loc[quantity].loc["USA"]
             yield Check(
                 f"{name} on drawn firms: US {quantity} after a 10% cut in trade costs, % change",
-                100 * (cell["analytic"] - 1),
-                100 * (cell["simulated"] - 1),
-                500 * cell["std_error"],
-                source,
+                published=100 * (cell["analytic"] - 1),
+                ours=100 * (cell["simulated"] - 1),
+                tolerance=500 * cell["std_error"],
+                source=source,
             )
 
 
@@ -51,8 +51,8 @@ def _empty_links(world: World, replications: int = 200) -> Iterator[Check]:
     std_error = np.linalg.norm(links.groupby("exporter")["std_error"].sum()) / len(links)
     yield Check(
         "Share of empty links among 3,000 whole Melitz firms, at given price indices",
-        float(links["analytic"].mean()),
-        float(links["simulated"].mean()),
-        5 * float(std_error),
-        "The Poisson probability",
+        published=float(links["analytic"].mean()),
+        ours=float(links["simulated"].mean()),
+        tolerance=5 * float(std_error),
+        source="The Poisson probability",
     )

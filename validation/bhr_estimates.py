@@ -14,7 +14,11 @@ from firmsim.estimation.melitz.results import productivity_percentiles
 from firmsim.validator.checks import Check
 
 SOURCE = "Balistreri, Hillberry and Rutherford (2007), Table"
-THETA, SIGMA, DISTANCE_ELASTICITY, REGIONS = 4.753, 3.8, 0.27, 9
+THETA = 4.753
+SIGMA = 3.8
+DISTANCE_ELASTICITY = 0.27
+REGIONS = 9
+# By Pareto shape: productivity over the lowest, at four percentiles.
 TABLE_4 = {
     5.685: (1.130, 1.276, 1.499, 1.694),
     4.753: (1.157, 1.339, 1.623, 1.878),
@@ -25,7 +29,8 @@ TABLE_4 = {
 
 
 def _table_5() -> Iterator[Check]:
-    rng, model = np.random.default_rng(1), fs.Melitz(theta=THETA, sigma=SIGMA)
+    rng = np.random.default_rng(1)
+    model = fs.Melitz(theta=THETA, sigma=SIGMA)
     size, log_distance = rng.uniform(1, 3, (2, REGIONS, REGIONS))
     world = MelitzFlows(
         flows=size / size.sum(),
@@ -42,9 +47,27 @@ def _table_5() -> Iterator[Check]:
     design = np.column_stack([log_distance.ravel(), log_cost.ravel(), *effects])
     slopes = np.linalg.lstsq(design, log_sellers.ravel())[0]
     # Their slopes come from a regression, with a standard error of 0.001.
-    yield Check("Sellers' slope in distance", -1.282, slopes[0], 0.002, f"{SOURCE} 5")
-    yield Check("Sellers' slope in the fixed cost", -1.696, slopes[1], 0.002, f"{SOURCE} 5")
-    yield Check("Constant of log mean sales", 2.224, constant, 0.0005, f"{SOURCE} 5")
+    yield Check(
+        "Sellers' slope in distance",
+        published=-1.282,
+        ours=slopes[0],
+        tolerance=0.002,
+        source=f"{SOURCE} 5",
+    )
+    yield Check(
+        "Sellers' slope in the fixed cost",
+        published=-1.696,
+        ours=slopes[1],
+        tolerance=0.002,
+        source=f"{SOURCE} 5",
+    )
+    yield Check(
+        "Constant of log mean sales",
+        published=2.224,
+        ours=constant,
+        tolerance=0.0005,
+        source=f"{SOURCE} 5",
+    )
 
 
 def checks() -> Iterator[Check]:
@@ -53,5 +76,7 @@ def checks() -> Iterator[Check]:
         for published, (percentile, ours) in zip(row, table.to_numpy(), strict=True):
             result = f"Productivity over the lowest, shape {theta}, percentile {percentile:.0f}"
             # Their shape is rounded too, which moves the last digit by up to 0.0003.
-            yield Check(result, published, ours, 0.0008, f"{SOURCE} 4")
+            yield Check(
+                result, published=published, ours=ours, tolerance=0.0008, source=f"{SOURCE} 4"
+            )
     yield from _table_5()

@@ -28,7 +28,9 @@ def checks() -> Iterator[Check]:
     moments = fs.simulate(brazil, ESTIMATES, draws=400_000).moments
     values = moments[moments["market"].isin(largest)].groupby(["moment", "group"])["value"].median()
     for column, (moment, group, title) in COMPARED.items():
-        data, ours = observed.loc[largest, column].median(), values[moment, group]
+        data = observed.loc[largest, column].median()
+        ours = values[moment, group]
         side = "above" if ours > data else "below"
-        note = f"Median of the {LARGEST} most popular markets. The model is "
-        yield Check(title, data, ours, None, SOURCE, f"{note}{abs(ours / data - 1):.0%} {side}.")
+        gap = abs(ours / data - 1)
+        note = f"Median of the {LARGEST} most popular markets. The model is {gap:.0%} {side}."
+        yield Check(title, published=data, ours=ours, tolerance=None, source=SOURCE, note=note)

@@ -30,4 +30,11 @@ def checks() -> Iterator[Check]:
     for (outcome, table), figures in PRINTED.items():
         for decile, printed in zip(DECILES, figures, strict=True):
             result = f"Change in {outcome}, %, size percentiles {decile}"
-            yield Check(result, printed, change[outcome, decile], 1.0, f"{SOURCE}, {table}", NOTE)
+            yield Check(
+                result,
+                published=printed,
+                ours=change[outcome, decile],
+                tolerance=1.0,
+                source=f"{SOURCE}, {table}",
+                note=NOTE,
+            )

@@ -23,24 +23,47 @@ def by_quadrature(sellers: Floats) -> list[float]:
     log_rank, step = np.linspace(-15, 22, 4001, retstep=True)
     room = np.log(sellers / ESTIMATES.kappa2) - log_rank[:, None]
     enters = ndtr(room / (ESTIMATES.theta_tilde * ESTIMATES.sigma_eta))
-    chances = (enters[:, :k].prod(axis=1) * (1 - enters[:, k:]).prod(axis=1) for k in range(2, 9))
-    return [float(chance @ np.exp(log_rank) * step) for chance in chances]
+    firms = []
+    for k in range(2, 9):  # home is the first column
+        in_string = enters[:, :k].prod(axis=1)
+        in_no_other = (1 - enters[:, k:]).prod(axis=1)
+        chance = in_string * in_no_other
+        firms.append(float(chance @ np.exp(log_rank) * step))
+    return firms
 
 
 def checks() -> Iterator[Check]:
-    france, source = french_sellers(), f"{SOURCE}, Table 2"
+    france = french_sellers()
+    source = f"{SOURCE}, Table 2"
     strings = ["-".join(france.markets[1:k]) for k in range(2, 9)]
     independent = independent_strings(france.firms[1:], EXPORTERS)
     for k, (string, printed) in enumerate(zip(strings, INDEPENDENCE, strict=True), start=1):
-        yield Check(f"{string}, under independence", printed, independent[2**k - 1], 0.5, source)
+        yield Check(
+            f"{string}, under independence",
+            published=printed,
+            ours=independent[2**k - 1],
+            tolerance=0.5,
+            source=source,
+        )
 
     moments = fs.simulate(france, ESTIMATES).moments
     drawn = moments[moments["moment"] == "string"].set_index("group")
     for string, printed in zip(strings, MODEL, strict=True):
         note = "Within 10%: the published estimates are rounded to two decimals."
         yield Check(
-            f"{string}, model", printed, drawn["value"][string], 0.1 * printed, source, note
+            f"{string}, model",
+            published=printed,
+            ours=drawn["value"][string],
+            tolerance=0.1 * printed,
+            source=source,
+            note=note,
         )
     for string, exact in zip(strings, by_quadrature(france.firms), strict=True):
         value, std_error = drawn.loc[string, ["value", "std_error"]]
-        yield Check(f"{string}, model by quadrature", exact, value, 4 * std_error, "Quadrature")
+        yield Check(
+            f"{string}, model by quadrature",
+            published=exact,
+            ours=value,
+            tolerance=4 * std_error,
+            source="Quadrature",
+        )

@@ -28,11 +28,18 @@ def checks() -> Iterator[Check]:
     found = fs.estimate_gravity(dataset("oecd1990"), effects="importer")
     source = "Eaton and Kortum (2002), as Waugh's replication prints them"
     for name, published in EATON_KORTUM.items():
-        yield Check(f"Flows over home flows: {name}", published, found[name], 0.005, source)
+        yield Check(
+            f"Flows over home flows: {name}",
+            published=published,
+            ours=found[name],
+            tolerance=0.005,
+            source=source,
+        )
     if find_spec("pyfixest") is None or find_spec("rdata") is None:
         raise DataAbsent("The PPML checks need an extra: pip install 'firmsim[gravity]'.")
     dataset("gravity_panel", year=2006)  # stops here if the data are absent
-    flows, covariates = (fs.load_table("gravity_panel", name) for name in ("flows", "covariates"))
+    flows = fs.load_table("gravity_panel", "flows")
+    covariates = fs.load_table("gravity_panel", "covariates")
     source = "A separate program on the data of Yotov, Piermartini, Monteiro and Larch"
     for estimator, targets in PANEL.items():
         found = fs.estimate_gravity(
@@ -42,4 +49,10 @@ def checks() -> Iterator[Check]:
             regressors=["border", "language", "colony"],
         )
         for name, target in targets.items():
-            yield Check(f"{estimator.upper()}: {name}", target, found[name], 5e-5, source)
+            yield Check(
+                f"{estimator.upper()}: {name}",
+                published=target,
+                ours=found[name],
+                tolerance=5e-5,
+                source=source,
+            )

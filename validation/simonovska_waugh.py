@@ -12,7 +12,8 @@ from firmsim.estimation.links.table import read_links
 from firmsim.estimation.price_gaps.survey import Survey, expected_uncorrected
 from firmsim.validator.checks import Check, dataset
 
-THETA, TOLERANCE = 8.28, 0.15
+THETA = 8.28
+TOLERANCE = 0.15
 TABLE_3 = {
     "least_squares_first": 12.1,
     "moments_first": 12.5,
@@ -43,7 +44,8 @@ def _monte_carlo() -> dict[int, dict[str, float]]:
         traded=equation.used,
         share_noise=float(equation.residuals.std()),
     )
-    geography, rng = equation.geography(equation.log_ratios), np.random.default_rng(1)
+    geography = equation.geography(equation.log_ratios)
+    rng = np.random.default_rng(1)
     return {
         goods: expected_uncorrected(survey, geography, THETA, rng, goods=goods, panels=panels)
         for goods, panels in SURVEYS.items()
@@ -51,18 +53,40 @@ def _monte_carlo() -> dict[int, dict[str, float]]:
 
 
 def checks() -> Iterator[Check]:
-    means, source = _monte_carlo(), "Simonovska and Waugh (2010), Table"
+    means = _monte_carlo()
+    source = "Simonovska and Waugh (2010), Table"
     for name, published in TABLE_3.items():
         estimator, order = name.replace("_", " ").rsplit(" ", 1)
         result = f"True θ 8.28, 50 prices: {estimator}, {order} order statistic"
-        yield Check(result, published, means[50][f"theta_{name}"], TOLERANCE, f"{source} 3")
+        yield Check(
+            result,
+            published=published,
+            ours=means[50][f"theta_{name}"],
+            tolerance=TOLERANCE,
+            source=f"{source} 3",
+        )
     for goods, published in TABLE_5.items():
         ours = means[goods]["theta_least_squares_first"]
         result = f"True θ 8.28, {goods:,} prices: least squares"
-        yield Check(result, published, ours, TOLERANCE, f"{source} 5")
-    world, source = dataset("manufacturing2017"), "A separate plain NumPy program; not published"
+        yield Check(
+            result, published=published, ours=ours, tolerance=TOLERANCE, source=f"{source} 5"
+        )
+    world = dataset("manufacturing2017")
+    source = "A separate plain NumPy program; not published"
     for order, name, corrected, plain in ((1, "first", 4.19, 5.568), (2, "second", 4.53, 7.282)):
         found = fs.estimate_price_gaps(world, order=order, bootstrap=0)
         result = f"θ on 2017 prices, {name} order statistic"
-        yield Check(f"{result}, corrected", corrected, found["theta"], 0.08, source)
-        yield Check(f"{result}, uncorrected", plain, found[f"theta_moments_{name}"], 5e-4, source)
+        yield Check(
+            f"{result}, corrected",
+            published=corrected,
+            ours=found["theta"],
+            tolerance=0.08,
+            source=source,
+        )
+        yield Check(
+            f"{result}, uncorrected",
+            published=plain,
+            ours=found[f"theta_moments_{name}"],
+            tolerance=5e-4,
+            source=source,
+        )

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 import firmsim as fs
@@ -36,34 +37,51 @@ def _table_1() -> Iterator[Check]:
     for markup, (sigma, shape) in TABLE_1.items():
         ours = brentq(_excess_markup, 2, 20, args=(markup,))
         theta = brentq(_excess_profit, ours - 0.99, 50, args=(ours,))
-        yield Check(f"σ at a markup of {markup:.0%}", sigma, ours, 0.05, source)
-        yield Check(f"Pareto shape at a markup of {markup:.0%}", shape, theta, 0.005, source)
+        yield Check(
+            f"σ at a markup of {markup:.0%}",
+            published=sigma,
+            ours=ours,
+            tolerance=0.05,
+            source=source,
+        )
+        yield Check(
+            f"Pareto shape at a markup of {markup:.0%}",
+            published=shape,
+            ours=theta,
+            tolerance=0.005,
+            source=source,
+        )
 
 
 def _table_8() -> Iterator[Check]:
-    world, source = synthetic_world(), "Zhai (2008), section 5 and Table 8"
+    world = synthetic_world()
+    source = "Zhai (2008), section 5 and Table 8"
     world = replace(world, tariffs=0.1 * (1 - np.eye(len(world.countries)))[None])
     benchmark = fs.Melitz(theta=6.2, sigma=5, entry="fixed")
     note = "In his table the world total moves from 75.0 to 75.2 billion dollars for tariffs."
     for shock in (fs.Tariff(0.5), fs.Iceberg(0.95), fs.FixedCost(0.5)):
         before = fs.solve(world, benchmark, shocks=shock).countries["welfare"] - 1
         for name, keys in TABLE_8.items():
-            after = (
-                fs.solve(world, replace(benchmark, **keys), shocks=shock).countries["welfare"] - 1
-            )
+            recalibrated = replace(benchmark, **keys)
+            after = fs.solve(world, recalibrated, shocks=shock).countries["welfare"] - 1
             result = f"Welfare gain over the benchmark's, {shock.instrument} cut, {name}"
-            yield Check(result, 1.0, _furthest(after / before, 1.0), 1e-9, source, note)
-    first, fewer = (
-        fs.calibrate_costs(world, replace(benchmark, home_sellers_share=share)).link_costs
-        for share in (0.6, 0.45)
-    )
+            yield Check(
+                result,
+                published=1.0,
+                ours=_furthest(after / before, 1.0),
+                tolerance=1e-9,
+                source=source,
+                note=note,
+            )
+    first = fs.calibrate_costs(world, replace(benchmark, home_sellers_share=0.6)).link_costs
+    fewer = fs.calibrate_costs(world, replace(benchmark, home_sellers_share=0.45)).link_costs
     for column, published in (("fixed_cost", 4 / 3), ("iceberg", 1.0)):
         result = f"Calibrated {column} when 45% of firms sell at home, over that with 60%"
         ours = _furthest(fewer[column] / first[column], published)
-        yield Check(result, published, ours, 1e-9, source)
+        yield Check(result, published=published, ours=ours, tolerance=1e-9, source=source)
 
 
-def _furthest(values: object, expected: float) -> float:
+def _furthest(values: ArrayLike, expected: float) -> float:
     array = np.asarray(values, dtype=float)
     return float(array[np.argmax(np.abs(array - expected))])
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from firmsim.errors import FirmsimError
+from firmsim.runtime.files import expanded
 from firmsim.world import World
 
 
@@ -47,6 +48,8 @@ def dataset(name: str, *, year: int | None = None) -> World:
 def data_file(name: str, file: str) -> Path:
     """A file under FIRMSIM_DATA that firmsim cannot download, such as brazil2005's."""
     folder = os.environ.get("FIRMSIM_DATA")
-    if not folder or not (Path(folder).expanduser() / name / file).is_file():
-        raise DataAbsent(f"{name}/{file} is not in the folder that FIRMSIM_DATA names.")
-    return Path(folder).expanduser() / name / file
+    if folder:
+        path = expanded(Path(folder)) / name / file
+        if path.is_file():
+            return path
+    raise DataAbsent(f"{name}/{file} is not in the folder that FIRMSIM_DATA names.")

@@ -1,3 +1,4 @@
+import importlib
 import math
 import sys
 import types
@@ -80,3 +81,14 @@ def test_a_check_that_does_not_converge_has_failed(group):
     outcome = firmsim("validate")
     assert outcome.status == 4
     assert "no answer" in outcome.out
+
+
+def test_a_data_folder_under_an_unknown_home_is_named(monkeypatch):
+    monkeypatch.setenv("FIRMSIM_DATA", "~no-such-user/data")
+    with pytest.raises(fs.FirmsimError, match=r"no such home folder|not in the folder"):
+        checks.data_file("brazil2005", "sellers.csv")
+
+
+@pytest.mark.parametrize("name", validator.group_names())
+def test_every_group_can_be_imported(name):
+    assert callable(importlib.import_module(f"firmsim.validation.{name}").checks)

@@ -10,6 +10,7 @@ from firmsim.config.document import Config
 from firmsim.config.jobs import Job, Resources
 from firmsim.config.side_files import load_inputs
 from firmsim.errors import FirmsimError
+from firmsim.messages import warn
 from firmsim.report.saving import save
 from firmsim.results import Result
 from firmsim.runtime.cluster import connected
@@ -21,6 +22,10 @@ from firmsim.storage.locking import occupying
 from firmsim.storage.saving import REPORT
 
 CHECKPOINT = "checkpoint.npz"
+_IDLE_SCHEDULER = (
+    "--scheduler is not used: workers take only simulated firms, the points of a sensitivity run "
+    "and bootstrap draws, and this job has none. Leave it out."
+)
 
 
 def carry_out(
@@ -63,6 +68,9 @@ def _do_and_save(
     checkpoint = out / CHECKPOINT if job.resumes else None
     with shown_warnings() as caveats, _resumable(checkpoint):
         inputs = load_inputs(config)
+        if scheduler is not None and not job.uses_scheduler(config):
+            warn(_IDLE_SCHEDULER)
+            scheduler = None
         with connected(scheduler, threads) as client:
             result = job.do(config, inputs, Resources(threads, client, checkpoint))
             context = {

@@ -1,5 +1,6 @@
 """What `run`, `solve` and `estimate` do with a config: calls to the public API, in order."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -37,6 +38,7 @@ class Job:
     example: str  # a key of that table
     files: tuple[str, ...]  # what it is expected to write, so that a clash is found early
     resumes: bool = False
+    uses_scheduler: Callable[[Config], bool] = lambda config: True
 
     def require_section(self, config: Config) -> None:
         if getattr(config, self.section) is None:
@@ -131,12 +133,30 @@ def _estimate(config: Config, inputs: Inputs, resources: Resources) -> Result:
     )
 
 
+def _solve_uses_scheduler(config: Config) -> bool:
+    return config.sensitivity is not None or config.firm_equilibrium is not None
+
+
+def _estimate_uses_scheduler(config: Config) -> bool:
+    """Only bootstrap draws go to workers, and each estimator has its own default number."""
+    assert config.estimate is not None
+    estimator = getattr(firmsim, f"estimate_{config.estimate.method}", None)
+    if estimator is None:  # a table of moments
+        return False
+    parameters = inspect.signature(estimator).parameters
+    if "scheduler" not in parameters:
+        return False
+    draws = config.estimate.bootstrap
+    return bool(parameters["bootstrap"].default if draws is None else draws)
+
+
 SOLVE = Job(
     name="solve",
     do=_solve,
     section="model",
     example='kind = "bejk"',
     files=("countries.csv", "flows.csv"),
+    uses_scheduler=_solve_uses_scheduler,
 )
 RUN = Job(
     name="run",
@@ -152,4 +172,5 @@ ESTIMATE = Job(
     section="estimate",
     example='method = "gravity"',
     files=("estimates.csv",),
+    uses_scheduler=_estimate_uses_scheduler,
 )

@@ -29,7 +29,8 @@ class Checkpoint:
     """How many steps of one job are done, and its sums so far, in an .npz file without pickles."""
 
     def __init__(self, path: str | os.PathLike[str], fingerprint: str) -> None:
-        self.path, self.fingerprint = Path(path), fingerprint
+        self.path = Path(path)
+        self.fingerprint = fingerprint
         self._due_at = time.monotonic() + INTERVAL_SECONDS
 
     def load(self) -> tuple[int, Arrays] | None:
@@ -69,8 +70,9 @@ class Checkpoint:
             "done": done,
             "firmsim_version": firmsim.__version__,
         }
+        prefixed = {_PREFIX + name: array for name, array in arrays.items()}
         try:
-            _write(self.path, header | {_PREFIX + name: array for name, array in arrays.items()})
+            _write(self.path, header | prefixed)
         except OSError as error:
             message = (
                 f"Cannot write the checkpoint {self.path}: {error.strerror}. The run goes on, but "
@@ -78,7 +80,8 @@ class Checkpoint:
             )
             warn(message)
         now = time.monotonic()
-        self._due_at = now + max(INTERVAL_SECONDS, 20 * (now - start))  # at most 5% of the run
+        seconds_to_save = now - start
+        self._due_at = now + max(INTERVAL_SECONDS, 20 * seconds_to_save)  # at most 5% of the run
 
 
 def read_checkpoint(path: Path) -> tuple[str, int, Arrays]:

@@ -26,7 +26,7 @@ _ADDRESS = re.compile(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[0-9A-Fa-f:]+\]):(?P<por
 
 @contextmanager
 def connected(scheduler: Any, threads: int | None = None) -> Iterator[Any]:
-    """A client for an address, for "local", or the caller's own, which stays open. None stays."""
+    """A client for an address or for "local". The caller's own client, or None, passes through."""
     if scheduler is None:
         yield None
     elif isinstance(scheduler, _distributed().Client):
@@ -80,7 +80,9 @@ class _Slots:
     """How many tasks keep the cluster busy. Batch workers come and go, so it asks again."""
 
     def __init__(self, client: Any) -> None:
-        self.client, self.tasks_to_recount, self.threads = client, 0, 0
+        self.client = client
+        self.tasks_to_recount = 0
+        self.threads = 0
         if not client.nthreads():
             say("The scheduler has no workers yet. Waiting for one; Ctrl-C stops.")
 

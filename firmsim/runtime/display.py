@@ -10,6 +10,8 @@ from typing import Any
 
 QUIET_SECONDS = 2.0  # a job shorter than this shows nothing, except in a command at a terminal
 LOG_SECONDS = 15.0  # between lines of progress in a log file
+NOTEBOOK_SECONDS = 0.25  # between updates of a notebook's line
+NOTEBOOK_BAR = 20  # characters
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _in_command = threading.Event()
@@ -33,14 +35,14 @@ def printable(text: str) -> str:
 
 def say(text: str) -> None:
     """Tell whoever is watching. A script whose output is redirected stays silent."""
-    if _in_command.is_set() or _watched():
+    if _has_audience():
         print(printable(text), file=sys.stderr, flush=True)
 
 
 @contextmanager
 def progress(description: str, total: float | None) -> Iterator[Callable[..., None]]:
     """Yield `advance(n=1)`. Only the outermost job is shown, so jobs may nest."""
-    if not (_in_command.is_set() or _watched()) or not _one_bar.acquire(blocking=False):
+    if not _has_audience() or not _one_bar.acquire(blocking=False):
         yield lambda steps=1: None
         return
     meter = _meter(printable(description), total)
@@ -59,17 +61,25 @@ def _watched() -> bool:
     return _at_terminal() or "ipykernel" in sys.modules
 
 
+def _has_audience() -> bool:
+    return _in_command.is_set() or _watched()
+
+
 def _meter(description: str, total: float | None) -> "_Log":
     if _at_terminal():
         return _Bar(description, total)
-    return _Line(description, total) if _watched() else _Log(description, total)
+    if _watched():
+        return _Line(description, total)
+    return _Log(description, total)
 
 
 class _Log:
     """An occasional plain line, for a batch job's log."""
 
     def __init__(self, description: str, total: float | None) -> None:
-        self.description, self.total, self.done = description, total, 0.0
+        self.description = description
+        self.total = total
+        self.done = 0.0
         self.show_at = time.monotonic() + QUIET_SECONDS
 
     def advance(self, steps: float = 1) -> None:
@@ -95,9 +105,9 @@ class _Line(_Log):
     width = 0
 
     def show(self) -> None:
-        self.show_at = time.monotonic() + 0.25
-        filled = round(20 * min(self.done / self.total, 1)) if self.total else 0
-        line = f"{'█' * filled:░<20} {self.text()}"
+        self.show_at = time.monotonic() + NOTEBOOK_SECONDS
+        filled = round(NOTEBOOK_BAR * min(self.done / self.total, 1)) if self.total else 0
+        line = f"{'█' * filled:░<{NOTEBOOK_BAR}} {self.text()}"
         self.width = len(line)
         print(f"\r{line}", end="", file=sys.stderr, flush=True)
 

@@ -7,10 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from contextvars import ContextVar
 from functools import partial
-from numbers import Integral
 from typing import Any, TypeVar
 
-from firmsim.errors import InputError
+from firmsim.arguments import whole_number
 from firmsim.runtime.guard import guarded
 from firmsim.runtime.interrupts import stop_if_interrupted
 
@@ -26,10 +25,7 @@ def thread_count(threads: int | None) -> int:
     """`threads`, checked. By default every usable core, and one inside another map's task."""
     if threads is None:
         return 1 if _in_task.get() else _usable_cores()
-    whole = isinstance(threads, Integral) and not isinstance(threads, bool)
-    if not whole or not 1 <= threads <= MOST_THREADS:
-        raise InputError(f"threads is {threads!r}. Give a whole number from 1 to {MOST_THREADS}.")
-    return int(threads)
+    return whole_number("threads", threads, least=1, most=MOST_THREADS)
 
 
 def ordered_map(

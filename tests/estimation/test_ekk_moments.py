@@ -7,7 +7,7 @@ from support.whole_firms import FRENCH, HEAVY, LOOSE, ekk_firms, french_markets
 
 import firmsim as fs
 from firmsim.estimation.core.remarks import Remarks
-from firmsim.estimation.ekk import integrals as ekk_integrals
+from firmsim.estimation.ekk import integrals
 from firmsim.estimation.ekk.draws import DrawnFirms
 from firmsim.estimation.ekk.model import ModelMoments, _given_at_least, model_at
 from firmsim.estimation.ekk.reading import read_targets
@@ -25,7 +25,7 @@ def model_for(table, sellers=None):
 
 def test_quadrature_gives_the_models_strings_in_table_2():
     sellers = french_markets(8).to_numpy()
-    strings, _ = ekk_integrals.entry(model_at(FRENCH), sellers, 0, np.arange(1, 8))
+    strings, _ = integrals.entry(model_at(FRENCH), sellers, 0, np.arange(1, 8))
     # The printed parameters are rounded, and the printed counts were simulated.
     printed = [4417, 912, 402, 275, 297, 505, 2840]
     assert strings[2 ** np.arange(1, 8) - 1] == pytest.approx(printed, rel=0.08)
@@ -34,7 +34,7 @@ def test_quadrature_gives_the_models_strings_in_table_2():
 def test_with_no_entry_shock_markets_form_a_strict_hierarchy():
     sellers = np.array([1000.0, 500, 200, 50])
     model = model_at(FRENCH | {"sigma_eta": 0.0})
-    strings, mean_markets = ekk_integrals.entry(model, sellers, 0, np.array([1, 2, 3]))
+    strings, mean_markets = integrals.entry(model, sellers, 0, np.array([1, 2, 3]))
     assert strings == pytest.approx([0, 300, 0, 150, 0, 0, 0, 50], abs=0.01)
     assert mean_markets == pytest.approx([0.75, 1.5, 2.25, 3], rel=1e-4)
 
@@ -78,9 +78,9 @@ def test_data_drawn_from_the_model_have_its_sellers_and_its_covariance(french_ta
     assert np.abs((counts.mean(axis=0) - small) / np.sqrt(small / len(counts))).max() < 4
 
     cells, covariance = model.cells, model_covariance(model, truth)
-    width, exact = np.ones(len(cells.share)), np.log(model.values(truth))[cells.is_percentile]
+    width, exact = np.ones(len(cells.fraction)), np.log(model.values(truth))[cells.is_percentile]
     logs = [
-        f.distributions.around(np.ones(f.size), cells.histogram, cells.share, width)
+        f.distributions.around(np.ones(f.size), cells.histogram, cells.fraction, width)
         for f in samples
     ]
     z = (logs - exact) / np.sqrt(np.diag(covariance)[cells.is_percentile])

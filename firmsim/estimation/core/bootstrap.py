@@ -13,7 +13,7 @@ from firmsim.errors import ConvergenceError, InputError
 from firmsim.estimation.core.remarks import Remarks
 
 # One draw's estimates from that draw's own generator. Picklable, for a cluster.
-Replicate = Callable[[np.random.Generator], Mapping[str, float]]
+DrawEstimator = Callable[[np.random.Generator], Mapping[str, float]]
 
 _BOOTSTRAP_KEY = 1_000_003  # keeps draws apart from an estimator's own streams
 
@@ -39,7 +39,7 @@ def warn_of_idle_seed(seed: int, draws: int, remarks: Remarks) -> None:
 
 
 def run_bootstrap(
-    replicate: Replicate,
+    estimate_draw: DrawEstimator,
     draws: int,
     *,
     seed: int,
@@ -51,8 +51,9 @@ def run_bootstrap(
     draws = require_draws(draws)
     if draws == 0:
         return pd.DataFrame()
-    attempt = partial(_attempt, replicate, whole_number("seed", seed, least=0))
-    rows, failures = [], []
+    attempt = partial(_attempt, estimate_draw, whole_number("seed", seed, least=0))
+    rows = []
+    failures = []
     with runtime.progress("Bootstrap", draws) as advance:
         for row in runtime.ordered_map(attempt, range(draws), threads=threads, scheduler=scheduler):
             if isinstance(row, str):
@@ -69,8 +70,9 @@ def run_bootstrap(
     return pd.DataFrame(rows)
 
 
-def _attempt(replicate: Replicate, seed: int, draw: int) -> dict[str, float] | str:
+def _attempt(estimate_draw: DrawEstimator, seed: int, draw: int) -> dict[str, float] | str:
+    """One draw's estimates, or the reason why it failed."""
     try:
-        return dict(replicate(stream(seed, _BOOTSTRAP_KEY, draw)))
+        return dict(estimate_draw(stream(seed, _BOOTSTRAP_KEY, draw)))
     except ConvergenceError as error:
         return str(error)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmsim.arguments import require_number
+from firmsim.arguments import require_number, require_type
 from firmsim.arrays import Floats
 from firmsim.errors import InputError, unknown_name
 
@@ -50,10 +50,18 @@ class Space:
             raise InputError("Every parameter is held fixed. Leave at least one to estimate.")
 
     def values(self, point: Floats) -> dict[str, float]:
-        found = {p.name: p.value(z) for p, z in zip(self.free, point, strict=True)} | self.fixed
-        return {name: found[name] for name in self.names}
+        """Every parameter's value at these coordinates."""
+        coordinates = zip(self.free, point, strict=True)
+        return self.completed([parameter.value(each) for parameter, each in coordinates])
+
+    def completed(self, free_values: Sequence[float]) -> dict[str, float]:
+        """Every parameter's value, in order, given those of the free ones."""
+        free_names = [parameter.name for parameter in self.free]
+        known = dict(zip(free_names, free_values, strict=True)) | self.fixed
+        return {name: known[name] for name in self.names}
 
     def point(self, start: Mapping[str, float]) -> Floats:
+        """The coordinates of these values, and of its own start for a parameter not among them."""
         self._require_known(start)
         return np.array([p.coordinate(start.get(p.name, p.start)) for p in self.free])
 
@@ -67,6 +75,14 @@ class Space:
         for name in values:
             if name not in self.names:
                 raise unknown_name("parameter", name, self.names)
+
+
+def by_name(option: str, values: Mapping[str, float] | None) -> dict[str, float]:
+    """An option that gives numbers by name. Python's `lambda_` is the config's `lambda`."""
+    if values is None:
+        return {}
+    require_type(option, values, Mapping, "a mapping from names to numbers")
+    return {"lambda" if name == "lambda_" else name: value for name, value in values.items()}
 
 
 def _require_in_range(parameter: Parameter, value: float) -> None:

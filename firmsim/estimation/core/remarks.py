@@ -14,6 +14,8 @@ from firmsim.models.keys import build_model
 
 @dataclass
 class Remarks:
+    """What becomes a result's `notes` and its `dropped` table."""
+
     notes: list[str] = field(default_factory=list)
     dropped: list[tuple[str, int, str]] = field(default_factory=list)
 
@@ -33,6 +35,11 @@ class Remarks:
     def table(self) -> pd.DataFrame:
         table = pd.DataFrame(self.dropped, columns=["what", "count", "reason"])
         return table.astype({"what": str, "count": "int64", "reason": str})
+
+
+def dropped_lines(dropped: pd.DataFrame) -> list[str]:
+    """The `dropped` table as a summary prints it."""
+    return [f"Dropped {count:,} {what}: {reason}" for what, count, reason in dropped.to_numpy()]
 
 
 def model_if_valid(keys: Mapping[str, Any], remarks: Remarks) -> Model | None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.estimation.core.remarks import Remarks
+from firmsim.estimation.core.remarks import Remarks, dropped_lines
 from firmsim.models.base import Model
 from firmsim.results import OpenEndedTables, Result
 
@@ -17,10 +17,31 @@ _ROWS_SHOWN = 16
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimate(OpenEndedTables, Result):
-    """Estimates with their errors and fit. Each table is an attribute named as its file is.
+    """Estimated parameters, with their standard errors and the fit.
 
-    `model` can go into `solve` and `simulate`. It is None, with a note that says why, where the
-    method does not determine one.
+    Every `estimate_...` function returns one. `estimate["theta"]` is one parameter's value. Each
+    table is an attribute named as its file is: `estimates`, `bootstrap` and `dropped` for every
+    method, `moment_fit` for those that match moments, and others that `tables()` lists.
+
+    Attributes
+    ----------
+    method
+        The estimator's name, as in a config.
+    model
+        The model at the estimates, for `solve` and `simulate`. It is None, with a note that says
+        why, where the method does not determine one.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> world = fs.load_dataset("synthetic")
+    >>> estimate = fs.estimate_bejk(
+    ...     world, home="Alder", size_advantage=3.0, fixed={"theta": 4}, draws=20_000, bootstrap=0
+    ... )
+    >>> round(estimate["sigma"], 1), estimate.model.kind
+    (3.3, 'bejk')
+    >>> estimate.estimates["parameter"].tolist()
+    ['theta', 'sigma']
     """
 
     method: str
@@ -39,30 +60,58 @@ class Estimate(OpenEndedTables, Result):
 
     @property
     def dropped(self) -> pd.DataFrame:
-        """what, count, reason."""
+        """what, count, reason, for everything that was left out."""
         return self._table("dropped")
 
     @property
+    def moment_fit(self) -> pd.DataFrame:
+        """moment, market, group, data, model, std_error. From price_gaps, ekk and bejk."""
+        return self._table("moment_fit")
+
+    @property
+    def loss(self) -> pd.DataFrame:
+        """parameter, value, loss: the loss round the estimate. From price_gaps."""
+        return self._table("loss")
+
+    @property
+    def source_effects(self) -> pd.DataFrame:
+        """Each country's source effect and cost effect, with their errors. From gravity."""
+        return self._table("source_effects")
+
+    @property
+    def trade_costs(self) -> pd.DataFrame:
+        """Each link's fitted barrier θ ln τ, and τ if θ is known. From gravity."""
+        return self._table("trade_costs")
+
+    @property
     def fit(self) -> dict[str, float]:
+        """Measures of fit by name, such as the observations, `r_squared` or `loss`."""
         return dict(self._record["fit"])
 
     @property
     def convergence(self) -> dict[str, Any]:
+        """How the search went, such as its evaluations and the loss from each start."""
         return copy.deepcopy(dict(self._record["convergence"]))
 
     def __getitem__(self, parameter: str) -> float:
         """The estimate of one parameter."""
-        return float(self._tables["estimates"].set_index("parameter")["estimate"][parameter])
+        by_parameter = self._tables["estimates"].set_index("parameter")
+        return float(by_parameter["estimate"][parameter])
 
     __iter__ = None  # or Python would iterate by calling __getitem__ with 0, 1, ...
 
     def record(self) -> dict[str, Any]:
-        model = None if self.model is None else self.model.to_dict()
-        own = {"method": self.method, "model": model, "notes": list(self.notes)}
-        own["title"] = f"Estimate by {self.method}"
+        """The result's part of run.json: settings, fit, convergence, the model and notes."""
+        own = {
+            "method": self.method,
+            "model": None if self.model is None else self.model.to_dict(),
+            "notes": list(self.notes),
+            "title": f"Estimate by {self.method}",
+        }
         return copy.deepcopy(dict(self._record)) | own
 
     def summary(self) -> str:
+        """The estimates, the fit, what was dropped and the notes, as `print` shows them."""
         table = self._tables["estimates"]
         shown = table.head(_ROWS_SHOWN)
         lines = [
@@ -71,8 +120,9 @@ class Estimate(OpenEndedTables, Result):
         ]
         if len(table) > len(shown):
             lines.append(f"... and {len(table) - len(shown)} more rows in the estimates table")
-        lines.append("Fit: " + ", ".join(f"{k} {_figure(v)}" for k, v in self.fit.items()))
-        lines += [f"Dropped {n:,} {what}: {why}" for what, n, why in self.dropped.to_numpy()]
+        measures = [f"{name} {_figure(value)}" for name, value in self.fit.items()]
+        lines.append("Fit: " + ", ".join(measures))
+        lines += dropped_lines(self.dropped)
         lines += [f"Note: {note}" for note in self.notes]
         if self._record["credit"]:
             lines.append(f"Data: {self._record['credit']}")

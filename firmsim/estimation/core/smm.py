@@ -41,13 +41,28 @@ def weighting_root(choice: str, covariance: Floats) -> Floats:
     inverse_errors = ratio(1.0, np.sqrt(variances), 0.0)
     if choice == "diagonal" or covariance.ndim == 1:
         return inverse_errors
-    sizes, directions = np.linalg.eigh(covariance * np.outer(inverse_errors, inverse_errors))
-    kept = sizes > 1e-10 * sizes.max()
-    return np.asarray((directions[:, kept] / np.sqrt(sizes[kept])).T * inverse_errors)
+    # Correlations, so that the moments' units do not decide which combinations are kept.
+    correlation = covariance * np.outer(inverse_errors, inverse_errors)
+    eigenvalues, eigenvectors = np.linalg.eigh(correlation)
+    kept = eigenvalues > 1e-10 * eigenvalues.max()
+    whitening = (eigenvectors[:, kept] / np.sqrt(eigenvalues[kept])).T
+    return np.asarray(whitening * inverse_errors)
+
+
+def with_progress(simulate: Simulator, advance: Callable[[], None]) -> Simulator:
+    """The simulator, with each trial shown as progress."""
+
+    def trial(parameters: Mapping[str, float]) -> Floats:
+        advance()
+        return simulate(parameters)
+
+    return trial
 
 
 @dataclass(frozen=True, kw_only=True)
 class MomentFit:
+    """Where a search ended."""
+
     values: dict[str, float]  # every parameter, the fixed ones too
     free: dict[str, float]
     moments: Floats  # the model's, at the estimates
@@ -71,9 +86,11 @@ class MomentProblem:
     ) -> None:
         """`step` and `tolerance` are in coordinates, so roughly shares of a parameter's value."""
         self.space = Space(parameters, fixed or {})
-        self.simulate, self.data = simulate, np.asarray(data, float)
+        self.simulate = simulate
+        self.data = np.asarray(data, float)
         self.root = np.ones(len(self.data)) if root is None else root
-        self.step, self.tolerance = step, tolerance
+        self.step = step
+        self.tolerance = tolerance
         self._seen: dict[bytes, Floats] = {}
         if len(self.root) < len(self.space.free):
             raise InputError(
@@ -109,11 +126,12 @@ class MomentProblem:
     def loss_profile(self, fit: MomentFit, *, points: int = 41, width: float = 0.8) -> pd.DataFrame:
         """The `loss` table: each free parameter moved on its own, with the estimate mid-way."""
         centre = self.space.point(fit.free)
-        rows = [
-            (parameter.name, self.space.values(point)[parameter.name], self._loss(point))
-            for parameter, axis in zip(self.space.free, np.eye(len(centre)), strict=True)
-            for point in centre + np.outer(np.linspace(-width, width, points), axis)
-        ]
+        offsets = np.linspace(-width, width, points)
+        rows = []
+        for parameter, axis in zip(self.space.free, np.eye(len(centre)), strict=True):
+            for point in centre + np.outer(offsets, axis):
+                value = self.space.values(point)[parameter.name]
+                rows.append((parameter.name, value, self._loss(point)))
         return pd.DataFrame(rows, columns=["parameter", "value", "loss"])
 
     def slopes(self, fit: MomentFit) -> Floats:
@@ -126,18 +144,21 @@ class MomentProblem:
             self._seen[key] = np.array(self.simulate(self.space.values(point)), float)
         return self._seen[key]
 
-    def _errors(self, point: Floats) -> Floats:
+    def _weighted_gaps(self, point: Floats) -> Floats:
         gap = self._moments(point) - self.data
         return np.asarray(self.root * gap if self.root.ndim == 1 else self.root @ gap)
 
     def _loss(self, point: Floats) -> float:
-        loss = float(np.sum(self._errors(point) ** 2))
+        loss = float(np.sum(self._weighted_gaps(point) ** 2))
         return loss if np.isfinite(loss) else np.inf
 
     def _slopes(self, point: Floats) -> Floats:
         moves = self.step * np.eye(len(point))
-        rises = [self._errors(point + move) - self._errors(point - move) for move in moves]
-        return np.nan_to_num(np.transpose(rises) / (2 * self.step), posinf=0.0, neginf=0.0)
+        rises = [
+            self._weighted_gaps(point + move) - self._weighted_gaps(point - move) for move in moves
+        ]
+        central_differences = np.transpose(rises) / (2 * self.step)
+        return np.nan_to_num(central_differences, posinf=0.0, neginf=0.0)
 
     def _descend(self, start: Floats) -> Floats:
         """Gauss-Newton in a trust region. Its own verdict on success is never used."""
@@ -145,7 +166,7 @@ class MomentProblem:
         shift = np.clip(start, -_EDGE, _EDGE) - 1
         with np.errstate(invalid="ignore", divide="ignore"):  # a flat loss has no direction
             found = least_squares(
-                lambda x: self._errors(self._inside(x + shift)),
+                lambda x: self._weighted_gaps(self._inside(x + shift)),
                 np.ones(len(start)),
                 jac=lambda x: self._slopes(self._inside(x + shift)),
                 xtol=self.tolerance / 2,
@@ -164,9 +185,11 @@ class MomentProblem:
         moves = np.vstack([size * np.eye(len(point)) for size in (self.step, _FAR)])
         for _ in range(_ROUNDS):
             probes = self._inside(np.vstack([point + moves, point - moves]))
-            best = self._descend(min([point, *probes], key=self._loss))
+            best_probe = min([point, *probes], key=self._loss)
+            best = self._descend(best_probe)
             settled = np.abs(best - point).max() < self.step / 10
-            if settled or self._loss(best) >= (1 - _MATERIAL) * self._loss(point):
+            no_better = self._loss(best) >= (1 - _MATERIAL) * self._loss(point)
+            if settled or no_better:
                 return min(point, best, key=self._loss)
             point = best
         raise ConvergenceError(
@@ -178,26 +201,28 @@ class MomentProblem:
         """A loss that does not rise towards a bound has no minimum inside the range."""
         for index, parameter in enumerate(self.space.free):
             far = _FAR * np.eye(len(point))[index]
-            down, up = (self._loss(point + move) <= self._loss(point) for move in (-far, far))
-            if down and up:
+            as_good_below = self._loss(point - far) <= self._loss(point)
+            as_good_above = self._loss(point + far) <= self._loss(point)
+            if as_good_below and as_good_above:
                 raise ConvergenceError(
                     f"{parameter.name} is not identified: the moments do not change with it near "
                     f"{self._describe(point)}. Hold it fixed, add moments, or start elsewhere."
                 )
-            if down or up or abs(point[index]) >= _EDGE:
-                rising = up or (not down and point[index] > 0)
+            if as_good_below or as_good_above or abs(point[index]) >= _EDGE:
+                rising = as_good_above or (not as_good_below and point[index] > 0)
+                edge = parameter.upper if rising else parameter.lower
                 raise ConvergenceError(
                     f"The model cannot reach the data's moments: {parameter.name} runs towards "
-                    f"{parameter.upper if rising else parameter.lower:g}, the edge of its range "
+                    f"{edge:g}, the edge of its range "
                     f"(stopped at {self._describe(point)}). Check the data, or hold it fixed."
                 )
 
     def _require_identified(self, point: Floats) -> None:
+        """The rank condition: no mix of the parameters may leave every moment unchanged."""
         slopes = self._slopes(point)
-        _, sizes, directions = np.linalg.svd(
-            ratio(slopes, np.linalg.norm(slopes, axis=0), 0.0), full_matrices=False
-        )
-        if sizes[-1] < _COLLINEAR:
+        unit_slopes = ratio(slopes, np.linalg.norm(slopes, axis=0), 0.0)
+        _, singular_values, directions = np.linalg.svd(unit_slopes, full_matrices=False)
+        if singular_values[-1] < _COLLINEAR:
             weights = zip(self.space.free, directions[-1], strict=True)
             names = [parameter.name for parameter, weight in weights if abs(weight) > 0.1]
             raise ConvergenceError(

@@ -21,66 +21,95 @@ _MISFIT = 2.0  # times the loss that noise alone would cause
 
 
 @dataclass(frozen=True, eq=False)
-class Replicate:
-    """A new sample's error is added to the fitted moments, and the search is run again.
+class RedrawnSample:
+    """A bootstrap draw: a new sample's error is added to the fitted moments, and fitted again.
 
     So the draws scatter round the estimate even where that is on a bound (Hall and Horowitz's
     recentring).
     """
 
     fit: Fit
-    firms: FirmSample | None
-    draws: int | None
+    firms: FirmSample | None  # None with a table alone
+    draws: int | None  # of simulated firms; None under quadrature
 
     def __call__(self, rng: np.random.Generator) -> dict[str, float]:
-        fit, error = self.fit, self._error(rng)
+        fit = self.fit
+        error = self._error(rng)
         if not np.isfinite(error).all():
             raise ConvergenceError("A moment had no firms. Raise min_count.")
         found = fit.search(fit.model(fit.values) + error)
-        return {p.name: found[p.name] for p in fit.space.free} | {"noise": fit.loss(error)}
+        estimates = {parameter.name: found[parameter.name] for parameter in fit.space.free}
+        return estimates | {"noise": fit.loss(error)}
 
     def _error(self, rng: np.random.Generator) -> Floats:
-        exact, values = replace(self.fit.model, noise=0.0), self.fit.values
-        seeds = rng.integers(2**62, size=2).tolist()
-        if (firms := self.firms) is None:
-            firms = DrawnFirms(exact.cells, exact.sellers, model_at(values), seeds[0]).whole(rng)
-            times, misfit = np.ones(firms.size), np.zeros(len(exact.data))
+        """A new sample's matched moments, less those of the population that it came from."""
+        exact = replace(self.fit.model, noise=0.0)
+        values = self.fit.values
+        sample_seed, simulation_seed = rng.integers(2**62, size=2).tolist()
+        if self.firms is None:
+            firms = DrawnFirms(exact.cells, exact.sellers, model_at(values), sample_seed).whole(rng)
+            times_drawn = np.ones(firms.size)
+            misfit = np.zeros(len(exact.data))
         else:
+            firms = self.firms
             drawn = rng.integers(firms.size, size=firms.size)
-            times = np.bincount(drawn, minlength=firms.size).astype(float)
-            misfit = exact.matched(exact.data) - exact(values)
+            times_drawn = np.bincount(drawn, minlength=firms.size).astype(float)
+            misfit = exact.matched_data - exact(values)
         # The fit takes each market's sellers from the data, so they are drawn again as well.
-        model = replace(exact, sellers=np.maximum(firms.sellers(times), 1.0))
-        error = model.matched(firms.values(model.cells, times)) - model(values) - misfit
+        model = replace(exact, sellers=np.maximum(firms.sellers(times_drawn), 1.0))
+        in_sample = model.matched(firms.values(model.cells, times_drawn))
+        error = in_sample - model(values) - misfit
         if self.draws:
-            error -= simulation_noise(model, values, self.draws, seeds[1], threads=1)
+            error -= simulation_noise(
+                model, values, draws=self.draws, seed=simulation_seed, threads=1
+            )
         return error
 
 
 def bootstrap_fit(
-    replicate: Replicate, count: int, remarks: Remarks, **run: Any
+    draw: RedrawnSample,
+    count: int,
+    *,
+    seed: int,
+    remarks: Remarks,
+    threads: int | None,
+    scheduler: Any,
 ) -> tuple[pd.DataFrame, float]:
     """The free parameters in each draw, and the loss that the draws' noise alone would cause."""
-    fit, draws = replicate.fit, run_bootstrap(replicate, count, remarks=remarks, **run)
-    losses, loss = draws.pop("noise"), fit.loss(fit.gap)
-    noise = float(losses.mean())
-    # With few moments a loss can double by chance. A χ²'s spread backs up that of a few draws.
-    by_chance = noise + 4 * max(losses.std(), np.sqrt(2 / len(fit.metric.root)) * noise)
-    if replicate.firms is None:
+    redrawn = run_bootstrap(
+        draw, count, seed=seed, remarks=remarks, threads=threads, scheduler=scheduler
+    )
+    noise_losses = redrawn.pop("noise")
+    if draw.firms is None:
         remarks.note("With no firms to resample, the bootstrap draws them from the fitted model.")
-    if "lambda" in draws and (floored := (draws["lambda"] <= LEAST_LAMBDA).mean()) > 0.025:
+    if "lambda" in redrawn:
+        _warn_of_weak_lambda(redrawn["lambda"], remarks)
+    _warn_of_misfit(draw.fit, noise_losses, remarks)
+    return redrawn, float(noise_losses.mean())
+
+
+def _warn_of_weak_lambda(lambdas: pd.Series, remarks: Remarks) -> None:
+    floored = (lambdas <= LEAST_LAMBDA).mean()
+    if floored > 0.025:  # so a 95% interval reaches zero
         remarks.warn(
             f"lambda is weakly identified: {floored:.0%} of the bootstrap draws put it at zero. It "
             "trades off against the other parameters, so their draws are skewed too: take "
             "intervals from the bootstrap's percentiles, add percentiles, or hold lambda fixed."
         )
+
+
+def _warn_of_misfit(fit: Fit, noise_losses: pd.Series, remarks: Remarks) -> None:
+    loss = fit.loss(fit.gap)
+    noise = float(noise_losses.mean())
+    # With few moments a loss can double by chance. A χ²'s spread backs up that of a few draws.
+    chi_squared_sd = np.sqrt(2 / len(fit.metric.root)) * noise
+    by_chance = noise + 4 * max(noise_losses.std(), chi_squared_sd)
     if loss > max(_MISFIT * noise, by_chance):
         remarks.warn(
             f"The loss is {loss / noise:.1f} times what noise alone would cause, so the model "
             "misses something in these data. The standard errors measure noise, not that: compare "
             "the estimates under other moments and weights."
         )
-    return draws, noise
 
 
 def require_room(sellers: Floats) -> None:

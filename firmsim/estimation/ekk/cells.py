@@ -19,13 +19,14 @@ SETS = (
     "mean_markets",
 )
 SALES, HOME_SALES, INTENSITY, STRING, MEAN_MARKETS = range(len(SETS))
+PERCENTILE_SETS = (SALES, HOME_SALES, INTENSITY)
 MIN_COUNT = 10
 TABLE_FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Cells:
-    """Each array has one entry for each cell."""
+class MomentCells:
+    """The moments to match. A cell is one of them, and each array has an entry for each cell."""
 
     at: HomeMarkets
     kind: Ints  # its place in SETS
@@ -44,26 +45,34 @@ class Cells:
         return (self.kind * len(self.at.markets) + self.market)[self.is_percentile]
 
     @cached_property
-    def share(self) -> Floats:
+    def fraction(self) -> Floats:
         """[percentile cell]: the share of firms below it."""
         return self.group[self.is_percentile] / 100
 
     def assemble(self, percentiles: Floats, strings: Floats, mean_markets: Floats) -> Floats:
         """Every cell's value, from values by percentile cell, by string and by market."""
+        is_string = self.kind == STRING
+        is_mean_markets = self.kind == MEAN_MARKETS
         values = np.empty(len(self.kind))
         values[self.is_percentile] = percentiles
-        values[self.kind == STRING] = strings[self.group[self.kind == STRING].astype(int)]
-        values[self.kind == MEAN_MARKETS] = mean_markets[self.market[self.kind == MEAN_MARKETS]]
+        values[is_string] = strings[self.group[is_string].astype(int)]
+        values[is_mean_markets] = mean_markets[self.market[is_mean_markets]]
         return values
 
     def scale_design(self) -> Floats:
         """[cell, market]: how each log percentile moves when a market's sales are all scaled."""
-        own = self.market[:, None] == np.arange(len(self.at.markets))
-        at_home = np.arange(len(self.at.markets)) == self.at.home
-        sales, home_sales, intensity = (self.kind[:, None] == kind for kind in range(STRING))
-        return np.asarray(own * (sales | intensity) + at_home * (1.0 * home_sales - intensity))
+        markets = np.arange(len(self.at.markets))
+        own_market = self.market[:, None] == markets
+        home_market = markets == self.at.home
+        kind = self.kind[:, None]
+        # Intensity is sales in the cell's own market over sales at home.
+        rises = own_market & np.isin(kind, (SALES, INTENSITY)) | home_market & (kind == HOME_SALES)
+        falls = home_market & (kind == INTENSITY)
+        return np.asarray(rises.astype(float) - falls)
 
     def labels(self) -> pd.DataFrame:
+        """moment, market, group."""
+
         def group_label(kind: int, group: float) -> str:
             if kind == STRING:
                 return self.at.string_labels[int(group)]
@@ -72,7 +81,9 @@ class Cells:
         return pd.DataFrame(
             {
                 "moment": [SETS[kind] for kind in self.kind],
-                "market": [(*self.at.markets, "")[market] for market in self.market],
+                "market": [
+                    self.at.markets[market] if market >= 0 else "" for market in self.market
+                ],
                 "group": list(map(group_label, self.kind, self.group)),
             }
         )

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from firmsim.arrays import Bools, Floats, ratio
+from firmsim.arrays import Bools, Floats, Ints, ratio
 from firmsim.estimation.core.simulated_firms import home_rows, home_sums, large_batches
-from firmsim.estimation.ekk.cells import SALES, Cells, sellers_of
+from firmsim.estimation.ekk.cells import SALES, MomentCells, sellers_of
 from firmsim.estimation.ekk.sample import FirmSample
 from firmsim.firms.continuum.batches import Batch
 from firmsim.firms.continuum.ekk import EKKFirms
@@ -20,11 +20,17 @@ from firmsim.moments.histograms import fine_histograms, percentiles
 from firmsim.world import ONE_SECTOR
 
 
+class _BatchSales(NamedTuple):
+    markets_served: Ints  # [firm]
+    market: Ints  # [row]
+    sales: Floats  # [row]
+
+
 @dataclass(frozen=True, eq=False)
 class DrawnFirms:
     """A seed's draws are the same whatever the parameters. Mean sales are 1 in every market."""
 
-    cells: Cells
+    cells: MomentCells
     sellers: Floats
     model: EKK
     seed: int
@@ -38,23 +44,31 @@ class DrawnFirms:
 
     def values(self, draws: int, threads: int | None) -> Floats:
         """Each cell, from the simulator's tally."""
-        cells, markets = self.cells, len(self.sellers)
-        fine = fine_histograms(markets) if len(cells.share) else None
-        sums = home_sums(self._population, cells.at, draws, threads, fine)
-        sellers, _, abroad = sums["by_market"].T[:3]
+        cells = self.cells
+        fine = fine_histograms(len(self.sellers)) if cells.is_percentile.any() else None
+        sums = home_sums(self._population, cells.at, draws=draws, threads=threads, fine=fine)
+        sellers, _, foreign_markets = sums["by_market"].T[:3]
         cuts = np.zeros(0) if fine is None else self._percentiles(fine)
-        return cells.assemble(cuts, sums["strings"], ratio(abroad, sellers))
+        return cells.assemble(cuts, sums["strings"], ratio(foreign_markets, sellers))
 
     def weighted(self, draws: int) -> tuple[FirmSample, Floats]:
-        batches = large_batches(self._population, draws)
-        parts = [home_rows(self._population, batch) for batch in batches]
-        sample = self._sample([_sales(rows, rows.weight > 0) for rows in parts])
-        return sample, np.concatenate([rows.weight[rows.weight > 0] for rows in parts])
+        """The drawn firms, and how many firms each stands for."""
+        parts = []
+        weights = []
+        for batch in large_batches(self._population, draws):
+            rows = home_rows(self._population, batch)
+            counts = rows.weight > 0
+            parts.append(_sales(rows, counts))
+            weights.append(rows.weight[counts])
+        return self._sample(parts), np.concatenate(weights)
 
     def whole(self, rng: np.random.Generator) -> FirmSample:
         """A data set as the model would make it, by thinning the weighted draws."""
-        population, parts = self._population, []
-        draws = max(int(rng.poisson(population.heaviest(Batch(0, 1, 1.0), 0))), 1)
+        population = self._population
+        # With this many draws expected, none stands for more than one firm.
+        expected_draws = population.heaviest(Batch(0, 1, 1.0), 0)
+        draws = max(int(rng.poisson(expected_draws)), 1)
+        parts = []
         for batch in large_batches(population, draws):
             rows = home_rows(population, batch)
             chance = rows.weight / population.heaviest(batch, 0)
@@ -62,21 +76,29 @@ class DrawnFirms:
         return self._sample(parts)
 
     def _percentiles(self, fine: Floats) -> Floats:
+        cells = self.cells
         # Sales over their mean have one distribution in every market, so the markets are pooled.
-        cells, markets = self.cells, len(self.sellers)
-        fine[0] = fine[:markets].sum(axis=0)
+        fine[0] = fine[: len(self.sellers)].sum(axis=0)
         pooled = np.where(cells.kind[cells.is_percentile] == SALES, 0, cells.histogram)
         histograms, row = np.unique(pooled, return_inverse=True)
-        shares, column = np.unique(cells.share, return_inverse=True)
-        return np.asarray(percentiles(fine[histograms], shares)[0][row, column])
+        fractions, column = np.unique(cells.fraction, return_inverse=True)
+        cuts = percentiles(fine[histograms], fractions)[0]
+        return np.asarray(cuts[row, column])
 
-    def _sample(self, parts: list[tuple[Any, ...]]) -> FirmSample:
-        lengths, market, sales = (np.concatenate(column) for column in zip(*parts, strict=True))
-        firm = np.repeat(np.arange(len(lengths)), lengths)
-        return FirmSample(self.cells.at, firm, market.astype(np.int64), np.maximum(sales, 1e-300))
+    def _sample(self, parts: list[_BatchSales]) -> FirmSample:
+        markets_served = np.concatenate([part.markets_served for part in parts])
+        market = np.concatenate([part.market for part in parts])
+        sales = np.concatenate([part.sales for part in parts])
+        return FirmSample(
+            at=self.cells.at,
+            firm=np.repeat(np.arange(len(markets_served)), markets_served),
+            market=market.astype(np.int64),
+            sales=np.maximum(sales, 1e-300),  # their logs are taken
+        )
 
 
-def _sales(rows: Rows, kept: Bools) -> tuple[Any, ...]:
-    """The kept firms' numbers of rows, and those rows' markets and sales."""
+def _sales(rows: Rows, kept: Bools) -> _BatchSales:
+    """Where the kept firms sell, and how much."""
     chosen = rows.by_row(kept)
-    return np.diff(rows.end, prepend=0)[kept], rows.market[chosen], rows.sales[0, chosen]
+    markets_served = np.diff(rows.end, prepend=0)
+    return _BatchSales(markets_served[kept], rows.market[chosen], rows.sales[0, chosen])

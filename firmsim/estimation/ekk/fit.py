@@ -16,11 +16,14 @@ from firmsim.estimation.ekk.model import PARAMETERS, ModelMoments, model_at
 from firmsim.estimation.ekk.search import descend
 from firmsim.estimation.ekk.weights import Metric, model_covariance, rough_variances
 
-_ROUNDS, _SETTLED = 6, 0.01  # in squared weighted gaps: a tenth of a standard error
+_ROUNDS = 6
+_SETTLED = 0.01  # in squared weighted gaps: a tenth of a standard error
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fit:
+    """Parameter values, with the moments and the weights by which they are judged."""
+
     model: ModelMoments
     space: Space
     metric: Metric
@@ -30,27 +33,29 @@ class Fit:
 
     @property
     def gap(self) -> Floats:
-        return self.model(self.values) - self.model.matched(self.model.data)
+        """The model's matched moments less the data's."""
+        return self.model(self.values) - self.model.matched_data
 
     def loss(self, gap: Floats) -> float:
         return float(np.sum((self.metric.root @ gap) ** 2))
 
     def search(self, data: Floats) -> dict[str, float]:
         """The estimates that other matched moments would give."""
-        return descend(self.model, data, self.metric.root, self.space, self.values)
+        return descend(self.model, data, root=self.metric.root, space=self.space, start=self.values)
 
     def moment_fit(self) -> pd.DataFrame:
-        model, log_scales = self.model, self.metric.log_scales(self.gap)
-        fitted, errors = (
-            model.natural(model(self.values) + log_scales),
-            self.std_errors * model.data,
-        )
-        sellers = np.append(model.sellers, np.nan)[model.cells.market]
+        """The `moment_fit` table, in the data's own units."""
+        model = self.model
+        log_scales = self.metric.log_scales(self.gap)
+        fitted = model.natural(model(self.values) + log_scales)
+        errors = self.std_errors * model.data
+        market = model.cells.market
+        sellers = np.where(market >= 0, model.sellers[market], np.nan)
         table = moment_table(model.cells.labels(), model.data, fitted, errors)
         return table.assign(scale=np.exp(log_scales), sellers=sellers)
 
     def searched(self) -> "Fit":
-        return replace(self, values=self.search(self.model.matched(self.model.data)))
+        return replace(self, values=self.search(self.model.matched_data))
 
 
 def first_fit(
@@ -63,13 +68,21 @@ def first_fit(
     fitted_scales: bool,
 ) -> Fit:
     """The fit to the moments of infinitely many firms."""
-    design, data = model.cells.scale_design() * fitted_scales, model.matched(model.data)
+    design = model.cells.scale_design()
+    if not fitted_scales:
+        design = np.zeros_like(design)
     errors = np.sqrt(rough_variances(model.cells, model.data))
     metric = Metric(1 / errors, design)
-    rough = MomentProblem(
-        replace(model, rough=True), data, PARAMETERS, fixed=space.fixed, root=metric.root,
-        step=0.1, tolerance=0.05,
-    ).fit(start, starts=starts, strict=False)  # fmt: skip
+    rough_problem = MomentProblem(
+        replace(model, rough=True),
+        model.matched_data,
+        PARAMETERS,
+        fixed=space.fixed,
+        root=metric.root,
+        step=0.1,
+        tolerance=0.05,
+    )
+    rough = rough_problem.fit(start, starts=starts, strict=False)
     first = Fit(
         model=model,
         space=space,
@@ -86,20 +99,22 @@ def first_fit(
 
 
 def _reweighted(fit: Fit, weighting: str, design: Floats) -> Fit:
+    """The second step of the method of moments: weights from the model at the first's estimates."""
     covariance = model_covariance(fit.model, model_at(fit.values))
     metric = Metric(weighting_root(weighting, covariance), design)
     return replace(fit, metric=metric, std_errors=np.sqrt(np.diag(covariance))).searched()
 
 
 def simulation_noise(
-    model: ModelMoments, values: Mapping[str, float], draws: int, seed: int, threads: int | None
+    model: ModelMoments, values: Mapping[str, float], *, draws: int, seed: int, threads: int | None
 ) -> Floats:
     """The matched moments of simulated firms, less those of infinitely many."""
-    drawn = DrawnFirms(model.cells, model.sellers, model_at(values), seed).values(draws, threads)
-    return model.as_published(drawn) - replace(model, noise=0.0)(values)
+    firms = DrawnFirms(model.cells, model.sellers, model_at(values), seed)
+    exact = replace(model, noise=0.0)
+    return model.as_published(firms.values(draws, threads)) - exact(values)
 
 
-def on_simulated_firms(fit: Fit, draws: int, seed: int, threads: int | None) -> Fit:
+def on_simulated_firms(fit: Fit, *, draws: int, seed: int, threads: int | None) -> Fit:
     """The fit to the moments of `draws` firms, the same ones at every trial.
 
     Their counts are step functions, and along the ridge the steps swamp the true slope: a search
@@ -108,12 +123,14 @@ def on_simulated_firms(fit: Fit, draws: int, seed: int, threads: int | None) -> 
     """
     moves: list[float] = []
     with runtime.progress("Simulating firms", None) as advance:
-        while len(moves) < _ROUNDS and (not moves or moves[-1] > _SETTLED):
-            noise = simulation_noise(fit.model, fit.values, draws, seed, threads)
+        for _ in range(_ROUNDS):
+            noise = simulation_noise(fit.model, fit.values, draws=draws, seed=seed, threads=threads)
             before = replace(fit, model=replace(fit.model, noise=noise))
             fit = before.searched()
             moves.append(fit.loss(fit.gap - before.gap))
             advance()
+            if moves[-1] <= _SETTLED:
+                break
     return replace(fit, convergence=fit.convergence | {"moves_by_simulation": moves})
 
 
@@ -124,9 +141,13 @@ def confirmed(fit: Fit) -> Fit:
     if all(parameter.name in held for parameter in fit.space.free):
         return fit
     problem = MomentProblem(
-        fit.model, fit.model.matched(fit.model.data), PARAMETERS, fixed=fit.space.fixed | held,
-        root=fit.metric.root, step=0.01,
-    )  # fmt: skip
+        fit.model,
+        fit.model.matched_data,
+        PARAMETERS,
+        fixed=fit.space.fixed | held,
+        root=fit.metric.root,
+        step=0.01,
+    )
     checked = problem.fit(fit.values)
     evaluations = {"evaluations": checked.convergence["evaluations"]}
     return replace(fit, values=checked.values, convergence=fit.convergence | evaluations)

@@ -12,59 +12,67 @@ import numpy as np
 from firmsim.arrays import Floats
 from firmsim.errors import InputError
 from firmsim.estimation.core.parameters import Space
-from firmsim.estimation.ekk.cells import HOME_SALES, INTENSITY, SALES, STRING, Cells
+from firmsim.estimation.ekk.cells import HOME_SALES, INTENSITY, SALES, STRING, MomentCells
 
 _STEP = 1e-5
 
 
-def require_identified(cells: Cells, space: Space, *, fitted_scales: bool) -> None:
+def require_identified(cells: MomentCells, space: Space, *, fitted_scales: bool) -> None:
     shapes = _shapes_of_sales(cells, fitted_scales)
     ordinary = np.linspace(0.2, 0.7, len(space.free))  # a point with no special property
 
     def seen(point: Floats) -> Floats:
         return _combinations(space.values(point), cells, shapes)
 
-    slopes = [
-        seen(ordinary + move) - seen(ordinary - move) for move in _STEP * np.eye(len(ordinary))
-    ]
-    rank = np.linalg.matrix_rank(np.array(slopes) / _STEP, tol=1e-6)
-    if rank < len(space.free):
+    moves = _STEP * np.eye(len(ordinary))
+    rises = np.array([seen(ordinary + move) - seen(ordinary - move) for move in moves])
+    identified = np.linalg.matrix_rank(rises / _STEP, tol=1e-6)
+    if identified < len(space.free):
         names = ", ".join(parameter.name for parameter in space.free)
         raise InputError(
-            f"These moments do not identify {names}: they pin down only {rank} combinations of "
-            f"them. {_reason(cells, shapes)} Hold {len(space.free) - rank} more fixed, or add "
-            "moments."
+            f"These moments do not identify {names}: they pin down only {identified} "
+            f"combinations of them. {_reason(cells, shapes)} Hold {len(space.free) - identified} "
+            "more fixed, or add moments."
         )
 
 
-def _shapes_of_sales(cells: Cells, fitted_scales: bool) -> int:
+def _shapes_of_sales(cells: MomentCells, fitted_scales: bool) -> int:
     """How many numbers the percentiles give about the one distribution of sales."""
     markets = cells.market[cells.kind == SALES]
-    shapes = len(set(cells.group[cells.kind == SALES])) - fitted_scales
-    return shapes if len(markets) > fitted_scales * len(set(markets)) else 0
+    percentiles = len(set(cells.group[cells.kind == SALES]))
+    if not fitted_scales:
+        return percentiles
+    # A market's scale takes up one of its percentiles, so only the ratios of several count.
+    some_market_has_several = len(markets) > len(set(markets))
+    return percentiles - 1 if some_market_has_several else 0
 
 
-def _sees_two_markets(cells: Cells) -> bool:
+def _sees_two_markets(cells: MomentCells) -> bool:
     return bool(np.isin(cells.kind, (HOME_SALES, INTENSITY)).any())
 
 
-def _sees_entry(cells: Cells) -> bool:
+def _sees_entry(cells: MomentCells) -> bool:
     return bool((cells.kind >= STRING).any()) and len(cells.at.markets) > 1
 
 
-def _combinations(values: Mapping[str, float], cells: Cells, shapes: int) -> Floats:
-    shape, reach = values["theta_tilde"], values["lambda"]
-    demand, entry = values["sigma_alpha"], values["sigma_eta"]
-    covariance = values["rho"] * demand * entry
+def _combinations(values: Mapping[str, float], cells: MomentCells, shapes: int) -> Floats:
+    """The functions of the parameters on which these cells depend."""
+    theta_tilde = values["theta_tilde"]
+    lambda_ = values["lambda"]
+    sigma_alpha = values["sigma_alpha"]
+    sigma_eta = values["sigma_eta"]
+    covariance = values["rho"] * sigma_alpha * sigma_eta
     if _sees_two_markets(cells):
-        return np.array([shape, reach, demand, entry, covariance])
-    of_sales = np.array([shape, reach, demand**2 + entry**2 - 2 * covariance])
-    # Each percentile depends on all three, each in its own way.
-    mixtures = np.vander(np.arange(2.0, 2 + min(shapes, 3)), 3) @ of_sales
-    return np.append(mixtures, shape * entry * _sees_entry(cells))
+        return np.array([theta_tilde, lambda_, sigma_alpha, sigma_eta, covariance])
+    shock_variance = sigma_alpha**2 + sigma_eta**2 - 2 * covariance  # of ln(α/η)
+    # Each percentile depends on all three, each in its own way: any independent mixes will do.
+    mixes = np.vander(np.arange(2.0, 2 + min(shapes, 3)), 3)
+    of_sales = mixes @ np.array([theta_tilde, lambda_, shock_variance])
+    of_entry = theta_tilde * sigma_eta if _sees_entry(cells) else 0.0
+    return np.append(of_sales, of_entry)
 
 
-def _reason(cells: Cells, shapes: int) -> str:
+def _reason(cells: MomentCells, shapes: int) -> str:
     if _sees_two_markets(cells):
         return "rho means nothing when sigma_alpha or sigma_eta is zero."
     return (

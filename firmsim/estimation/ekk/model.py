@@ -9,25 +9,26 @@ from scipy.special import gammainc
 
 from firmsim.arrays import Floats, ratio
 from firmsim.estimation.core.parameters import Parameter
-from firmsim.estimation.ekk import integrals as ekk_integrals
-from firmsim.estimation.ekk.cells import HOME_SALES, INTENSITY, SALES, STRING, Cells
+from firmsim.estimation.ekk import integrals
+from firmsim.estimation.ekk.cells import HOME_SALES, INTENSITY, SALES, STRING, MomentCells
 from firmsim.models.ekk import EKK
 
 PARAMETERS = (
-    Parameter("theta_tilde", 3.0, 1.0),
-    Parameter("lambda", 1.0, 0.0),
-    Parameter("sigma_alpha", 1.0, 0.0),
-    Parameter("sigma_eta", 0.4, 0.0),
-    Parameter("rho", 0.0, -1.0, 1.0),
+    Parameter("theta_tilde", start=3.0, lower=1.0),
+    Parameter("lambda", start=1.0, lower=0.0),
+    Parameter("sigma_alpha", start=1.0, lower=0.0),
+    Parameter("sigma_eta", start=0.4, lower=0.0),
+    Parameter("rho", start=0.0, lower=-1.0, upper=1.0),
 )
 WIDEST_SHOCK = 10.0  # in logs. Beyond it the shocks' means overflow
+_IN_TWO_MARKETS = {HOME_SALES: integrals.log_home_sales, INTENSITY: integrals.log_intensity}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ModelMoments:
     """Maps parameters to the cells, given each market's sellers."""
 
-    cells: Cells
+    cells: MomentCells
     data: Floats  # the cells' values in the data
     sellers: Floats
     rough: bool = False  # few nodes, for a search that may pass through extreme values
@@ -38,24 +39,37 @@ class ModelMoments:
             return np.full(len(self.data), np.nan)
         return self.as_published(self.values(model_at(parameters))) + self.noise
 
+    @property
+    def matched_data(self) -> Floats:
+        return self.matched(self.data)
+
     def values(self, model: EKK) -> Floats:
         """Each cell as the simulator defines it."""
-        at, kind = self.cells.at, self.cells.kind[self.cells.is_percentile]
-        market, logs = self.cells.market[self.cells.is_percentile], np.empty(len(kind))
-        for each in np.unique(kind):
-            shares, column = np.unique(self.cells.share[kind == each], return_inverse=True)
-            if each == SALES:
-                logs[kind == each] = ekk_integrals.log_sales(model, shares)[column]
-                continue
-            gaps = np.log(self.sellers[at.home] / self.sellers[market[kind == each]])
-            found = _JOINT[each](model, gaps, shares, self.rough)
-            logs[kind == each] = found[np.arange(len(gaps)), column]
-        entry = ekk_integrals.entry(model, self.sellers, at.home, at.top_markets)
-        return self.cells.assemble(np.exp(logs), *entry)
+        at = self.cells.at
+        percentiles = np.exp(self._log_percentiles(model))
+        strings, mean_markets = integrals.entry(model, self.sellers, at.home, at.top_markets)
+        return self.cells.assemble(percentiles, strings, mean_markets)
+
+    def _log_percentiles(self, model: EKK) -> Floats:
+        cells = self.cells
+        kinds = cells.kind[cells.is_percentile]
+        markets = cells.market[cells.is_percentile]
+        logs = np.empty(len(kinds))
+        for kind in np.unique(kinds):
+            of_kind = kinds == kind
+            fractions, column = np.unique(cells.fraction[of_kind], return_inverse=True)
+            if kind == SALES:
+                logs[of_kind] = integrals.log_sales(model, fractions)[column]
+            else:
+                gaps = np.log(self.sellers[cells.at.home] / self.sellers[markets[of_kind]])
+                by_cell = _IN_TWO_MARKETS[kind](model, gaps, fractions, self.rough)
+                logs[of_kind] = by_cell[np.arange(len(gaps)), column]
+        return logs
 
     def as_published(self, values: Floats) -> Floats:
         """The model's cells, matched. Only the strings that reached the minimum count are seen."""
-        values, is_string = values.copy(), self.cells.kind == STRING
+        values = values.copy()
+        is_string = self.cells.kind == STRING
         values[is_string] = _given_at_least(values[is_string], self.cells.min_count)
         return self.matched(values)
 
@@ -65,22 +79,26 @@ class ModelMoments:
             return np.where(self.cells.is_percentile, np.log(values), values / self.data)
 
     def natural(self, matched: Floats) -> Floats:
+        """The inverse of `matched`."""
         in_logs = self.cells.is_percentile
-        return np.where(in_logs, np.exp(matched * in_logs), matched * self.data)
-
-
-_JOINT = {HOME_SALES: ekk_integrals.log_home_sales, INTENSITY: ekk_integrals.log_intensity}
+        values = matched * self.data
+        values[in_logs] = np.exp(matched[in_logs])
+        return values
 
 
 def model_at(parameters: Mapping[str, float], sigma: float | None = None) -> EKK:
-    named = {name.replace("lambda", "lambda_"): value for name, value in parameters.items()}
-    keys: dict[str, Any] = named | ({} if sigma is None else {"sigma": sigma})
+    keys: dict[str, Any] = dict(parameters)
+    keys["lambda_"] = keys.pop("lambda")
+    if sigma is not None:
+        keys["sigma"] = sigma
     return EKK(**keys)
 
 
 def computable(parameters: Mapping[str, float]) -> bool:
-    spread = parameters["theta_tilde"] * parameters["sigma_eta"]
-    return parameters["theta_tilde"] > 1 and max(spread, parameters["sigma_alpha"]) <= WIDEST_SHOCK
+    """Whether mean sales are finite, in theory and in floating point."""
+    entry_spread = parameters["theta_tilde"] * parameters["sigma_eta"]
+    widest = max(entry_spread, parameters["sigma_alpha"])
+    return parameters["theta_tilde"] > 1 and widest <= WIDEST_SHOCK
 
 
 def _given_at_least(expected: Floats, count: int) -> Floats:
@@ -88,5 +106,7 @@ def _given_at_least(expected: Floats, count: int) -> Floats:
 
     The plain mean would take the lucky small strings for the typical ones.
     """
-    nearly = gammainc(count - 1, expected) if count > 1 else 1.0
-    return ratio(expected * nearly, gammainc(count, expected), float(count))
+    # E[N | N ≥ c] = E[N] · P(N ≥ c − 1) / P(N ≥ c)
+    reaches = gammainc(count, expected)
+    nearly_reaches = gammainc(count - 1, expected) if count > 1 else 1.0
+    return ratio(expected * nearly_reaches, reaches, float(count))

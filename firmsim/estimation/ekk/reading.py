@@ -4,7 +4,6 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ import pandas as pd
 from firmsim.arguments import whole_number
 from firmsim.arrays import Floats
 from firmsim.data.firm_tables import moments_beside, options_go_to
+from firmsim.data.reader.formats.opening import Source
 from firmsim.data.sellers import read_sellers
 from firmsim.errors import InputError, unknown_name
 from firmsim.estimation.core.remarks import Remarks
@@ -23,10 +23,11 @@ from firmsim.estimation.ekk.cells import (
     SETS,
     STRING,
     TABLE_FORMAT,
-    Cells,
+    MomentCells,
     markets_of,
 )
-from firmsim.estimation.ekk.table import checked_percentiles, one_sector, window_for
+from firmsim.estimation.ekk.choices import checked_percentiles, one_sector
+from firmsim.estimation.ekk.tabulation import window_for
 from firmsim.messages import listed
 from firmsim.moments.home import HomeMarkets
 from firmsim.results import Result
@@ -38,24 +39,26 @@ _ABOUT_THE_TABLE = ("format_version", "min_count", "sellers")
 
 
 @dataclass(frozen=True, eq=False)
-class Targets:
-    cells: Cells
+class DataMoments:
+    """The cells to match, their values in the data, and where those came from."""
+
+    cells: MomentCells
     values: Floats
     credit: str
     checksums: dict[str, str]
 
 
 def read_targets(
-    source: Any,
-    sellers: Any,
+    source: Source | Result,
+    sellers: Source | Sellers | None,
     *,
     home: str | None,
     sector: str | None,
-    moments: Sequence[str] | None,
+    moments: str | Sequence[str] | None,
     percentiles: Sequence[float] | None,
     min_count: int | None,
     remarks: Remarks,
-) -> Targets:
+) -> DataMoments:
     table = _read(source)
     checksums = dict(table.attrs.get("checksums", {}))
     for note in table.attrs["notes"]:
@@ -70,9 +73,11 @@ def read_targets(
     if min_count is None:
         min_count = own_count or MIN_COUNT
     min_count = max(whole_number("min_count", min_count, least=1), own_count or 1)
-    table = _located(_chosen(table, moments, remarks), at)
-    table = _thick(_at_percentiles(table, percentiles), at, min_count, remarks)
-    cells = Cells(
+    table = _chosen(table, moments, remarks)
+    table = _located(table, at)
+    table = _at_percentiles(table, percentiles)
+    table = _thick(table, at, min_count, remarks)
+    cells = MomentCells(
         at=at,
         kind=table["kind"].to_numpy(np.int64),
         market=table["place"].to_numpy(np.int64),
@@ -80,27 +85,30 @@ def read_targets(
         min_count=min_count,
         window=window_for(own_count) if own_count else 1,
     )
-    credit = sellers.credit if sellers else ""
-    checksums |= sellers.checksums if sellers else {}
-    return Targets(cells, table["value"].to_numpy(float), credit, checksums)
+    credit = ""
+    if sellers is not None:
+        credit = sellers.credit
+        checksums |= sellers.checksums
+    return DataMoments(cells, table["value"].to_numpy(float), credit, checksums)
 
 
-def moments_file(source: Any) -> Any:
+def moments_file(source: Source) -> Source:
     """A folder of saved results stands for its table of moments."""
     if isinstance(source, str | os.PathLike) and expanded(Path(source)).is_dir():
         return Path(source) / "ekk_moments.csv"
     return source
 
 
-def _read(source: Any) -> pd.DataFrame:
-    source = moments_file(source)
+def _read(source: Source | Result) -> pd.DataFrame:
     checksums = {}
     if isinstance(source, Result):
         checksums = source.record().get("checksums", {})
-        if (source := source.tables().get("ekk_moments")) is None:
+        tables = source.tables()
+        if "ekk_moments" not in tables:
             raise InputError("This result has no ekk_moments. Give what ekk_moment_table returns.")
+        source = tables["ekk_moments"]
     with options_go_to("read_moments"):
-        table = moments_beside(source, {}, None)
+        table = moments_beside(moments_file(source), {}, None)
         if "year" in table and table["year"].nunique() > 1:
             raise InputError(
                 "The table of moments has several years. Choose one, as in year = "
@@ -127,12 +135,15 @@ def _own_min_count(table: pd.DataFrame) -> int | None:
 
 
 def _markets(table: pd.DataFrame, sellers: Sellers | None, home: str | None) -> HomeMarkets:
-    named = {*table.get("country", ()), *([home] if home else ())}
+    named = set(table.get("country", ()))
+    if home:
+        named.add(home)
     if sellers is None:
         own = table[table["moment"] == "sellers"]
         counts = pd.Series(own["value"].to_numpy(), own["market"])
     else:
-        counts, named = pd.Series(sellers.firms, sellers.markets), named | {sellers.exporter}
+        counts = pd.Series(sellers.firms, sellers.markets)
+        named.add(sellers.exporter)
     if len(named) > 1:
         raise InputError(
             f"The moments, the sellers and home name different exporters: {listed(sorted(named))}. "
@@ -150,19 +161,24 @@ def _markets(table: pd.DataFrame, sellers: Sellers | None, home: str | None) -> 
 def _compare_sellers(table: pd.DataFrame, at: HomeMarkets, remarks: Remarks) -> None:
     own = table[(table["moment"] == "sellers") & (table["value"] > 0)].set_index("market")["value"]
     ratios = own / pd.Series(at.sellers, at.markets)
-    if len(own) and len(differ := ratios.index[~ratios.between(0.95, 1.05)]):
+    differ = ratios.index[~ratios.between(0.95, 1.05)]
+    if len(own) and len(differ):
         remarks.warn(
             f"The sellers are not those of the table of moments in {listed(differ)}. They are used "
             "in its place: check that both describe the same firms."
         )
 
 
-def _chosen(table: pd.DataFrame, moments: Sequence[str] | None, remarks: Remarks) -> pd.DataFrame:
+def _chosen(
+    table: pd.DataFrame, moments: str | Sequence[str] | None, remarks: Remarks
+) -> pd.DataFrame:
     present = set(table["moment"])
     if others := sorted(present - {*SETS, *_ABOUT_THE_TABLE}):
         count = table["moment"].isin(others).sum()
         remarks.drop("rows", count, f"moments that the estimator does not match: {listed(others)}")
-    for name in (moments := [moments] if isinstance(moments, str) else moments) or ():
+    if isinstance(moments, str):
+        moments = [moments]
+    for name in moments or ():
         if name not in SETS:
             raise unknown_name("set of moments", name, SETS)
         if name not in present:
@@ -171,19 +187,22 @@ def _chosen(table: pd.DataFrame, moments: Sequence[str] | None, remarks: Remarks
 
 
 def _located(table: pd.DataFrame, at: HomeMarkets) -> pd.DataFrame:
-    """The rows in one order, with the `kind`, `place` and `number` that `Cells` holds."""
+    """The rows in one order, with the `kind`, `place` and `number` that `MomentCells` holds."""
     places = [_locate(at, *row) for row in table[["moment", "market", "group"]].to_numpy()]
     keys = pd.DataFrame(places, table.index, ["kind", "place", "number"])
     table = table[["moment", "market", "group", "value"]].join(keys).sort_values([*keys])
-    wrong = (table["value"] < 0) | (table["value"] == 0) & (table["kind"] != STRING)
-    for problem, rows in (
-        ("is not positive", wrong),
-        ("is given twice", table.duplicated([*keys])),
-    ):
-        for moment, market, group in table.loc[rows, ["moment", "market", "group"]].to_numpy():
-            raise InputError(f"The moment {moment} {market} {group} {problem}. Correct that row.")
+    is_zero = (table["value"] == 0) & (table["kind"] != STRING)  # a string may be empty
+    _refuse(table[(table["value"] < 0) | is_zero], "is not positive")
+    _refuse(table[table.duplicated([*keys])], "is given twice")
     # Every seller at home has home sales, so these repeat the home market's sales percentiles.
-    return table[~(table["kind"].isin([HOME_SALES, INTENSITY]) & (table["place"] == at.home))]
+    repeats = table["kind"].isin([HOME_SALES, INTENSITY]) & (table["place"] == at.home)
+    return table[~repeats]
+
+
+def _refuse(rows: pd.DataFrame, problem: str) -> None:
+    if len(rows):
+        moment, market, group = rows[["moment", "market", "group"]].iloc[0]
+        raise InputError(f"The moment {moment} {market} {group} {problem}. Correct that row.")
 
 
 def _locate(at: HomeMarkets, moment: str, market: str, group: str) -> tuple[int, int, float]:
@@ -202,8 +221,10 @@ def _locate(at: HomeMarkets, moment: str, market: str, group: str) -> tuple[int,
             f"{moment} needs the number of sellers at home. Add a row for {at.country!r} to the "
             "sellers, or leave that set out of moments."
         )
-    percentile = 0.0 if kind == MEAN_MARKETS else float(pd.to_numeric(group, errors="coerce"))
-    if kind != MEAN_MARKETS and not 1 <= percentile <= 99:
+    if kind == MEAN_MARKETS:
+        return kind, at.markets.index(market), 0.0
+    percentile = float(pd.to_numeric(group, errors="coerce"))
+    if not 1 <= percentile <= 99:
         raise InputError(f"The group of {moment} is {group!r}. Give a percentile from 1 to 99.")
     return kind, at.markets.index(market), percentile
 
@@ -211,17 +232,24 @@ def _locate(at: HomeMarkets, moment: str, market: str, group: str) -> tuple[int,
 def _at_percentiles(table: pd.DataFrame, percentiles: Sequence[float] | None) -> pd.DataFrame:
     if percentiles is None:
         return table
-    wanted, is_other = checked_percentiles(percentiles), table["kind"] >= STRING
-    for absent in np.setdiff1d(wanted, table.loc[~is_other, "number"]):
-        raise InputError(f"The moments have no percentile {absent:g}. Leave it out of percentiles.")
-    return table[is_other | table["number"].isin(wanted)]
+    wanted = checked_percentiles(percentiles)
+    is_percentile = table["kind"] < STRING
+    absent = np.setdiff1d(wanted, table.loc[is_percentile, "number"])
+    if absent.size:
+        raise InputError(
+            f"The moments have no percentile {absent[0]:g}. Leave it out of percentiles."
+        )
+    return table[~is_percentile | table["number"].isin(wanted)]
 
 
 def _thick(table: pd.DataFrame, at: HomeMarkets, min_count: int, remarks: Remarks) -> pd.DataFrame:
     """The cells that rest on enough firms."""
-    kind, sellers = table["kind"], at.sellers[table["place"].to_numpy(int)]
-    beyond = sellers * np.minimum(table["number"], 100 - table["number"]) / 100
-    firms = np.select([kind == STRING, kind == MEAN_MARKETS], [table["value"], sellers], beyond)
+    kind = table["kind"]
+    sellers = at.sellers[table["place"].to_numpy(int)]
+    in_thinner_tail = sellers * np.minimum(table["number"], 100 - table["number"]) / 100
+    firms = np.select(
+        [kind == STRING, kind == MEAN_MARKETS], [table["value"], sellers], default=in_thinner_tail
+    )
     enough = firms.astype(float) >= min_count - 1e-6
     remarks.drop("cells", (~enough).sum(), f"they rest on fewer than {min_count} firms")
     if not enough.any():

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from firmsim.arrays import Bools, Floats, Ints, ratio
-from firmsim.estimation.ekk.cells import HOME_SALES, SALES, STRING, Cells
+from firmsim.estimation.ekk.cells import HOME_SALES, INTENSITY, PERCENTILE_SETS, SALES, MomentCells
 from firmsim.moments.home import HomeMarkets
 
 _APART = 4096.0  # more than the range of a log, so one key sorts by histogram and then by value
 
 
 @dataclass(frozen=True, eq=False)
-class Distributions:
+class SortedSales:
     """Log sales, log home sales and their difference, for each market's sellers, in order."""
 
     firm: Ints
@@ -21,16 +21,26 @@ class Distributions:
     edges: Ints  # [histogram + 1], where each one starts
 
     def sizes(self, weight: Floats) -> Floats:
-        return np.diff(np.append(0, np.cumsum(weight[self.firm]))[self.edges])
+        """[histogram]: its number of firms."""
+        return np.diff(_running_total(weight[self.firm])[self.edges])
 
-    def around(self, weight: Floats, histogram: Ints, share: Floats, width: Floats) -> Floats:
+    def around(self, weight: Floats, histogram: Ints, fraction: Floats, width: Floats) -> Floats:
         """The mean log of the `width` firms round each percentile. NaN if there are no firms."""
         mass = weight[self.firm]
-        rank, total = (np.append(0, np.cumsum(each)) for each in (mass, mass * self.logs))
-        first, last = rank[self.edges[histogram]], rank[self.edges[histogram + 1]]
-        centre = first + share * (last - first)
-        low, high = np.maximum(centre - width / 2, first), np.minimum(centre + width / 2, last)
-        return ratio(np.interp(high, rank, total) - np.interp(low, rank, total), high - low)
+        firms_before = _running_total(mass)
+        logs_before = _running_total(mass * self.logs)
+        first = firms_before[self.edges[histogram]]
+        last = firms_before[self.edges[histogram + 1]]
+        centre = first + fraction * (last - first)
+        low = np.maximum(centre - width / 2, first)
+        high = np.minimum(centre + width / 2, last)
+        logs_to_high = np.interp(high, firms_before, logs_before)
+        logs_to_low = np.interp(low, firms_before, logs_before)
+        return ratio(logs_to_high - logs_to_low, high - low)
+
+
+def _running_total(values: Floats) -> Floats:
+    return np.append(0, np.cumsum(values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +67,7 @@ class FirmSample:
 
     @cached_property
     def string(self) -> Ints:
+        """[firm]: a bit for each of the top markets in which it sells."""
         return self._by_firm(self.at.scales.string_bit[self.market]).astype(np.int64)
 
     @cached_property
@@ -65,16 +76,28 @@ class FirmSample:
         return (self.abroad > 0) & ((self.home_sales > 0) | (self.at.home < 0))
 
     @cached_property
-    def distributions(self) -> Distributions:
-        markets, logs = len(self.at.markets), np.log(self.sales)
+    def distributions(self) -> SortedSales:
+        markets = len(self.at.markets)
+        log_sales = np.log(self.sales)
+        # The exports of firms that also sell at home.
         both = np.flatnonzero((self.home_sales[self.firm] > 0) & (self.market != self.at.home))
-        firm, market = self.firm[both], self.market[both]
-        at_home = np.log(self.home_sales[firm])
-        histogram = np.concatenate([self.market, market + markets, market + 2 * markets])
-        logs = np.concatenate([logs, at_home, logs[both] - at_home])
+        exporter = self.firm[both]
+        destination = self.market[both]
+        log_home_sales = np.log(self.home_sales[exporter])
+        log_intensity = log_sales[both] - log_home_sales
+
+        firm = np.concatenate([self.firm, exporter, exporter])
+        logs = np.concatenate([log_sales, log_home_sales, log_intensity])
+        histogram = np.concatenate(
+            [
+                SALES * markets + self.market,
+                HOME_SALES * markets + destination,
+                INTENSITY * markets + destination,
+            ]
+        )
         order = np.argsort(histogram * _APART + logs, kind="stable")
-        edges = np.searchsorted(histogram[order], np.arange(STRING * markets + 1))
-        return Distributions(np.concatenate([self.firm, firm, firm])[order], logs[order], edges)
+        edges = np.searchsorted(histogram[order], np.arange(len(PERCENTILE_SETS) * markets + 1))
+        return SortedSales(firm[order], logs[order], edges)
 
     def sellers(self, weight: Floats) -> Floats:
         return self._by_market(weight[self.firm])
@@ -84,16 +107,20 @@ class FirmSample:
         return np.bincount(self.string, counted, len(self.at.string_labels)).astype(float)
 
     def mean_markets(self, weight: Floats) -> Floats:
-        return ratio(self._by_market((weight * self.abroad)[self.firm]), self.sellers(weight))
+        foreign_markets = self._by_market((weight * self.abroad)[self.firm])
+        return ratio(foreign_markets, self.sellers(weight))
 
-    def values(self, cells: Cells, weight: Floats) -> Floats:
+    def values(self, cells: MomentCells, weight: Floats) -> Floats:
         """Each cell, with each firm counted `weight` times."""
-        width = np.full(len(cells.share), float(cells.window))
-        logs = self.distributions.around(weight, cells.histogram, cells.share, width)
-        means = ratio(self._by_market(weight[self.firm] * self.sales), self.sellers(weight))
-        kind, mean = cells.kind[cells.is_percentile], means[cells.market[cells.is_percentile]]
-        at_home = means[self.at.home]
-        unit = np.select([kind == SALES, kind == HOME_SALES], [mean, at_home], mean / at_home)
+        width = np.full(len(cells.fraction), float(cells.window))
+        logs = self.distributions.around(weight, cells.histogram, cells.fraction, width)
+        mean_sales = ratio(self._by_market(weight[self.firm] * self.sales), self.sellers(weight))
+        in_market = mean_sales[cells.market[cells.is_percentile]]
+        at_home = mean_sales[self.at.home]
+        kind = cells.kind[cells.is_percentile]
+        unit = np.select(
+            [kind == SALES, kind == HOME_SALES], [in_market, at_home], default=in_market / at_home
+        )
         return cells.assemble(np.exp(logs) / unit, self.strings(weight), self.mean_markets(weight))
 
     def _by_firm(self, values: Floats | Bools | Ints) -> Floats:

@@ -14,67 +14,96 @@ from scipy.optimize import approx_fprime, least_squares
 
 from firmsim.arrays import Floats
 from firmsim.errors import ConvergenceError
-from firmsim.estimation.core.parameters import Space
-from firmsim.estimation.ekk.model import PARAMETERS, ModelMoments
+from firmsim.estimation.core.parameters import Parameter, Space
+from firmsim.estimation.ekk.model import ModelMoments
 
 LEAST_LAMBDA = 1e-3
-_INSIDE, _STEP = 1e-6, 1e-4
+_INSIDE = 1e-6  # how far from the open ends of a range the search stays
+_STEP = 1e-4
 _RIDGE_ENDS = 3.0  # above this λ the parameters themselves are the better coordinates
 
 
 def descend(
-    model: ModelMoments, data: Floats, root: Floats, space: Space, start: Mapping[str, float]
+    model: ModelMoments, data: Floats, *, root: Floats, space: Space, start: Mapping[str, float]
 ) -> dict[str, float]:
     """The parameters that fit best near `start`. `root` is a matrix."""
-    decode: Callable[[Floats], dict[str, float]] = _from_ridge
+    parameters_at: Callable[[Floats], dict[str, float]]
     if not space.fixed and start["lambda"] < _RIDGE_ENDS:
+        parameters_at = _from_ridge
         point = _to_ridge(start)
-        lower, upper = np.array([-np.inf, 0, _INSIDE, -np.inf, _INSIDE]), np.full(5, np.inf)
+        lower = np.array([-np.inf, 0, _INSIDE, -np.inf, _INSIDE])  # in the order of _to_ridge
+        upper = np.full(len(point), np.inf)
     else:
-        decode, point = partial(_named, space), np.array([start[p.name] for p in space.free])
-        lower = np.array(
-            [LEAST_LAMBDA if p.name == "lambda" else p.lower + _INSIDE for p in space.free]
-        )
-        upper = np.array([p.upper - _INSIDE for p in space.free])
+        parameters_at = partial(_from_free_values, space)
+        point = np.array([start[parameter.name] for parameter in space.free])
+        lower = np.array([_least(parameter) for parameter in space.free])
+        upper = np.array([parameter.upper - _INSIDE for parameter in space.free])
 
-    def errors(point: Floats) -> Floats:
-        return np.asarray(root @ (model(decode(point)) - data))
+    def weighted_gaps(point: Floats) -> Floats:
+        gaps = model(parameters_at(point)) - data
+        return np.asarray(root @ gaps)
 
     def slopes(point: Floats) -> Floats:
         steps = np.where(point + _STEP > upper, -_STEP, _STEP)
-        return np.asarray(np.nan_to_num(approx_fprime(point, errors, steps))).reshape(len(root), -1)
+        differences = np.nan_to_num(approx_fprime(point, weighted_gaps, steps))
+        return np.asarray(differences).reshape(len(root), -1)
 
     point = np.clip(point, lower, upper)
-    if not np.isfinite(errors(point)).all():
+    if not np.isfinite(weighted_gaps(point)).all():
         raise ConvergenceError("The model's moments are not finite. Move the start.")
     found = least_squares(
-        errors, point, slopes, (lower, upper), "dogbox", 1e-6, 1e-4, 1e-12, "jac", max_nfev=100
+        weighted_gaps,
+        point,
+        jac=slopes,
+        bounds=(lower, upper),
+        method="dogbox",
+        ftol=1e-6,
+        xtol=1e-4,
+        gtol=1e-12,
+        x_scale="jac",
+        max_nfev=100,
     )
     if not found.success:
         raise ConvergenceError(
             "The search did not settle. Start elsewhere, hold a parameter fixed, or add moments."
         )
-    return decode(found.x)
+    return parameters_at(found.x)
 
 
-def _named(space: Space, point: Floats) -> dict[str, float]:
-    values = {p.name: float(x) for p, x in zip(space.free, point, strict=True)} | space.fixed
-    return {name: values[name] for name in space.names}
+def _least(parameter: Parameter) -> float:
+    return LEAST_LAMBDA if parameter.name == "lambda" else parameter.lower + _INSIDE
+
+
+def _from_free_values(space: Space, point: Floats) -> dict[str, float]:
+    return space.completed(point.tolist())
 
 
 def _to_ridge(values: Mapping[str, float]) -> Floats:
     """q − b, b², θ̃·σ_η, and the loading of ln(α/η) on η's normal and its variance besides."""
-    shape, reach, demand, entry, rho = (values[parameter.name] for parameter in PARAMETERS)
-    bend = reach / shape / 2
-    loadings = rho * demand - entry, demand**2 * (1 - rho**2)
-    return np.array([1 / shape - bend, bend**2, shape * entry, *loadings])
+    theta_tilde = values["theta_tilde"]
+    sigma_alpha = values["sigma_alpha"]
+    sigma_eta = values["sigma_eta"]
+    rho = values["rho"]
+    b = values["lambda"] / theta_tilde / 2
+    slope = 1 / theta_tilde - b
+    curvature = b**2
+    entry_spread = theta_tilde * sigma_eta
+    common_loading = rho * sigma_alpha - sigma_eta
+    own_variance = sigma_alpha**2 * (1 - rho**2)
+    return np.array([slope, curvature, entry_spread, common_loading, own_variance])
 
 
 def _from_ridge(point: Floats) -> dict[str, float]:
-    slope, curvature, spread, common, own = point.tolist()
-    bend = math.sqrt(curvature)
-    q = max(slope + bend, _INSIDE)
-    shared = common + spread * q
-    demand = math.sqrt(shared**2 + own)
-    values = 1 / q, max(2 * bend / q, LEAST_LAMBDA), demand, spread * q, shared / demand
-    return {parameter.name: value for parameter, value in zip(PARAMETERS, values, strict=True)}
+    slope, curvature, entry_spread, common_loading, own_variance = point.tolist()
+    b = math.sqrt(curvature)
+    q = max(slope + b, _INSIDE)
+    sigma_eta = entry_spread * q
+    rho_sigma_alpha = common_loading + sigma_eta
+    sigma_alpha = math.sqrt(rho_sigma_alpha**2 + own_variance)
+    return {
+        "theta_tilde": 1 / q,
+        "lambda": max(2 * b / q, LEAST_LAMBDA),
+        "sigma_alpha": sigma_alpha,
+        "sigma_eta": sigma_eta,
+        "rho": rho_sigma_alpha / sigma_alpha,
+    }

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -23,6 +23,16 @@ from firmsim.runtime.guard import guarded
 from firmsim.world import World
 
 _RESIDUALS = ("prices", "sales", "factors", "payments", "entry")
+
+
+class _Channels(NamedTuple):
+    table: pd.DataFrame | None  # None if the integration failed
+    caveats: list[str]
+
+
+class _Gains(NamedTuple):
+    table: pd.DataFrame
+    caveats: list[str]
 
 
 class EquilibriumTables(Result):
@@ -71,7 +81,31 @@ class EquilibriumTables(Result):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Equilibrium(EquilibriumTables):
-    """A baseline and a counterfactual. `world` is the data at the solved baseline."""
+    """A baseline and a counterfactual, as `solve` returns them.
+
+    Its tables are `countries`, `flows`, `industries`, `margins`, `factors`, `welfare`, `gains` and
+    `convergence`. Changes in them are the counterfactual over the baseline.
+
+    Attributes
+    ----------
+    world
+        The data at the solved baseline. Solving it again, with the same models, skips that step.
+    models
+        Each sector's market structure, in the order of `world.sectors`.
+    shocks, deficits, production, demand
+        What `solve` was given, with its defaults filled in.
+    baseline, counterfactual
+        Each equilibrium as arrays, such as `flows` [sector, market, source] and `wage` [country].
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> world = fs.load_dataset("synthetic")
+    >>> equilibrium = fs.solve(world, fs.Melitz(theta=4.5, sigma=4), shocks=fs.Iceberg(0.9))
+    >>> channels = equilibrium.welfare.set_index(["country", "channel"])["log_change"]
+    >>> round(float(channels["Alder", "technology"]), 3)
+    0.009
+    """
 
     world: World
     models: tuple[Model, ...]  # by sector
@@ -89,6 +123,7 @@ class Equilibrium(EquilibriumTables):
 
     @property
     def shocked(self) -> bool:
+        """Whether there is any shock. If not, the counterfactual is the baseline."""
         return bool(self.shocks)
 
     def _table_makers(self) -> TableMakers:
@@ -101,7 +136,7 @@ class Equilibrium(EquilibriumTables):
             "margins": partial(margins.margins_table, *after),
             "welfare": self._welfare_table,
             "factors": partial(tables.factors, self._point),
-            "gains": lambda: self._gains[0].copy(),
+            "gains": lambda: self._gains.table.copy(),
         }
 
     def _welfare_table(self) -> pd.DataFrame:
@@ -112,25 +147,26 @@ class Equilibrium(EquilibriumTables):
 
     @cached_property
     @guarded
-    def _channels(self) -> tuple[pd.DataFrame | None, list[str]]:
+    def _channels(self) -> _Channels:
         try:
             table, caveats = welfare_table(self._path, self._point)
         except ConvergenceError as error:
             failed = f"Welfare could not be split into channels; the equilibrium stands. {error}"
-            return None, warned([failed])
-        return table, warned(caveats)
+            return _Channels(None, warned([failed]))
+        return _Channels(table, warned(caveats))
 
     @cached_property
     @guarded
-    def _gains(self) -> tuple[pd.DataFrame, list[str]]:
+    def _gains(self) -> _Gains:
         table, caveats = gains_table(self._path.origin)
-        return table, warned(caveats)
+        return _Gains(table, warned(caveats))
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table that `save` writes: those that the shocks and the data give a meaning."""
         names = ["countries", "flows", "convergence"]
         if self.shocked:
             names += ["industries", "margins"]
-        if self.shocked and self._channels[0] is not None:
+        if self.shocked and self._channels.table is not None:
             names.append("welfare")
         if self.world.factors:
             names.append("factors")
@@ -139,16 +175,19 @@ class Equilibrium(EquilibriumTables):
         return {name: self._table(name) for name in names}
 
     def record(self) -> dict[str, Any]:
+        """The settings, convergence, checksums and notes that run.json keeps."""
         models = dict(zip(self.world.sectors, (m.to_dict() for m in self.models), strict=True))
         checksums = dict(self.world.checksums)
-        notes = [*self.world.notes, *self._all_notes(), *self._channels[1]]
+        notes = [*self.world.notes, *self._all_notes(), *self._channels.caveats]
         for origin in (getattr(shock.file, "attrs", {}) for shock in self.shocks):
             checksums |= origin.get("checksums", {})
             notes += origin.get("notes", ())
+        if self._autarky:
+            notes += self._gains.caveats
         return {
             "title": self._title(),
             "credit": self.world.credit,
-            "notes": notes + (self._gains[1] if self._autarky else []),
+            "notes": notes,
             "checksums": checksums,
             "timings": {"solve": self._seconds},
             "convergence": self._overall(),
@@ -162,6 +201,7 @@ class Equilibrium(EquilibriumTables):
         }
 
     def summary(self) -> str:
+        """The residuals, the shocks, the largest changes by country, and any notes."""
         overall = self._overall()
         lines = [
             self._title(),
@@ -172,7 +212,7 @@ class Equilibrium(EquilibriumTables):
             lines.append(f"Shocks: {listed(map(repr, self.shocks))}")
             lines.append(tables.percent_changes(self.countries))
         if self._autarky:
-            lines.append(tables.gains_range(self._gains[0]))
+            lines.append(tables.gains_range(self._gains.table))
         return "\n".join(lines + [f"Note: {note}" for note in self._all_notes()])
 
     def _all_notes(self) -> list[str]:

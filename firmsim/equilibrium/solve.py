@@ -42,12 +42,53 @@ def solve(
     demand: StoneGeary | None = None,
     autarky: bool = False,
 ) -> Equilibrium:
-    """The analytic equilibrium before and after `shocks`.
+    """The analytic equilibrium before and after `shocks`, in changes.
 
-    `model` is one market structure for every sector, or a mapping from sector to one (see
-    `sector_models`). With `deficits="remove"` the baseline is first solved with none. Production
-    and demand are Cobb-Douglas by default. `autarky` adds the gains from trade to the saved tables.
-    Raises ConvergenceError rather than return a point that is not an equilibrium.
+    In each sector, source i's share of market n becomes
+
+        π′_ni = π_ni · M̂_i · (ĉ_i τ̂_ni T̂_ni / (ẑ_i P̂_n))^−ε · (T̂_ni F̂_ni / X̂_n)^−η
+
+    where the model gives ε and η. Shares sum to 1, goods and factor markets clear, and world
+    factor income is the numeraire. docs/models.md has the notation.
+
+    Parameters
+    ----------
+    world
+        What `read_world`, `load_dataset` or `aggregate` returns.
+    model
+        One market structure for every sector, or a mapping from each sector to one, such as
+        `sector_models` builds.
+    shocks
+        An `Iceberg`, `Tariff`, `FixedCost`, `Productivity` or `Deficit`, or several, which are
+        applied in order. With none, the counterfactual is the baseline.
+    deficits
+        "fixed" holds them as shares of world factor income. "remove" first solves a baseline
+        with none.
+    production
+        Elasticities of substitution and specific factors. Cobb-Douglas by default.
+    demand
+        Subsistence and saving. Cobb-Douglas by default.
+    autarky
+        Whether the summary and the saved tables include the gains from trade.
+
+    Returns
+    -------
+    Equilibrium
+        Both equilibria, with tables such as `countries`, `flows` and `welfare`.
+
+    Raises
+    ------
+    ConvergenceError
+        If no equilibrium is found. It names the worst market and what to try.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> world = fs.load_dataset("synthetic")
+    >>> equilibrium = fs.solve(world, fs.EK(theta=4), shocks=fs.Iceberg(0.9))
+    >>> welfare = equilibrium.countries.set_index("country")["welfare"]
+    >>> round(float(welfare["Alder"]), 3)
+    1.008
     """
     equilibrium, caveats = solve_quietly(
         world,
@@ -152,5 +193,28 @@ def gains_from_trade(
     production: Production | None = None,
     demand: StoneGeary | None = None,
 ) -> pd.DataFrame:
-    """What each country would lose in autarky. The same table as `solve(...).gains`."""
+    """What each country would lose in autarky, with no trade and no deficit.
+
+    With one sector and no inputs or tariffs, the gains are 1 − π_nn^(1/ε), where π_nn is the home
+    share and ε the trade elasticity. The table is that of `solve(...).gains`.
+
+    Parameters
+    ----------
+    world, model, deficits, production, demand
+        As for `solve`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `country`: its `home_share`, the share of real income that it `gains`, and
+        its `welfare` and `real_wage` in autarky over the baseline's.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> table = fs.gains_from_trade(fs.load_dataset("synthetic"), fs.EK(theta=4))
+    >>> alder = table.set_index("country").loc["Alder"]
+    >>> round(float(alder["gains"]), 4), round(float(1 - alder["home_share"] ** (1 / 4)), 4)
+    (0.017, 0.017)
+    """
     return solve(world, model, deficits=deficits, production=production, demand=demand).gains

@@ -25,9 +25,9 @@ class Accounts:
 
 def read_accounts(world: World) -> Accounts:
     """Flows, input use and final spending, less any market that has sellers and no buyers."""
-    flows, notes = np.array(world.flows), list[str]()
+    flows = np.array(world.flows)
     dropped = np.zeros(flows.shape[:2], dtype=bool)
-    while True:
+    while True:  # dropping a market cuts its suppliers' sales, and so their use of inputs
         spending = (flows * (1 + world.tariffs)).sum(axis=2)
         sales = flows.sum(axis=1)
         inputs = _input_shares(world, sales, spending)
@@ -38,6 +38,7 @@ def read_accounts(world: World) -> Accounts:
             break
         flows[unwanted] = 0
         dropped |= unwanted
+    notes = []
     if dropped.any():
         notes.append(
             "No industry uses and no household buys "
@@ -56,6 +57,7 @@ def _input_shares(world: World, sales: Floats, spending: Floats) -> Floats:
 
 
 def _final_spending(world: World, spending: Floats, used: Floats) -> Floats:
+    """Each country's spending less its use of inputs, split by the data's shares if it has any."""
     total = (spending - used).sum(axis=0)
     if (total <= 0).any():
         raise InputError(
@@ -83,7 +85,7 @@ def _countries(world: World, mask: Bools) -> str:
 
 
 def require_value_added(world: World, inputs: Floats, structure: Structure) -> None:
-    """Akgul's restriction: profits and fixed costs must fit inside value added."""
+    """Akgul (2015, section 4.4.1): profits and fixed costs must fit inside value added."""
     room = 1 - inputs.sum(axis=1)
     needed = 1 - structure.bundle_share
     short = room < needed - 1e-12
@@ -102,8 +104,10 @@ def require_value_added(world: World, inputs: Floats, structure: Structure) -> N
 def _what_would_do(structure: Structure, k: int, room: float) -> str:
     if room <= 0:
         return "Lower its input shares."
-    epsilon, eta = structure.epsilon[k, 0], structure.eta[k, 0]
-    needed, sigma = 1 - structure.bundle_share[k, 0], 1 + epsilon / (1 + eta)
+    epsilon = structure.epsilon[k, 0]
+    eta = structure.eta[k, 0]
+    sigma = 1 + epsilon / (1 + eta)
+    needed = 1 - structure.bundle_share[k, 0]
     # Each model's claim on sales is 1/(1 + ε) or proportional to 1/σ at a given (σ−1)/θ.
     least = np.ceil(100 * sigma * needed / room) / 100
     if eta > 0:

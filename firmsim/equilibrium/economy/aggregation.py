@@ -111,7 +111,8 @@ def _membership(assigned: list[str]) -> tuple[tuple[str, ...], Floats]:
 def _cost_shares(world: World, by_region: Floats, by_branch: Floats) -> dict[str, Any]:
     """Input, final-demand and factor shares, each weighted by the money that it is a share of."""
     changes: dict[str, Any] = {}
-    sales, value_added = world.sales.T[:, None], np.ones(1)
+    sales = world.sales.T[:, None]
+    value_added = np.ones(1)  # as a share of sales
 
     def industries(money: Floats) -> Floats:
         return np.asarray(np.tensordot(by_region, money, axes=1) @ by_branch.T)
@@ -136,7 +137,8 @@ def _parameters(
     """Members' common values, or the mean of numbers weighted by cross-border trade."""
     trade = (world.flows * ~np.eye(len(world.countries), dtype=bool)).sum(axis=(1, 2))
     merged: dict[str, dict[str, Any]] = {}
-    averaged, dropped = dict[str, None](), []
+    averaged: dict[str, None] = {}  # a set that keeps its order
+    dropped = []
     for branch, row in zip(branches, by_branch, strict=True):
         members = np.flatnonzero(row)
         given = [world.parameters.get(world.sectors[k], {}) for k in members]

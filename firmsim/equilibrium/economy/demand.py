@@ -14,13 +14,27 @@ from firmsim.world import World
 
 @dataclass(frozen=True, kw_only=True)
 class StoneGeary:
-    """The extended linear expenditure system.
+    """Final demand with subsistence and saving: the extended linear expenditure system.
 
-    `subsistence` is the share of baseline consumption that does not respond to income or prices:
-    one number, or a mapping by sector of numbers or of mappings by country. `saving` is the share
-    of baseline final spending that is saved: one number, or a mapping by country.
-    Labels left out of a mapping get zero.
-    Saving buys investment goods, a Cobb-Douglas bundle with the shares of final demand.
+    With S_s the baseline spending on subsistence and μ_s the shares of the rest, final spending
+    on sector s is S_s P̂_s + μ_s (I′ − Σ S P̂), as in Zhai (2008, section 3). Labels that are left
+    out of a mapping get zero.
+
+    Parameters
+    ----------
+    subsistence
+        The share of baseline consumption that does not respond to income or prices: one number,
+        or a mapping by sector of numbers or of mappings by country.
+    saving
+        The share of baseline final spending that is saved: one number, or a mapping by country.
+        It buys investment goods, a Cobb-Douglas bundle with the shares of final demand.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> demand = fs.StoneGeary(subsistence={"Food": {"India": 0.7, "USA": 0.3}}, saving=0.2)
+    >>> demand.subsistence["Food"]["India"]
+    0.7
     """
 
     subsistence: float | Mapping[str, ByLabel] = 0.0
@@ -48,7 +62,8 @@ class Preferences:
     @classmethod
     def calibrate(cls, world: World, options: StoneGeary, final: Floats) -> "Preferences":
         consumed = 1 - by_label("country", options.saving, world.countries, 0.0)
-        given, needed = options.subsistence, np.zeros_like(final)
+        needed = np.zeros_like(final)
+        given = options.subsistence
         by_sector = given if isinstance(given, Mapping) else dict.fromkeys(world.sectors, given)
         for sector, shares in by_sector.items():
             needed[world.sector_index(sector)] = by_label("country", shares, world.countries, 0.0)
@@ -61,11 +76,14 @@ class Preferences:
         return np.asarray((self.subsistence + self.discretionary).sum(axis=0))
 
     def price_of_utility(self, prices: Floats) -> Floats:
-        """The change in the cost of discretionary spending, from log changes in prices."""
+        """Π P̂^μ: the change in the cost of discretionary spending, from log changes in prices."""
         weights = self.discretionary / self.discretionary.sum(axis=0)
         return np.asarray(np.exp((weights * prices).sum(axis=0)))
 
     def real_spending(self, prices: Floats, discretionary: Floats) -> Floats:
-        """What the utility reached would cost at baseline prices. Both arguments are logs."""
+        """What the utility reached would cost at baseline prices. Both arguments are log changes.
+
+        It is Σ S + (I′ − Σ S P̂) / Π P̂^μ.
+        """
         utility = np.exp(discretionary) / self.price_of_utility(prices)
         return np.asarray((self.subsistence + self.discretionary * utility).sum(axis=0))

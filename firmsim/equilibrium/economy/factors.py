@@ -14,6 +14,8 @@ from firmsim.world import World
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FactorMarkets:
+    """Which market each industry hires each factor in, and what the market pays."""
+
     labels: tuple[tuple[str, str | None], ...]  # factor, and its sector if it is specific
     market_of: Ints  # [sector, factor]
     gather: Floats  # [factor market, sector × factor], ones that add up demand
@@ -41,6 +43,7 @@ class FactorMarkets:
                 f"Factors earn nothing in {idle}, so there is no wage to solve for. Add the "
                 "country's sales, lower its input shares, or drop it."
             )
+        # Access is paid to mobile factors, or to all in a country that has none.
         mobile = earned * np.array([[sector is None] for _, sector in labels])
         hired = np.where(mobile.any(axis=0), mobile, earned)
         access_mix = hired / hired.sum(axis=0)
@@ -55,9 +58,11 @@ class FactorMarkets:
 
 def require_determinate(world: World, technology: CostFunction, markets: FactorMarkets) -> None:
     """Under Leontief, some changes in factor prices may move no cost and no demand at all."""
-    mix, count = technology.baseline.factor_mix, len(technology.nest_of)
+    mix = technology.baseline.factor_mix
+    count = len(technology.nest_of)
     if count == 1 or (technology.factors.all() and technology.within.all()):
         return
+    # What each factor price moves: the cost of value added, and the use of each factor per unit.
     demand = technology.factor_response(mix) - np.eye(count)[:, :, None] + mix[:, None]
     effects = np.concatenate([mix[:, None], demand * mix[:, :, None]], axis=1)
     by_market = markets.gather.reshape(len(markets.labels), len(mix), count)

@@ -15,14 +15,8 @@ from firmsim.spelling import normalised
 Grouping: TypeAlias = (
     Mapping[str, str | Sequence[str]] | pd.DataFrame | str | os.PathLike[str] | None
 )
-MAPPING_OPTIONS = (
-    "year",
-    "columns",
-    "encoding",
-    "sheet",
-    "drop",
-    "keep",
-)  # a mapping holds no numbers
+# A mapping holds no numbers, so it takes no option about them.
+MAPPING_OPTIONS = ("year", "columns", "encoding", "sheet", "drop", "keep")
 _COLUMN = {"countries": "country", "sectors": "sector"}
 
 
@@ -47,8 +41,7 @@ class Groupings:
                     f"The {what} {label!r} is in both {group_of[label]!r} and {group!r}. Keep one."
                 )
         if others is not None and len(group_of) == len(labels):
-            message = f"other_{name} is not used: every {what} has a group. Remove it."
-            warn(message)
+            warn(f"other_{name} is not used: every {what} has a group. Remove it.")
         return [group_of.get(label, normalised(others) or label) for label in labels]
 
     def _unknown(self, name: str, label: str, labels: tuple[str, ...]) -> InputError:
@@ -107,8 +100,10 @@ def _refuse_unused(options: Mapping[str, Any], tables: list[str]) -> None:
                 f"{key} says how a table of groups is read, and neither countries nor sectors is "
                 f"one. Remove {key}."
             )
-        for name in (name for name in _COLUMN if name not in tables):
-            if isinstance(option, Mapping) and (name in option or _COLUMN[name] in option):
+        if not isinstance(option, Mapping):
+            continue
+        for name, column in _COLUMN.items():
+            if name not in tables and (name in option or column in option):
                 raise InputError(f"{key} has an entry for {name}, which is no table. Remove it.")
 
 

@@ -23,10 +23,30 @@ from firmsim.world import World
 class Production:
     """Elasticities of substitution in production: 1 is Cobb-Douglas and 0 is Leontief.
 
-    Each is one number, or a mapping from sector to number in which other sectors keep 1.
-    `top` is between value added and inputs, `inputs` among inputs, and `factors` among factors
-    and their nests. `nests` holds pairs of (factors, the elasticity among them).
-    `specific` names the factors that cannot leave their sector.
+    An industry's input bundle is a tree of CES functions. A node with baseline cost shares s_j and
+    elasticity e has the price (Σ_j s_j p̂_j^(1−e))^(1/(1−e)). Each elasticity is one number, or a
+    mapping from sector to number in which other sectors keep 1. `solve` warns of one that has
+    nothing to substitute.
+
+    Parameters
+    ----------
+    top
+        Between value added and inputs.
+    inputs
+        Among inputs.
+    factors
+        Among factors and their nests.
+    nests
+        Pairs of factors and the elasticity among them, such as `[(["skilled", "unskilled"], 1.5)]`.
+    specific
+        The factors that cannot leave their sector.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> production = fs.Production(top=0.5, nests=[(["skilled", "unskilled"], 1.5)])
+    >>> production.top, production.inputs, production.nests
+    (0.5, 1.0, ((('skilled', 'unskilled'), 1.5),))
     """
 
     top: ByLabel = 1.0
@@ -91,14 +111,17 @@ def ces(shares: Floats, prices: Floats, elasticity: Floats) -> tuple[Floats, Flo
 
     `shares` and the log changes `prices` are [sector, part, country]; `elasticity` is [sector].
     """
-    mean = (shares * prices).sum(axis=1)
+    cobb_douglas = (shares * prices).sum(axis=1)
     power = (1 - elasticity)[:, None]
     if not power.any():
-        return mean, shares
-    # Centring on the Cobb-Douglas index keeps full precision as the elasticity nears 1.
-    growth = np.expm1(power[:, None] * np.where(shares > 0, prices - mean[:, None], 0))
-    total = (shares * growth).sum(axis=1)
-    return mean + ratio(np.log1p(total), power, 0.0), shares * (1 + growth) / (1 + total[:, None])
+        return cobb_douglas, shares
+    # ln P̂ = ln(Σ s p̂^(1−e)) / (1−e). Centring on Cobb-Douglas keeps full precision as e nears 1.
+    relative_prices = np.where(shares > 0, prices - cobb_douglas[:, None], 0)
+    growth = np.expm1(power[:, None] * relative_prices)
+    mean_growth = (shares * growth).sum(axis=1)
+    index = cobb_douglas + ratio(np.log1p(mean_growth), power, 0.0)
+    new_shares = shares * (1 + growth) / (1 + mean_growth[:, None])  # s′ = s (p̂/P̂)^(1−e)
+    return index, new_shares
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -132,6 +155,7 @@ class CostFunction:
         def elasticity(values: ByLabel) -> Floats:
             return by_label("sector", values, world.sectors, 1.0)
 
+        # Every factor starts in a nest of its own, and nests that end up empty are dropped.
         nest_of = np.arange(factor_mix.shape[1]) + len(options.nests)
         within = [elasticity(value) for _, value in options.nests]
         within += [elasticity(1.0)] * len(nest_of)
@@ -174,21 +198,28 @@ class CostFunction:
         )
 
     def _value_added(self, wages: Floats) -> tuple[Floats, Floats]:
+        """The log change in the price of value added, and each factor's new share of it."""
         mix = self.baseline.factor_mix
         if mix.shape[1] == 1:
             return wages[:, 0], mix
-        weights, prices, inside = [], [], np.empty_like(mix)
+        nest_shares = []
+        nest_prices = []
+        inside = np.empty_like(mix)  # each factor's new share of its nest
         for nest, elasticity in enumerate(self.within.T):
             members = self.nest_of == nest
-            weights.append(mix[:, members].sum(axis=1))
-            shares = ratio(mix[:, members], weights[-1][:, None], 0.0)
-            price, inside[:, members] = ces(shares, wages[:, members], elasticity)
-            prices.append(price)
-        price, outside = ces(np.stack(weights, axis=1), np.stack(prices, axis=1), self.factors)
+            nest_share = mix[:, members].sum(axis=1)
+            shares = ratio(mix[:, members], nest_share[:, None], 0.0)
+            nest_price, inside[:, members] = ces(shares, wages[:, members], elasticity)
+            nest_shares.append(nest_share)
+            nest_prices.append(nest_price)
+        price, outside = ces(
+            np.stack(nest_shares, axis=1), np.stack(nest_prices, axis=1), self.factors
+        )
         return price, inside * outside[:, self.nest_of]
 
     def factor_response(self, mix: Floats) -> Floats:
         """d ln(share of one factor) / d ln(price of another): [sector, one, other, country]."""
+        # A factor's share is its share of its nest, times its nest's share of value added.
         together = (self.nest_of[:, None] == self.nest_of)[:, :, None] * mix[:, None]
         inside = ratio(together, together.sum(axis=2, keepdims=True), 0.0)
         own = np.eye(len(self.nest_of))[:, :, None]

@@ -25,15 +25,39 @@ def sector_models(
 ) -> dict[str, Model]:
     """A model for each sector, for `solve`.
 
-    `keys` are [model] keys for every sector. The data's sectors table overrides them, unless
-    `data_parameters` is false, and `sectors` overrides both for the sectors that it names.
+    The models are built in three layers, and later ones win: `keys`, the data's sectors table, and
+    `sectors`. A sector ignores an inherited key that its kind lacks.
+
+    Parameters
+    ----------
+    world
+        What `read_world`, `load_dataset` or `aggregate` returns.
+    sectors
+        For some sectors, the keys that are their own.
+    data_parameters
+        Whether to use the parameters in the data's sectors table.
+    **keys
+        The [model] keys of every sector: `kind`, and parameters such as `theta` and `sigma`.
+
+    Returns
+    -------
+    dict
+        The model of each sector, by its name.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> world = fs.load_dataset("synthetic")
+    >>> models = fs.sector_models(world, kind="ek", theta=4, sectors={"all": {"theta": 6}})
+    >>> float(models["all"].trade_elasticity)
+    6.0
     """
     common = _spelled(keys)
     own = {name: _spelled(overrides) for name, overrides in normalised_keys(sectors or {}).items()}
     for name in own:
         world.sector_index(name)
     table = world.parameters if data_parameters else {}
-    kinds = [(common | dict(table.get(s, {})) | own.get(s, {})).get("kind") for s in world.sectors]
+    kinds = [_kind(common, table.get(name, {}), own.get(name, {})) for name in world.sectors]
     _require_known(common, kinds)
     _check_columns(table)
     models = {}
@@ -51,15 +75,20 @@ def _spelled(keys: Keys) -> dict[str, Any]:
     return {key.rstrip("_"): value for key, value in keys.items()}
 
 
+def _kind(common: Keys, table: Keys, own: Keys) -> Any:
+    return {**common, **table, **own}.get("kind")
+
+
 def _layered(common: Keys, table: Keys, own: Keys) -> Model:
     """An inherited key that the sector's kind does not have is left behind; its own must fit."""
-    kind = own.get("kind", table.get("kind", common.get("kind")))
+    kind = _kind(common, table, own)
     if kind is None:
         return build_model({})
     known = model_keys(kind)
     inherited = [{key: layer[key] for key in layer if key in known} for layer in (common, table)]
     keys: dict[str, Any] = {}
     for layer in (*inherited, own):
+        # A layer's theta also replaces an earlier theta_tilde, and the reverse.
         keys = {key: keys[key] for key in keys if _SAME_PARAMETER.get(key) not in layer}
         keys |= layer
     return build_model(keys | {"kind": kind})
@@ -81,8 +110,7 @@ def _check_columns(table: Mapping[str, Keys]) -> None:
     for column in sorted({key for keys in table.values() for key in keys} - set(known)):
         if difflib.get_close_matches(column, known, cutoff=0.75):
             raise unknown_name("column of the sectors table:", column, known)
-        message = f"The sectors table's column {column!r} is no model parameter, and is not used."
-        warn(message)
+        warn(f"The sectors table's column {column!r} is no model parameter, and is not used.")
 
 
 def _warn_if_overridden(common: Keys, table: list[Keys]) -> None:

@@ -20,32 +20,34 @@ from firmsim.errors import InputError
 from firmsim.printing import for_output
 
 SHOCK_OPTIONS = (
-    "year", "columns", "direction", "encoding", "decimal", "sheet", "tariff_unit", "scale",
-    "drop", "keep", "sum_to", "code_digits",
-)  # fmt: skip
+    "year",
+    "columns",
+    "direction",
+    "encoding",
+    "decimal",
+    "sheet",
+    "tariff_unit",
+    "scale",
+    "drop",
+    "keep",
+    "sum_to",
+    "code_digits",
+)
 
 
 class ShockSizes(NamedTuple):
+    """A shock, laid out on the array that it changes."""
+
     amount: str  # "factor" or "value"
     sizes: Floats
-    picked: Bools
+    picked: Bools  # the cells that it applies to
 
 
 @dataclass(frozen=True, repr=False)
 class Shock(ABC):
     """A `factor` or a `value` for the cells that the labels pick, or a `file` with a row a cell.
 
-    Parameters
-    ----------
-    factor, value, file
-        Exactly one. `file` is a path or a DataFrame: labels, then a `factor`, or for a tariff or
-        a deficit its new level. It is read at once.
-    exporter, importer, sector, country
-        A label or a list; by default all. In a merged world they name groups or their members.
-    year, columns, direction, encoding, decimal, sheet, scale, drop, keep, sum_to, code_digits
-        How `file` is read, as for `read_world`.
-    tariff_unit
-        "fraction" or "percent", for a tariff's `value` or `file`.
+    Each instrument describes the parameters as they apply to it.
     """
 
     instrument: ClassVar[str]
@@ -98,7 +100,7 @@ class Shock(ABC):
 
     def apply(self, economy: Economy, now: Conditions) -> Conditions:
         """The conditions after this shock alone."""
-        if not self.selection(economy.members).names_members:
+        if not self.labels_on(economy.members).names_members:
             return self.change(economy.members.groups, now)
         members = economy.members
         after = self.change(members, members.split(now, economy.structure))
@@ -161,7 +163,8 @@ class Shock(ABC):
             )
         return table
 
-    def selection(self, members: Members) -> ShockLabels:
+    def labels_on(self, members: Members) -> ShockLabels:
+        """The shock's labels, read against these countries and sectors."""
         selectors = {name: getattr(self, name) for name in LABELS}
         return ShockLabels(
             countries=members.countries,
@@ -173,23 +176,24 @@ class Shock(ABC):
     def _table(self, members: Members) -> pd.DataFrame | None:
         return self.file if isinstance(self.file, pd.DataFrame) else None
 
-    def cells(self, members: Members) -> ShockSizes:
+    def sizes_on(self, members: Members) -> ShockSizes:
         """Whether it is a factor or a value, its size in each cell, and the cells it applies to."""
-        selection = self.selection(members)
-        picked = self._picked(selection)
-        if selection.table is not None:
-            amount = "factor" if "factor" in selection.table else "value"
-            sizes = selection.spread(self.axes, selection.table[amount])
+        named = self.labels_on(members)
+        picked = self._picked(named)
+        if named.table is not None:
+            amount = "factor" if "factor" in named.table else "value"
+            sizes = named.spread(self.axes, named.table[amount])
             return ShockSizes(amount, sizes, picked & ~np.isnan(sizes))
         amount = "factor" if self.value is None else "value"
         return ShockSizes(amount, np.full(picked.shape, getattr(self, amount)), picked)
 
-    def _picked(self, selection: ShockLabels) -> Bools:
-        masks = [selection.selected(axis) for axis in self.axes]
+    def _picked(self, named: ShockLabels) -> Bools:
+        masks = [named.selected(axis) for axis in self.axes]
         return np.asarray(np.all(np.meshgrid(*masks, indexing="ij"), axis=0))
 
     def _scaled(self, members: Members, logs: Floats) -> Floats:
-        cells = self.cells(members)
+        """The logs, after the picked cells are multiplied by the shock's factor."""
+        cells = self.sizes_on(members)
         return logs + np.log(np.where(cells.picked, cells.sizes, 1.0))
 
     def to_dict(self) -> dict[str, Any]:
@@ -202,6 +206,11 @@ class Shock(ABC):
         return {"instrument": self.instrument} | given
 
     def __repr__(self) -> str:
-        keys = list(self.to_dict().items())[1:]
-        shown = [(k, v[0] if isinstance(v, tuple) and len(v) == 1 else v) for k, v in keys]
-        return for_output(f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in shown)})")
+        arguments = []
+        for name, given in self.to_dict().items():
+            if name == "instrument":
+                continue
+            is_one_label = isinstance(given, tuple) and len(given) == 1
+            shown = given[0] if is_one_label else given
+            arguments.append(f"{name}={shown!r}")
+        return for_output(f"{type(self).__name__}({', '.join(arguments)})")

@@ -116,21 +116,27 @@ def level_or_factor(header: Header, instrument: str) -> str:
         chosen = [key for key in chosen if key != "value"]  # trade, in a copy of the flows
     chosen = [key for key in chosen if header.sizes[key] in header.numeric] or chosen[:1]
     if len(chosen) > 1:
-        remedies = [
-            f'columns = {{ {"factor" if key == "factor" else instrument} = "{header.sizes[key]}" }}'
-            for key in chosen
-        ]
+        remedies = []
+        for key in chosen:
+            name = "factor" if key == "factor" else instrument
+            remedies.append(f'columns = {{ {name} = "{header.sizes[key]}" }}')
         raise InputError(
             f"{header.name}: {quoted(header.sizes[key] for key in chosen)} could each be the "
             f"shock. Choose one with {' or '.join(remedies)}."
         )
     (key,) = chosen
+    _refuse_doubtful(header, instrument, key, is_stated=bool(stated))
+    return key
+
+
+def _refuse_doubtful(header: Header, instrument: str, key: str, *, is_stated: bool) -> None:
+    """A factor headed as a percentage, or a level beside a column that could as well be it."""
     if key == "factor" and unit_of(header.sizes[key]) == "percent":
         raise InputError(
             f"{header.name}: {header.sizes[key]!r} says percent, but a factor multiplies: 0.9 is a "
             "cut of 10%. Give factors, under a heading with no unit."
         )
-    if key != "factor" and not stated:
+    if key != "factor" and not is_stated:
         alike = _LIKE_A_LEVEL[instrument] if key == "value" else _LIKE_A_NEW_LEVEL
         rivals = [
             heading
@@ -139,7 +145,6 @@ def level_or_factor(header: Header, instrument: str) -> str:
         ]
         if rivals:
             raise choice_needed(header.name, [*rivals, header.sizes[key]], instrument)
-    return key
 
 
 def choice_needed(name: str, headings: list[str], key: str) -> InputError:

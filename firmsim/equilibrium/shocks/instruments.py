@@ -25,17 +25,43 @@ class LinkShock(Shock):
     axes = ("sector", "importer", "exporter")
     no_use_for: ClassVar[tuple[str, ...]] = ("tariff_unit",)
 
-    def _picked(self, selection: ShockLabels) -> Bools:
-        touched = selection.selected("country")
-        links = super()._picked(selection) & (touched[:, None] | touched)
+    def _picked(self, named: ShockLabels) -> Bools:
+        touched = named.selected("country")
+        links = super()._picked(named) & (touched[:, None] | touched)
         at_home = self.exporter == self.importer and len(self.exporter or ()) == 1
-        if at_home or selection.has_domestic_rows():
+        if at_home or named.has_domestic_rows():
             return np.asarray(links)
-        return np.asarray(links & selection.foreign())
+        return np.asarray(links & named.foreign())
 
 
 class Iceberg(LinkShock):
-    """Multiply iceberg trade costs by `factor`: 0.9 is a cut of 10%."""
+    """Multiply iceberg trade costs τ. At given prices, a link's flow moves by τ̂^−ε.
+
+    Parameters
+    ----------
+    factor
+        τ̂, above 0: 0.9 is a cut of 10%, and 1000 is as good as an embargo.
+    file
+        In place of `factor`: a path or a DataFrame, with any of `exporter`, `importer` and
+        `sector`, then `factor`. A cell with no row is not shocked.
+    exporter, importer, sector
+        A label or a list; by default all. A domestic link is shocked only if one country alone is
+        both exporter and importer, or a row of the file names it.
+    country
+        Only the links into or out of these countries.
+    year, columns, encoding, decimal, sheet, drop, keep, code_digits, direction
+        How `file` is read, as for `read_world`.
+    value, tariff_unit, scale, sum_to
+        These belong to other instruments. Leave them out.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> shock = fs.Iceberg(0.9, country="Alder")
+    >>> equilibrium = fs.solve(fs.load_dataset("synthetic"), fs.EK(theta=4), shocks=shock)
+    >>> round(float(equilibrium.countries.set_index("country").loc["Alder", "welfare"]), 3)
+    1.009
+    """
 
     instrument = "iceberg"
 
@@ -44,7 +70,36 @@ class Iceberg(LinkShock):
 
 
 class FixedCost(LinkShock):
-    """Multiply the fixed cost of selling on a link by `factor`."""
+    """Multiply the fixed cost F of selling on a link. At given prices, its flow moves by F̂^−η.
+
+    Only Melitz and EKK have such a cost.
+
+    Parameters
+    ----------
+    factor
+        Above 0: 0.5 halves the cost.
+    file
+        In place of `factor`: a path or a DataFrame, with any of `exporter`, `importer` and
+        `sector`, then `factor`. A cell with no row is not shocked.
+    exporter, importer, sector
+        A label or a list; by default all. A domestic link is shocked only if one country alone is
+        both exporter and importer, or a row of the file names it.
+    country
+        Only the links into or out of these countries.
+    year, columns, encoding, decimal, sheet, drop, keep, code_digits, direction
+        How `file` is read, as for `read_world`.
+    value, tariff_unit, scale, sum_to
+        These belong to other instruments. Leave them out.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> model = fs.Melitz(theta=4.5, sigma=4)
+    >>> shock = fs.FixedCost(0.5)
+    >>> equilibrium = fs.solve(fs.load_dataset("synthetic"), model, shocks=shock)
+    >>> round(float(equilibrium.countries.set_index("country").loc["Alder", "welfare"]), 3)
+    1.005
+    """
 
     instrument = "fixed_cost"
 
@@ -53,28 +108,84 @@ class FixedCost(LinkShock):
 
 
 class Tariff(LinkShock):
-    """Multiply tariff rates by `factor`, or set them to `value` (0.25 is 25%)."""
+    """Change tariff rates t. Buyers pay 1 + t times the price, and their country keeps the tax.
+
+    Parameters
+    ----------
+    factor
+        Multiplies the rate: 0.5 halves it, and 0 removes it.
+    value
+        In place of `factor`, the new rate: 0.25 is 25%.
+    file
+        In place of either: a path or a DataFrame, with any of `exporter`, `importer` and `sector`,
+        then `tariff` or `factor`. A cell with no row keeps its rate.
+    exporter, importer, sector
+        A label or a list; by default all. A domestic link is shocked only if one country alone is
+        both exporter and importer, or a row of the file names it.
+    country
+        Only the links into or out of these countries.
+    tariff_unit
+        "fraction" or "percent", for `value` or the rates in `file`.
+    year, columns, encoding, decimal, sheet, drop, keep, code_digits, direction, scale, sum_to
+        How `file` is read, as for `read_world`.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> shock = fs.Tariff(value=0.25, importer="Alder")
+    >>> equilibrium = fs.solve(fs.load_dataset("synthetic"), fs.EK(theta=4), shocks=shock)
+    >>> round(float(equilibrium.countries.set_index("country").loc["Alder", "wage"]), 3)
+    1.09
+    """
 
     instrument = "tariff"
     amounts = ("factor", "value")
     no_use_for = ()
 
     def _check(self, amount: str, lowest: float) -> None:
-        bound = {"at_least": 0.0} if amount == "factor" else {"above": -1.0}
-        require_number(f"The tariff shock's {amount}", lowest, **bound)
+        if amount == "factor":
+            require_number("The tariff shock's factor", lowest, at_least=0)
+        else:  # a negative rate is a subsidy
+            require_number("The tariff shock's value", lowest, above=-1)
 
     def change(self, members: Members, now: Conditions) -> Conditions:
-        amount, sizes, picked = self.cells(members)
-        self.selection(members).require_every_product(self.axes, members.flows, picked)
+        amount, sizes, picked = self.sizes_on(members)
+        self.labels_on(members).require_every_product(self.axes, members.flows, picked)
         old = np.expm1(now.tariff)
-        rates = np.where(picked, sizes * old if amount == "factor" else sizes, old)
+        new = sizes * old if amount == "factor" else sizes
+        rates = np.where(picked, new, old)
         if rates.min() <= -1:
             raise InputError("The tariff shock makes a subsidy 100% or more. Use a smaller factor.")
         return replace(now, tariff=np.where(rates == old, now.tariff, np.log1p(rates)))
 
 
 class Productivity(Shock):
-    """Multiply the productivity of every firm in a country and sector by `factor`."""
+    """Multiply the productivity z of every firm in a country and sector.
+
+    It lowers variable costs, and leaves fixed and entry costs as they are.
+
+    Parameters
+    ----------
+    factor
+        ẑ, above 0: 1.05 is a rise of 5%.
+    file
+        In place of `factor`: a path or a DataFrame, with any of `country` and `sector`,
+        then `factor`. A cell with no row is not shocked.
+    country, sector
+        A label or a list; by default all.
+    year, columns, encoding, decimal, sheet, drop, keep, code_digits
+        How `file` is read, as for `read_world`.
+    value, exporter, importer, direction, tariff_unit, scale, sum_to
+        These belong to other instruments. Leave them out.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> shock = fs.Productivity(1.05)
+    >>> equilibrium = fs.solve(fs.load_dataset("synthetic"), fs.EK(theta=4), shocks=shock)
+    >>> round(float(equilibrium.countries.set_index("country").loc["Alder", "real_wage"]), 3)
+    1.05
+    """
 
     instrument = "productivity"
     axes = ("sector", "country")
@@ -84,9 +195,34 @@ class Productivity(Shock):
 
 
 class Deficit(Shock):
-    """Multiply deficits by `factor`, or set them to `value` in the data's money.
+    """Change deficits D, which are final spending less income.
 
     Countries that no deficit shock names take up the difference, in proportion to factor income.
+
+    Parameters
+    ----------
+    factor
+        Multiplies the deficit: 0 removes it.
+    value
+        In place of `factor`, the new deficit in the data's money. A surplus is negative.
+    file
+        In place of either: a path or a DataFrame, with `country`, then `deficit` or `factor`.
+    country
+        A label or a list; by default all.
+    year, columns, encoding, decimal, sheet, drop, keep, code_digits, scale
+        How `file` is read, as for `read_world`.
+    exporter, importer, sector, direction, tariff_unit, sum_to
+        These belong to other instruments. Leave them out.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> world = fs.load_dataset("synthetic")
+    >>> income = float(world.sales[0, 0])  # Alder's
+    >>> shock = fs.Deficit(value=0.1 * income, country="Alder")
+    >>> flows = fs.solve(world, fs.EK(theta=4), shocks=shock).counterfactual.flows[0]
+    >>> round(float(flows[0].sum() - flows[:, 0].sum()) / income, 6)  # purchases less sales
+    0.1
     """
 
     instrument = "deficit"
@@ -103,11 +239,11 @@ class Deficit(Shock):
         return None if table is None else deficits_in(table, members.unit)
 
     def change(self, members: Members, now: Conditions) -> Conditions:
-        amount, sizes, picked = self.cells(members)
+        amount, sizes, picked = self.sizes_on(members)
         if amount == "factor":
             deficits = sizes * now.deficit
         else:  # money that is given for a group is shared among its members
-            naming = self.selection(members).column_naming("country")
+            naming = self.labels_on(members).column_naming("country")
             deficits = sizes * members.share_of_sales(naming)
         return replace(now, deficit=np.where(picked, deficits, now.deficit))
 

@@ -23,7 +23,7 @@ def apply_shocks(economy: Economy, shocks: Iterable[Shock]) -> tuple[Conditions,
     members = economy.members
     start = economy.conditions
     # If any shock names members, all are applied to members, so that each builds on the last.
-    unmerged = any(shock.selection(members).names_members for shock in shocks)
+    unmerged = any(shock.labels_on(members).names_members for shock in shocks)
     scope = members if unmerged else members.groups
     now = members.split(start, economy.structure) if unmerged else start
     end = start
@@ -39,7 +39,7 @@ def apply_shocks(economy: Economy, shocks: Iterable[Shock]) -> tuple[Conditions,
         if shock.factor != 1 and not _matters(economy, earlier, end):
             caveats.append(f"{shock!r} changes nothing: {_WHY_IDLE[shock.instrument]}.")
         if isinstance(shock, Deficit):
-            named[scope.countries.group_of[shock.cells(scope).picked]] = True
+            named[scope.countries.group_of[shock.sizes_on(scope).picked]] = True
     if named.any():
         end = replace(end, deficit=_financed(economy, end.deficit, named))
     return end, caveats
@@ -55,7 +55,7 @@ def _doubts(shock: Shock, scope: Members, before: Conditions, now: Conditions) -
                 f'Give the shock tariff_unit = "percent" if {shock.value:g}% is meant, or '
                 'tariff_unit = "fraction" if not.'
             )
-        elif shock.cells(scope).amount == "factor" and highest > DOUBTFUL_TARIFF:
+        elif shock.sizes_on(scope).amount == "factor" and highest > DOUBTFUL_TARIFF:
             doubts.append(
                 f"{shock!r} makes tariffs of up to {highest:.0%}. A factor multiplies the rate: to "
                 "set one, give a value, in which 0.25 is 25%."
@@ -72,17 +72,17 @@ def _also_at_home(shock: Shock, scope: Members, before: Conditions, now: Conditi
     """The countries whose domestic link changed, if cross-border links changed too."""
     arrays = ("iceberg", "tariff", "fixed_cost")
     changed = np.any([getattr(before, name) != getattr(now, name) for name in arrays], axis=(0, 1))
-    selection = shock.selection(scope)
-    foreign = selection.foreign()
+    named = shock.labels_on(scope)
+    foreign = named.foreign()
     if not (changed & foreign).any():
         return []
-    labels = scope.countries.stages[selection.stage]
+    labels = scope.countries.stages[named.stage]
     at_home = np.flatnonzero((changed & ~foreign).any(axis=1))
     return list(dict.fromkeys(labels[i] for i in at_home))
 
 
 def _read_as_groups(shock: Shock, members: Members) -> list[str]:
-    labels = shock.selection(members).read_as_groups()
+    labels = shock.labels_on(members).read_as_groups()
     if not labels:
         return []
     return [
@@ -112,7 +112,9 @@ def _matters(economy: Economy, before: Conditions, after: Conditions) -> bool:
 
 def _financed(economy: Economy, deficits: Floats, named: Bools) -> Floats:
     """Deficits that sum to zero over each bloc of countries that trade with one another."""
-    excess, gross = economy.blocs @ deficits, economy.blocs @ np.abs(deficits)
+    excess = economy.blocs @ deficits
+    gross = economy.blocs @ np.abs(deficits)
+    # Countries that no shock names take up the excess, in proportion to factor income.
     lenders = economy.factors.income.sum(axis=0) * ~named
     alone = economy.blocs @ lenders == 0
     unmet = alone & (np.abs(excess) > 1e-6 * gross)
@@ -124,6 +126,7 @@ def _financed(economy: Economy, deficits: Floats, named: Bools) -> Floats:
             f"one else, sum to {excess[first]:.6g}. Make them sum to zero, or leave a country out "
             "of the shock to take up the difference."
         )
+    # Where every country is named, what is left is rounding, and is spread over the deficits.
     weights = np.where(alone, np.abs(deficits), lenders)
     totals = economy.blocs @ weights
     return np.asarray(deficits - excess * weights / np.where(totals > 0, totals, 1.0))

@@ -30,16 +30,16 @@ def require_financeable(economy: Economy, end: Conditions, goal: str) -> None:
     """A country that can only buy needs a deficit, and one that can only sell needs a surplus."""
     links = border_payments(economy.shares, economy.structure) > 0
     for i in np.flatnonzero(economy.trades):
+        need = ""
         if not links[:, i].any() and end.deficit[i] <= 0:
             need = "exports nothing, so it needs a deficit to pay for its imports"
         elif not links[i].any() and end.deficit[i] >= 0:
             need = "imports nothing, so it needs a surplus equal to its exports"
-        else:
-            continue
-        raise ConvergenceError(
-            f"No equilibrium can finance the {goal}'s deficits: {economy.countries[i]} {need}. "
-            "Keep its deficit, add its missing flows, or aggregate it with another country."
-        )
+        if need:
+            raise ConvergenceError(
+                f"No equilibrium can finance the {goal}'s deficits: {economy.countries[i]} {need}. "
+                "Keep its deficit, add its missing flows, or aggregate it with another country."
+            )
 
 
 def failure(goal: str, done: float, last: Point, trial: Point, effort: Effort) -> ConvergenceError:

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from firmsim import runtime
 from firmsim.arrays import Floats
 from firmsim.errors import ConvergenceError, InputError
 from firmsim.estimation.bejk.model import Advantages
 from firmsim.estimation.core.simulated_firms import FEWEST_DRAWS
 from firmsim.estimation.core.smm import MomentFit, MomentProblem, with_progress
+from firmsim.runtime.display import progress
 
 _REACHED = 0.01  # an advantage within this share of its target is on it
 
@@ -22,7 +22,7 @@ def fit_advantages(
     log_targets = np.log(list(targets.values()))
     parameters = model.coordinates.parameters
     few_goods = replace(model, draws=max(model.draws // 10, FEWEST_DRAWS))
-    with runtime.progress("Trial parameters", None) as advance:
+    with progress("Trial parameters", None) as advance:
         rough = MomentProblem(
             with_progress(few_goods, advance), log_targets, parameters, step=0.1, tolerance=0.02
         )

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmsim import runtime
 from firmsim.arguments import whole_number
 from firmsim.errors import ConvergenceError, InputError
 from firmsim.estimation.core.remarks import Remarks
+from firmsim.runtime.display import progress
+from firmsim.runtime.parallel import ordered_map
 
 # One draw's estimates from that draw's own generator. Picklable, for a cluster.
 DrawEstimator = Callable[[np.random.Generator], Mapping[str, float]]
@@ -54,8 +55,8 @@ def run_bootstrap(
     attempt = partial(_attempt, estimate_draw, whole_number("seed", seed, least=0))
     rows = []
     failures = []
-    with runtime.progress("Bootstrap", draws) as advance:
-        for row in runtime.ordered_map(attempt, range(draws), threads=threads, scheduler=scheduler):
+    with progress("Bootstrap", draws) as advance:
+        for row in ordered_map(attempt, range(draws), threads=threads, scheduler=scheduler):
             if isinstance(row, str):
                 failures.append(row)
             else:

@@ -3,7 +3,6 @@
 import math
 from functools import partial
 
-from firmsim import runtime
 from firmsim.arrays import Floats
 from firmsim.firms.continuum.batches import Batch, Batches
 from firmsim.firms.continuum.population import ROWS_IN_BATCH, Population
@@ -11,6 +10,7 @@ from firmsim.kernels.rows import Rows
 from firmsim.kernels.tally import add_cells
 from firmsim.moments.home import HomeMarkets, ScenarioTally
 from firmsim.moments.sums import Sums
+from firmsim.runtime.parallel import ordered_map
 
 FEWEST_DRAWS = 10_000
 
@@ -41,7 +41,7 @@ def home_sums(
     if len(batches) == 1:
         threads = 1
     total: Sums = {}
-    for tally in runtime.ordered_map(partial(_tally, population, at), batches, threads=threads):
+    for tally in ordered_map(partial(_tally, population, at), batches, threads=threads):
         total = {name: total.get(name, 0.0) + array for name, array in tally.sums.items()}
         if fine is not None:
             add_cells(fine, tally.records, tally.masses)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmsim import runtime
 from firmsim.arrays import Floats
 from firmsim.estimation.core.parameters import Space
 from firmsim.estimation.core.smm import MomentProblem, moment_table, weighting_root
@@ -15,6 +14,7 @@ from firmsim.estimation.ekk.draws import DrawnFirms
 from firmsim.estimation.ekk.model import PARAMETERS, ModelMoments, model_at
 from firmsim.estimation.ekk.search import descend
 from firmsim.estimation.ekk.weights import Metric, model_covariance, rough_variances
+from firmsim.runtime.display import progress
 
 _ROUNDS = 6
 _SETTLED = 0.01  # in squared weighted gaps: a tenth of a standard error
@@ -122,7 +122,7 @@ def on_simulated_firms(fit: Fit, *, draws: int, seed: int, threads: int | None) 
     and quadrature gives the slopes that lead to the next.
     """
     moves: list[float] = []
-    with runtime.progress("Simulating firms", None) as advance:
+    with progress("Simulating firms", None) as advance:
         for _ in range(_ROUNDS):
             noise = simulation_noise(fit.model, fit.values, draws=draws, seed=seed, threads=threads)
             before = replace(fit, model=replace(fit.model, noise=noise))

@@ -16,7 +16,7 @@ from firmsim.results import Result
 from firmsim.runtime.cluster import connected
 from firmsim.runtime.display import say
 from firmsim.runtime.files import expanded, patiently
-from firmsim.runtime.parallel import thread_count
+from firmsim.runtime.tasks import thread_count
 from firmsim.storage.folder import require_writable
 from firmsim.storage.locking import occupying
 from firmsim.storage.saving import REPORT

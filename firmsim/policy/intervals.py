@@ -29,7 +29,8 @@ from firmsim.policy.target import Target
 from firmsim.policy.trials import INVALID, NOT_CONVERGED, SOLVED, Trial
 from firmsim.results import Result
 from firmsim.runtime.display import progress
-from firmsim.runtime.parallel import ordered_map, thread_count
+from firmsim.runtime.parallel import ordered_map
+from firmsim.runtime.tasks import thread_count
 from firmsim.world import World
 
 _RESIZED = "The last shock is sized anew at each point, to hit the target."

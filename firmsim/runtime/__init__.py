@@ -3,7 +3,8 @@
 from firmsim.runtime.checkpoint import Checkpoint, fingerprint
 from firmsim.runtime.display import progress, say
 from firmsim.runtime.guard import guarded
-from firmsim.runtime.parallel import ordered_map, thread_count
+from firmsim.runtime.parallel import ordered_map
+from firmsim.runtime.tasks import thread_count
 
 __all__ = [
     "Checkpoint",

@@ -13,7 +13,7 @@ from typing import Any
 import firmsim
 from firmsim.errors import FirmsimError, InputError
 from firmsim.runtime.display import say
-from firmsim.runtime.parallel import in_order, thread_count
+from firmsim.runtime.tasks import in_order, thread_count
 from firmsim.runtime.transport import packed
 
 CONNECT_SECONDS = 10.0

@@ -9,7 +9,7 @@ import pandas as pd
 from firmsim.arguments import require_choice, require_share, whole_number
 from firmsim.errors import InputError
 from firmsim.messages import warn
-from firmsim.runtime.parallel import thread_count
+from firmsim.runtime.tasks import thread_count
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

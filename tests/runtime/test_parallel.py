@@ -9,7 +9,8 @@ import pytest
 import firmsim as fs
 from firmsim.runtime import display
 from firmsim.runtime.display import progress, say
-from firmsim.runtime.parallel import ordered_map, thread_count
+from firmsim.runtime.parallel import ordered_map
+from firmsim.runtime.tasks import thread_count
 
 
 @pytest.mark.parametrize("threads", [1, 3])

@@ -30,7 +30,7 @@ from firmsim.estimation.ekk.reading import read_targets
 from firmsim.estimation.ekk.search import LEAST_LAMBDA
 from firmsim.estimation.ekk.table import MomentTable, tabulate
 from firmsim.models.ekk import EKK
-from firmsim.runtime.parallel import thread_count
+from firmsim.runtime.tasks import thread_count
 from firmsim.sellers import Sellers
 
 

@@ -23,7 +23,7 @@ from firmsim.kernels.philox import make_key
 from firmsim.messages import alternatives, listed, warned
 from firmsim.models.base import HeterogeneousModel, Model
 from firmsim.runtime.cluster import connected
-from firmsim.runtime.parallel import thread_count
+from firmsim.runtime.tasks import thread_count
 from firmsim.simulation.on_firms.equations import Candidate, Markets, Scenario
 from firmsim.simulation.on_firms.outcomes import (
     Outcomes,

@@ -41,21 +41,6 @@ class EquilibriumSection(Section):
     production: ProductionSection = ProductionSection()
     demand: DemandSection = DemandSection()
 
-    def warn_of_unused(self, world: "World") -> None:
-        """An elasticity of substitution changes nothing where there is nothing to substitute."""
-        lacking: dict[str, str] = {}
-        if world.inputs is None:
-            lacking |= {"top": "inputs", "inputs": "inputs"}
-        if not world.factors:
-            lacking["factors"] = "factors"
-        for key, table in lacking.items():
-            if getattr(self.production, key) != 1:
-                message = (
-                    f"[equilibrium.production] {key} is not used: the data have no {table}. Add "
-                    f"{table} to [data], or remove {key}."
-                )
-                warn(message)
-
     def options(self) -> dict[str, Any]:
         """Keyword arguments for `solve`."""
         from firmsim.equilibrium.economy.demand import StoneGeary

@@ -62,9 +62,7 @@ def _world(config: Config, inputs: Inputs) -> World:
     if inputs.world is None:
         raise InputError("An equilibrium needs trade flows. Add flows or dataset to [data].")
     warn_of_idle_options(config)
-    world = config.aggregate.apply(inputs.world, config.data)
-    config.equilibrium.warn_of_unused(world)
-    return world
+    return config.aggregate.apply(inputs.world, config.data)
 
 
 def _equilibrium(

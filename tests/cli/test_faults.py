@@ -18,7 +18,7 @@ WITH_MOMENTS = SMALL_RUN + 'home = "Fir"\n'
 # The process checkpoints after every chunk, and then dawdles so that it can be caught in mid-run.
 SLOW_CHECKPOINTS = """
 import signal, time
-from firmsim.runtime import Checkpoint
+from firmsim.runtime.checkpoint import Checkpoint
 signal.signal(signal.SIGINT, signal.default_int_handler)
 save = Checkpoint.save
 Checkpoint.due = lambda self: True

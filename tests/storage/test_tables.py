@@ -74,7 +74,7 @@ def test_loaded_tables_are_copies_and_edits_on_disk_are_noticed(tmp_path):
     table = saved.a
     table.loc[0, "value"] = 7
     assert saved.a["value"][0] == 1
-    with pytest.raises(AttributeError, match="The tables are: a"):
+    with pytest.raises(AttributeError, match="Its tables are: a"):
         _ = saved.b
     (tmp_path / "a.csv").write_text("value\n2\n")
     with pytest.warns(fs.FirmsimWarning, match="has been changed"):

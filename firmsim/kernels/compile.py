@@ -1,5 +1,7 @@
 """How kernels are compiled and called."""
 
+import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial, wraps
@@ -56,6 +58,42 @@ def _jit(function: Function, options: dict[str, Any]) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
+class _TimeCompiling:
+    """The time in which any thread was compiling a kernel, or loading one."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._open = 0
+        self._since = 0.0
+        self._lock = threading.Lock()
+
+    def start(self) -> None:
+        with self._lock:
+            if self._open == 0:
+                self._since = time.perf_counter()
+            self._open += 1
+
+    def stop(self) -> None:
+        with self._lock:
+            self._open -= 1
+            if self._open == 0:
+                self.seconds += time.perf_counter() - self._since
+
+
+_compiling = _TimeCompiling()
+
+
+class Stopwatch:
+    """Time without compiling, which happens once and says nothing of a run's speed."""
+
+    def __init__(self) -> None:
+        self._started = time.perf_counter() - _compiling.seconds
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - _compiling.seconds - self._started
+
+
 def _listen_to_the_compiler() -> None:
     from numba.core import event
 
@@ -85,6 +123,14 @@ def _listen_to_the_compiler() -> None:
         def on_end(self, compiler_pass: Any) -> None:
             """Nothing to add."""
 
+    class Timer(event.Listener):  # type: ignore[misc]
+        def on_start(self, locking: Any) -> None:
+            _compiling.start()
+
+        def on_end(self, locking: Any) -> None:
+            _compiling.stop()
+
+    event.register("numba:compiler_lock", Timer())
     event.register("numba:compile", Announcer())
     event.register("numba:run_pass", Stopper())
 

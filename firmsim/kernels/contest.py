@@ -25,6 +25,7 @@ from firmsim.kernels.lanes import (
 )
 
 GROUP = 64  # sources screened into one word
+LINK_SUMS = 4  # weight times price^(1−σ), weight, and the squares of both
 SPARE = 8  # extra columns of sums, among which a market's leader's many wins are spread
 # With these offsets a key stays within ±64, and a closed link loses even to the best score.
 _WORST_OFFSET = -66.0
@@ -38,11 +39,21 @@ class LinkCosts(NamedTuple):
     revenue: Floats  # sales, net of tariffs, for each unit of price^(1−σ)
     offsets: Any  # what the link adds to a producer's key
     leader: Any  # [scenario, market], the source with the lowest cost at rank 1
+    flip: int  # a key's low bits are the source's number, exclusive or this
+
+
+class ExactCosts(NamedTuple):
+    """`LinkCosts` before its offsets are rounded to the steps of a key."""
+
+    appeal: Floats
+    revenue: Floats
+    steps: Floats
+    leader: Any
+    sources: int
 
     @classmethod
-    def of(cls, log_cost: Floats, revenue: Floats, theta: float, sigma: float) -> "LinkCosts":
+    def of(cls, log_cost: Floats, revenue: Floats, theta: float, sigma: float) -> "ExactCosts":
         sources = log_cost.shape[-1]
-        bits = key_bits(sources)
         padding = ((0, 0), (0, 0), (0, WIDTH - sources % WIDTH))
         log_cost = np.where(np.isnan(log_cost), np.inf, log_cost)
         log_cost = np.pad(log_cost, padding, constant_values=np.inf)
@@ -51,10 +62,17 @@ class LinkCosts(NamedTuple):
         leader = log_cost.argmin(axis=-1)
         # Even a market that buys nothing needs a leader to beat the padding, which has no draws.
         np.put_along_axis(relative, leader[..., None], _CENTRE, axis=-1)
-        steps = np.rint(relative * KEY_SCALE / 2**bits).astype(np.int64)
-        offsets = (steps << bits) + np.minimum(np.arange(log_cost.shape[-1]), sources)
-        appeal = np.exp((1 - sigma) * log_cost)
-        return cls(appeal, np.pad(revenue, padding), offsets.astype(np.int32), leader)
+        steps = relative * KEY_SCALE / 2 ** key_bits(sources)
+        return cls(np.exp((1 - sigma) * log_cost), np.pad(revenue, padding), steps, leader, sources)
+
+    def rounded(self, *, dither: float, ties_to_lowest: bool) -> LinkCosts:
+        """With the dither spread over (0, 1), and ties going each way as often, the search favours
+        no source. Either alone would bias a share by up to a step, which a long run would see."""
+        bits = key_bits(self.sources)
+        flip = (1 << bits) - 1 if ties_to_lowest else 0
+        numbers = np.minimum(np.arange(self.steps.shape[-1]), self.sources) ^ flip
+        offsets = (np.floor(self.steps + dither).astype(np.int64) << bits) + numbers
+        return LinkCosts(self.appeal, self.revenue, offsets.astype(np.int32), self.leader, flip)
 
 
 class Block(NamedTuple):
@@ -95,7 +113,7 @@ def _search(block: Block, links: LinkCosts, market: int, bits: int, two: bool) -
     low = load(keys, leader * GOODS) + offset
     high = load(keys, leader * GOODS + WIDTH) + offset
     # The lowest key of all, with the number that stands for no rival.
-    low_second = high_second = (low & 0) + (len(keys) // GOODS - (1 << 31))
+    low_second = high_second = (low & 0) + ((len(keys) // GOODS ^ links.flip) - (1 << 31))
     for group in range(0, padded, GROUP):
         waiting = _contenders(goods, offsets, row, leader, group)
         while waiting:
@@ -109,11 +127,11 @@ def _search(block: Block, links: LinkCosts, market: int, bits: int, two: bool) -
                 high_second = maximum(high_second, minimum(high, high_key))
             low = maximum(low, low_key)
             high = maximum(high, high_key)
-    store(winner, market * GOODS, low & mask)
-    store(winner, market * GOODS + WIDTH, high & mask)
+    store(winner, market * GOODS, (low & mask) ^ links.flip)
+    store(winner, market * GOODS + WIDTH, (high & mask) ^ links.flip)
     if two:
-        store(rival, market * GOODS, low_second & mask)
-        store(rival, market * GOODS + WIDTH, high_second & mask)
+        store(rival, market * GOODS, (low_second & mask) ^ links.flip)
+        store(rival, market * GOODS + WIDTH, (high_second & mask) ^ links.flip)
 
 
 @inline
@@ -152,12 +170,14 @@ def _sell(won: Floats, block: Block, links: LinkCosts, bits: int, bertrand: bool
                     demand = demand_at_cost(goods, links, market, source, good)
                 # One sum for all the leader's wins would make each wait for the last.
                 column = where(source == leader, spare, source + SPARE)
-                add_into(won, 2 * (market * columns + column), (mass * demand, mass))
+                sold = mass * demand
+                terms = (sold, mass, sold * sold, mass * mass)
+                add_into(won, LINK_SUMS * (market * columns + column), terms)
 
 
 @stage
 def sell_at_cost(won: Floats, block: Block, links: LinkCosts, bits: int) -> None:
-    """Add weighted price^(1−σ), and goods, to [scenario, market, SPARE + source, 2]."""
+    """Add the block's goods to [scenario, market, SPARE + source, LINK_SUMS]."""
     _sell(won, block, links, bits, False)
 
 

@@ -30,7 +30,7 @@ from firmsim.kernels.lanes import (
 from firmsim.kernels.rows import Rows
 from firmsim.kernels.shocks import FIRMS, Candidates, Exporter, Firms, draw_candidates
 
-LINK_SUMS = 4  # sellers, sales, marketing costs, and a zero that fills the vector
+LINK_SUMS = 4  # sellers, sales, marketing costs, and the sellers' squared weights
 _NOT_LISTED = -1
 
 
@@ -113,7 +113,8 @@ def _add_up(
             for pair in range(begin, end):
                 sales = item(pairs.sales, offset + pair)
                 marketing = item(pairs.marketing, offset + pair)
-                terms = (weight * (sales > 0), weight * sales, weight * marketing, 0.0)
+                seller = weight * (sales > 0)
+                terms = (seller, weight * sales, weight * marketing, seller * seller)
                 link = scenario * markets + item(pairs.market, pair)
                 add_into(sums, LINK_SUMS * link, terms)
         begin = end
@@ -202,9 +203,9 @@ def _room_for(scenarios: int, padded_markets: int) -> _Room:
 
 @kernel
 def enter_with_shocks(
-    world: Exporter, edges: Ints, listed: tuple[int, int], rows: Rows
+    world: Exporter, spans: Ints, listed: tuple[int, int], rows: Rows
 ) -> tuple[Floats, int]:
-    """Run one batch, in which a source has the draws between its two `edges`.
+    """Run one batch, in which each source has the draws of its span, [source, 2].
 
     Weights are numbers of firms. Returns the weighted count, sales and marketing costs of each
     link's sellers, as [source, scenario, market, LINK_SUMS], and the number of firms, from the
@@ -232,7 +233,7 @@ def enter_with_shocks(
             levels=world.levels[source],
             source=source,
         )
-        batch = (edges[source], edges[source + 1])
+        batch = (spans[source, 0], spans[source, 1])
         before = written if listed[0] <= source < listed[1] else _NOT_LISTED
         after = _run_source(sums[source], exporter, batch, room, rows, before)
         written = max(written, after)

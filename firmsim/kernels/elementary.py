@@ -27,6 +27,7 @@ _EXP2 = (
     0.0013333558179043112, 0.00015403455852453838, 1.525268684626772e-05,
     1.3255224878668817e-06, 1.0203121063391729e-07,
 )  # fmt: skip
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(10))
 # Least-squares rational fit of quantile(p)/(2p−1) in t = √(4 − ln 4p(1−p)) − 2.
 _QUANTILE_TOP = (
     1.253314137315201, 0.09379111675486308, 0.9441868409082588, 0.18192599110129654,
@@ -70,6 +71,12 @@ def exp2(x: Vector) -> Vector:
 def exp(x: Vector) -> Vector:
     """e^x, for x ≤ 700. Below −700 it stays at e^−700."""
     return exp2(maximum(x, -700.0) * (1 / _LN2))
+
+
+@inline
+def exp_near_zero(x: Vector) -> Vector:
+    """e^x, for |x| ≤ 0.2, in fewer steps."""
+    return _polynomial(x, _EXP_SERIES)
 
 
 @inline

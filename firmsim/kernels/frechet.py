@@ -10,16 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from firmsim.arrays import Floats
-from firmsim.kernels.compile import stage
-from firmsim.kernels.elementary import ROUNDER, exp, exp2, log
+from firmsim.arrays import Floats, Ints
+from firmsim.kernels.compile import inline, stage
+from firmsim.kernels.elementary import ROUNDER, exp, exp2, exp_near_zero, log
 from firmsim.kernels.lanes import (
     WIDTH,
     as_bits,
     bitmask,
-    count_up,
     fma,
+    gather,
     highest,
+    item,
     load,
     lowest,
     maximum,
@@ -29,17 +30,39 @@ from firmsim.kernels.lanes import (
     where,
     widen,
 )
-from firmsim.kernels.philox import WORDS, block, fill_words, uniform
+from firmsim.kernels.philox import WORDS, fill_words, uniform
 from firmsim.kernels.ranks import SMALLEST_LOG_RANK
+from firmsim.kernels.sobol import Sequence, fill_points, move_to
 
 GOODS = WORDS  # in one block
 FIRST = 0  # the streams' purposes
 SECOND = 1
-TAIL = 2
+PART = 2
+TAIL_RANK = 3
+# The highest ranks that the two parts of the mixture draw.
+TAIL_BOUND = 0.2
+THIN_BOUND = 4e-4
 # Sources are ranked on 32-bit fixed-point keys. A key is ln(1/U), at most BEST_SCORE, plus the
 # link's offset, and keeps the source's number in its low bits.
 KEY_SCALE = 2.0**25
 BEST_SCORE = 56.0
+
+
+class Mixture(NamedTuple):
+    """The ways to draw a good. Part i is source i's tail, and part sources + i its thin links.
+
+    A part's density of ln U is flat above its knee, and ∝ U^(1−q) below it.
+    """
+
+    part_of_slot: Ints  # for each of the first coordinate's equal slots; −1 is a plain good
+    log_knee: Floats  # [part]
+    mass: Floats  # [part]: the integral of that density, if it is 1 at the knee
+    plain: float  # the share of goods that are plain
+    # By source, the density of U times the part's share of goods: tail · U^−q, and
+    # thin · min(1/U, below_knee · U^−q).
+    tail: Floats
+    thin: Floats
+    below_knee: Floats
 
 
 class FrechetDraws(NamedTuple):
@@ -49,8 +72,9 @@ class FrechetDraws(NamedTuple):
     q: float
     sigma: float
     highest_markup: float  # 1 is perfect competition
-    weighted: bool  # whether every other good draws one source's rank from the tail
-    rotation: int  # which good starts the cycle of tail sources
+    scrambled: bool  # Sobol points, rather than independent ones
+    directions: Any  # for the part, its rank, each source's rank, and each gap to a runner-up
+    mixture: Mixture
     bits: int  # of a key, for the source's number
 
 
@@ -58,6 +82,7 @@ class Producers(NamedTuple):
     """Arrays are [source, good]. Sizes end with a row of zeros, which stands for no rival."""
 
     weight: Floats  # [good]
+    part: Ints  # [good], of the mixture
     rank: Floats
     size: Floats
     floor: Floats  # its size at the price that it charges when no other source is near
@@ -77,6 +102,7 @@ class Producers(NamedTuple):
         words = pairs.view(np.uint32)
         return cls(
             weight=np.empty(GOODS),
+            part=np.empty(GOODS, np.int64),
             rank=np.empty(cells),
             size=size,
             floor=floor,
@@ -88,41 +114,66 @@ class Producers(NamedTuple):
         )
 
 
+class Place(NamedTuple):
+    """Which goods a block holds."""
+
+    sequence: Sequence
+    first: int
+    stride: int
+
+
+@inline
+def _fill(goods: Producers, frechet: FrechetDraws, place: Place, row: int, purpose: int) -> None:
+    """A row of words, from the row's source or, for the mixture's purposes, from none."""
+    sources = len(goods.rank) // GOODS
+    if frechet.scrambled:
+        dimension = purpose - PART if purpose >= PART else 2 + purpose * sources + row
+        fill_points(goods.words, row * GOODS, place.sequence, dimension)
+    else:
+        fill_words(goods.pairs, row * GOODS, frechet.key, place.first, row, purpose)
+
+
 @stage
-def _exponentials(out: Floats, goods: Producers, key: int, first: int, purpose: int) -> None:
+def _exponentials(
+    out: Floats, goods: Producers, frechet: FrechetDraws, place: Place, purpose: int
+) -> None:
     cells = len(goods.rank)
     for source in range(cells // GOODS):
-        fill_words(goods.pairs, source * GOODS, key, first, source, purpose)
+        _fill(goods, frechet, place, source, purpose)
     for at in range(0, cells, WIDTH):
         store(out, at, 0.0 - log(uniform(widen(load(goods.words, at)))))
 
 
 @stage
-def _draw_tail(rank: Floats, scratch: Floats, frechet: FrechetDraws, first: int) -> None:
-    """Give one source, in turn, a Gamma(1−q) rank in every other good (Ahrens and Dieter's GS)."""
-    shape = 1.0 - frechet.q
-    parity = frechet.rotation & 1
-    bound = 1.0 + shape / math.e
-    draw = count_up(16) * 2 + (first + parity)
-    log_rank = uniform(draw & 0)
-    attempt = 0
-    waiting = draw >= 0
-    while bitmask(waiting):
-        w0, w1, _, _ = block(frechet.key, draw, attempt, TAIL)
-        point = uniform(w0) * bound
-        small = point <= 1.0
-        inner = log(where(small, point, (bound - point) / shape))
-        trial = where(small, maximum(inner / shape, SMALLEST_LOG_RANK), log(0.0 - inner))
-        log_chance = where(small, 0.0 - exp(trial), trial * (shape - 1.0))
-        log_rank = where(waiting, trial, log_rank)
-        waiting = waiting & (log(uniform(w1)) > log_chance)
-        attempt += 1
-    store(scratch, 0, exp(log_rank))
-    sources = len(rank) // GOODS
-    source = ((first + parity + frechet.rotation) >> 1) % sources
-    for lane in range(WIDTH):
-        rank[source * GOODS + 2 * lane + parity] = scratch[lane]
-        source = source + 1 if source + 1 < sources else 0
+def _draw_tail(goods: Producers, frechet: FrechetDraws, place: Place) -> None:
+    """In each good that is not plain, draw one source's rank again, from its part."""
+    mixture = frechet.mixture
+    _fill(goods, frechet, place, 0, PART)
+    any_part = False
+    for good in range(GOODS):
+        slot = np.int64(goods.words[good]) * len(mixture.part_of_slot) >> 32
+        goods.part[good] = mixture.part_of_slot[slot]
+        any_part |= goods.part[good] >= 0
+    if not any_part:
+        return
+    _fill(goods, frechet, place, 0, TAIL_RANK)
+    mass_below_knee = 1 / (1 - frechet.q)
+    for at in range(0, GOODS, WIDTH):
+        part = maximum(load(goods.part, at), 0)
+        mass = uniform(widen(load(goods.words, at))) * gather(mixture.mass, part)
+        from_knee = where(
+            mass < mass_below_knee,
+            log(mass * (1 - frechet.q)) * mass_below_knee,
+            mass - mass_below_knee,
+        )
+        log_rank = maximum(gather(mixture.log_knee, part) + from_knee, SMALLEST_LOG_RANK)
+        store(goods.weight, at, exp(log_rank))  # which has no other use yet
+    sources = len(goods.rank) // GOODS
+    for good in range(GOODS):
+        part = goods.part[good]
+        if part >= 0:
+            source = part - sources if part >= sources else part
+            goods.rank[source * GOODS + good] = goods.weight[good]
 
 
 @stage
@@ -164,30 +215,39 @@ def _floors(goods: Producers, frechet: FrechetDraws) -> None:
 
 
 @stage
-def _weights(goods: Producers, q: float) -> None:
+def _weights(goods: Producers, mixture: Mixture) -> None:
     """Exp(1)'s density over that of the mixture that was drawn from."""
-    scale = GOODS / len(goods.rank) / math.gamma(1 - q)
     for lane in range(0, GOODS, WIDTH):
-        sizes = load(goods.size, lane)
-        for at in range(lane + GOODS, len(goods.rank), GOODS):
-            sizes = sizes + load(goods.size, at)
-        store(goods.weight, lane, 2.0 / fma(sizes, scale, 1.0))
+        density = load(goods.size, lane) * 0.0 + mixture.plain
+        for source in range(len(mixture.tail)):
+            rank = load(goods.rank, source * GOODS + lane)
+            size = load(goods.size, source * GOODS + lane)
+            own = where(rank < TAIL_BOUND, size * item(mixture.tail, source), 0.0)
+            is_thin = rank < THIN_BOUND
+            if bitmask(is_thin):
+                shape = minimum(1.0 / rank, size * item(mixture.below_knee, source))
+                own = own + where(is_thin, shape * item(mixture.thin, source), 0.0)
+            density = fma(own, exp_near_zero(minimum(rank, TAIL_BOUND)), density)
+        store(goods.weight, lane, 1.0 / density)
 
 
 @stage
 def draw_producers(
-    goods: Producers, frechet: FrechetDraws, first: int, start: int, stop: int
+    goods: Producers, frechet: FrechetDraws, place: Place, start: int, stop: int
 ) -> None:
-    """Fill the block of goods from `first` on. Those outside `start` to `stop` get weight 0."""
-    _exponentials(goods.rank, goods, frechet.key, first, FIRST)
-    if frechet.weighted:
-        _draw_tail(goods.rank, goods.weight, frechet, first)
+    """Fill a block of goods. Those outside `start` to `stop` get weight 0."""
+    weighted = frechet.mixture.plain < 1
+    if frechet.scrambled:
+        move_to(place.sequence, place.first, place.stride)
+    _exponentials(goods.rank, goods, frechet, place, FIRST)
+    if weighted:
+        _draw_tail(goods, frechet, place)
     _sizes(goods, frechet)
-    if frechet.weighted:
-        _weights(goods, frechet.q)
+    if weighted:
+        _weights(goods, frechet.mixture)
     for good in range(GOODS):
-        weight = goods.weight[good] if frechet.weighted else 1.0
-        goods.weight[good] = weight if start <= first + good < stop else 0.0
+        weight = goods.weight[good] if weighted else 1.0
+        goods.weight[good] = weight if start <= place.first + good * place.stride < stop else 0.0
     if frechet.highest_markup > 1:
-        _exponentials(goods.floor, goods, frechet.key, first, SECOND)
+        _exponentials(goods.floor, goods, frechet, place, SECOND)
         _floors(goods, frechet)

@@ -230,6 +230,22 @@ def item(_: Any, array: Any, index: Any) -> Any:
 
 
 @_primitive
+def gather(_: Any, array: Any, indices: Any) -> Any:
+    """The element at each lane's index."""
+    lanes = Lanes(array.dtype, indices.width)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        vector = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+        for lane in map(ir.IntType(32), range(lanes.width)):
+            element = builder.load(builder.gep(data, [builder.extract_element(values[1], lane)]))
+            vector = builder.insert_element(vector, element, lane)
+        return vector
+
+    return lanes(array, indices), generate
+
+
+@_primitive
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start fetching an element that will soon be changed."""
 
@@ -309,4 +325,11 @@ def bitmask(_: Any, condition: Any) -> Any:
 @_primitive
 def lowest_bit(_: Any, mask: Any) -> Any:
     """The position of the lowest set bit."""
+    mask = types.unliteral(mask)  # or the result would be taken for that same constant
     return mask(mask), _lanewise(lambda builder, x: builder.cttz(x, ir.IntType(1)(1)), mask)
+
+
+@_primitive
+def reverse_bits(_: Any, x: Any) -> Any:
+    """The bits of each integer in the opposite order."""
+    return x(x), _lanewise(lambda builder, x: _call(builder, "bitreverse", x), x)

@@ -15,14 +15,17 @@ from firmsim.kernels.rows import Rows
 def sum_markets(weight: Floats, root: Floats, log_root: Floats, link_root: Floats) -> Floats:
     """One source's weighted sellers, sales, variable costs and Σ ln(choke price / price).
 
-    Sales and costs are over what a firm with no cost would sell. Returns [4, link].
+    Sales and costs are over what a firm with no cost would sell. Then come the squares of the
+    terms of sellers and of sales. Returns [6, link].
     """
-    sums = np.zeros((4, len(link_root)))
+    sums = np.zeros((6, len(link_root)))
     log_link = np.log(link_root)
     sellers = sums[0]
     sales = sums[1]
     costs = sums[2]
     utility = sums[3]
+    squared_weights = sums[4]
+    squared_sales = sums[5]
     for firm in range(len(weight)):
         mass = weight[firm]
         own = root[firm]
@@ -33,6 +36,8 @@ def sum_markets(weight: Floats, root: Floats, log_root: Floats, link_root: Float
             sales[link] += mass * (1 - price)
             costs[link] += mass * (1 - price) * price
             utility[link] -= mass * min(log_own + log_link[link], 0.0)
+            squared_weights[link] += mass * mass if price < 1 else 0.0
+            squared_sales[link] += (mass * (1 - price)) ** 2
     return sums
 
 

@@ -1,129 +1,93 @@
 """Melitz: Pareto firms, each of which sells wherever its rank clears the cutoff.
 
-Ranks are fractions of the source's widest cutoff, so that every draw sells somewhere. Sales are
-proportional to a firm's size, rank^−q, in every market.
+Ranks are fractions of the source's widest cutoff. Sales are proportional to a firm's size,
+rank^−q, in every market. A firm that clears one cutoff clears all higher ones, so it looks for the
+hardest link that it can enter, and its time does not grow with the number of markets.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from firmsim.arrays import Floats, Ints
-from firmsim.kernels.compile import inline, kernel, stage
-from firmsim.kernels.elementary import exp, log
-from firmsim.kernels.lanes import (
-    WIDTH,
-    add_into,
-    count_up,
-    fma,
-    highest,
-    item,
-    load,
-    lowest,
-    maximum,
-    minimum,
-    store,
-    total,
-    where,
-    widen,
-)
-from firmsim.kernels.philox import WORDS, fill_words, uniform, word_buffer
-from firmsim.kernels.ranks import RANK, SMALLEST_LOG_RANK, stratified, stratum_shift
+from firmsim.kernels.compile import allocator, kernel, stage
+from firmsim.kernels.elementary import exp
+from firmsim.kernels.lanes import WIDTH, add_into, item, load, store
+from firmsim.kernels.ranks import FIRMS, RankedBlock, RankSampler, draw_ranks, open_block
 from firmsim.kernels.rows import Rows
 
-FIRMS = 256  # in one block
-_LOG_RANK, _WEIGHT, _SIZE = range(3)  # the rows of a block's array
+LINK_SUMS = 4  # weight, weight times size, and the squares of both
 
 
 class Entrants(NamedTuple):
-    """One sector's primitives. Arrays are [source, scenario, market]."""
+    """One sector's primitives. A source's links are its markets in each scenario."""
 
-    key: int
+    sampler: RankSampler
     q: float
-    weighted: bool  # stratify, and draw the second half of a batch with density ∝ rank^−q
-    log_cutoff: Floats  # at most 0; −inf on a closed link
+    log_cutoff: Floats  # [source, scenario, market], at most 0; −inf on a closed link
     unit_sales: Floats  # sales of a firm of size 1
+    hardest_first: Ints  # [source, link], the links in the order of their cutoffs
+
+
+@allocator
+def _ladder(entrants: Entrants, source: int) -> tuple[Floats, Ints]:
+    """The source's cutoffs in order, and for each segment of the map those that none can clear."""
+    links = entrants.hardest_first.shape[1]
+    cutoffs = np.full(links + 1, np.inf)
+    for rung in range(links):
+        link = source * links + entrants.hardest_first[source, rung]
+        cutoffs[rung] = item(entrants.log_cutoff, link)
+    cubics = entrants.sampler.map.cubics[source]
+    out_of_reach = np.zeros(len(cubics), np.int64)
+    for segment in range(1, len(cubics)):
+        rung = out_of_reach[segment - 1]
+        while cutoffs[rung] < cubics[segment, 0] - 1e-9:
+            rung += 1
+        out_of_reach[segment] = rung
+    return cutoffs, out_of_reach
 
 
 @stage
-def _draw(
-    firms: Floats, buffers: Any, entrants: Entrants, source: int, first: int, batch: Any
+def _enter(
+    rungs: Floats, firms: RankedBlock, sizes: Floats, cutoffs: Floats, out_of_reach: Ints
 ) -> None:
-    """Fill the log rank, weight and size of a block. Draws outside the batch get weight 0."""
-    words, pairs = buffers
-    start, stop = batch
-    q = entrants.q
-    middle = (start + stop + 1) // 2 if entrants.weighted else stop
-    even_shift = stratum_shift(entrants.key, start, source)
-    tilted_shift = stratum_shift(entrants.key, middle, source)
-    for at in range(0, FIRMS, WORDS):
-        fill_words(pairs, at, entrants.key, first + at, source, RANK)
-    for at in range(0, FIRMS, WIDTH):
-        draw = count_up(16) + (first + at)
-        word = widen(load(words, at))
-        point = uniform(word)
-        if entrants.weighted:
-            even = stratified(draw - start, middle - start, even_shift, word)
-            tilted = stratified(draw - middle, stop - middle, tilted_shift, word)
-            point = where(draw >= middle, tilted, even)
-        power = where(draw >= middle, 1 / (1 - q), 1.0)
-        log_rank = where((draw >= start) & (draw < stop), log(point) * power, 0.0)
-        store(firms, at, maximum(log_rank, SMALLEST_LOG_RANK))
-    for at in range(0, FIRMS, WIDTH):
-        draw = count_up(16) + (first + at)
-        size = exp(load(firms, at) * -q)
-        # Of the even and the tilted draws together.
-        density = fma(size, (stop - middle) * (1 - q), float(middle - start))
-        store(
-            firms, _WEIGHT * FIRMS + at, where((draw >= start) & (draw < stop), 1.0 / density, 0.0)
-        )
-        store(firms, _SIZE * FIRMS + at, size)
-
-
-@inline
-def _below(firms: Floats, log_cutoff: float) -> tuple[Any, Any]:
-    """The block's weighted count and size of the firms that clear a cutoff."""
-    count = sizes = load(firms, 0) * 0.0
-    for at in range(0, FIRMS, WIDTH):
-        weight = where(load(firms, at) <= log_cutoff, load(firms, _WEIGHT * FIRMS + at), 0.0)
-        count = count + weight
-        sizes = fma(weight, load(firms, _SIZE * FIRMS + at), sizes)
-    return total(count), total(sizes)
+    """Add each firm to the sums of the hardest link that it enters."""
+    for firm in range(FIRMS):
+        log_rank = item(firms.log_rank, firm)
+        rung = item(out_of_reach, item(firms.segment, firm))
+        rung += log_rank > item(cutoffs, rung)  # mostly enough, and without a branch
+        while log_rank > item(cutoffs, rung):
+            rung += 1
+        weight = item(firms.weight, firm)
+        sales = weight * item(sizes, firm)
+        add_into(rungs, LINK_SUMS * rung, (weight, sales, weight * weight, sales * sales))
 
 
 @stage
-def _enter(sums: Floats, firms: Floats, log_cutoff: Floats) -> None:
-    # A stratified block spans few cutoffs: in most markets all of it enters, or none.
-    low = high = load(firms, 0)
-    for at in range(WIDTH, FIRMS, WIDTH):
-        low = minimum(low, load(firms, at))
-        high = maximum(high, load(firms, at))
-    best = lowest(low)
-    worst = highest(high)
-    everyone = _below(firms, 0.0)
-    for link in range(log_cutoff.size):
-        cutoff = item(log_cutoff, link)
-        if cutoff >= best:
-            add_into(sums, 2 * link, everyone if cutoff >= worst else _below(firms, cutoff))
+def _add_up(sums: Floats, rungs: Floats, hardest_first: Ints) -> None:
+    """A link's sellers are its own rung's firms, and those of every harder one."""
+    for column in range(LINK_SUMS):
+        running = 0.0
+        for rung in range(len(hardest_first)):
+            running += rungs[rung, column]
+            store(sums, LINK_SUMS * hardest_first[rung] + column, running)
 
 
 @stage
 def _list_firms(
-    rows: Rows, listed: int, firms: Floats, entrants: Entrants, source: int, first: int
+    rows: Rows, listed: int, firms: RankedBlock, sizes: Floats, entrants: Entrants, first: int
 ) -> int:
     scenarios, markets = entrants.log_cutoff.shape[1:]
+    source = firms.source
     row = rows.end[listed - 1] if listed else 0
     for firm in range(FIRMS):
-        log_rank = firms[_LOG_RANK, firm]
-        weight = firms[_WEIGHT, firm]
-        size = firms[_SIZE, firm]
-        if weight == 0:
+        if firms.weight[firm] == 0:
             continue
         for market in range(markets):
             sells = False
             for scenario in range(scenarios):
-                enters = log_rank <= entrants.log_cutoff[source, scenario, market]
-                sales = entrants.unit_sales[source, scenario, market] * size
+                enters = firms.log_rank[firm] <= entrants.log_cutoff[source, scenario, market]
+                sales = entrants.unit_sales[source, scenario, market] * sizes[firm]
                 rows.sales[scenario, row] = sales if enters else 0.0
                 sells |= enters
             rows.market[row] = market
@@ -131,36 +95,39 @@ def _list_firms(
         rows.draw[listed] = first + firm
         rows.source[listed] = source
         rows.end[listed] = row
-        rows.weight[listed] = weight
-        rows.rank[listed] = exp(log_rank)
+        rows.weight[listed] = firms.weight[firm]
+        rows.rank[listed] = exp(firms.log_rank[firm])
         listed += 1
     return listed
 
 
 @kernel
 def enter_markets(
-    entrants: Entrants, edges: Ints, listed: tuple[int, int], rows: Rows
+    entrants: Entrants, spans: Ints, listed: tuple[int, int], rows: Rows
 ) -> tuple[Floats, int]:
-    """Run one batch, in which a source has the draws between its two `edges`.
+    """Run one batch, in which each source has the draws of its span, [source, 2].
 
-    A source's weights sum to about 1. Returns the weighted count and size of each link's sellers,
-    as [source, scenario, market, 2], and the number of firms, from the `listed` range of sources,
-    that it wrote to `rows`.
+    A source's weights sum to about 1. Returns the sums over each link's sellers, as
+    [source, scenario, market, LINK_SUMS], and the number of firms, from the `listed` range of
+    sources, that it wrote to `rows`.
     """
-    sums = np.zeros((*entrants.log_cutoff.shape, 2))
-    firms = np.empty((3, FIRMS))
-    buffers = word_buffer(FIRMS)
+    sums = np.zeros((*entrants.log_cutoff.shape, LINK_SUMS))
+    sizes = np.empty(FIRMS)
     written = 0
     for source in range(len(sums)):
-        start = edges[source]
-        stop = edges[source + 1]
+        start = spans[source, 0]
+        stop = spans[source, 1]
         if start == stop:
             continue
-        link_sums = sums[source]
-        log_cutoff = entrants.log_cutoff[source]
-        for first in range(start - start % 4, stop, FIRMS):
-            _draw(firms, buffers, entrants, source, first, (start, stop))
-            _enter(link_sums, firms, log_cutoff)
+        firms = open_block(entrants.sampler, source, start, stop)
+        cutoffs, out_of_reach = _ladder(entrants, source)
+        rungs = np.zeros((len(cutoffs), LINK_SUMS))
+        for first in range(start - start % FIRMS, stop, FIRMS):
+            draw_ranks(firms, entrants.sampler, first)
+            for at in range(0, FIRMS, WIDTH):
+                store(sizes, at, exp(load(firms.log_rank, at) * -entrants.q))
+            _enter(rungs, firms, sizes, cutoffs, out_of_reach)
             if listed[0] <= source < listed[1]:
-                written = _list_firms(rows, written, firms, entrants, source, first)
+                written = _list_firms(rows, written, firms, sizes, entrants, first)
+        _add_up(sums[source], rungs, entrants.hardest_first[source])
     return sums, written

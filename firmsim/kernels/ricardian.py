@@ -7,6 +7,7 @@ import numpy as np
 from firmsim.arrays import Floats
 from firmsim.kernels.compile import inline, kernel, stage
 from firmsim.kernels.contest import (
+    LINK_SUMS,
     SPARE,
     Block,
     LinkCosts,
@@ -16,9 +17,10 @@ from firmsim.kernels.contest import (
     sell_with_rivals,
 )
 from firmsim.kernels.elementary import exp, log
-from firmsim.kernels.frechet import GOODS, FrechetDraws, Producers, draw_producers
+from firmsim.kernels.frechet import GOODS, FrechetDraws, Place, Producers, draw_producers
 from firmsim.kernels.lanes import WIDTH, add_into, bitmask, item, load, lowest_bit, maximum, store
 from firmsim.kernels.rows import Rows
+from firmsim.kernels.sobol import blocks_of, open_sequence
 
 # A source's sums over the goods that it sells, and where each run of columns starts.
 MARKUP_SUMS = 11
@@ -76,7 +78,7 @@ def _to_markups(lost: Floats, count: int, sigma: float) -> None:
 
 
 @stage
-def _add_markups(sums: Floats, contest: Contest, block: Block, count: int, scratch: Any) -> None:
+def _add_markups(sums: Floats, contest: Contest, block: Block, scratch: Any) -> None:
     scenarios, countries = contest.links.leader.shape
     goods = block.goods
     edges = contest.markup_edges
@@ -97,7 +99,7 @@ def _add_markups(sums: Floats, contest: Contest, block: Block, count: int, scrat
                 store(sales, market * GOODS + good, sold)
                 store(markups, market * GOODS + good, lost)
         _to_markups(markups, countries * GOODS, contest.frechet.sigma)
-        for good in range(count):
+        for good in range(GOODS):
             for market in range(countries):
                 at = market * GOODS + good
                 source = item(block.winner, offset * GOODS + at)
@@ -135,7 +137,7 @@ def _find_wins(wins: Any, contest: Contest, block: Block, source: int) -> None:
 
 @stage
 def _list_plants(
-    rows: Rows, plants: int, source: int, contest: Contest, block: Block, first: int, wins: Any
+    rows: Rows, plants: int, source: int, contest: Contest, block: Block, place: Place, wins: Any
 ) -> int:
     """Write a source's winners after the first `plants`. Returns how many there are then."""
     scenarios, countries = contest.links.leader.shape
@@ -152,7 +154,7 @@ def _list_plants(
                 store(rows.sales, scenario * room + row, sales * (winner == source))
                 store(rows.markup, scenario * room + row, lost)
             row += 1
-        rows.draw[plants] = first + good
+        rows.draw[plants] = place.first + good * place.stride
         rows.source[plants] = source
         rows.end[plants] = row
         rows.weight[plants] = goods.weight[good]
@@ -172,17 +174,22 @@ def _run_blocks(
     links = contest.links
     goods = block.goods
     plants = 0
-    for first in range(start - start % GOODS, stop, GOODS):
-        draw_producers(goods, frechet, first, start, stop)
-        if frechet.highest_markup > 1:
-            sell_with_rivals(won, block, links, frechet.bits)
-        else:
-            sell_at_cost(won, block, links, frechet.bits)
-        if first < markups_stop:
-            _add_markups(markup_sums, contest, block, min(markups_stop - first, GOODS), values)
-        for source in range(listed[0], listed[1]):
-            _find_wins(wins, contest, block, source)
-            plants = _list_plants(rows, plants, source, contest, block, first=first, wins=wins)
+    sequence = open_sequence(frechet.key, 0, frechet.directions)
+    for first_good, last_good in ((start, markups_stop), (markups_stop, stop)):
+        # In strided blocks few sources are in their tail, so the search can skip more of the rest.
+        blocks = blocks_of(first_good, last_good, frechet.scrambled)
+        for number in range(len(blocks)):
+            place = Place(sequence, blocks[number, 0], blocks[number, 1])
+            draw_producers(goods, frechet, place, first_good, last_good)
+            if frechet.highest_markup > 1:
+                sell_with_rivals(won, block, links, frechet.bits)
+            else:
+                sell_at_cost(won, block, links, frechet.bits)
+            if first_good < markups_stop:
+                _add_markups(markup_sums, contest, block, values)
+            for source in range(listed[0], listed[1]):
+                _find_wins(wins, contest, block, source)
+                plants = _list_plants(rows, plants, source, contest, block, place=place, wins=wins)
     if plants:
         for scenario in range(len(won)):
             _to_markups(rows.markup[scenario], rows.end[plants - 1], frechet.sigma)
@@ -194,12 +201,12 @@ def compete(
 ) -> tuple[Floats, Floats, int]:
     """Run goods `start` to `stop`.
 
-    Returns each link's weighted sums of price^(1−σ) and of goods won, each source's
+    Returns each link's `LINK_SUMS`, each source's
     `MARKUP_SUMS` over the goods before `markups_stop`, and the number of plants, from the
     `listed` range of sources, that it wrote to `rows`.
     """
     scenarios, countries, padded = contest.links.appeal.shape
-    won = np.zeros((scenarios, countries, SPARE + countries, 2))
+    won = np.zeros((scenarios, countries, SPARE + countries, LINK_SUMS))
     markup_sums = np.zeros((scenarios, countries, MARKUP_SUMS))
     winner, rival = np.zeros((2, scenarios * countries, GOODS), np.int32)
     block = Block(Producers.room_for(countries, padded), winner, rival)

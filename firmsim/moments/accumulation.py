@@ -52,12 +52,12 @@ class HomeSums:
         self.histograms = [fine_histograms(markets) for _ in range(firms.scenarios)]
         self.outcomes = GroupedSums()
 
-    def add(self, batch: int, share: float, tally: HomeTally) -> None:
+    def add(self, batch: int, size: float, tally: HomeTally) -> None:
         """Tallies with different `batch` numbers must be independent of each other."""
         for scenario, (sums, records, masses) in enumerate(tally.scenarios):
-            self.moments[scenario].add(batch, share, sums)
+            self.moments[scenario].add(batch, size, sums)
             add_cells(self.histograms[scenario], records, masses)
-        self.outcomes.add(batch, share, tally.outcomes)
+        self.outcomes.add(batch, size, tally.outcomes)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         home = self.firms.markets

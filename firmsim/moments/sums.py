@@ -14,19 +14,24 @@ class GroupedSums:
     """Named sums, dealt batch by batch into `GROUPS` independent groups."""
 
     def __init__(self) -> None:
-        self.arrays: Sums = {"share": np.zeros(GROUPS)}
+        self.arrays: Sums = {"size": np.zeros(GROUPS)}
 
-    def add(self, batch: int, share: float, sums: Mapping[str, Floats]) -> None:
-        """`share` is the batch's share of the whole run."""
+    def add(self, batch: int, size: float, sums: Mapping[str, Floats]) -> None:
+        """The sums are in proportion to `size`: a batch's draws, or its share of the firms."""
         group = batch % GROUPS
-        self.arrays["share"][group] += share
+        self.arrays["size"][group] += size
         for name, array in sums.items():
             if name not in self.arrays:
                 self.arrays[name] = np.zeros((GROUPS, *array.shape))
             self.arrays[name][group] += array
 
     def total(self) -> Sums:
-        return {name: array.sum(axis=0) for name, array in self.arrays.items()}
+        """For each unit of `size`."""
+        return {name: array.sum(axis=0) / self.size for name, array in self.arrays.items()}
+
+    @property
+    def size(self) -> float:
+        return float(self.arrays["size"].sum())
 
     def std_error(self, statistic: Callable[[Sums], Floats]) -> Floats:
         """The jackknife's, for any smooth function of the sums."""
@@ -36,10 +41,8 @@ class GroupedSums:
         return np.where(is_rounding, 0.0, std_error)
 
     def _leaving_one_out(self) -> Iterator[Sums]:
-        """The totals as they would be without each group, scaled back up to a whole run."""
-        total = self.total()
-        for group in np.flatnonzero(self.arrays["share"]):
-            scale = total["share"] / (total["share"] - self.arrays["share"][group])
-            yield {
-                name: (total[name] - array[group]) * scale for name, array in self.arrays.items()
-            }
+        """The totals as they would be without each group."""
+        total = {name: array.sum(axis=0) for name, array in self.arrays.items()}
+        for group in np.flatnonzero(self.arrays["size"]):
+            size = total["size"] - self.arrays["size"][group]
+            yield {name: (total[name] - array[group]) / size for name, array in self.arrays.items()}

@@ -22,7 +22,7 @@ def moment_table(
     def from_coarse(sums: Sums) -> Floats:
         return _flat(all_moments(sums, sums["coarse"], home, scenario))
 
-    moments = all_moments(groups.total(), fine, home, scenario)
+    moments = all_moments(groups.total(), fine / groups.size, home, scenario)
     keys = [
         (SCENARIOS[scenario], home.country, home.sector, moment.name, market, str(group))
         for moment in moments

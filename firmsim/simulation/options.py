@@ -7,9 +7,11 @@ from typing import Any
 import pandas as pd
 
 from firmsim.arguments import require_choice, require_share, whole_number
+from firmsim.equilibrium.economy.labels import as_tuple
 from firmsim.errors import InputError
 from firmsim.messages import warn
 from firmsim.runtime.tasks import thread_count
+from firmsim.simulation.sectors import SAMPLINGS
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -18,6 +20,7 @@ class SimulationOptions:
 
     seed: int
     home: str | None
+    sector: Any  # a label or several; a tuple of them once checked
     sampling: str
     labour_share: float | None
     observed: pd.DataFrame | str | os.PathLike[str] | None
@@ -28,7 +31,13 @@ class SimulationOptions:
 
     def __post_init__(self) -> None:
         vars(self)["seed"] = whole_number("seed", self.seed, 0, 2**63)
-        require_choice("sampling", self.sampling, ("weighted", "plain"))
+        require_choice("sampling", self.sampling, SAMPLINGS)
+        if self.sector is not None:
+            vars(self)["sector"] = as_tuple(self.sector)
+            if not self.sector:
+                raise InputError(
+                    "The list for sector is empty. Name one, or leave it out to mean all."
+                )
         if self.observed is not None:
             self._require_home("A table of observed firms")
         if self.save_firms == "home":
@@ -53,6 +62,7 @@ class SimulationOptions:
     def recorded(self) -> dict[str, Any]:
         """Those that run.json holds among its settings."""
         return {
+            "sector": self.sector,
             "labour_share": self.labour_share,
             "save_firms": self.save_firms,
             "sample_firms": self.sample_firms,

@@ -16,12 +16,18 @@ from firmsim.firms.kinds import abilities_of, kinds_with
 from firmsim.firms.sector_state import SectorState
 from firmsim.firms.whole.base import WholeFirms
 from firmsim.kernels.philox import make_key
-from firmsim.messages import alternatives
+from firmsim.messages import alternatives, listed
 from firmsim.models.base import Model
 from firmsim.moments.accumulation import HomeFirms
 from firmsim.moments.outcomes import MARGINS, KnownResponse
 from firmsim.sellers import Sellers
 from firmsim.world import ONE_SECTOR
+
+SAMPLINGS = ("weighted", "independent", "plain")
+
+
+def draw_plan(key: int, sampling: str, home: int | None) -> DrawPlan:
+    return DrawPlan(key, weighted=sampling != "plain", home=home, scrambled=sampling == "weighted")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,18 +50,40 @@ class EquilibriumFirms:
 
     equilibrium: Equilibrium
     seed: int = 1
-    weighted: bool = True
+    sampling: str = "weighted"
+    sectors: tuple[str, ...] | None = None  # by default every one that has firms
     home: str | None = None
     labour_share: float | None = None  # by default from the inputs
 
     def to_draw(self) -> Iterator[SectorToDraw]:
-        """Every sector that has firms to draw."""
+        """The chosen sectors."""
         world = self.equilibrium.world
         source = None if self.home is None else world.country_index(self.home)
-        for k, model in enumerate(self.equilibrium.models):
-            if abilities_of(model).continuum and world.flows[k].any():
-                plan = DrawPlan(make_key(self.seed, world.sectors[k]), self.weighted, source)
-                yield SectorToDraw(model, SectorState.of(self.equilibrium, k), plan)
+        for k in self._chosen():
+            plan = draw_plan(make_key(self.seed, world.sectors[k]), self.sampling, source)
+            yield SectorToDraw(
+                self.equilibrium.models[k], SectorState.of(self.equilibrium, k), plan
+            )
+
+    def _with_firms(self) -> list[int]:
+        flows = self.equilibrium.world.flows
+        models = enumerate(self.equilibrium.models)
+        return [k for k, model in models if abilities_of(model).continuum and flows[k].any()]
+
+    def _chosen(self) -> list[int]:
+        with_firms = self._with_firms()
+        if self.sectors is None:
+            return with_firms
+        world = self.equilibrium.world
+        chosen = sorted({world.sector_index(label) for label in self.sectors})
+        if without := [world.sectors[k] for k in chosen if k not in with_firms]:
+            others = [world.sectors[k] for k in with_firms]
+            remedy = f"choose among {listed(others)}" if others else "use solve alone"
+            raise InputError(
+                f"There are no firms to draw in {listed(without)}. A sector needs sales, and a "
+                f"model of kind {alternatives(kinds_with('continuum'))}. Give it one, or {remedy}."
+            )
+        return chosen
 
     def continuum(self) -> list[Sector]:
         sectors = []
@@ -80,13 +108,18 @@ class EquilibriumFirms:
         margins = np.array([self._margins[name][k, :, source] for name in MARGINS]).T
         return HomeFirms(markets, KnownResponse(float(after - before), margins))
 
-    def analytic_note(self) -> list[str]:
-        """A note that names the sectors with no firms to draw, if there are any."""
-        drawn = {sector.state.label for sector in self.to_draw()}
-        analytic = [label for label in self.equilibrium.world.sectors if label not in drawn]
-        if not analytic:
-            return []
-        return [f"Analytic sectors, with no firms to draw: {', '.join(analytic)}."]
+    def notes(self) -> list[str]:
+        """Which sectors were not drawn, and why."""
+        labels = self.equilibrium.world.sectors
+        with_firms = self._with_firms()
+        notes = []
+        if analytic := [label for k, label in enumerate(labels) if k not in with_firms]:
+            notes.append(f"Analytic sectors, with no firms to draw: {', '.join(analytic)}.")
+        if left_out := [labels[k] for k in with_firms if k not in self._chosen()]:
+            notes.append(
+                f"Sectors left analytic, as sector does not name them: {listed(left_out)}."
+            )
+        return notes
 
     @cached_property
     def _margins(self) -> dict[str, Floats]:
@@ -95,7 +128,7 @@ class EquilibriumFirms:
 
 
 def exporter_sector(
-    sellers: Sellers, model: Model, *, seed: int, weighted: bool, home: str | None = None
+    sellers: Sellers, model: Model, *, seed: int, sampling: str, home: str | None = None
 ) -> Sector:
     """One exporter's firms, calibrated to its table."""
     if home not in (None, sellers.exporter):
@@ -106,7 +139,7 @@ def exporter_sector(
             f"A table of sellers cannot be simulated under {model.kind}, which needs trade flows. "
             f"Give flows, or use {alternatives(kinds_with('one_exporter'))}."
         )
-    population = build(model, sellers, DrawPlan(make_key(seed, ONE_SECTOR), weighted, home=0))
+    population = build(model, sellers, draw_plan(make_key(seed, ONE_SECTOR), sampling, home=0))
     response = None
     if population.roster.scenarios == 2:
         response = KnownResponse(0.0, _given_margins(model, sellers))

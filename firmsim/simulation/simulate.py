@@ -1,6 +1,7 @@
 """`simulate`: draw the firms of an equilibrium, and reconcile them with it."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -25,6 +26,7 @@ def simulate(
     std_error: float | None = None,
     seed: int = 1,
     home: str | None = None,
+    sector: str | Sequence[str] | None = None,
     population: str = "continuum",
     replications: int | None = None,
     sampling: str = "weighted",
@@ -58,13 +60,15 @@ def simulate(
         The same seed gives the same firms.
     home
         The country whose firms get moments and outcomes.
+    sector
+        The sector whose firms are drawn, or a list. By default every one that has firms.
     population
         "continuum", or "finite" for whole firms of weight 1 that make their own price indices.
     replications
         How many finite worlds to draw. A hundred by default.
     sampling
-        "weighted" draws the tail of sales more often, which keeps their variance finite.
-        "plain" does not.
+        "weighted" draws the tail of sales and thin links more often, on scrambled Sobol points.
+        "independent" has the same weights on independent draws, and "plain" has no weights.
     labour_share
         Labour's share of variable cost, for value added per worker. By default it is from the
         data's inputs, or else 1.
@@ -106,6 +110,7 @@ def simulate(
     options = SimulationOptions(
         seed=seed,
         home=_home(subject, model, home),
+        sector=sector,
         sampling=sampling,
         labour_share=labour_share,
         observed=observed,

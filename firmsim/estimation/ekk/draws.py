@@ -56,7 +56,7 @@ class DrawnFirms:
         parts = []
         weights = []
         for batch in large_batches(self._population, draws):
-            rows = home_rows(self._population, batch)
+            rows = home_rows(self._population, batch, draws)
             counts = rows.weight > 0
             parts.append(_sales(rows, counts))
             weights.append(rows.weight[counts])
@@ -66,11 +66,11 @@ class DrawnFirms:
         """A data set as the model would make it, by thinning the weighted draws."""
         population = self._population
         # With this many draws expected, none stands for more than one firm.
-        expected_draws = population.heaviest(Batch(0, 1, 1.0), 0)
+        expected_draws = population.heaviest(Batch(0, 1), 0)
         draws = max(int(rng.poisson(expected_draws)), 1)
         parts = []
         for batch in large_batches(population, draws):
-            rows = home_rows(population, batch)
+            rows = population.rows(batch, range(1))
             chance = rows.weight / population.heaviest(batch, 0)
             parts.append(_sales(rows, rng.random(len(chance)) < chance))
         return self._sample(parts)

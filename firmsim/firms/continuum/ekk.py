@@ -8,7 +8,8 @@ from typing import ClassVar
 import numpy as np
 
 from firmsim.arrays import Floats, Ints, ratio
-from firmsim.firms.continuum.selection import LinkSums, SelectedFirms, source_first
+from firmsim.firms.continuum.ranked import source_first
+from firmsim.firms.continuum.selection import LinkSums, SelectedFirms
 from firmsim.kernels.ekk import enter_with_shocks
 from firmsim.kernels.rows import Rows
 from firmsim.kernels.shocks import Exporter, screening_table
@@ -81,15 +82,18 @@ class EKKFirms(SelectedFirms):
             levels=np.array([steps for _, steps in screens]),
         )
 
-    def _enter(self, edges: Ints, listed: range, room: Rows) -> tuple[LinkSums, Rows]:
-        sums, firms = enter_with_shocks(self._exporters, edges, (listed.start, listed.stop), room)
-        sellers, sales, marketing, _ = sums.transpose(3, 1, 2, 0)
-        in_money = LinkSums(sellers, sales * self._unit_sales, marketing * self.fixed_cost)
+    def _enter(self, spans: Ints, listed: range, room: Rows) -> tuple[LinkSums, Rows]:
+        sums, firms = enter_with_shocks(self._exporters, spans, (listed.start, listed.stop), room)
+        sellers, sales, marketing, squared_weights = sums.transpose(3, 1, 2, 0)
+        sales = sales * self._unit_sales
+        in_money = LinkSums(
+            sellers=sellers,
+            sales=sales,
+            access_costs=marketing * self.fixed_cost,
+            squared_weights=squared_weights,
+            squared_sales=squared_weights * ratio(sales, sellers, 0.0) ** 2,
+        )
         return in_money, room.first(firms)
-
-    def _draws_on_links(self, draws: Floats) -> Floats:
-        sellers = np.exp(self.log_cutoff + self._hurdle_sd**2 / 2)
-        return np.asarray(draws * self._exporters.focus_per_seller.T * sellers)
 
     def _highest_rank(self, source: int) -> float:
         sd = self._hurdle_sd

@@ -3,38 +3,32 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from firmsim.arrays import Floats, Ints, ratio
 from firmsim.distributions.ranking import PowerLaw
-from firmsim.firms.continuum.batches import Batch, Batches
-from firmsim.firms.continuum.population import NO_SOURCES, DrawPlan, Ratios
+from firmsim.firms.continuum.batches import Batch
+from firmsim.firms.continuum.population import NO_SOURCES, DrawPlan
 from firmsim.firms.continuum.predictions import (
     Prediction,
-    draws_behind_spending,
+    draws_behind_sum,
     one_where_positive,
+    share_prediction,
 )
 from firmsim.firms.continuum.ranked import RankedFirms
+from firmsim.firms.continuum.totals import DrawnSums, Ratio, Totals
 from firmsim.firms.sector_state import SectorState
 from firmsim.kernels.log_utility import list_markets, sum_markets
-from firmsim.kernels.ranks import RANK, SHIFT, uniforms
+from firmsim.kernels.ranks import RankSampler, ranks_of
 from firmsim.kernels.rows import Rows
 from firmsim.models.log_utility import LogUtility
 from firmsim.models.seller_counts import NOMINAL_FIRMS
 from firmsim.moments.home import HomeMarkets
 
-TILT = 4  # a weighted rank is a uniform to this power, so that thin links get draws too
+RANK_TAIL = 0.3  # sales are bounded, but utility has a logarithm, so the draws lean to the best
 LAST_MARKUP = 1e4  # markups have no bound, but their histogram needs one
-
-
-class _DrawnRanks(NamedTuple):
-    draw: Ints
-    source: Any
-    rank: Floats
-    weight: Floats  # a source's sum to its sellers
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -94,75 +88,70 @@ class LogUtilityFirms(RankedFirms):
         return np.nan_to_num(self.state.shares) * self.varieties[..., None]
 
     @property
-    def _tilt(self) -> int:
-        return TILT if self.plan.weighted else 1
+    def trade_shares(self) -> Floats:
+        return self.state.shares
 
-    def _ranks(self, edges: Ints) -> _DrawnRanks:
-        counts = np.diff(edges)
-        sources = np.arange(len(counts), dtype=np.int32)
-        draw = np.arange(edges[0], edges[-1])
-        source = sources.repeat(counts)
-        points = uniforms(self.plan.key, draw, source, RANK)
-        if self.plan.weighted:
-            # Strata, rotated so that a cutoff does not fall the same way in each batch.
-            shift = uniforms(self.plan.key, edges[:-1], sources, SHIFT) - edges[:-1] + edges[0]
-            points = (draw - edges[0] + shift[source] + points) / counts[source]
-            points = np.where(points > 1, points - 1, points)
-        rank = self.widest_cutoff[source] * points**self._tilt
-        weight = self._tilt * rank / points / counts[source]
-        return _DrawnRanks(draw, source, rank, weight)
+    @cached_property
+    def _sampler(self) -> RankSampler:
+        return self.rank_sampler(RANK_TAIL)
 
-    def draw(self, batch: Batch, listed: range = NO_SOURCES) -> tuple[Ratios, Rows]:
-        edges = self.source_edges(batch)
-        firms = self._ranks(edges)
-        log_root = np.log(firms.rank) / (2 * self.model.theta)
-        root = np.exp(log_root)
-        places = edges - edges[0]
-
-        by_source = []
-        for source, (first, last) in enumerate(pairwise(places)):
-            own = slice(first, last)
-            link_roots = self._link_root[..., source].ravel()
-            by_source.append(sum_markets(firms.weight[own], root[own], log_root[own], link_roots))
-        sums = np.stack(by_source, axis=-1).reshape(4, *self.roster.log_cost.shape)
-
-        chosen = slice(places[listed.start], places[listed.stop])
-        count = chosen.stop - chosen.start
-        room = Rows.room_for(count, count * len(self.roster.markets), self.roster.scenarios)
-        room.draw[:] = firms.draw[chosen]
-        room.source[:] = firms.source[chosen]
-        room.rank[:] = firms.rank[chosen]
-        room.weight[:] = firms.weight[chosen] * batch.share
-        list_markets(room, root[chosen], self._link_root, self._most_sales)
-        rows = room.first(count)
+    def draw(self, batch: Batch, listed: range = NO_SOURCES) -> tuple[DrawnSums, Rows]:
+        by_link = np.zeros((6, *self.roster.log_cost.shape))
+        firms = [Rows.room_for(0, 0, self.roster.scenarios).first(0)]
+        for source, (start, stop) in enumerate(self.spans(batch).tolist()):
+            if start == stop:
+                continue
+            log_relative_rank, relative_weight = ranks_of(self._sampler, source, start, stop)
+            log_rank = log_relative_rank + np.log(self.widest_cutoff[source])
+            weight = relative_weight * (self.widest_cutoff[source] * batch.size)
+            log_root = log_rank / (2 * self.model.theta)
+            link_roots = self._link_root[..., source]
+            sums = sum_markets(weight, np.exp(log_root), log_root, link_roots.ravel())
+            by_link[..., source] = sums.reshape(-1, *link_roots.shape)
+            if source in listed:
+                firms.append(self._listed(source, np.arange(start, stop), log_rank, weight))
+        rows = Rows.joined(firms)
         self.open_and_close(rows)
-        return self._ratios(sums), rows
+        return self._in_money(by_link), rows
 
-    def _ratios(self, sums: Floats) -> Ratios:
-        # A variety's utility is the log of its markup.
-        sellers, unit_sales, unit_costs, utility = sums * self.mass[:, None, :]
-        sales = unit_sales * self._most_sales
-        costs = unit_costs * self._most_sales
-        with_tariffs = sales * (1 + self.state.tariffs)
-        one = np.ones(())
-        return {
-            "trade_share": (with_tariffs, with_tariffs.sum(axis=2, keepdims=True)),
-            "spending": (with_tariffs.sum(axis=2), one),
-            "welfare": (utility.sum(axis=2), one),
-            "mean_sales": (sales, sellers),
-            "sellers": (sellers, one),
-            "mean_log_markup": (utility.sum(axis=1), sellers.sum(axis=1)),
-            "profit_share": ((sales - costs).sum(axis=1), sales.sum(axis=1)),
+    def _listed(self, source: int, draws: Ints, log_rank: Floats, weight: Floats) -> Rows:
+        counts = weight > 0
+        firms = int(counts.sum())
+        room = Rows.room_for(firms, firms * len(self.roster.markets), self.roster.scenarios)
+        room.draw[:] = draws[counts]
+        room.source[:] = source
+        room.rank[:] = np.exp(log_rank[counts])
+        room.weight[:] = weight[counts]
+        root = np.exp(log_rank[counts] / (2 * self.model.theta))
+        list_markets(room, root, self._link_root, self._most_sales)
+        return room.first(firms)
+
+    def _in_money(self, by_link: Floats) -> DrawnSums:
+        mass = self.mass[:, None, :]
+        sellers, unit_sales, unit_costs, utility = by_link[:4] * mass
+        squared_weights, squared_unit_sales = by_link[4:] * mass**2
+        sums = {
+            "sellers": sellers,
+            "sales": unit_sales * self._most_sales,
+            "costs": (unit_costs * self._most_sales).sum(axis=1),
+            # A variety's utility is the log of its markup.
+            "utility": utility.sum(axis=2),
+            "log_markups": utility.sum(axis=1),
         }
+        squares = {"sellers": squared_weights, "sales": squared_unit_sales * self._most_sales**2}
+        return DrawnSums(sums, squares)
 
-    def predictions(self, batches: Batches) -> Iterator[Prediction]:
+    def predictions(self, totals: Totals) -> Iterator[Prediction]:
         state = self.state
         theta = self.model.theta
-        reach = (np.exp(self.log_cutoff) / self.widest_cutoff) ** (1 / self._tilt)
-        draws = np.where(self._sellers > 0, self.allocation * batches.draws * reach, 0.0)
-        by_market = draws_behind_spending(state.shares, draws)
-        yield Prediction("trade_share", "link", state.shares, draws, is_share=True, adds_up=True)
-        yield Prediction("spending", "market", state.spending, by_market)
+        sellers = totals.sums["sellers"]
+        sales = totals.sums["sales"]
+        draws = np.minimum(totals.effective_draws("sellers"), totals.effective_draws("sales"))
+        with_tariffs = sales * (1 + state.tariffs)
+        yield share_prediction("trade_share", with_tariffs, state.shares, draws)
+        by_market = draws_behind_sum(state.shares, draws, axis=2)
+        spending = totals.per_draw(with_tariffs.sum(axis=-1))
+        yield Prediction("spending", "market", spending, state.spending, by_market)
 
         def welfare(utility: Floats) -> Floats:
             # Baseline utility is varieties / 2θ, and at given prices it costs utility^(1 + 1/2θ).
@@ -170,13 +159,22 @@ class LogUtilityFirms(RankedFirms):
 
         real_spending = state.spending / state.spending[0] / state.price
         analytic = real_spending**self.model.welfare_elasticity
-        yield Prediction("welfare", "market", analytic, by_market, transform=welfare)
-        yield Prediction("mean_sales", "link", ratio(state.flows, self._sellers), draws)
-        yield Prediction("sellers", "link", self._sellers, draws, adds_up=True)
+        utility = totals.per_draw(totals.sums["utility"])
+        yield Prediction("welfare", "market", utility, analytic, by_market, transform=welfare)
+
+        mean_sales = ratio(state.flows, self._sellers)
+        yield Prediction("mean_sales", "link", Ratio(sales, sellers), mean_sales, draws)
+        counted = totals.per_draw(sellers)
+        yield Prediction("sellers", "link", counted, self._sellers, draws, adds_up=True)
+
         sells = one_where_positive(state.flows.sum(axis=1))
-        widest_link = draws.max(axis=1)
-        yield Prediction("mean_log_markup", "source", sells / (2 * theta), widest_link)
-        yield Prediction("profit_share", "source", sells * self.model.profit_share, widest_link)
+        by_source = draws.max(axis=1)
+        log_markup = Ratio(totals.sums["log_markups"], sellers.sum(axis=-2))
+        yield Prediction("mean_log_markup", "source", log_markup, sells / (2 * theta), by_source)
+        turnover = sales.sum(axis=-2)
+        profit = Ratio(turnover - totals.sums["costs"], turnover)
+        profit_share = sells * self.model.profit_share
+        yield Prediction("profit_share", "source", profit, profit_share, by_source)
 
     def home_markets(self, source: int) -> HomeMarkets:
         return self.state.home_markets(

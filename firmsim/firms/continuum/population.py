@@ -5,19 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
-from firmsim.arrays import Floats
 from firmsim.firms.continuum.batches import Batch, Batches
 from firmsim.firms.continuum.predictions import Prediction
+from firmsim.firms.continuum.totals import DrawnSums, Totals
 from firmsim.firms.roster import Roster
 from firmsim.firms.sector_state import SectorState
 from firmsim.kernels.rows import Rows
 from firmsim.moments.home import HomeMarkets
 
-BATCHES = 128  # enough for standard errors that are themselves good to 6%
-ROWS_IN_BATCH = 2**21  # bounds a batch's memory and time, however many draws there are
 NO_SOURCES = range(0)
-
-Ratios = dict[str, tuple[Floats, Floats]]  # a numerator and a denominator for each quantity
 
 
 class DrawPlan(NamedTuple):
@@ -26,6 +22,7 @@ class DrawPlan(NamedTuple):
     key: int  # of the random numbers
     weighted: bool  # whether the tail is drawn more often, rather than plainly
     home: int | None  # the source whose firms get moments
+    scrambled: bool = False  # Sobol points, which are not independent within a scramble
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,16 +33,15 @@ class Population(ABC):
     plan: DrawPlan
 
     @abstractmethod
-    def batches(self, draws: int) -> Batches:
-        """Independent ranges of draws. They depend on nothing but the problem and `draws`."""
+    def draw(self, batch: Batch, listed: range = NO_SOURCES) -> tuple[DrawnSums, Rows]:
+        """A batch's sums, and the firms of the `listed` sources.
+
+        Both are in proportion to the batch's size: a run divides them by its number of draws.
+        """
 
     @abstractmethod
-    def draw(self, batch: Batch, listed: range = NO_SOURCES) -> tuple[Ratios, Rows]:
-        """A batch's sums, and the firms of the `listed` sources, weighted for the whole run."""
-
-    @abstractmethod
-    def predictions(self, batches: Batches) -> Iterator[Prediction]:
-        """What the sums should come to. The first is the headline quantity, by link."""
+    def predictions(self, totals: Totals) -> Iterator[Prediction]:
+        """Ratios of the sums, and what each should come to. The first is the headline, by link."""
 
     @abstractmethod
     def home_markets(self, source: int) -> HomeMarkets:
@@ -54,6 +50,10 @@ class Population(ABC):
     @abstractmethod
     def heaviest(self, batch: Batch, source: int) -> float:
         """A bound on the weight of a source's firm under plain draws."""
+
+    def batches(self, draws: int) -> Batches:
+        """They depend on nothing but the problem and `draws`."""
+        return Batches.of(draws, rows_per_draw=len(self.roster.markets))
 
     @property
     def sales_tail(self) -> float:

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from firmsim.arrays import Floats, ratio
+from firmsim.firms.continuum.totals import Ratio
 from firmsim.firms.sector_state import SectorState
 
 # What an array holds after its scenario axis: [market, source], [market] or [source].
@@ -15,12 +16,13 @@ Axes = Literal["link", "market", "source"]
 
 @dataclass(frozen=True)
 class Prediction:
-    """The analytic value of a ratio of sums."""
+    """A ratio of the firms' sums, and its analytic value."""
 
     quantity: str
     by: Axes
+    drawn: Ratio
     analytic: Floats  # NaN where the quantity is not defined
-    draws: Floats  # about how many draws will carry each cell
+    draws: Floats  # how many draws, in effect, carry each cell
     _: KW_ONLY
     is_share: bool = False
     adds_up: bool = False  # over a market's sources, so that thin cells can be pooled
@@ -32,24 +34,30 @@ def one_where_positive(values: Floats) -> Floats:
     return ratio(values, values)
 
 
-def draws_behind_spending(shares: Floats, draws: Floats) -> Floats:
-    """How many equal draws would carry a market's total as well as its links' draws do."""
-    variance = ratio(np.nan_to_num(shares) ** 2, draws, 0.0).sum(axis=2)
-    return ratio(1, variance, 0.0)
+def draws_behind_sum(parts: Floats, draws: Floats, axis: int) -> Floats:
+    """How many draws, in effect, carry a sum of parts that have these draws each."""
+    parts = np.nan_to_num(parts)
+    shares = ratio(parts, parts.sum(axis=axis, keepdims=True), 0.0)
+    return ratio(1, ratio(shares**2, draws, 0.0).sum(axis=axis), 0.0)
+
+
+def share_prediction(quantity: str, sums: Floats, analytic: Floats, draws: Floats) -> Prediction:
+    """Each source's share of its market's sum."""
+    drawn = Ratio(sums, sums.sum(axis=-1, keepdims=True))
+    return Prediction(quantity, "link", drawn, analytic, draws, is_share=True, adds_up=True)
 
 
 def market_predictions(
-    state: SectorState, draws: Floats, *, sigma: float, spending_per_unit: Floats
+    state: SectorState, spending: Ratio, draws: Floats, *, sigma: float
 ) -> Iterator[Prediction]:
-    """Spending and the CES price index, both from one sum over a market's sellers."""
+    """Spending and the CES price index, both from the firms' sales at the analytic index."""
     is_open = one_where_positive(state.spending)
 
-    def spending(total: Floats) -> Floats:
-        return spending_per_unit * total
+    def price_index(sales: Floats) -> Floats:
+        # Those sales are spending times (drawn index / analytic index)^(1−σ).
+        return state.price * ratio(sales, state.spending) ** (1 / (1 - sigma))
 
-    def price_index(total: Floats) -> Floats:
-        # Sales at the analytic index are spending times (drawn index / analytic index)^(1−σ).
-        return state.price * ratio(spending(total), state.spending) ** (1 / (1 - sigma))
-
-    yield Prediction("spending", "market", state.spending * is_open, draws, transform=spending)
-    yield Prediction("price_index", "market", state.price * is_open, draws, transform=price_index)
+    yield Prediction("spending", "market", spending, state.spending * is_open, draws)
+    yield Prediction(
+        "price_index", "market", spending, state.price * is_open, draws, transform=price_index
+    )

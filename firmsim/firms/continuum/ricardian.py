@@ -3,24 +3,26 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from firmsim.arrays import Floats, divide_up
+from firmsim.arrays import Floats
 from firmsim.distributions.ranking import PowerLaw
-from firmsim.firms.continuum.batches import Batch, Batches
-from firmsim.firms.continuum.population import (
-    BATCHES,
-    NO_SOURCES,
-    ROWS_IN_BATCH,
-    DrawPlan,
-    Population,
-    Ratios,
+from firmsim.firms.continuum.batches import SCRAMBLES, Batch
+from firmsim.firms.continuum.mixture import implied_shares, mixture_for, plain_mixture
+from firmsim.firms.continuum.population import NO_SOURCES, DrawPlan, Population
+from firmsim.firms.continuum.predictions import (
+    Prediction,
+    draws_behind_sum,
+    market_predictions,
+    one_where_positive,
+    share_prediction,
 )
-from firmsim.firms.continuum.predictions import Prediction, market_predictions, one_where_positive
+from firmsim.firms.continuum.totals import DrawnSums, Ratio, Totals
 from firmsim.firms.sector_state import SectorState
-from firmsim.kernels.contest import LinkCosts, key_bits
+from firmsim.kernels.contest import ExactCosts, key_bits
+from firmsim.kernels.directions import direction_numbers
 from firmsim.kernels.frechet import FrechetDraws
 from firmsim.kernels.ricardian import Contest, compete
 from firmsim.kernels.rows import Rows
@@ -67,86 +69,102 @@ class Goods(Population):
         return self.model.q
 
     @cached_property
-    def _contest(self) -> Contest:
-        theta = float(self.model.theta)
-        sigma = float(self.model.sigma)
-        frechet = FrechetDraws(
+    def _frechet(self) -> FrechetDraws:
+        sources = len(self.roster.sources)
+        mixture = plain_mixture(sources)
+        if self.plan.weighted:
+            mixture = mixture_for(self.roster.log_cost, theta=self.model.theta, q=self.model.q)
+        return FrechetDraws(
             key=self.plan.key,
             q=self.model.q,
-            sigma=sigma,
+            sigma=float(self.model.sigma),
             highest_markup=float(self.highest_markup),
-            weighted=self.plan.weighted,
-            rotation=(self.plan.key >> 8) % self._cycle,
-            bits=key_bits(len(self.roster.sources)),
+            scrambled=self.plan.scrambled,
+            directions=self._directions(),
+            mixture=mixture,
+            bits=key_bits(sources),
         )
-        revenue = np.exp(self.state.log_demand(sigma))
-        links = LinkCosts.of(self.roster.log_cost, revenue, theta, sigma)
-        return Contest(frechet, links, self._markup_edges())
 
-    @property
-    def _cycle(self) -> int:
-        """The goods in which every source is drawn from the tail once."""
-        return 2 * len(self.roster.sources)
+    def _directions(self) -> Any:
+        """Early coordinates are the most even, so the sources that meet most rivals get them."""
+        if not self.plan.scrambled:
+            return direction_numbers(0)
+        shares = implied_shares(self.roster.log_cost, self.model.theta)
+        rivalry = (shares * (1 - shares)).sum(axis=(0, 1))
+        coordinate = 2 + np.argsort(np.argsort(-rivalry, kind="stable"))
+        coordinates = [0, 1, *coordinate]
+        if self.highest_markup > 1:
+            coordinates += list(coordinate + len(coordinate))
+        return direction_numbers(len(coordinates))[coordinates]
+
+    @cached_property
+    def _costs(self) -> ExactCosts:
+        sigma = float(self.model.sigma)
+        revenue = np.exp(self.state.log_demand(sigma))
+        return ExactCosts.of(self.roster.log_cost, revenue, float(self.model.theta), sigma)
+
+    def _contest(self, scramble: int) -> Contest:
+        # Scramble 0, which is all that finite worlds use, rounds to the nearest step.
+        dither = (scramble // 2 / (SCRAMBLES // 2) + 0.5) % 1
+        links = self._costs.rounded(dither=dither, ties_to_lowest=scramble % 2 == 1)
+        return Contest(self._frechet, links, self._markup_edges)
 
     @property
     def _share_at_cap(self) -> float:
         """Markups are Pareto with shape θ up to the cap, which this share of goods reach."""
         return float(self.model.highest_markup ** -float(self.model.theta))
 
+    @cached_property
     def _markup_edges(self) -> Floats:
         """The quartiles of markups below the cap, and just under the cap itself."""
         below = (1 - self._share_at_cap) * np.array([0.25, 0.5, 0.75])
         quartiles = (1 - below) ** (-1 / self.model.theta)
         return np.append(quartiles, self.model.highest_markup * (1 - 1e-9))
 
-    def batches(self, draws: int) -> Batches:
-        # Whole cycles keep the stratification of tail draws within each batch.
-        grain = self._cycle if draws >= 16 * self._cycle else 1
-        for_errors = BATCHES if grain > 1 else 16
-        for_memory = divide_up(draws * len(self.roster.markets), ROWS_IN_BATCH)
-        return Batches(draws, min(max(for_errors, for_memory), draws // grain), grain)
-
-    def _markup_goods(self, goods: int) -> int:
-        """How many of a batch's goods have their markups summed."""
-        cycles = divide_up(max(goods // MARKUP_THINNING, 128), self._cycle)
-        return min(goods, cycles * self._cycle)
-
-    def draw(self, batch: Batch, listed: range = NO_SOURCES) -> tuple[Ratios, Rows]:
-        goods = batch.stop - batch.start
+    def draw(self, batch: Batch, listed: range = NO_SOURCES) -> tuple[DrawnSums, Rows]:
+        goods = batch.size
         scenarios = self.roster.scenarios
         # A good has one seller in each market and scenario.
         most_rows = goods * len(self.roster.markets) * min(scenarios, len(listed))
         room = Rows.room_for(goods * len(listed), most_rows, scenarios)
+        with_markups = _goods_with_markups(goods)
         by_link, by_source, plants = compete(
-            self._contest,
+            self._contest(batch.scramble),
             start=batch.start,
             stop=batch.stop,
-            markups_stop=batch.start + self._markup_goods(goods),
+            markups_stop=batch.start + with_markups,
             listed=(listed.start, listed.stop),
             rows=room,
         )
-        rows = room.first(plants)
-        rows.weight[:] *= batch.share / goods
-        return _link_ratios(by_link, goods) | _source_ratios(by_source), rows
+        demand, won, squared_demand, squared_weights = np.moveaxis(by_link, -1, 0)
+        sums = {
+            "demand": demand,  # Σ price^(1−σ)
+            "goods": won,
+            "by_source": by_source,
+            "goods_with_markups": np.array(float(with_markups)),
+        }
+        squares = {"demand": squared_demand, "goods": squared_weights}
+        return DrawnSums(sums, squares), room.first(plants)
 
-    def predictions(self, batches: Batches) -> Iterator[Prediction]:
+    def predictions(self, totals: Totals) -> Iterator[Prediction]:
         state = self.state
         sigma = self.model.sigma
-        on_links = state.shares * batches.draws
-        for quantity in ("trade_share", "goods_share"):
-            yield Prediction(quantity, "link", state.shares, on_links, is_share=True, adds_up=True)
-        yield from market_predictions(
-            state,
-            np.full(state.spending.shape, float(batches.draws)),
-            sigma=sigma,
-            spending_per_unit=state.spending * state.price ** (sigma - 1),
-        )
-        sizes = batches.sizes()
-        with_markups = sum(self._markup_goods(size) * count for size, count in sizes.items())
-        yield self._productivity_prediction(with_markups)
-        yield from self._markup_predictions(with_markups)
+        demand = totals.sums["demand"]
+        behind_sales = totals.effective_draws("demand")
+        behind_goods = totals.effective_draws("goods")
+        yield share_prediction("trade_share", demand, state.shares, behind_sales)
+        yield share_prediction("goods_share", totals.sums["goods"], state.shares, behind_goods)
 
-    def _productivity_prediction(self, goods: int) -> Prediction:
+        sales = demand.sum(axis=-1) * state.spending * state.price ** (sigma - 1)
+        by_market = draws_behind_sum(state.shares, behind_sales, axis=2)
+        yield from market_predictions(state, totals.per_draw(sales), by_market, sigma=sigma)
+
+        sums = _SourceSums.of(totals.sums["by_source"])
+        thinning = totals.sums["goods_with_markups"].sum() / totals.draws.sum()
+        yield self._productivity_prediction(sums, thinning * behind_goods)
+        yield from self._markup_predictions(sums, thinning * behind_goods.max(axis=1))
+
+    def _productivity_prediction(self, sums: "_SourceSums", draws: Floats) -> Prediction:
         """The geometric mean over the goods that a source sells at home."""
         home_share = np.diagonal(np.nan_to_num(self.state.shares), axis1=1, axis2=2)
         # A winner's rank is its share times Exp(1), whose log has the mean −γ.
@@ -158,25 +176,32 @@ class Goods(Population):
         return Prediction(
             "average_productivity",
             "source",
+            Ratio(sums.log_ranks_at_home, sums.sold_at_home),
             productivity(mean_log_rank),
-            home_share * goods,
+            np.diagonal(draws, axis1=1, axis2=2),
             transform=productivity,
         )
 
-    def _markup_predictions(self, goods: int) -> Iterator[Prediction]:
+    def _markup_predictions(self, sums: "_SourceSums", draws: Floats) -> Iterator[Prediction]:
         theta = float(self.model.theta)
         cap = self.model.highest_markup
-        won = np.nan_to_num(self.state.shares).max(axis=1) * goods
-        sells = one_where_positive(won)
-        yield Prediction("profit_share", "source", sells * self.model.profit_share, won / 4)
+        sells = one_where_positive(np.nan_to_num(self.state.shares).max(axis=1))
+        profit = Ratio(sums.profit, sums.sales)
+        # Profits and markups are skewed, so a draw counts for less.
+        skewed = draws / 4
+        yield Prediction("profit_share", "source", profit, sells * self.model.profit_share, skewed)
         if cap == 1:
             return
         # The mean markup less 1 is ∫ m^−θ dm from 1 to the cap.
         excess = np.log(cap) if theta == 1 else (1 - cap ** (1 - theta)) / (theta - 1)
-        yield Prediction("mean_markup", "source", sells * (1 + excess), won / 4)
+        markup = Ratio(sums.markups, sums.sold)
+        yield Prediction("mean_markup", "source", markup, sells * (1 + excess), skewed)
         chances = [(1 - self._share_at_cap) / 4] * 4 + [self._share_at_cap]
-        for quantity, chance in zip(MARKUP_CLASSES, chances, strict=True):
-            yield Prediction(quantity, "source", sells * chance, won * chance, is_share=True)
+        for quantity, sold, chance in zip(MARKUP_CLASSES, sums.classes, chances, strict=True):
+            share = Ratio(sold, sums.sold)
+            yield Prediction(
+                quantity, "source", share, sells * chance, draws * chance, is_share=True
+            )
 
     def home_markets(self, source: int) -> HomeMarkets:
         return self.state.home_markets(
@@ -189,29 +214,35 @@ class Goods(Population):
         )
 
     def heaviest(self, batch: Batch, source: int) -> float:
-        return batch.share / (batch.stop - batch.start)
+        return 1.0
 
 
-def _link_ratios(by_link: Floats, goods: int) -> Ratios:
-    demand = by_link[..., 0]  # Σ price^(1−σ)
-    won = by_link[..., 1]
-    price_sum = demand.sum(axis=2)
-    count: Any = np.float64(goods)
-    return {
-        "trade_share": (demand, price_sum[..., None]),
-        "goods_share": (won, won.sum(axis=2, keepdims=True)),
-        "spending": (price_sum, count),
-        "price_index": (price_sum, count),
-    }
+def _goods_with_markups(goods: int) -> int:
+    """A batch's first goods, in a power of two, so that they are as even as all of them."""
+    wanted = max(goods // MARKUP_THINNING, 128)
+    return min(goods, 1 << (wanted.bit_length() - 1))
 
 
-def _source_ratios(by_source: Floats) -> Ratios:
-    sales, profit, sold, markup, *classes, sold_at_home, log_rank = np.moveaxis(by_source, 2, 0)
-    ratios = {
-        "average_productivity": (log_rank, sold_at_home),
-        "profit_share": (profit, sales),
-        "mean_markup": (markup, sold),
-    }
-    for name, in_class in zip(MARKUP_CLASSES, classes, strict=True):
-        ratios[name] = (in_class, sold)
-    return ratios
+class _SourceSums(NamedTuple):
+    """The kernel's sums over the goods with markups, each [scramble, scenario, source]."""
+
+    sales: Floats
+    profit: Floats
+    sold: Floats
+    markups: Floats
+    classes: list[Floats]
+    sold_at_home: Floats
+    log_ranks_at_home: Floats
+
+    @classmethod
+    def of(cls, sums: Floats) -> "_SourceSums":
+        sales, profit, sold, markups, *classes, at_home, log_ranks = np.moveaxis(sums, -1, 0)
+        return cls(
+            sales=sales,
+            profit=profit,
+            sold=sold,
+            markups=markups,
+            classes=classes,
+            sold_at_home=at_home,
+            log_ranks_at_home=log_ranks,
+        )

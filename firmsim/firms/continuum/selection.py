@@ -10,15 +10,17 @@ import numpy as np
 
 from firmsim.arrays import Floats, Ints, ratio
 from firmsim.distributions.ranking import PowerLaw
-from firmsim.firms.continuum.batches import Batch, Batches
-from firmsim.firms.continuum.population import NO_SOURCES, DrawPlan, Ratios
+from firmsim.firms.continuum.batches import Batch
+from firmsim.firms.continuum.population import NO_SOURCES, DrawPlan
 from firmsim.firms.continuum.predictions import (
     Prediction,
-    draws_behind_spending,
+    draws_behind_sum,
     market_predictions,
     one_where_positive,
+    share_prediction,
 )
 from firmsim.firms.continuum.ranked import RankedFirms
+from firmsim.firms.continuum.totals import DrawnSums, Ratio, Totals
 from firmsim.firms.roster import Roster
 from firmsim.firms.sector_state import SectorState
 from firmsim.kernels.rows import Rows
@@ -34,6 +36,8 @@ class LinkSums(NamedTuple):
     sellers: Floats
     sales: Floats
     access_costs: Floats
+    squared_weights: Floats
+    squared_sales: Floats  # of each firm's weight times its sales
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -115,19 +119,19 @@ class SelectedFirms(RankedFirms):
         )
 
     @abstractmethod
-    def _enter(self, edges: Ints, listed: range, room: Rows) -> tuple[LinkSums, Rows]:
-        """Draw each source's firms between its `edges`, and let them enter markets."""
-
-    @abstractmethod
-    def _draws_on_links(self, draws: Floats) -> Floats:
-        """About how many draws carry each link, given each source's draws."""
+    def _enter(self, spans: Ints, listed: range, room: Rows) -> tuple[LinkSums, Rows]:
+        """Draw the firms of each source's span, and let them enter markets."""
 
     @abstractmethod
     def _highest_rank(self, source: int) -> float:
         """A rank that hardly any seller exceeds."""
 
-    def _own_predictions(self, draws: Floats) -> Iterator[Prediction]:
+    def _own_predictions(self, mean_sales: Prediction) -> Iterator[Prediction]:
         yield from ()
+
+    @property
+    def trade_shares(self) -> Floats | None:
+        return None if self.state is None else self.state.shares
 
     @property
     def sales_tail(self) -> float:
@@ -147,59 +151,62 @@ class SelectedFirms(RankedFirms):
             log_cutoff = (log_profit - np.log(self.fixed_cost)) / self.model.q
         return np.where(np.isfinite(log_cutoff), log_cutoff, -np.inf)
 
-    def draw(self, batch: Batch, listed: range = NO_SOURCES) -> tuple[Ratios, Rows]:
-        edges = self.source_edges(batch)
-        firms = int(edges[listed.stop] - edges[listed.start])
+    def draw(self, batch: Batch, listed: range = NO_SOURCES) -> tuple[DrawnSums, Rows]:
+        spans = self.spans(batch)
+        firms = int(np.diff(spans[listed.start : listed.stop]).sum())
         room = Rows.room_for(firms, firms * len(self.roster.markets), self.roster.scenarios)
-        sums, rows = self._enter(edges, listed, room)
-        rows.weight[:] *= batch.share
+        links, rows = self._enter(spans, listed, room)
+        rows.weight[:] *= batch.size
         rows.markup[:] = self.markup
         self.open_and_close(rows)
-        return self._ratios(sums), rows
-
-    def _ratios(self, sums: LinkSums) -> Ratios:
-        sellers, sales, access_costs = np.array(sums) * self.mass[:, None, :]
-        turnover = sales.sum(axis=1)
-        spent_on_access = access_costs.sum(axis=1)
-        operating_profit = turnover * (1 - 1 / self.markup)
-        one = np.ones(())
-        ratios = {
-            "sellers": (sellers, one),
-            "mean_sales": (sales, sellers),
-            "average_productivity": (sales, sellers),
-            "profit_share": (operating_profit - spent_on_access, turnover),
-            self.access_quantity: (spent_on_access, turnover),
+        scale = self.mass[:, None, :] * batch.size
+        sums = {
+            "sellers": links.sellers * scale,
+            "sales": links.sales * scale,
+            "access_costs": (links.access_costs * scale).sum(axis=1),
         }
-        if self.state is not None:
-            with_tariffs = sales * (1 + self.state.tariffs)
-            spending = with_tariffs.sum(axis=2)
-            ratios["trade_share"] = (with_tariffs, spending[..., None])
-            ratios["spending"] = (spending, one)
-            ratios["price_index"] = (spending, one)
-        return ratios
+        squares = {
+            "sellers": links.squared_weights * scale**2,
+            "sales": links.squared_sales * scale**2,
+        }
+        return DrawnSums(sums, squares), rows
 
-    def predictions(self, batches: Batches) -> Iterator[Prediction]:
-        by_source = self.allocation * batches.draws
-        draws = np.where(self.sellers > 0, self._draws_on_links(by_source), 0.0)
-        if self.state is not None:
-            shares = self.state.shares
-            yield Prediction("trade_share", "link", shares, draws, is_share=True, adds_up=True)
-            by_market = draws_behind_spending(shares, draws)
-            yield from market_predictions(
-                self.state,
-                by_market,
-                sigma=self.model.sigma,
-                spending_per_unit=np.ones_like(by_market),
-            )
-        yield Prediction("mean_sales", "link", ratio(self.flows, self.sellers), draws)
-        yield Prediction("sellers", "link", self.sellers, draws, adds_up=True)
-        yield from self._own_predictions(draws)
-        sells = one_where_positive(self.flows.sum(axis=1))
-        widest_link = draws.max(axis=1)
-        yield Prediction("profit_share", "source", sells * self.model.profit_share, widest_link)
-        yield Prediction(
-            self.access_quantity, "source", sells * self.model.access_share, widest_link
+    def predictions(self, totals: Totals) -> Iterator[Prediction]:
+        sellers = totals.sums["sellers"]
+        sales = totals.sums["sales"]
+        behind_sellers = totals.effective_draws("sellers")
+        behind_sales = totals.effective_draws("sales")
+        if (state := self.state) is not None:
+            with_tariffs = sales * (1 + state.tariffs)
+            yield share_prediction("trade_share", with_tariffs, state.shares, behind_sales)
+            spending = totals.per_draw(with_tariffs.sum(axis=-1))
+            behind_spending = draws_behind_sum(state.shares, behind_sales, axis=2)
+            yield from market_predictions(state, spending, behind_spending, sigma=self.model.sigma)
+
+        mean_sales = Prediction(
+            "mean_sales",
+            "link",
+            Ratio(sales, sellers),
+            ratio(self.flows, self.sellers),
+            np.minimum(behind_sellers, behind_sales),
         )
+        yield mean_sales
+        yield Prediction(
+            "sellers", "link", totals.per_draw(sellers), self.sellers, behind_sellers, adds_up=True
+        )
+        yield from self._own_predictions(mean_sales)
+
+        turnover = sales.sum(axis=-2)
+        access_costs = totals.sums["access_costs"]
+        profits = turnover * (1 - 1 / self.markup) - access_costs
+        sells = one_where_positive(self.flows.sum(axis=1))
+        behind_turnover = mean_sales.draws.max(axis=1)
+        for quantity, part, share in (
+            ("profit_share", profits, self.model.profit_share),
+            (self.access_quantity, access_costs, self.model.access_share),
+        ):
+            drawn = Ratio(part, turnover)
+            yield Prediction(quantity, "source", drawn, sells * share, behind_turnover)
 
     def home_markets(self, source: int) -> HomeMarkets:
         sellers = self.sellers[0, :, source]
@@ -231,8 +238,3 @@ def _calibrate(model: SelectionModel, sellers: Floats, flows: Floats) -> tuple[F
         # The firm at the cutoff, whose rank is sellers/κ2, sells σ times the fixed cost.
         log_sales = np.log(model.sigma * fixed_cost) + model.q * np.log(sellers / model.kappa2)
     return fixed_cost, log_sales
-
-
-def source_first(links: Floats) -> Floats:
-    """[scenario, market, source] in the kernels' order, [source, scenario, market]."""
-    return np.ascontiguousarray(np.moveaxis(links, 2, 0))

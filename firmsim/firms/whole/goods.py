@@ -41,7 +41,7 @@ class WholeGoods(WholeFirms):
     def draw(self, replication: int) -> OneWorld:
         sigma = self.continuum.model.sigma
         batches = self._batches(replication)
-        total = sum(self.continuum.draw(batch)[0]["price_index"][0] for batch in batches)
+        total = sum(self.continuum.draw(batch)[0].sums["demand"].sum(axis=2) for batch in batches)
         price_sum = total / self.size * self.state.price ** (sigma - 1)
         price_sum = np.where(self.state.spending > 0, price_sum, np.nan)
         rows = (self._rows(batch, price_sum) for batch in batches)
@@ -51,11 +51,10 @@ class WholeGoods(WholeFirms):
         first = replication * self.size
         last = first + self.size
         width = max(ROWS_AT_ONCE // len(self.roster.markets), 1)
-        return [Batch(start, min(start + width, last), 1.0) for start in range(first, last, width)]
+        return [Batch(start, min(start + width, last)) for start in range(first, last, width)]
 
     def _rows(self, batch: Batch, price_sum: Floats) -> Rows:
         rows = self.continuum.rows(batch, range(len(self.roster.sources)))
-        rows.weight[:] = 1.0
         rows.sales[:] /= price_sum[:, rows.market] * self.size
         return rows
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from firmsim.arrays import Bools
 from firmsim.firms.continuum.batches import Batch
-from firmsim.firms.continuum.population import Ratios
+from firmsim.firms.continuum.totals import DrawnSums
 from firmsim.moments.accumulation import HomeSums, HomeTally
 from firmsim.moments.home import HomeMarkets
 from firmsim.moments.tables import SCENARIOS
@@ -17,7 +17,8 @@ from firmsim.simulation.sectors import Sector
 
 
 class BatchSums(NamedTuple):
-    ratios: Ratios
+    batch: Batch
+    links: DrawnSums
     home: HomeTally | None
 
 
@@ -25,10 +26,10 @@ def draw_batch(sector: Sector, batch: Batch) -> BatchSums:
     """All of a batch's work. It depends on its arguments alone, so it can run anywhere."""
     source = sector.population.plan.home
     if sector.home is None or source is None:
-        ratios, _ = sector.population.draw(batch)
-        return BatchSums(ratios, None)
-    ratios, rows = sector.population.draw(batch, range(source, source + 1))
-    return BatchSums(ratios, sector.home.tally(rows))
+        sums, _ = sector.population.draw(batch)
+        return BatchSums(batch, sums, None)
+    sums, rows = sector.population.draw(batch, range(source, source + 1))
+    return BatchSums(batch, sums, sector.home.tally(rows))
 
 
 class Fold:
@@ -37,23 +38,28 @@ class Fold:
     def __init__(self, sector: Sector, draws: int) -> None:
         self.sector = sector
         self.batches = sector.population.batches(draws)
-        self.ledger = Ledger(sector.population, self.batches)
+        self.done = 0  # batches
+        self.ledger = Ledger(sector.population)
         self.home = None if sector.home is None else HomeSums(sector.home)
-
-    @property
-    def done(self) -> int:
-        return self.ledger.done
 
     def add(self, sums: BatchSums) -> None:
         if self.home is not None and sums.home is not None:
-            self.home.add(self.done, self.batches[self.done].share, sums.home)
-        self.ledger.add(sums.ratios)
+            self.home.add(sums.batch.scramble, sums.batch.size, sums.home)
+        self.ledger.add(sums.batch, sums.links)
+        self.done += 1
+
+    def extend(self, draws: int) -> None:
+        """Go on to more draws. Those so far must be whole rounds."""
+        assert self.batches.draws == self.batches.draws_in_whole_rounds
+        self.batches = self.sector.population.batches(draws)
 
     def state(self) -> dict[str, Any]:
-        return self.ledger.state() | ({} if self.home is None else self.home.state())
+        state = {"done": self.done} | self.ledger.state()
+        return state if self.home is None else state | self.home.state()
 
-    def restore(self, done: int, state: Mapping[str, Any]) -> None:
-        self.ledger.restore(done, state)
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.done = int(state["done"])
+        self.ledger.restore(state)
         if self.home is not None:
             self.home.restore(state)
 

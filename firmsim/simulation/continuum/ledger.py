@@ -1,110 +1,120 @@
 """A continuum's running sums beside their closed forms, cell by cell."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from firmsim.arrays import Bools, Floats, ratio
-from firmsim.firms.continuum.batches import Batches
-from firmsim.firms.continuum.population import Population, Ratios
-from firmsim.firms.continuum.predictions import Prediction
-from firmsim.simulation.continuum.ratios import RatioSums
+from firmsim.arrays import Bools, Floats
+from firmsim.firms.continuum.batches import SCRAMBLES, Batch
+from firmsim.firms.continuum.population import Population
+from firmsim.firms.continuum.predictions import Prediction, draws_behind_sum
+from firmsim.firms.continuum.totals import DrawnSums, Ratio, Totals
 from firmsim.simulation.reconciliation import CellLabels, Reconciled
 from firmsim.simulation.verdict import p_values
 
-THIN = 200  # a cell carried by fewer draws than this is too skewed for a test of its own
+THIN = 100  # a cell that fewer draws carry, in effect, is too skewed for a test of its own
 _ERROR_COLUMNS = ["draws", "rms_error", "max_error", "rms_std_error"]
 
 
 class Ledger:
     """One sector's running comparison. Batches must be added in order."""
 
-    def __init__(self, population: Population, batches: Batches) -> None:
+    def __init__(self, population: Population) -> None:
         self.population = population
-        self.batches = batches
-        self.done = 0
-        single = [
-            _informative(each, population, batches) for each in population.predictions(batches)
-        ]
-        to_pool = [each for each in single if each.adds_up and _thin(each).any()]
-        self.pools = {each.quantity: _thin(each) for each in to_pool}
-        self.predictions = single + [_pooled(each) for each in to_pool]
-        self.sums = {each.quantity: RatioSums() for each in self.predictions}
+        self.totals = Totals()
         self.errors: list[list[float]] = []
 
-    def add(self, ratios: Ratios) -> None:
-        for quantity, thin in self.pools.items():
-            top, bottom = ratios[quantity]
-            pooled = np.einsum("snk,snk->sn", top, thin)
-            ratios[f"pooled_{quantity}"] = (pooled, bottom[..., 0] if np.ndim(bottom) else bottom)
-        for quantity, sums in self.sums.items():
-            sums.add(*ratios[quantity])
-        self.done += 1
-        is_power_of_two = self.done & (self.done - 1) == 0
-        if self.done == len(self.batches) or (self.done > 1 and is_power_of_two):
-            self._record_error()
+    def add(self, batch: Batch, drawn: DrawnSums) -> None:
+        self.totals.add(batch, drawn)
+        # Errors are recorded as the draws double: first by scrambles, and then by rounds.
+        if batch.round == 0:
+            has_doubled = batch.scramble > 0 and (batch.scramble + 1).bit_count() == 1
+        else:
+            has_doubled = batch.scramble == SCRAMBLES - 1 and self._draws.bit_count() == 1
+        if has_doubled:
+            self.errors += self._error_now()
 
-    def _record_error(self) -> None:
-        """Of the baseline's trade shares or, relative to their level, of its mean sales."""
-        headline = self.predictions[0]
-        value, std_error = self.sums[headline.quantity].estimate(self.done)
+    @property
+    def _draws(self) -> int:
+        return int(self.totals.draws.sum())
+
+    def _headline(self) -> Prediction:
+        return next(self._predictions())
+
+    def _predictions(self) -> Iterator[Prediction]:
+        for prediction in self.population.predictions(self.totals.so_far()):
+            yield _informative(prediction, self.population, self._draws)
+
+    def _error_now(self) -> list[list[float]]:
+        """A row for the baseline's trade shares or, relative to their level, its mean sales."""
+        headline = self._headline()
+        value, std_error = headline.drawn.estimate()
         scale = 1.0 if headline.is_share else headline.analytic
         error = _finite(((value - headline.analytic) / scale)[0])
         std_error = _finite((std_error / scale)[0])
-        if error.size:
-            draws = self.batches[self.done - 1].stop
-            self.errors.append([draws, _rms(error), abs(error).max(), _rms(std_error)])
+        if not error.size:
+            return []
+        return [[self._draws, _rms(error), abs(error).max(), _rms(std_error)]]
+
+    def largest_std_error(self) -> float:
+        """Of a trade share or, for one exporter, of mean sales relative to their level."""
+        headline = self._headline()
+        scale = 1.0 if headline.is_share else headline.analytic
+        return float(_finite(_reconciled(headline).std_error / scale).max(initial=0.0))
 
     def thin_links(self) -> Bools:
         """[scenario, market, source]: the open links that too few draws carry."""
-        return _thin(self.predictions[0])
+        return _thin(self._headline())
 
     def state(self) -> dict[str, Any]:
-        sums = {f"ratio.{quantity}": each.state for quantity, each in self.sums.items()}
-        return sums | {"errors": np.reshape(self.errors, (-1, len(_ERROR_COLUMNS)))}
+        return self.totals.state() | {"errors": np.reshape(self.errors, (-1, len(_ERROR_COLUMNS)))}
 
-    def restore(self, done: int, state: Mapping[str, Any]) -> None:
-        self.done = done
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.totals = Totals.restored(state)
         self.errors = state["errors"].tolist()
-        self.sums = {quantity: RatioSums(state[f"ratio.{quantity}"]) for quantity in self.sums}
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        errors = pd.DataFrame(self.errors, columns=_ERROR_COLUMNS)
-        errors.insert(0, "quantity", self.predictions[0].quantity)
-        errors.insert(0, "sector", self.population.roster.sector)
         labels = CellLabels.of(self.population.roster)
-        cells = [self._reconciled(prediction).rows(labels) for prediction in self.predictions]
+        cells = []
+        pools = []
+        for prediction in self._predictions():
+            cells.append(_reconciled(prediction).rows(labels))
+            if prediction.adds_up and _thin(prediction).any():
+                pools.append(_reconciled(_pooled(prediction)).rows(labels))
+
+        earlier = [row for row in self.errors if row[0] < self._draws]
+        errors = pd.DataFrame(earlier + self._error_now(), columns=_ERROR_COLUMNS)
+        errors.insert(0, "quantity", self._headline().quantity)
+        errors.insert(0, "sector", self.population.roster.sector)
         return {
-            "reconciliation": pd.concat(cells, ignore_index=True),
+            "reconciliation": pd.concat(cells + pools, ignore_index=True),
             "error_by_draws": errors.astype({"draws": int}),
         }
 
-    def _reconciled(self, prediction: Prediction) -> Reconciled:
-        analytic = prediction.analytic
-        value, spread = self.sums[prediction.quantity].estimate(self.done)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            simulated = prediction.transform(value)
-            # The delta method, by a small step.
-            std_error = abs(prediction.transform(value + spread * 1e-3) - simulated) * 1e3
-        is_thin = _thin(prediction) | _thin_complement(prediction)
-        # A cell that no draw reached shows no spread. Its error is that of a Poisson count.
-        unseen = is_thin & (simulated == 0)
-        std_error = np.where(unseen, ratio(analytic, np.sqrt(prediction.draws)), std_error)
-        return Reconciled(
-            quantity=prediction.quantity,
-            by=prediction.by,
-            simulated=simulated,
-            analytic=analytic,
-            std_error=std_error,
-            p_value=p_values(
-                simulated, analytic, std_error, self.done, is_share=prediction.is_share
-            ),
-            is_zero=analytic == 0,
-            is_thin=is_thin,
-        )
+
+def _reconciled(prediction: Prediction) -> Reconciled:
+    analytic = prediction.analytic
+    value, spread = prediction.drawn.estimate()
+    with np.errstate(invalid="ignore", divide="ignore"):
+        simulated = prediction.transform(value)
+        # The delta method.
+        std_error = abs(prediction.transform(value + spread) - simulated)
+    is_thin = _thin(prediction) | _thin_complement(prediction)
+    # A cell that no draw reached shows no spread. All of its value is error.
+    std_error = np.where(is_thin & (simulated == 0), analytic, std_error)
+    return Reconciled(
+        quantity=prediction.quantity,
+        by=prediction.by,
+        simulated=simulated,
+        analytic=analytic,
+        std_error=std_error,
+        p_value=p_values(simulated, analytic, std_error, SCRAMBLES, is_share=prediction.is_share),
+        is_zero=analytic == 0,
+        is_thin=is_thin,
+    )
 
 
 def _finite(values: Floats) -> Floats:
@@ -115,11 +125,11 @@ def _rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def _informative(prediction: Prediction, population: Population, batches: Batches) -> Prediction:
+def _informative(prediction: Prediction, population: Population, draws: int) -> Prediction:
     """If sales barely have a mean, nearly all tail draws are alike, and the rest set the error."""
     if population.sales_tail < 0.95:
         return prediction
-    unlike = 5 * (1 - population.sales_tail) * batches.draws / len(population.roster.sources)
+    unlike = 5 * (1 - population.sales_tail) * draws / len(population.roster.sources)
     return replace(prediction, draws=np.minimum(prediction.draws, unlike))
 
 
@@ -136,14 +146,16 @@ def _thin_complement(prediction: Prediction) -> Bools:
 
 
 def _pooled(prediction: Prediction) -> Prediction:
-    """The sum of each market's thin cells, and how many equal draws would carry it as well."""
-    thin_values = np.where(_thin(prediction), prediction.analytic, 0.0)
-    pool = thin_values.sum(axis=2)
-    variance = ratio(thin_values**2, prediction.draws, 0.0).sum(axis=2)
+    """The sum of each market's thin cells."""
+    is_thin = _thin(prediction)
+    top, bottom = prediction.drawn
+    thin_sums = top * is_thin
+    pool = np.where(is_thin, prediction.analytic, 0.0).sum(axis=2)
     return replace(
         prediction,
         quantity=f"pooled_{prediction.quantity}",
         by="market",
+        drawn=Ratio(thin_sums.sum(axis=-1), bottom[..., 0]),
         analytic=np.where(pool > 0, pool, np.nan),
-        draws=ratio(pool**2, variance, 0.0),
+        draws=draws_behind_sum(thin_sums.sum(axis=0), prediction.draws, axis=2),
     )

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -19,7 +18,6 @@ from firmsim.runtime.parallel import ordered_map
 from firmsim.simulation.firm_tables import FirmListing, firm_frame
 
 ROWS_IN_FRAME = 2**18  # about
-_SAMPLE_DRAWS = 2**21  # a sample is drawn in the batches of a run of this size
 _MOST_SAMPLE_DRAWS = 10**10
 
 
@@ -36,9 +34,11 @@ class WeightedListing(FirmListing):
         batches = self.population.batches(self.draws)
         sizes = batches.sizes()
         groups = {size: self._source_groups(sources, size) for size in sizes}
-        jobs = ((batch, group) for batch in batches for group in groups[batch.stop - batch.start])
+        jobs = ((batch, group) for batch in batches for group in groups[batch.size])
         total = sum(len(groups[size]) * number for size, number in sizes.items())
-        frames = ordered_map(partial(_frame, self.population), jobs, threads=self.threads)
+        frames = ordered_map(
+            partial(_frame, self.population, self.draws), jobs, threads=self.threads
+        )
         with progress("Listing firms", total) as advance, closing(frames):
             for frame in frames:
                 yield frame
@@ -62,12 +62,14 @@ class WeightedListing(FirmListing):
                 "exporter or sector."
             )
         key = make_key(self.population.plan.key, "sample")
-        plain = replace(self.population, plan=DrawPlan(key, weighted=False, home=source))
-        width = plain.batches(_SAMPLE_DRAWS)[0].stop
+        plain = replace(
+            self.population, plan=DrawPlan(key, weighted=False, home=source, scrambled=False)
+        )
+        drawn = 0
         found = 0
         with progress("Sampling firms", size) as advance:
-            for start in count(0, width):
-                batch = Batch(start, start + width, 1.0)
+            for batch in plain.batches(2 * _MOST_SAMPLE_DRAWS):
+                drawn += batch.size
                 rows = plain.rows(batch, range(source, source + 1))
                 chance = rows.weight / plain.heaviest(batch, source)
                 keep = uniforms(key, rows.draw, rows.source, THINNING) < chance
@@ -79,13 +81,15 @@ class WeightedListing(FirmListing):
                 advance(keep.sum())
                 if found == size:
                     return
-                if start * size > _MOST_SAMPLE_DRAWS * (found + 1):
+                if drawn * size > _MOST_SAMPLE_DRAWS * (found + 1):
                     raise InputError(
                         f"{exporter} wins too few goods to sample {size:,} of its plants. "
                         "Ask for fewer, or use the weighted firms."
                     )
 
 
-def _frame(population: Population, job: tuple[Batch, range]) -> pd.DataFrame:
+def _frame(population: Population, draws: int, job: tuple[Batch, range]) -> pd.DataFrame:
     batch, sources = job
-    return firm_frame(population.roster, population.rows(batch, sources))
+    rows = population.rows(batch, sources)
+    rows.weight[:] /= draws
+    return firm_frame(population.roster, rows)

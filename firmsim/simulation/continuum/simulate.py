@@ -1,7 +1,6 @@
 """`simulate` for a continuum of firms."""
 
 import os
-import time
 from typing import Any
 
 import firmsim
@@ -9,6 +8,7 @@ from firmsim.arguments import require_number, whole_number
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.errors import InputError
 from firmsim.firms.kinds import kinds_with
+from firmsim.kernels.compile import Stopwatch
 from firmsim.messages import alternatives, counted, warn
 from firmsim.models.base import Model
 from firmsim.models.selection import with_fixed_costs
@@ -16,7 +16,7 @@ from firmsim.runtime.checkpoint import Checkpoint, fingerprint
 from firmsim.runtime.cluster import connected
 from firmsim.sellers import Sellers
 from firmsim.simulation.continuum.listing import WeightedListing
-from firmsim.simulation.continuum.run import MOST_DRAWS, Run, largest_std_error
+from firmsim.simulation.continuum.run import MOST_DRAWS, Run
 from firmsim.simulation.options import SimulationOptions
 from firmsim.simulation.result import Simulation
 from firmsim.simulation.sectors import EquilibriumFirms, Sector, exporter_sector
@@ -36,7 +36,7 @@ def simulate_continuum(
     std_error: float | None,
     checkpoint: str | os.PathLike[str] | None,
 ) -> Simulation:
-    started = time.perf_counter()
+    stopwatch = Stopwatch()
     first_draws = _first_draws(draws, std_error)
     settings = {"sampling": options.sampling, "std_error": std_error, **options.recorded()}
     origin: dict[str, Any] = {}
@@ -60,7 +60,7 @@ def simulate_continuum(
         tables = run.tables(first_draws, std_error)
     tables, verdict = judged(tables, observed)
 
-    seconds = time.perf_counter() - started
+    seconds = stopwatch.seconds
     each = " in each sector" if len(sectors) > 1 else ""
     drawn = f"Simulated {run.draws:,} draws{each} in {seconds:.2f} s, seed {options.seed}."
     return Simulation(
@@ -98,7 +98,8 @@ def _of_equilibrium(
     firms = EquilibriumFirms(
         equilibrium,
         seed=options.seed,
-        weighted=options.sampling == "weighted",
+        sampling=options.sampling,
+        sectors=options.sector,
         home=options.home,
         labour_share=options.labour_share,
     )
@@ -109,8 +110,9 @@ def _of_equilibrium(
             f"No sector has firms to draw: {kinds} sectors are analytic. Use solve alone, or "
             f"{alternatives(kinds_with('continuum'))}."
         )
-    notes = firms.analytic_note()
-    lacks_counts = with_fixed_costs(equilibrium.models) and equilibrium.world.sellers is None
+    notes = firms.notes()
+    drawn_models = (sector.model for sector in firms.to_draw())
+    lacks_counts = with_fixed_costs(drawn_models) and equilibrium.world.sellers is None
     if lacks_counts and any(sector.home for sector in sectors):
         notes.append(
             "The data have no counts of sellers, so Zhai's rule of thumb sets them, and with "
@@ -122,9 +124,10 @@ def _of_equilibrium(
 def _of_exporter(
     sellers: Sellers, model: Model, options: SimulationOptions
 ) -> tuple[list[Sector], list[str]]:
-    weighted = options.sampling == "weighted"
+    if options.sector is not None:
+        raise InputError("A table of sellers has one sector. Remove sector.")
     sector = exporter_sector(
-        sellers, model, seed=options.seed, weighted=weighted, home=options.home
+        sellers, model, seed=options.seed, sampling=options.sampling, home=options.home
     )
     notes = []
     if sellers.mean_sales is None:
@@ -160,5 +163,7 @@ def _largest_error(tables: Tables) -> str:
     is_share = errors["quantity"].iloc[0] == "trade_share"
     what = "a trade share" if is_share else "mean sales, relative"
     worst = errors.groupby("sector")["max_error"].last().max()
-    std_error = largest_std_error(tables)
+    cells = tables["reconciliation"]
+    cells = cells[cells["quantity"] == errors["quantity"].iloc[0]]
+    std_error = (cells["std_error"] / (1.0 if is_share else cells["analytic"])).max()
     return f"Largest error in {what}: {worst:.2g} (standard errors reach {std_error:.2g})."

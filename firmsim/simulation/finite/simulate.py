@@ -1,6 +1,5 @@
 """`simulate` for finite worlds."""
 
-import time
 from collections.abc import Iterator
 
 from firmsim.arguments import whole_number
@@ -9,6 +8,7 @@ from firmsim.equilibrium.result import Equilibrium
 from firmsim.errors import InputError
 from firmsim.firms.kinds import abilities_of, kinds_with
 from firmsim.firms.whole.base import DEFAULT_SIZE, LARGEST_SIZE, SMALLEST_SIZE
+from firmsim.kernels.compile import Stopwatch
 from firmsim.messages import alternatives, counted, warn
 from firmsim.runtime.cluster import connected
 from firmsim.simulation.finite.listing import WholeListing
@@ -26,7 +26,7 @@ MOST_CELLS = 50_000_000  # worlds times links, which are all kept for the percen
 def simulate_finite(
     subject: object, options: SimulationOptions, *, draws: float | None, replications: int | None
 ) -> FiniteSimulation:
-    started = time.perf_counter()
+    stopwatch = Stopwatch()
     equilibrium = _checked(subject, options)
     size = None if draws is None else whole_number("draws", draws, SMALLEST_SIZE, LARGEST_SIZE)
     worlds = whole_number(
@@ -38,7 +38,8 @@ def simulate_finite(
     firms = EquilibriumFirms(
         equilibrium,
         seed=options.seed,
-        weighted=False,
+        sampling="plain",  # whole firms are independent, and of one weight
+        sectors=options.sector,
         home=options.home,
         labour_share=options.labour_share,
     )
@@ -58,7 +59,7 @@ def simulate_finite(
             f"Results depend on the size of a world, here {DEFAULT_SIZE:,}. Set it with draws."
         )
     largest = max(sector.firms.size for sector in sectors)
-    seconds = time.perf_counter() - started
+    seconds = stopwatch.seconds
     each = " in each sector" if len(sectors) > 1 else ""
     drawn = (
         f"Drew {counted(worlds, 'finite world')} of {largest:,} firms or goods{each} in "
@@ -74,7 +75,7 @@ def simulate_finite(
         _tables=tables,
         _verdict=verdict,
         _settings={"population": "finite", "replications": worlds, **options.recorded()},
-        _notes=(*notes, *firms.analytic_note()),
+        _notes=(*notes, *firms.notes()),
         _headlines=(drawn, *headline_facts(tables["distribution"])),
         _seconds=seconds,
     )
@@ -83,17 +84,10 @@ def simulate_finite(
 def _checked(subject: object, options: SimulationOptions) -> Equilibrium:
     if options.sample_firms is not None:
         raise InputError("A finite world has no use for sample_firms. Remove it.")
-    if options.sampling == "plain":
-        warn('sampling = "plain" changes nothing in a finite world. Remove it.')
+    if options.sampling != "weighted":
+        warn(f'sampling = "{options.sampling}" changes nothing in a finite world. Remove it.')
     if not isinstance(subject, Equilibrium):
         raise InputError("A finite world needs trade flows for its price indices. Give flows.")
-    for model in subject.models:
-        abilities = abilities_of(model)
-        if abilities.continuum and not abilities.whole_firms:
-            raise InputError(
-                f"There is no finite world for {model.kind}. Use "
-                f'{alternatives(kinds_with("whole_firms"))}, or population = "continuum".'
-            )
     if subject.demand.subsistence != StoneGeary().subsistence:
         raise InputError("A finite world's welfare needs Cobb-Douglas demand. Remove subsistence.")
     return subject
@@ -102,7 +96,11 @@ def _checked(subject: object, options: SimulationOptions) -> Equilibrium:
 def _sectors(firms: EquilibriumFirms, size: int | None, worlds: int) -> Iterator[FiniteSector]:
     for sector in firms.to_draw():
         build = abilities_of(sector.model).whole_firms
-        assert build is not None
+        if build is None:
+            raise InputError(
+                f"There is no finite world for {sector.model.kind}. Use "
+                f'{alternatives(kinds_with("whole_firms"))}, or population = "continuum".'
+            )
         whole_firms = build(*sector, size)
         yield FiniteSector(whole_firms, worlds, firms.home_firms(sector, whole_firms))
 

@@ -1,6 +1,5 @@
 """`solve_on_firms`: calibrate costs, draw firms once, and find prices that clear their sales."""
 
-import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, cast
@@ -19,6 +18,7 @@ from firmsim.equilibrium.solve import solve_quietly
 from firmsim.errors import InputError
 from firmsim.firms.any_distribution.industry import Industry, mean_elasticity
 from firmsim.firms.kinds import abilities_of, kinds_with
+from firmsim.kernels.compile import Stopwatch
 from firmsim.kernels.philox import make_key
 from firmsim.messages import alternatives, listed, warned
 from firmsim.models.base import HeterogeneousModel, Model
@@ -100,7 +100,7 @@ def solve_on_firms(
     >>> bool(gap.abs().max() < 0.001)
     True
     """
-    started = time.perf_counter()
+    stopwatch = Stopwatch()
     sector_model = _checked_model(world, model)
     shocks = _checked_shocks(world, sector_model, shocks)
     require_choice("deficits", deficits, ("fixed", "remove"))
@@ -145,7 +145,7 @@ def solve_on_firms(
         _settings=settings,
         _checksums=described.pop("checksums", {}),
         _distribution=described,
-        _seconds=time.perf_counter() - started,
+        _seconds=stopwatch.seconds,
     )
 
 

@@ -16,9 +16,10 @@ class SimulationSection(Section):
     std_error: float | None = Field(default=None, gt=0)
     seed: int = Field(default=1, ge=0)
     home: str | None = None
+    sector: str | list[str] | None = None
     population: Literal["continuum", "finite"] = "continuum"
     replications: int | None = Field(default=None, ge=1)
-    sampling: Literal["weighted", "plain"] = "weighted"
+    sampling: Literal["weighted", "independent", "plain"] = "weighted"
     labour_share: float | None = Field(default=None, gt=0, le=1)
     save_firms: bool | Literal["home"] = False
     sample_firms: int | None = Field(default=None, ge=1)

@@ -5,16 +5,28 @@ rank^−q, in every market. A firm that clears one cutoff clears all higher ones
 hardest link that it can enter, and its time does not grow with the number of markets.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from firmsim.arrays import Floats, Ints
-from firmsim.kernels.compile import allocator, kernel, stage
+from firmsim.kernels.compile import allocator, inline, kernel, stage
 from firmsim.kernels.elementary import exp
-from firmsim.kernels.lanes import WIDTH, add_into, item, load, store
+from firmsim.kernels.lanes import (
+    WIDTH,
+    add_into,
+    highest,
+    item,
+    load,
+    lowest,
+    maximum,
+    minimum,
+    store,
+    total,
+)
 from firmsim.kernels.ranks import FIRMS, RankedBlock, RankSampler, draw_ranks, open_block
 from firmsim.kernels.rows import Rows
+from firmsim.kernels.sobol import blocks_of
 
 LINK_SUMS = 4  # weight, weight times size, and the squares of both
 
@@ -47,11 +59,35 @@ def _ladder(entrants: Entrants, source: int) -> tuple[Floats, Ints]:
     return cutoffs, out_of_reach
 
 
+@inline
+def _add_whole_block(rungs: Floats, rung: int, weights: Floats, sizes: Floats) -> None:
+    low = load(weights, 0)
+    high = load(weights, WIDTH)
+    low_sales = low * load(sizes, 0)
+    high_sales = high * load(sizes, WIDTH)
+    terms = (
+        total(low + high),
+        total(low_sales + high_sales),
+        total(low * low + high * high),
+        total(low_sales * low_sales + high_sales * high_sales),
+    )
+    add_into(rungs, LINK_SUMS * rung, terms)
+
+
 @stage
 def _enter(
     rungs: Floats, firms: RankedBlock, sizes: Floats, cutoffs: Floats, out_of_reach: Ints
 ) -> None:
     """Add each firm to the sums of the hardest link that it enters."""
+    low = load(firms.log_rank, 0)
+    high = load(firms.log_rank, WIDTH)
+    best = lowest(minimum(low, high))
+    rung = item(out_of_reach, lowest(minimum(load(firms.segment, 0), load(firms.segment, WIDTH))))
+    while best > item(cutoffs, rung):
+        rung += 1
+    if highest(maximum(low, high)) <= item(cutoffs, rung):
+        _add_whole_block(rungs, rung, firms.weight, sizes)  # as most strided blocks are
+        return
     for firm in range(FIRMS):
         log_rank = item(firms.log_rank, firm)
         rung = item(out_of_reach, item(firms.segment, firm))
@@ -75,9 +111,10 @@ def _add_up(sums: Floats, rungs: Floats, hardest_first: Ints) -> None:
 
 @stage
 def _list_firms(
-    rows: Rows, listed: int, firms: RankedBlock, sizes: Floats, entrants: Entrants, first: int
+    rows: Rows, listed: int, firms: RankedBlock, sizes: Floats, entrants: Entrants, block: Any
 ) -> int:
     scenarios, markets = entrants.log_cutoff.shape[1:]
+    first, stride = block
     source = firms.source
     row = rows.end[listed - 1] if listed else 0
     for firm in range(FIRMS):
@@ -92,7 +129,7 @@ def _list_firms(
                 sells |= enters
             rows.market[row] = market
             row += sells
-        rows.draw[listed] = first + firm
+        rows.draw[listed] = first + firm * stride
         rows.source[listed] = source
         rows.end[listed] = row
         rows.weight[listed] = firms.weight[firm]
@@ -122,12 +159,15 @@ def enter_markets(
         firms = open_block(entrants.sampler, source, start, stop)
         cutoffs, out_of_reach = _ladder(entrants, source)
         rungs = np.zeros((len(cutoffs), LINK_SUMS))
-        for first in range(start - start % FIRMS, stop, FIRMS):
-            draw_ranks(firms, entrants.sampler, first)
+        blocks = blocks_of(start, stop, entrants.sampler.scrambled)
+        for number in range(len(blocks)):
+            first = blocks[number, 0]
+            stride = blocks[number, 1]
+            draw_ranks(firms, entrants.sampler, first, stride)
             for at in range(0, FIRMS, WIDTH):
                 store(sizes, at, exp(load(firms.log_rank, at) * -entrants.q))
             _enter(rungs, firms, sizes, cutoffs, out_of_reach)
             if listed[0] <= source < listed[1]:
-                written = _list_firms(rows, written, firms, sizes, entrants, first)
+                written = _list_firms(rows, written, firms, sizes, entrants, (first, stride))
         _add_up(sums[source], rungs, entrants.hardest_first[source])
     return sums, written

@@ -12,10 +12,13 @@ from firmsim.kernels.lanes import (
     Vector,
     as_bits,
     as_float,
+    bitmask,
     count_up,
     fma,
     gather,
+    item,
     load,
+    lowest,
     maximum,
     minimum,
     store,
@@ -95,11 +98,30 @@ def open_block(sampler: RankSampler, source: int, start: int, stop: int) -> Rank
     )
 
 
+@inline
+def _coefficients(cubics: Floats, segment: Vector) -> tuple[Vector, Vector, Vector, Vector]:
+    first = lowest(segment)
+    if bitmask(segment > first) == 0:  # as in most strided blocks
+        zero = to_float(segment & 0)
+        a = zero + item(cubics, 4 * first)
+        b = zero + item(cubics, 4 * first + 1)
+        c = zero + item(cubics, 4 * first + 2)
+        d = zero + item(cubics, 4 * first + 3)
+        return a, b, c, d
+    at = 4 * segment
+    return (
+        gather(cubics, at),
+        gather(cubics, at + 1),
+        gather(cubics, at + 2),
+        gather(cubics, at + 3),
+    )
+
+
 @stage
-def draw_ranks(firms: RankedBlock, sampler: RankSampler, first: int) -> None:
-    """Fill the block with the draws from `first` on, which is a multiple of `FIRMS`."""
+def draw_ranks(firms: RankedBlock, sampler: RankSampler, first: int, stride: int) -> None:
+    """Fill one of the blocks of `blocks_of`."""
     if sampler.scrambled:
-        move_to(firms.sequence, first, 1)
+        move_to(firms.sequence, first, stride)
         fill_points(firms.words, 0, firms.sequence, 0)
     else:
         fill_words(firms.pairs, 0, sampler.key, first, firms.source, RANK)
@@ -112,19 +134,18 @@ def draw_ranks(firms: RankedBlock, sampler: RankSampler, first: int) -> None:
         segment = minimum(as_bits(place + (2.0**52 - 0.5)) & 0xFFFF, segments - 1)
         segment = where(place < 1.0, 0, segment)
         t = place - to_float(segment)
-        row = 4 * (segment + firms.source * segments)
-        a = gather(cubics, row)
-        b = gather(cubics, row + 1)
-        c = gather(cubics, row + 2)
-        d = gather(cubics, row + 3)
+        a, b, c, d = _coefficients(cubics, segment + firms.source * segments)
+        log_rank = fma(fma(fma(d, t, c), t, b), t, a)
+        slope = fma(fma(d * 3.0, t, c * 2.0), t, b)
         in_tail = segment == 0
-        log_rank = where(in_tail, fma(log(place), b, a), fma(fma(fma(d, t, c), t, b), t, a))
-        slope = where(in_tail, b / place, fma(fma(d * 3.0, t, c * 2.0), t, b))
+        if bitmask(in_tail):
+            log_rank = where(in_tail, fma(log(place), b, a), log_rank)
+            slope = where(in_tail, b / place, slope)
         # The weight is the rank times the slope. At the floor it keeps weight times sales right.
         floored = maximum(log_rank, SMALLEST_LOG_RANK)
         log_rank_drawn = fma(log_rank - floored, 1 - sampler.map.sales_tail, floored)
         weight = exp(minimum(log_rank_drawn, 0.0)) * slope * per_draw
-        draw = count_up(16) + (first + at)
+        draw = (count_up(16) + at) * stride + first
         counts = (draw >= firms.start) & (draw < firms.stop) & (place < segments)
         store(firms.segment, at, segment)
         store(firms.log_rank, at, where(place < segments, minimum(floored, 0.0), 0.0))
@@ -138,7 +159,7 @@ def ranks_of(sampler: RankSampler, source: int, start: int, stop: int) -> tuple[
     skipped = start % FIRMS
     out = np.empty((2, stop - start + 2 * FIRMS))
     for first in range(start - skipped, stop, FIRMS):
-        draw_ranks(firms, sampler, first)
+        draw_ranks(firms, sampler, first, 1)
         for firm in range(FIRMS):
             out[0, first - start + skipped + firm] = firms.log_rank[firm]
             out[1, first - start + skipped + firm] = firms.weight[firm]

@@ -42,33 +42,93 @@ def test_every_good_is_drawn_once_whatever_the_number_of_draws():
     assert sorted(pick(firms, importer="C0")["firm"] // 3) == list(range(1_013))
 
 
-def test_a_target_standard_error_is_met_and_its_draws_repeat_it():
-    eq = shocked("bejk")
-    sim = fs.simulate(eq, std_error=7e-4)
-    assert 3.5e-4 < pick(sim.reconciliation, quantity="trade_share")["std_error"].max() <= 7e-4
-    assert_same_bits(sim, fs.simulate(eq, draws=sim.draws))
-
-
-@pytest.mark.parametrize("stop_after", [1, 128, 200])
-def test_a_run_stopped_in_any_sector_resumes_to_the_same_bits(tmp_path, monkeypatch, stop_after):
-    eq, options = shocked("melitz", sectors=2), {"draws": 20_000, "home": "C0", "threads": 1}
-    whole, drawn, draw_batch = fs.simulate(eq, **options), [], run.draw_batch
+def counting_batches(monkeypatch, stop_after=None):
+    """The batches that are drawn from here on. The one after `stop_after` is interrupted."""
+    drawn, draw_batch = [], run.draw_batch
 
     def counting(sector, batch):
-        drawn.append(batch)
-        if len(drawn) == stop_after + 1:
+        drawn.append((sector.population.roster.sector, batch))
+        if len(drawn) - 1 == stop_after:
             raise KeyboardInterrupt
         return draw_batch(sector, batch)
 
     monkeypatch.setattr(run, "draw_batch", counting)
     monkeypatch.setattr(Checkpoint, "due", lambda _: len(drawn) == stop_after)
+    return drawn
+
+
+def test_a_target_standard_error_extends_the_run_and_its_draws_repeat_it(monkeypatch):
+    models = {"S0": MODELS["bejk"], "S1": MODELS["melitz"]}
+    eq = fs.solve(random_world(5, sectors=2), models, shocks=[fs.Iceberg(0.9)])
+    drawn = counting_batches(monkeypatch)
+    sim = fs.simulate(eq, std_error=1e-4, home="C0", threads=1)
+    # A step at most doubles the draws here, and no error falls faster than they rise.
+    assert 0.4e-4 < pick(sim.reconciliation, quantity="trade_share")["std_error"].max() <= 1e-4
+    assert sim.draws > 200_000
+    assert sum(batch.size for _, batch in drawn) == 2 * sim.draws
+    assert_same_bits(sim, fs.simulate(eq, draws=sim.draws, home="C0"))
+
+
+@pytest.mark.parametrize(
+    ("size", "stop_after"),
+    [({"draws": 20_000}, stop) for stop in (1, 32, 50)] + [({"std_error": 1e-5}, 100)],
+)
+def test_a_run_stopped_in_any_sector_resumes_to_the_same_bits(
+    tmp_path, monkeypatch, size, stop_after
+):
+    eq, options = shocked("melitz", sectors=2), size | {"home": "C0", "threads": 1}
+    whole = fs.simulate(eq, **options)
+    drawn = counting_batches(monkeypatch, stop_after)
     options["checkpoint"] = tmp_path / "run.npz"
     with pytest.raises(KeyboardInterrupt):
         fs.simulate(eq, **options)
     with pytest.raises(fs.InputError, match="another config"):
         fs.simulate(eq, seed=2, **options)
     assert_same_bits(whole, fs.simulate(eq, **options))
-    assert len(drawn) == 2 * 128 + 1
+    assert len(drawn) == len(set(drawn)) + 1  # only the interrupted batch is drawn twice
+
+
+def test_chosen_sectors_have_the_firms_that_they_have_among_all():
+    eq = shocked("bejk", sectors=3)
+    every = fs.simulate(eq, draws=5_000, home="C0")
+    for sector in ("S1", ["S2", "S0"]):
+        chosen = fs.simulate(eq, draws=5_000, home="C0", sector=sector)
+        for name in ("reconciliation", "moments", "outcomes"):
+            theirs = getattr(every, name)
+            theirs = theirs[theirs["sector"].isin(np.atleast_1d(sector))].reset_index(drop=True)
+            pd.testing.assert_frame_equal(getattr(chosen, name), theirs, check_exact=True)
+    assert "sector does not name them: S1." in chosen.summary()
+    assert set(chosen.firms()["sector"]) == {"S0", "S2"}
+
+
+def test_a_finite_world_and_a_config_take_sector(tmp_path):
+    models = {"S0": MODELS["ekk"], "S1": MODELS["ek"], "S2": fs.Armington(sigma=5)}
+    eq = fs.solve(random_world(4, sectors=3), models)
+    finite = fs.simulate(eq, population="finite", replications=3, draws=100, sector="S1")
+    assert set(finite.distribution["sector"]) == {"S1"}
+    with pytest.raises(fs.InputError, match=r"no firms to draw in S2.*choose among S0, S1"):
+        fs.simulate(eq, sector="S2")
+
+    eq.world.to_frame().to_csv(tmp_path / "flows.csv", index=False)
+    text = '[data]
+flows = "flows.csv"
+[model]
+kind = "ek"
+theta = 4
+'
+    config = write_config(tmp_path, text + '[simulation]
+draws = 5000
+sector = "S2"
+')
+    assert firmsim("run", config, "--out", tmp_path / "out", "--no-report").status == 0
+    assert set(fs.load(tmp_path / "out").reconciliation["sector"]) == {"S2"}
+
+
+def test_the_reported_time_leaves_out_compiling():
+    stopwatch, started = Stopwatch(), time.perf_counter()
+    with global_compiler_lock:
+        time.sleep(0.2)
+    assert time.perf_counter() - started - stopwatch.seconds > 0.19
 
 
 @pytest.mark.parametrize(
@@ -85,6 +145,8 @@ def test_a_run_stopped_in_any_sector_resumes_to_the_same_bits(tmp_path, monkeypa
         ({"sample_firms": 10}, "Set home"),
         ({"save_firms": "yes"}, "true, false"),
         ({"labour_share": 21}, "at most 1"),
+        ({"sector": "s0"}, "Did you mean 'S0'"),
+        ({"sector": []}, "list for sector is empty"),
         ({"threads": 0}, "threads"),
         ({"model": MODELS["ek"]}, "its own model"),
     ],
@@ -103,8 +165,13 @@ def test_bad_subjects_name_the_remedy():
     ):
         with pytest.raises(fs.InputError, match=message):
             fs.simulate(*arguments)
-    with pytest.raises(fs.InputError, match="Set draws to at least 1,28"):
-        fs.simulate(fs.solve(random_world(40), MODELS["melitz"]), draws=1_000)
+
+
+@pytest.mark.parametrize("kind", ["bejk", "melitz", "ekk"])
+def test_the_fewest_draws_are_accepted_among_many_countries(kind):
+    sim = fs.simulate(fs.solve(random_world(40), MODELS[kind]), draws=1_001, home="C3")
+    assert not (sim.reconciliation["test"] == "failed").any()
+    assert np.isfinite(pick(sim.reconciliation, quantity="trade_share")["std_error"]).all()
 
 
 def test_every_saved_table_is_an_attribute():

@@ -38,8 +38,8 @@ def random_world(countries, seed=0, sectors=1, zeros=0.0, tariff=0.0):
     )
 
 
-def population(equilibrium, seed=1, tail=True):
-    return EquilibriumFirms(equilibrium, seed=seed, weighted=tail).continuum()[0].population
+def population(equilibrium, seed=1, sampling="weighted"):
+    return EquilibriumFirms(equilibrium, seed=seed, sampling=sampling).continuum()[0].population
 
 
 def with_costs_raised(firms, log_change):

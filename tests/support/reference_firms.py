@@ -1,9 +1,7 @@
 """The kernels' draws again in plain NumPy and SciPy, with nothing from firmsim.kernels."""
 
-import math
-
 import numpy as np
-from scipy.special import ndtri
+from scipy.stats import qmc
 
 MASK = np.uint64(0xFFFFFFFF)
 
@@ -37,32 +35,61 @@ def uniform(word):
     return (word + 0.5) / 2**32
 
 
-def gamma(key, draws, shape):
-    """Ahrens and Dieter's GS."""
-    out, bound = np.full(len(draws), np.nan), 1 + shape / math.e
-    for attempt in range(100):
-        point, test = uniform(block(key, draws, attempt, 2)[:2]) * [[bound], [1]]
-        with np.errstate(all="ignore"):
-            small = np.maximum(point ** (1 / shape), math.exp(-500))
-            trial = np.where(point <= 1, small, -np.log((bound - point) / shape))
-            accept = test <= np.where(point <= 1, np.exp(-trial), trial ** (shape - 1))
-        out = np.where(np.isnan(out) & accept, trial, out)
-        if not np.isnan(out).any():
-            return out
-    raise AssertionError
+def reversed_bits(words):
+    bits = np.unpackbits(np.ascontiguousarray(words, dtype=">u4").view(np.uint8))
+    return np.packbits(bits.reshape(-1, 32)[:, ::-1]).view(">u4").reshape(np.shape(words))
 
 
-def ricardian(key, draws, cost, theta, sigma, cap, tail):
-    """Weights, then winners, prices, markups and the closest call, each [good, market]."""
+def sobol(key, stream_number, draws, dimensions):
+    """Uniforms [draw, dimension]: scipy's own points, under the nested scramble."""
+    scramble, position = np.divmod(np.asarray(draws), 2**35)
+    generator = qmc.Sobol(dimensions, scramble=False, bits=32)
+    in_gray_order = generator.random_base2(int(position.max()).bit_length())
+    index = np.arange(len(in_gray_order))
+    points = np.empty_like(in_gray_order)
+    points[index ^ (index >> 1)] = in_gray_order
+    x = reversed_bits((points[position] * 2**32).astype(np.uint32)).astype(np.uint64)
+
+    number = (scramble[:, None] << 23) + 2 * np.arange(dimensions)
+    h = np.concatenate([block(key, number + half, stream_number, 64) for half in range(2)])
+    one = np.uint64(1)
+    x = (x + h[0]) & MASK
+    for even, odd, shift in (h[1:4], h[4:7]):
+        x = (x ^ (x * (even << one))) & MASK
+        x = (x * (odd | one) + shift) & MASK
+    return uniform(reversed_bits(x))
+
+
+def ricardian_uniforms(key, draws, countries, coordinate=None):
+    """For the part, its rank, each source's rank and each gap. Sobol points need `coordinate`."""
+    if coordinate is None:
+        part, tail = (uniform(stream(key, draws, 0, purpose)) for purpose in (2, 3))
+        every = (draws[:, None], np.arange(countries))
+        return part, tail, uniform(stream(key, *every, 0)), uniform(stream(key, *every, 1))
+    points = sobol(key, 0, draws, 2 + 2 * countries)
+    return points[:, 0], points[:, 1], points[:, coordinate], points[:, coordinate + countries]
+
+
+def ricardian(uniforms, mixture, cost, theta, sigma, cap):
+    """Weights, then winners, prices, markups and the closest call, each [good, market].
+
+    Of `mixture` it takes only which slots and knees each part has, and works out the densities.
+    """
     n, q = len(cost), (sigma - 1) / theta
-    first = -np.log(uniform(stream(key, draws[:, None], np.arange(n), 0)))
-    gap = -np.log(uniform(stream(key, draws[:, None], np.arange(n), 1)))
-    weight = np.ones(len(draws))
-    if tail:
-        slot = (draws + (key >> 8)) % (2 * n)
-        tilted = np.flatnonzero(slot % 2 == 0)
-        first[tilted, slot[tilted] // 2] = gamma(key, draws[tilted], 1 - q)
-        weight = 1 / (0.5 + 0.5 * (first**-q).mean(axis=1) / math.gamma(1 - q))
+    slots = mixture.part_of_slot
+    part = slots[(uniforms[0] * len(slots)).astype(int)]
+    first, gap = -np.log(uniforms[2]), -np.log(uniforms[3])
+    knee, bound = np.exp(mixture.log_knee), np.repeat([0.2, 4e-4], n)
+    mass = np.log(bound / knee) + 1 / (1 - q)
+    for good in np.flatnonzero(part >= 0):
+        k, drawn = part[good], uniforms[1][good] * mass[part[good]] * (1 - q)
+        log_rank = np.log(drawn) / (1 - q) if drawn < 1 else (drawn - 1) / (1 - q)
+        first[good, k % n] = np.exp(max(np.log(knee[k]) + log_rank, -500))
+    ranks = np.hstack([first, first])
+    density = (ranks < bound) * np.minimum(1, (ranks / knee) ** (1 - q)) / ranks / mass
+    chance = np.bincount(slots + 1, minlength=2 * n + 1) / len(slots)
+    weight = 1 / (chance[0] + (density * np.exp(ranks)) @ chance[1:])
+
     best = cost * first[:, None, :] ** (1 / theta)
     everyone = np.concatenate([best, cost * (first + gap)[:, None, :] ** (1 / theta)], axis=2)
     lowest, second, third = np.moveaxis(np.sort(everyone, axis=2)[..., :3], 2, 0)
@@ -72,54 +99,16 @@ def ricardian(key, draws, cost, theta, sigma, cap, tail):
     return weight, best.argmin(axis=2), price, price / lowest, closest
 
 
-def _stratified(key, source, first, last, words):
-    shift = uniform(block(key, first, source, 1)[0])
-    return (np.arange(last - first) + uniform(words) + shift) / (last - first) % 1
-
-
-def melitz(key, source, start, stop, q, tail):
-    """Ranks, as shares of the widest cutoff, and weights."""
-    words = stream(key, np.arange(start, stop), source, 0)
-    if not tail:
-        return uniform(words), np.full(stop - start, 1 / (stop - start))
-    middle = (start + stop + 1) // 2
-    even = _stratified(key, source, start, middle, words[: middle - start])
-    tilted = _stratified(key, source, middle, stop, words[middle - start :]) ** (1 / (1 - q))
-    rank = np.maximum(np.append(even, tilted), math.exp(-500))
-    return rank, 1 / (middle - start + (stop - middle) * (1 - q) * rank**-q)
-
-
-def ekk(key, start, stop, model, sellers, focus, tail):
-    """Weights, and sales over the market's mean as [firm, market], with every shock drawn."""
-    draws, markets, q = np.arange(start, stop), len(sellers), model.q
-    firm, spread = np.arange(len(draws)), model.sigma_eta / q
-    load_h = model.rho * model.sigma_alpha - model.sigma_eta
-    load_a = model.sigma_alpha * math.sqrt(1 - model.rho**2)
-
-    half_word = draws[:, None] * (-(-markets // 64) * 64) + np.arange(markets)
-    leading = stream(key, half_word // 2, 0, 3) >> (16 * (half_word % 2)).astype(np.uint64)
-    leading = (leading & np.uint64(0xFFFF)) ^ np.uint64(0x8000)
-    rest = uniform(block(key, draws[:, None] * markets + np.arange(markets), 0, 2))
-    h, a = -ndtri((leading + rest[0]) / 2**16), ndtri(rest[1])
-
-    own = block(key, draws, 0, 0)
-    point = _stratified(key, 0, start, stop, own[0]) if tail else uniform(own[0])
-    edges = np.append(0, np.cumsum(focus))
-    focal = np.searchsorted(edges, point) - 1
-    point = (point - edges[focal]) / focus[focal]
-    tilted = tail & (point > 0.5)
-    v = (2 * point - tilted) ** (1 / (1 - q * tilted)) if tail else point
-    h[firm, focal] = ndtri(uniform(own[1])) + spread + tilted * load_h
-    a[firm, focal] += tilted * load_a
-
-    eta = np.exp(model.sigma_eta * h)
-    alpha = np.exp(model.sigma_alpha * (model.rho * h + math.sqrt(1 - model.rho**2) * a))
-    hurdle = sellers / model.kappa2 * eta**model.theta_tilde
-    v = (v * hurdle[firm, focal])[:, None] / hurdle
-    size = np.where(v <= 1, alpha / eta * v**-q, 0)
-    mean_scale = math.exp(load_h * spread + (load_h**2 + load_a**2) / 2)
-    pull = 0.5 * (v <= 1) + 0.5 * (1 - q) * size / mean_scale if tail else v <= 1
-    weight = 1 / (pull * focus / sellers).sum(axis=1) / len(draws)
-    return weight, size * (
-        1 - np.minimum(v, 1) ** (model.lambda_ * q)
-    ) * model.kappa2 / model.kappa1
+def melitz(key, draws, cubics, q, scrambled):
+    """One source's ranks, as shares of the widest cutoff, and weights."""
+    points, stretch = uniform(stream(key, draws, 0, 0)), 1.0
+    if scrambled:
+        points = sobol(key, 0, draws, 1)[:, 0]
+        stretch += uniform(block(key, draws[0] >> 35, 0, 1)[0]) / 8
+    segment, t = np.divmod(points * stretch * len(cubics), 1)
+    a, b, c, d = cubics[np.minimum(segment.astype(int), len(cubics) - 1)].T
+    log_rank = np.where(segment == 0, a + b * np.log(t), a + b * t + c * t**2 + d * t**3)
+    slope = np.where(segment == 0, b / t, b + 2 * c * t + 3 * d * t**2) * stretch * len(cubics)
+    rank = np.exp(np.clip(log_rank, -500, 0))
+    weight_times_size = np.exp((1 - q) * np.minimum(log_rank, 0)) * slope / len(draws)
+    return rank, np.where(segment < len(cubics), weight_times_size * rank**q, 0)

@@ -13,15 +13,11 @@ from scipy.special import softmax
 from firmsim.arrays import Floats, Ints
 from firmsim.kernels.frechet import TAIL_BOUND, THIN_BOUND, Mixture
 
+TAIL_DRAWS = 0.6  # times q, the share of goods with a rank from the tail; the best is flat
 THIN_DRAWS = 1.5e-4  # the share of goods for each thin source and each factor of e in its rank
 MOST_THIN = 0.25  # of the goods, over all sources
 SLOTS_PER_SOURCE = 32
 SMALLEST_SHARE = 1e-20  # that the draws try to reach
-
-
-def tail_share(q: float) -> float:
-    """The share of goods with a rank from the tail. It grows with the tail's share of sales."""
-    return 0.5
 
 
 def mixture_for(log_cost: Floats, *, theta: float, q: float) -> Mixture:
@@ -35,7 +31,7 @@ def mixture_for(log_cost: Floats, *, theta: float, q: float) -> Mixture:
     is_thin = log_knee < np.log(THIN_BOUND)
     thin_share = np.where(is_thin, THIN_DRAWS * thin_mass, 0.0)
     thin_share *= MOST_THIN / max(thin_share.sum(), MOST_THIN)
-    in_tail = np.full(sources, tail_share(q) * (1 - thin_share.sum()) / sources)
+    in_tail = np.full(sources, TAIL_DRAWS * q * (1 - thin_share.sum()) / sources)
 
     # Whole slots of the first coordinate, so that its strata hold each part in its exact share.
     slots = 1 << (max(SLOTS_PER_SOURCE * sources, 1024) - 1).bit_length()

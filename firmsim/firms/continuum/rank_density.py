@@ -12,11 +12,11 @@ from firmsim.arrays import Floats, ratio
 from firmsim.kernels.ranks import RankMap
 
 # Shares of a source's draws.
-AT_CUTOFFS = 0.4
-AMONG_SELLERS = 0.35
-EVEN_IN_LOGS = 0.25
+AT_CUTOFFS = 0.3
+AMONG_SELLERS = 0.5
+EVEN_IN_LOGS = 0.2
 
-CUTOFF_SD = 0.15  # in log rank, of the draws that gather at a cutoff
+CUTOFF_SD = 0.25  # in log rank, of the draws that gather at a cutoff
 SEGMENTS = 256  # of the map from points to ranks
 GRID = 384
 DEEPEST_CUTOFF = -40.0  # that the draws try to reach

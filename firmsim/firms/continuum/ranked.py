@@ -128,10 +128,9 @@ class RankedFirms(Population):
         for source in np.unique(rows.source).tolist():
             own = rows.source == source
             draws = rows.draw[own]
-            words = sobol_words(
-                self.plan.key, source, direction_numbers(2), draws[0], draws[-1] + 1
-            )
-            places[own] = (words[1, draws - draws[0]] + 0.5) / 2**32
+            first = draws.min()
+            words = sobol_words(self.plan.key, source, direction_numbers(2), first, draws.max() + 1)
+            places[own] = (words[1, draws - first] + 0.5) / 2**32
         return places
 
 

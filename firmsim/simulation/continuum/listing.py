@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from firmsim.errors import InputError
-from firmsim.firms.continuum.batches import Batch
+from firmsim.firms.continuum.batches import SCRAMBLES, Batch
 from firmsim.firms.continuum.population import DrawPlan, Population
 from firmsim.kernels.philox import make_key
 from firmsim.kernels.ranks import THINNING, uniforms
+from firmsim.kernels.rows import Rows
+from firmsim.kernels.sobol import POSITION_BITS
 from firmsim.runtime.display import progress
 from firmsim.runtime.parallel import ordered_map
 from firmsim.simulation.firm_tables import FirmListing, firm_frame
@@ -77,7 +79,7 @@ class WeightedListing(FirmListing):
                 keep &= np.bincount(firm, rows.sales.sum(axis=0), len(keep)) > 0
                 keep &= np.cumsum(keep) <= size - found
                 found += keep.sum()
-                yield firm_frame(self.roster, rows, keep).drop(columns="weight")
+                yield firm_frame(self.roster, _numbered(rows), keep).drop(columns="weight")
                 advance(keep.sum())
                 if found == size:
                     return
@@ -92,4 +94,10 @@ def _frame(population: Population, draws: int, job: tuple[Batch, range]) -> pd.D
     batch, sources = job
     rows = population.rows(batch, sources)
     rows.weight[:] /= draws
-    return firm_frame(population.roster, rows)
+    return firm_frame(population.roster, _numbered(rows))
+
+
+def _numbered(rows: Rows) -> Rows:
+    """With the scrambles dealt in turn, so that a run's draws count up from 0."""
+    scramble, position = np.divmod(rows.draw, 1 << POSITION_BITS)
+    return rows._replace(draw=position * SCRAMBLES + scramble)

@@ -71,7 +71,7 @@ def melitz(countries: int) -> None:
 
 def ekk() -> None:
     sellers, parameters = french_like_sellers(), (2.46, 0.91, 1.69, 0.34, -0.65)
-    firms = exporter_sector(sellers, FRENCH, seed=1, weighted=True).population
+    firms = exporter_sector(sellers, FRENCH, seed=1, sampling="weighted").population
     loop = partial(textbook.ekk, sellers.firms.copy(), *parameters)
     book, totals, moments = nanoseconds(
         (lambda n: loop(n, 1), 100_000),

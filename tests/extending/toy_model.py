@@ -10,9 +10,9 @@ import numpy as np
 from extending.toy_distribution import LogUniformShape
 
 from firmsim.distributions.ranking import AmongFirms
-from firmsim.firms.continuum.batches import Batches
 from firmsim.firms.continuum.population import NO_SOURCES, Population
-from firmsim.firms.continuum.predictions import Prediction
+from firmsim.firms.continuum.predictions import share_prediction
+from firmsim.firms.continuum.totals import DrawnSums
 from firmsim.firms.kinds import ABILITIES, Abilities
 from firmsim.firms.sector_state import SectorState
 from firmsim.kernels.rows import Rows
@@ -67,12 +67,9 @@ class ToyFirms(Population):
     def markup(self):
         return self.model.sigma / (self.model.sigma - 1)
 
-    def batches(self, draws):
-        return Batches(draws, 64)
-
     def draw(self, batch, listed=NO_SOURCES):
         countries = len(self.roster.sources)
-        draw, source = np.indices((batch.stop - batch.start, countries)).reshape(2, -1)
+        draw, source = np.indices((batch.size, countries)).reshape(2, -1)
         random = np.random.default_rng([self.plan.key % 2**64, batch.start])
         rank = FIRMS * (1 - random.random(len(draw)))
         log_productivity = self.roster.ranking.log_productivity(rank, source)
@@ -81,21 +78,20 @@ class ToyFirms(Population):
         sales = demand * price ** (1 - self.model.sigma)
 
         flows = sales.reshape(*sales.shape[:2], -1, countries).sum(axis=2)
-        spent = flows * (1 + self.state.tariffs)
         rows = Rows.from_markets(
             draw=batch.start + draw,
             source=source,
-            weight=np.full(len(draw), self.heaviest(batch, 0)),
+            weight=np.full(len(draw), FIRMS),
             rank=rank,
             sales=sales * np.isin(source, listed),
             markup=self.markup,
         )
-        return {"trade_share": (spent, spent.sum(axis=2, keepdims=True))}, rows
+        return DrawnSums({"flows": flows}, squares={}), rows
 
-    def predictions(self, batches):
-        shares = self.state.shares
-        draws = np.full(shares.shape, float(batches.draws))
-        yield Prediction("trade_share", "link", shares, draws, is_share=True)
+    def predictions(self, totals):
+        spent = totals.sums["flows"] * (1 + self.state.tariffs)
+        draws = np.full(self.state.shares.shape, totals.draws.sum())
+        yield share_prediction("trade_share", spent, self.state.shares, draws)
 
     def home_markets(self, source):
         return self.state.home_markets(
@@ -109,7 +105,7 @@ class ToyFirms(Population):
         )
 
     def heaviest(self, batch, source):
-        return FIRMS * batch.share / (batch.stop - batch.start)
+        return FIRMS
 
 
 ABILITIES[Toy.kind] = Abilities(continuum=ToyFirms.from_equilibrium)

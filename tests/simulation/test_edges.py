@@ -2,13 +2,11 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import pytest
 from support.populations import FRENCH, MODELS, pick, random_world
 
 import firmsim as fs
-from firmsim.simulation.continuum.ratios import RatioSums
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -41,17 +39,6 @@ def test_near_q_of_one_a_small_run_tests_nothing_and_a_large_one_passes(model):
     eq = fs.solve(random_world(4), model(theta=4, sigma=4.996))
     assert "Raise draws" in fs.simulate(eq, draws=1_000).summary()
     assert fs.simulate(eq, draws=1_000_000).passed
-
-
-@pytest.mark.parametrize("tiny", [1e-20, 1e-200])
-def test_a_first_batch_of_negligible_weight_does_not_spoil_a_standard_error(tiny):
-    rng = np.random.default_rng(0)
-    top, bottom, sums = rng.uniform(1, 2, (40, 1)), rng.uniform(1, 2, (40, 1)), RatioSums()
-    bottom[0] = tiny
-    for batch in zip(top, bottom, strict=True):
-        sums.add(*batch)
-    error = np.sqrt(((top - top.sum() / bottom.sum() * bottom) ** 2).sum() * 40 / 39) / bottom.sum()
-    assert sums.estimate(40)[1] == pytest.approx(error, rel=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -3,11 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support.populations import FRENCH, MODELS, pick, population, random_world, with_costs_raised
 
 import firmsim as fs
 from firmsim.data.datasets.examples import french_sellers, synthetic_world
-from firmsim.simulation.continuum.ratios import RatioSums
+from firmsim.firms.continuum.totals import Ratio
 from firmsim.simulation.continuum.run import Run
 from firmsim.simulation.sectors import Sector
 from firmsim.simulation.verdict import judge, p_values
@@ -87,12 +88,12 @@ def verdict_on(firms, draws=1_000_000):
 
 
 @pytest.mark.parametrize("kind", ["ek", "bejk", "melitz", "ekk"])
-def test_the_verdict_fails_when_one_large_source_has_costs_1_percent_off(kind):
+def test_the_verdict_fails_when_one_large_source_has_costs_a_tenth_of_a_percent_off(kind):
     world = synthetic_world()
     firms = population(fs.solve(world, MODELS[kind]))
-    wrong = with_costs_raised(firms, np.log(1.01) * (world.sales[0] == world.sales.max()))
-    assert verdict_on(firms) == (True, set())
-    passed, failed = verdict_on(wrong)
+    wrong = with_costs_raised(firms, np.log(1.001) * (world.sales[0] == world.sales.max()))
+    assert verdict_on(firms, 4_000_000) == (True, set())
+    passed, failed = verdict_on(wrong, 4_000_000)
     assert not passed
     assert "trade_share" in failed
 
@@ -119,8 +120,10 @@ def test_the_verdict_fails_on_a_wrong_markup_rule(kind, wrong):
 def test_thin_cells_are_pooled_and_a_wrong_pool_fails():
     flows = np.where(np.eye(40, dtype=bool), 1.0, 1e-4)[None]
     world = replace(random_world(40), flows=flows)
-    firms = population(fs.solve(world, MODELS["ek"]))
-    cells = fs.simulate(fs.solve(world, MODELS["ek"]), draws=200_000).reconciliation
+    firms = population(fs.solve(world, MODELS["ek"]), sampling="independent")
+    cells = fs.simulate(
+        fs.solve(world, MODELS["ek"]), draws=200_000, sampling="independent"
+    ).reconciliation
     assert len(pick(cells, quantity="goods_share", test="thin")) == 40 * 39
     assert (pick(cells, quantity="goods_share")["std_error"] > 0).all()
     assert len(pick(cells, quantity="pooled_goods_share", test="tested")) == 40
@@ -130,11 +133,14 @@ def test_thin_cells_are_pooled_and_a_wrong_pool_fails():
 
 @pytest.mark.parametrize("kind", MODELS)
 def test_95_percent_intervals_cover(kind):
-    """A short form of benchmarks/coverage.py. Cells of one run are correlated, so the margin
+    """A short form of benchmarks/intervals.py. Cells of one run are correlated, so the margin
     comes from the spread between seeds."""
     eq = fs.solve(random_world(5), MODELS[kind])
     runs = [fs.simulate(eq, draws=40_000, seed=seed, threads=1) for seed in range(25)]
-    covered = [(pick(run.reconciliation, test="tested")["z"].abs() < 1.96).mean() for run in runs]
+    covered = [
+        (pick(run.reconciliation, test="tested")["z"].abs() < stats.t.isf(0.025, 31)).mean()
+        for run in runs
+    ]
     assert abs(np.mean(covered) - 0.95) < 3.5 * np.std(covered, ddof=1) / np.sqrt(len(runs))
     assert sum(not run.passed for run in runs) <= 1
 
@@ -159,15 +165,15 @@ def test_one_exporter_reconciles_with_and_without_a_home_row(lambda_):
     assert "export_fraction" in set(with_home.moments["moment"]) - set(without.moments["moment"])
 
 
-def test_ratio_sums_match_the_two_pass_formula_when_batches_nearly_agree():
+@pytest.mark.parametrize("scale", [1.0, 1e-200])
+def test_a_ratios_error_is_the_jackknifes_when_scrambles_nearly_agree(scale):
     rng = np.random.default_rng(0)
-    bottom = rng.uniform(1, 2, (50, 3, 1))
-    top, sums = bottom * (0.3 + 1e-9 * rng.normal(size=(50, 3, 4))), RatioSums()
-    for batch in zip(top, bottom, strict=True):
-        sums.add(*batch)
-    value = top.sum(axis=0) / bottom.sum(axis=0)
-    error = np.sqrt(((top - value * bottom) ** 2).sum(axis=0) * 50 / 49) / bottom.sum(axis=0)
-    np.testing.assert_allclose(sums.estimate(50), (value, error), rtol=1e-5)
+    bottom = 1 + 1e-3 * rng.normal(size=(32, 3, 1))
+    top = bottom * (0.3 + 1e-9 * rng.normal(size=(32, 3, 4)))
+    without_one = (top.sum(axis=0) - top) / (bottom.sum(axis=0) - bottom)
+    value, error = Ratio(top * scale, bottom * scale).estimate()
+    np.testing.assert_allclose(value, top.sum(axis=0) / bottom.sum(axis=0), rtol=1e-14)
+    np.testing.assert_allclose(error, np.sqrt(31 * without_one.var(axis=0)), rtol=1e-3)
 
 
 def test_nan_and_sales_on_a_closed_link_fail():

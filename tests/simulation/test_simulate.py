@@ -1,11 +1,16 @@
+import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pandas as pd
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
+from support.commands import firmsim, write_config
 from support.populations import MODELS, pick, random_world
 
 import firmsim as fs
 from firmsim.data.datasets.examples import french_sellers
+from firmsim.kernels.compile import Stopwatch
 from firmsim.runtime.checkpoint import Checkpoint
 from firmsim.simulation.continuum import run
 
@@ -110,16 +115,8 @@ def test_a_finite_world_and_a_config_take_sector(tmp_path):
         fs.simulate(eq, sector="S2")
 
     eq.world.to_frame().to_csv(tmp_path / "flows.csv", index=False)
-    text = '[data]
-flows = "flows.csv"
-[model]
-kind = "ek"
-theta = 4
-'
-    config = write_config(tmp_path, text + '[simulation]
-draws = 5000
-sector = "S2"
-')
+    text = '[data]\nflows = "flows.csv"\n[model]\nkind = "ek"\ntheta = 4\n'
+    config = write_config(tmp_path, text + '[simulation]\ndraws = 5000\nsector = "S2"\n')
     assert firmsim("run", config, "--out", tmp_path / "out", "--no-report").status == 0
     assert set(fs.load(tmp_path / "out").reconciliation["sector"]) == {"S2"}
 

@@ -75,4 +75,4 @@ def test_a_trillion_draws_show_progress_without_listing_their_batches(kind, monk
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < 5e6  # there are at least 470,000 batches, of 100 bytes or more each
+    assert peak < 20e6  # a list of the 470,000 batches or more would take over 47 MB

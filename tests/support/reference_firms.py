@@ -40,7 +40,7 @@ def reversed_bits(words):
     return np.packbits(bits.reshape(-1, 32)[:, ::-1]).view(">u4").reshape(np.shape(words))
 
 
-def sobol(key, stream_number, draws, dimensions):
+def sobol(key, stream_number, draws, dimensions, coordinates=slice(None)):
     """Uniforms [draw, dimension]: scipy's own points, under the nested scramble."""
     scramble, position = np.divmod(np.asarray(draws), 2**35)
     generator = qmc.Sobol(dimensions, scramble=False, bits=32)
@@ -48,7 +48,9 @@ def sobol(key, stream_number, draws, dimensions):
     index = np.arange(len(in_gray_order))
     points = np.empty_like(in_gray_order)
     points[index ^ (index >> 1)] = in_gray_order
-    x = reversed_bits((points[position] * 2**32).astype(np.uint32)).astype(np.uint64)
+    x = reversed_bits((points[position][:, coordinates] * 2**32).astype(np.uint32)).astype(
+        np.uint64
+    )
 
     number = (scramble[:, None] << 23) + 2 * np.arange(dimensions)
     h = np.concatenate([block(key, number + half, stream_number, 64) for half in range(2)])
@@ -66,8 +68,8 @@ def ricardian_uniforms(key, draws, countries, coordinate=None):
         part, tail = (uniform(stream(key, draws, 0, purpose)) for purpose in (2, 3))
         every = (draws[:, None], np.arange(countries))
         return part, tail, uniform(stream(key, *every, 0)), uniform(stream(key, *every, 1))
-    points = sobol(key, 0, draws, 2 + 2 * countries)
-    return points[:, 0], points[:, 1], points[:, coordinate], points[:, coordinate + countries]
+    points = sobol(key, 0, draws, 2 + 2 * countries, [0, 1, *coordinate, *coordinate + countries])
+    return points[:, 0], points[:, 1], *np.hsplit(points[:, 2:], 2)
 
 
 def ricardian(uniforms, mixture, cost, theta, sigma, cap):

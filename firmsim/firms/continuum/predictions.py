@@ -38,7 +38,8 @@ def draws_behind_sum(parts: Floats, draws: Floats, axis: int) -> Floats:
     """How many draws, in effect, carry a sum of parts that have these draws each."""
     parts = np.nan_to_num(parts)
     shares = ratio(parts, parts.sum(axis=axis, keepdims=True), 0.0)
-    return ratio(1, ratio(shares**2, draws, 0.0).sum(axis=axis), 0.0)
+    variance = shares**2 / np.maximum(draws, 1)  # a part that no draw reached is all error
+    return ratio(1, variance.sum(axis=axis), 0.0)
 
 
 def share_prediction(quantity: str, sums: Floats, analytic: Floats, draws: Floats) -> Prediction:

@@ -138,11 +138,17 @@ def _thin(prediction: Prediction) -> Bools:
 
 
 def _thin_complement(prediction: Prediction) -> Bools:
-    """The error of a link's share near 1 is that of the other sources together."""
+    """A share's error is also that of the other sources together."""
     if not (prediction.is_share and prediction.by == "link"):
         return np.zeros(prediction.analytic.shape, dtype=bool)
-    others = prediction.draws.sum(axis=2, keepdims=True) - prediction.draws
-    return np.asarray((others < THIN) & (prediction.analytic > 0) & (prediction.analytic < 1))
+    shares = np.nan_to_num(prediction.analytic)
+    is_largest = shares == shares.max(axis=2, keepdims=True)
+    # Beside any source but the largest, the others are about as well drawn as the whole market.
+    whole_market = draws_behind_sum(shares, prediction.draws, axis=2)
+    without_largest = draws_behind_sum(shares * ~is_largest, prediction.draws, axis=2)
+    is_alone = is_largest.sum(axis=2, keepdims=True) == 1
+    others = np.where(is_largest & is_alone, without_largest[..., None], whole_market[..., None])
+    return np.asarray((others < THIN) & (shares > 0) & (shares < 1))
 
 
 def _pooled(prediction: Prediction) -> Prediction:

@@ -27,10 +27,21 @@ from firmsim.kernels.lanes import (
     store,
     where,
 )
+from firmsim.kernels.market_points import open_market_points
 from firmsim.kernels.rows import Rows
-from firmsim.kernels.shocks import FIRMS, Candidates, Exporter, Firms, draw_candidates
+from firmsim.kernels.shocks import (
+    FIRMS,
+    FOCAL_COORDINATES,
+    Candidates,
+    Exporter,
+    FirmRange,
+    Firms,
+    RandomWords,
+    draw_candidates,
+)
+from firmsim.kernels.sobol import open_sequence
 
-LINK_SUMS = 4  # sellers, sales, marketing costs, and the sellers' squared weights
+LINK_SUMS = 5  # sellers, sales, the squares of the terms of both, and marketing costs
 _NOT_LISTED = -1
 
 
@@ -39,7 +50,6 @@ class _Room(NamedTuple):
 
     firms: Firms
     pairs: Candidates
-    buffers: Any  # the screen's 16-bit words, and the same as `fill_words` writes them
 
 
 @stage
@@ -50,12 +60,8 @@ def _clear_hurdles(pairs: Candidates, count: int, exporter: Exporter) -> None:
     load_a = exporter.load_a
     # The mean of α/η over a market's sellers. That of v^−q is 1/(1−q).
     mean_ratio = math.exp(load_h * exporter.hurdle_sd + (load_h**2 + load_a**2) / 2)
-    if exporter.weighted:
-        plain = 0.5
-        tilted = 0.5 * (1 - q) / mean_ratio
-    else:
-        plain = 1.0
-        tilted = 0.0
+    plain = 1 - exporter.tilted_share
+    tilted = exporter.tilted_share * (1 - q) / mean_ratio
     for at in range(0, count, WIDTH):
         h = load(pairs.h, at)
         log_v = fma(h, -exporter.hurdle_sd, load(pairs.log_v, at))
@@ -94,12 +100,12 @@ def _reach_consumers(pairs: Candidates, count: int, exporter: Exporter, scenario
 
 @stage
 def _add_up(
-    sums: Floats, pairs: Candidates, firms: Firms, count: int, exporter: Exporter, draws: int
+    sums: Floats, pairs: Candidates, firms: Firms, drawn: FirmRange, exporter: Exporter, draws: int
 ) -> None:
     """Weigh each firm, and add it to its links' sums."""
     scenarios, markets = exporter.handicap.shape
     begin = 0
-    for firm in range(count):
+    for firm in range(drawn.start, drawn.stop):
         end = firms.end[firm]
         # Any market that it enters could have been its focal one.
         density = 0.0
@@ -112,25 +118,25 @@ def _add_up(
             offset = scenario * len(pairs.h)
             for pair in range(begin, end):
                 sales = item(pairs.sales, offset + pair)
-                marketing = item(pairs.marketing, offset + pair)
                 seller = weight * (sales > 0)
-                terms = (seller, weight * sales, weight * marketing, seller * seller)
-                link = scenario * markets + item(pairs.market, pair)
-                add_into(sums, LINK_SUMS * link, terms)
+                sold = weight * sales
+                link = LINK_SUMS * (scenario * markets + item(pairs.market, pair))
+                add_into(sums, link, (seller, sold, seller * seller, sold * sold))
+                marketing = weight * item(pairs.marketing, offset + pair)
+                store(sums, link + 4, item(sums, link + 4) + marketing)
         begin = end
 
 
 @stage
 def _list_firms(
-    rows: Rows, listed: int, pairs: Candidates, firms: Firms, draws: Any, exporter: Exporter
+    rows: Rows, listed: int, pairs: Candidates, firms: Firms, drawn: FirmRange, exporter: Exporter
 ) -> int:
     """Write a block's firms after the `listed` ones. Returns how many there are then."""
     scenarios, markets = exporter.handicap.shape
-    first, count = draws
     room = rows.sales.shape[1]
     row = rows.end[listed - 1] if listed else 0
     begin = 0
-    for firm in range(count):
+    for firm in range(drawn.start, drawn.stop):
         for pair in range(begin, firms.end[firm]):
             market = item(pairs.market, pair)
             for scenario in range(scenarios):
@@ -141,7 +147,7 @@ def _list_firms(
             enters = item(pairs.oversampling, pair) > 0
             row += enters  # otherwise the next pair overwrites the row, which saves a branch
         begin = firms.end[firm]
-        rows.draw[listed] = first + firm
+        rows.draw[listed] = drawn.first + firm
         rows.source[listed] = exporter.source
         rows.end[listed] = row
         rows.weight[listed] = firms.weight[firm]
@@ -150,22 +156,37 @@ def _list_firms(
     return listed
 
 
-@stage
+@allocator
+def _open_words(exporter: Exporter) -> RandomWords:
+    padded_markets = exporter.screen.shape[1]
+    packed = np.empty(FIRMS * padded_markets // 4, np.int64)
+    return RandomWords(
+        sequence=open_sequence(exporter.key, exporter.source, exporter.directions),
+        markets=open_market_points(padded_markets),
+        sobol=np.empty((FOCAL_COORDINATES, FIRMS), np.uint32),
+        focal=np.empty((FOCAL_COORDINATES, FIRMS), np.int64),
+        screen=packed.view(np.int16),
+        packed=packed,
+    )
+
+
+@allocator
 def _run_source(
     sums: Floats, exporter: Exporter, batch: Any, room: _Room, rows: Rows, written: int
 ) -> int:
     """Add one source's draws to `sums`, and to `rows` unless `written` is `_NOT_LISTED`."""
     start, stop = batch
-    firms, pairs, buffers = room
-    for first in range(start, stop, FIRMS):
-        count = min(FIRMS, stop - first)
-        candidates = draw_candidates(pairs, firms, exporter, first, batch, buffers)
+    firms, pairs = room
+    words = _open_words(exporter)
+    for first in range(start - start % FIRMS, stop, FIRMS):
+        drawn = FirmRange(first, max(start - first, 0), min(stop - first, FIRMS))
+        candidates = draw_candidates(pairs, firms, exporter, drawn, words)
         _clear_hurdles(pairs, candidates, exporter)
         for scenario in range(len(sums)):
             _reach_consumers(pairs, candidates, exporter, scenario)
-        _add_up(sums, pairs, firms, count, exporter, stop - start)
+        _add_up(sums, pairs, firms, drawn, exporter, stop - start)
         if written != _NOT_LISTED:
-            written = _list_firms(rows, written, pairs, firms, (first, count), exporter)
+            written = _list_firms(rows, written, pairs, firms, drawn, exporter)
     return written
 
 
@@ -177,7 +198,7 @@ def _room_for(scenarios: int, padded_markets: int) -> _Room:
         log_rank=firm_floats[0],
         focal=firm_ints[0],
         focal_h=firm_floats[1],
-        focal_tilt=firm_floats[2],
+        focal_a=firm_floats[2],
         weight=firm_floats[3],
         end=firm_ints[1],
     )
@@ -188,7 +209,7 @@ def _room_for(scenarios: int, padded_markets: int) -> _Room:
     pairs = Candidates(
         number=ints[0],
         market=ints[1],
-        leading=ints[2],
+        bits=ints[2],
         log_v=floats[0],
         h=floats[1],
         a=floats[2],
@@ -197,8 +218,7 @@ def _room_for(scenarios: int, padded_markets: int) -> _Room:
         sales=by_scenario[0],
         marketing=by_scenario[1],
     )
-    packed = np.empty(FIRMS * padded_markets // 4, np.int64)
-    return _Room(firms, pairs, (packed.view(np.int16), packed))
+    return _Room(firms, pairs)
 
 
 @kernel
@@ -207,15 +227,17 @@ def enter_with_shocks(
 ) -> tuple[Floats, int]:
     """Run one batch, in which each source has the draws of its span, [source, 2].
 
-    Weights are numbers of firms. Returns the weighted count, sales and marketing costs of each
-    link's sellers, as [source, scenario, market, LINK_SUMS], and the number of firms, from the
-    `listed` range of sources, that it wrote to `rows`.
+    Weights are numbers of firms. Returns the sums over each link's sellers, as
+    [source, scenario, market, LINK_SUMS], and the number of firms, from the `listed` range of
+    sources, that it wrote to `rows`.
     """
     sources, scenarios, markets = world.handicap.shape
     room = _room_for(scenarios, world.screen.shape[2])
     sums = np.zeros((sources, scenarios, markets, LINK_SUMS))
     written = 0
     for source in range(sources):
+        if spans[source, 0] == spans[source, 1]:
+            continue
         exporter = Exporter(
             key=world.key,
             q=world.q,
@@ -223,9 +245,14 @@ def enter_with_shocks(
             hurdle_sd=world.hurdle_sd,
             load_h=world.load_h,
             load_a=world.load_a,
-            weighted=world.weighted,
+            tilted_share=world.tilted_share,
+            scrambled=world.scrambled,
+            directions=world.directions,
+            net=world.net,
             log_cutoff=world.log_cutoff[source],
+            by_size=world.by_size[source],
             focus=world.focus[source],
+            guide=world.guide[source],
             focus_per_seller=world.focus_per_seller[source],
             handicap=world.handicap[source],
             unit_sales=world.unit_sales[source],

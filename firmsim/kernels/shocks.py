@@ -10,20 +10,23 @@ A firm enters if v ≤ 1. So among a market's sellers v is uniform, and h has th
 Weighted by (α/η) v^−q, which they would sell if they reached every consumer, v has the density
 (1−q) v^−q, and the means of h and a rise by `load_h` and `load_a`. Those are the tilted draws.
 
-Each draw is made a seller in one focal market, so none is wasted. Half are drawn like that
-market's sellers, and half are tilted towards its largest ones. A firm's weight is one over the
+Each draw is made a seller in one focal market, so none is wasted. Some are drawn like that
+market's sellers, and the rest are tilted towards its largest ones. A firm's weight is one over the
 density of all the ways in which it could have been drawn (Veach and Guibas's balance heuristic),
 which bounds weight times sales in every market.
 
+Among Sobol points, the focal market and the firm's v, h and a there take the first coordinates.
+The other markets' shocks take later ones (market_points.py).
+
 Entry shocks start as 16-bit words, screened against a table. Only where a firm might enter does
-the shock get its other 32 bits, and the demand shock get drawn.
+the shock get its other bits, and the demand shock get drawn.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from firmsim.arrays import Floats, divide_up
+from firmsim.arrays import Floats, Ints, divide_up
 from firmsim.kernels.compile import stage
 from firmsim.kernels.elementary import log, normal_quantile, to_normals
 from firmsim.kernels.lanes import (
@@ -34,23 +37,27 @@ from firmsim.kernels.lanes import (
     item,
     load,
     lowest_bit,
-    minimum,
+    maximum,
     store,
+    where,
+    widen,
 )
+from firmsim.kernels.market_points import MarketNet, MarketPoints, fill_leading, move_markets_to
 from firmsim.kernels.philox import block, fill_words, uniform
-from firmsim.kernels.ranks import (
-    HURDLES,
-    RANK,
-    SHOCKS,
-    SMALLEST_LOG_RANK,
-    stratified,
-    stratum_shift,
-    to_float,
-)
+from firmsim.kernels.ranks import HURDLES, RANK, SHIFT, SHOCKS, SMALLEST_LOG_RANK, to_float
+from firmsim.kernels.sobol import POINTS, POSITION_BITS, Sequence, fill_points, move_to
 
-FIRMS = 32  # in one block
+FIRMS = POINTS  # in one block
 SCREEN = 64  # markets screened with one call of the generator
+FOCAL_COORDINATES = 5
+# The Sobol coordinates of the focal market, and of v, h and a there. Coordinate 1 is left for the
+# firm's place in the queue under free entry.
+_MARKET = 0
+_V = 2
+_H = 3
+_A = 4
 _SIGN = 2**15  # a 16-bit word is stored less this, as comparisons are signed
+_WORD = 2**32 - 1
 
 
 class Exporter(NamedTuple):
@@ -62,15 +69,39 @@ class Exporter(NamedTuple):
     hurdle_sd: float  # θ̃ σ_η
     load_h: float  # ρ σ_α − σ_η
     load_a: float  # σ_α √(1−ρ²)
-    weighted: bool  # stratify, and tilt half of the draws
+    tilted_share: float  # of the draws, below 1
+    scrambled: bool  # Sobol points, rather than independent ones
+    directions: Any  # of the focal coordinates
+    net: MarketNet
     log_cutoff: Floats  # [market], ln(N/κ2), the highest over scenarios; very low on a closed link
-    focus: Floats  # [market + 1], cumulative chance of being the focal market, from 0
-    focus_per_seller: Floats  # [market], that chance over N
+    by_size: Ints  # the markets in the order of their sellers, so that neighbours' firms are alike
+    focus: Floats  # in that order, the cumulative chance of being the focal market
+    guide: Ints  # for equal slots of (0, 1), the first place in that order that reaches the slot
+    focus_per_seller: Floats  # [market], the chance of being the focal market, over N
     handicap: Floats  # [scenario, market], how far the scenario's log cutoff is below the highest
     unit_sales: Floats  # [scenario, market], σ times the fixed cost: κ2/κ1 times mean sales
     screen: Any  # `screening_table`
     levels: Floats  # the log rank of the table's first level, and the step between levels
     source: int = 0
+
+
+class FirmRange(NamedTuple):
+    """The firms of a block that are in the batch. Firm 0 is draw `first`, a multiple of `FIRMS`."""
+
+    first: int
+    start: int
+    stop: int
+
+
+class RandomWords(NamedTuple):
+    """One source's sequences, and room for a block's words."""
+
+    sequence: Sequence
+    markets: MarketPoints
+    sobol: Any  # [coordinate, firm]
+    focal: Ints  # [coordinate, firm]
+    screen: Any  # [firm, market], 16 bits each
+    packed: Ints  # the screen's words again, as `fill_words` writes them
 
 
 class Firms(NamedTuple):
@@ -79,7 +110,7 @@ class Firms(NamedTuple):
     log_rank: Floats  # ln u
     focal: Any  # its focal market; after the screen, its pair with that market
     focal_h: Floats
-    focal_tilt: Floats  # the mean of its a in the focal market
+    focal_a: Floats
     weight: Floats  # how many firms it stands for
     end: Any  # one past its last pair
 
@@ -89,7 +120,7 @@ class Candidates(NamedTuple):
 
     number: Any  # draw · markets + market
     market: Any
-    leading: Any  # the entry shock's first 16 bits
+    bits: Any  # the entry shock's first 16 bits or, among Sobol points, both shocks' words
     log_v: Floats  # the firm enters if this is at most 0; h is left out until it is drawn
     h: Floats
     a: Floats
@@ -123,70 +154,94 @@ def screening_table(log_cutoff: Floats, hurdle_sd: float, levels: int) -> tuple[
 
 
 @stage
-def _draw_ranks(firms: Firms, exporter: Exporter, first: int, start: int, stop: int) -> None:
-    """Choose each firm's focal market, and its rank among that market's sellers."""
-    shift = stratum_shift(exporter.key, start, exporter.source)
-    focus = exporter.focus
+def _sobol_words(words: RandomWords, exporter: Exporter, first: int) -> None:
+    move_to(words.sequence, first, 1)
+    # Each scramble rotates the two coordinates in which sales jump. Otherwise a jump near the edge
+    # of a stratum would fall the same way in every scramble, and their spread would hide the error.
+    turns = block(exporter.key, first >> POSITION_BITS, exporter.source, SHIFT)
+    for coordinate, turn in ((_MARKET, turns[0]), (_V, turns[1]), (_H, 0), (_A, 0)):
+        row = coordinate * FIRMS
+        fill_points(words.sobol, row, words.sequence, coordinate)
+        for at in range(row, row + FIRMS, WIDTH):
+            store(words.focal, at, (widen(load(words.sobol, at)) + turn) & _WORD)
+    move_markets_to(words.markets, exporter.net, exporter.key, exporter.source, first)
+    fill_leading(words.screen, words.markets, exporter.net)
+
+
+@stage
+def _independent_words(words: RandomWords, exporter: Exporter, drawn: FirmRange) -> None:
     for at in range(0, FIRMS, WIDTH):
-        draw = count_up(16) + (first + at)
-        w0, w1, _, _ = block(exporter.key, draw, exporter.source, RANK)
-        if exporter.weighted:
-            point = stratified(draw - start, stop - start, shift, w0)
-        else:
-            point = uniform(w0)
-        store(firms.log_rank, at, minimum(point, 1.0))  # held here until it becomes a rank
-        store(firms.focal_h, at, normal_quantile(uniform(w1)))
-    # One uniform point picks the market, then whether the draw is tilted, and then v.
-    market = 0
+        draw = count_up(16) + (drawn.first + at)
+        market, v, h, a = block(exporter.key, draw, exporter.source, RANK)
+        store(words.focal, _MARKET * FIRMS + at, market)
+        store(words.focal, _V * FIRMS + at, v)
+        store(words.focal, _H * FIRMS + at, h)
+        store(words.focal, _A * FIRMS + at, a)
+    padded = exporter.screen.shape[1]
+    for at in range(drawn.start * padded, drawn.stop * padded, SCREEN):
+        number = (drawn.first * padded + at) // 2  # each word of the stream screens two markets
+        fill_words(words.packed, at // 2, exporter.key, number, exporter.source, HURDLES)
+
+
+@stage
+def _draw_ranks(firms: Firms, exporter: Exporter, words: Ints) -> None:
+    """Choose each firm's focal market, and make it one of that market's sellers."""
+    plain_share = 1 - exporter.tilted_share
+    per_tilted = 1 / max(exporter.tilted_share, 1e-300)
+    for at in range(0, FIRMS, WIDTH):
+        # One point picks whether the draw is tilted, and then v. Both parts have their best firms
+        # at an end of (0, 1), so that ranks do not jump where they meet.
+        point = uniform(load(words, _V * FIRMS + at))
+        tilted = point > plain_share
+        log_point = log(where(tilted, (1.0 - point) * per_tilted, point * (1 / plain_share)))
+        log_v = where(tilted, log_point * (1 / (1 - exporter.q)), log_point)
+        h = normal_quantile(uniform(load(words, _H * FIRMS + at))) + exporter.hurdle_sd
+        h = where(tilted, h + exporter.load_h, h)
+        a = normal_quantile(uniform(load(words, _A * FIRMS + at)))
+        store(firms.log_rank, at, fma(h, exporter.hurdle_sd, maximum(log_v, SMALLEST_LOG_RANK)))
+        store(firms.focal_h, at, h)
+        store(firms.focal_a, at, where(tilted, a + exporter.load_a, a))
     for firm in range(FIRMS):
-        point = firms.log_rank[firm]
-        while point > focus[market + 1]:
-            market += 1
-        while point <= focus[market]:
-            market -= 1
-        point = (point - focus[market]) / (focus[market + 1] - focus[market])
-        tilted = exporter.weighted and point > 0.5
-        if exporter.weighted:
-            point = 2 * point - tilted
-        h = firms.focal_h[firm] + exporter.hurdle_sd + tilted * exporter.load_h
-        # v is the point itself, or if tilted its power 1/(1−q).
-        log_v = max(log(point) / (1 - tilted * exporter.q), SMALLEST_LOG_RANK)
-        firms.log_rank[firm] = log_v + exporter.log_cutoff[market] + exporter.hurdle_sd * h
+        word = item(words, _MARKET * FIRMS + firm)
+        place = item(exporter.guide, (word * len(exporter.guide)) >> 32)
+        while uniform(word) > item(exporter.focus, place):
+            place += 1
+        market = item(exporter.by_size, place)
         firms.focal[firm] = market
-        firms.focal_h[firm] = h
-        firms.focal_tilt[firm] = tilted * exporter.load_a
+        firms.log_rank[firm] += item(exporter.log_cutoff, market)
 
 
 @stage
 def _screen(
-    pairs: Candidates, firms: Firms, exporter: Exporter, first: int, count: int, buffers: Any
+    pairs: Candidates, firms: Firms, exporter: Exporter, drawn: FirmRange, words: RandomWords
 ) -> int:
     """List the markets that each firm might enter, with its focal one. Returns how many pairs."""
-    words, packed = buffers
     levels, padded = exporter.screen.shape
     markets = len(exporter.log_cutoff)
     pair = 0
-    for at in range(0, count * padded, SCREEN):
-        number = (first * padded + at) // 2  # each word of the stream screens two markets
-        fill_words(packed, at // 2, exporter.key, number, exporter.source, HURDLES)
-    for firm in range(count):
+    for firm in range(drawn.start, drawn.stop):
         log_rank = firms.log_rank[firm]
         focal = firms.focal[firm]
         steps = (log_rank - exporter.levels[0]) / exporter.levels[1]
         level = int(min(max(steps, 0), levels - 1))
+        row = firm * padded
         for group in range(0, padded, SCREEN):
             passed = (1 << (focal - group)) if group <= focal < group + SCREEN else 0
             for lane in range(0, SCREEN, WIDTH):
                 limit = load(exporter.screen, level * padded + group + lane)
-                passed |= bitmask(load(words, firm * padded + group + lane) <= limit) << lane
+                passed |= bitmask(load(words.screen, row + group + lane) <= limit) << lane
             if markets - group < SCREEN:
                 passed &= (1 << (markets - group)) - 1
             while passed:
                 market = group + lowest_bit(passed)
                 passed &= passed - 1
-                store(pairs.number, pair, (first + firm) * markets + market)
+                if exporter.scrambled:
+                    offset = item(exporter.net.offsets, row + market)
+                    store(pairs.bits, pair, offset ^ item(words.markets.first_point, market))
+                else:
+                    store(pairs.number, pair, (drawn.first + firm) * markets + market)
+                    store(pairs.bits, pair, item(words.screen, row + market) + _SIGN)
                 store(pairs.market, pair, market)
-                store(pairs.leading, pair, item(words, firm * padded + market) + _SIGN)
                 store(pairs.log_v, pair, log_rank - item(exporter.log_cutoff, market))
                 if market == focal:
                     firms.focal[firm] = pair
@@ -197,12 +252,18 @@ def _screen(
 
 @stage
 def _draw_shocks(pairs: Candidates, count: int, exporter: Exporter) -> None:
-    """Each pair's standard normals h and a."""
+    """Each pair's standard normals h and a. A low word is a high entry shock."""
     for at in range(0, count, WIDTH):
-        w0, w1, _, _ = block(exporter.key, load(pairs.number, at), exporter.source, SHOCKS)
-        word = to_float(load(pairs.leading, at)) + uniform(w0)
-        store(pairs.h, at, fma(word, -(2.0**-16), 1.0))  # a low word is a high shock
-        store(pairs.a, at, uniform(w1))
+        bits = load(pairs.bits, at)
+        if exporter.scrambled:
+            entry = uniform(((bits >> 32) + (_SIGN << 16)) & _WORD)
+            demand = uniform(bits & _WORD)
+        else:
+            w0, w1, _, _ = block(exporter.key, load(pairs.number, at), exporter.source, SHOCKS)
+            entry = (to_float(bits) + uniform(w0)) * 2.0**-16
+            demand = uniform(w1)
+        store(pairs.h, at, 1.0 - entry)
+        store(pairs.a, at, demand)
     scratch = pairs.shock_ratio
     to_normals(pairs.h, count, scratch)
     to_normals(pairs.a, count, scratch)
@@ -210,15 +271,17 @@ def _draw_shocks(pairs: Candidates, count: int, exporter: Exporter) -> None:
 
 @stage
 def draw_candidates(
-    pairs: Candidates, firms: Firms, exporter: Exporter, first: int, batch: Any, buffers: Any
+    pairs: Candidates, firms: Firms, exporter: Exporter, drawn: FirmRange, words: RandomWords
 ) -> int:
     """Draw a block of firms, and their shocks wherever they might enter. Returns the pairs."""
-    start, stop = batch
-    count = min(FIRMS, stop - first)
-    _draw_ranks(firms, exporter, first, start, stop)
-    candidates = _screen(pairs, firms, exporter, first, count, buffers)
+    if exporter.scrambled:
+        _sobol_words(words, exporter, drawn.first)
+    else:
+        _independent_words(words, exporter, drawn)
+    _draw_ranks(firms, exporter, words.focal)
+    candidates = _screen(pairs, firms, exporter, drawn, words)
     _draw_shocks(pairs, candidates, exporter)
-    for firm in range(count):
+    for firm in range(drawn.start, drawn.stop):
         pairs.h[firms.focal[firm]] = firms.focal_h[firm]
-        pairs.a[firms.focal[firm]] += firms.focal_tilt[firm]
+        pairs.a[firms.focal[firm]] = firms.focal_a[firm]
     return candidates

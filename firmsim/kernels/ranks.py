@@ -172,23 +172,6 @@ def to_float(whole: Vector) -> Vector:
     return as_float(whole | 0x4330000000000000) - 2.0**52
 
 
-@inline
-def stratum_shift(key: int, start: int, source: int) -> Any:
-    """How far, in strata, to rotate the strata of the draws from `start` on.
-
-    Without it a cutoff near a stratum's edge would fall the same way in every batch, and the
-    spread between batches would hide the error.
-    """
-    return uniform(block(key, start, source, SHIFT)[0])
-
-
-@inline
-def stratified(stratum: Vector, strata: int, shift: float, word: Vector) -> Vector:
-    """A uniform point of (0, 1], in its own one of `strata` equal arcs of the circle."""
-    point = (to_float(stratum) + uniform(word) + shift) * (1.0 / strata)
-    return maximum(where(point > 1.0, point - 1.0, point), 1e-30)
-
-
 @kernel
 def uniforms(key: int, draws: Ints, sources: Any, purpose: int) -> Floats:
     """One more uniform for each firm."""

@@ -1,10 +1,15 @@
 """Eaton-Kortum and BEJK goods under any distribution of efficiency, given as a table.
 
 A source's best two ideas have ranks U1 ~ Exp(1) and U2 = U1 + Exp(1), and the table turns a rank
-into an efficiency. In every other good one source, in turn, draws −ln U1 from a density with a
-polynomial tail, which reaches the thinnest links and the largest sales whatever the distribution.
+into an efficiency. In about half of the goods one source is tilted: it draws −ln U1 from a density
+with a polynomial tail, which reaches the thinnest links and the largest sales whatever the
+distribution.
+
+A good is a scrambled Sobol point. Its coordinates give the tilted source, that source's rank, each
+source's rank, and each gap to a runner-up.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +21,8 @@ from firmsim.kernels.lanes import (
     WIDTH,
     add_into,
     as_bits,
+    bitmask,
+    gather,
     item,
     load,
     maximum,
@@ -24,12 +31,14 @@ from firmsim.kernels.lanes import (
     where,
     widen,
 )
-from firmsim.kernels.philox import WORDS, fill_words, uniform, word_buffer
+from firmsim.kernels.philox import uniform
+from firmsim.kernels.sobol import POINTS, Sequence, fill_points, move_to, open_sequence
 
-GOODS = WORDS  # in one block; working arrays are [source or market, good]
+GOODS = POINTS  # in one block; working arrays are [source or market, good]
 MOST_SOURCES = 1024
 LOG_RANKS = (-60.0, 4.0)  # the ends of the table; it is extended in a straight line
-_SPREAD = 4.0  # the median of a tilted −ln U1
+_SLOT, _TILTED_RANK, _FIRST_RANK = range(3)  # the coordinates
+_SPREAD = 3.0  # the median depth of a tilted ln U1 below its bound
 _DEEPEST = 600.0  # and the largest
 _COVER = _DEEPEST / (_DEEPEST + _SPREAD)
 # A bid is _CENTRE + ln(efficiency / cost) in steps of 2⁻²⁹, with its source in the last ten bits.
@@ -39,8 +48,22 @@ _LAST_BIT = 2.0**-39
 _CLOSED = 2000.0  # the log cost of a closed link
 
 
+class Tilt(NamedTuple):
+    slots: int  # equal parts of the first coordinate. Each source has one; the rest are plain goods
+    log_bound: float  # of a tilted rank
+
+    @classmethod
+    def among(cls, sources: int) -> "Tilt":
+        # A power of two gives each source exactly its share of the points, evenly spread in rank.
+        slots = 1 << math.ceil(math.log2(1.5 * sources))
+        # Above this rank, plain goods are about as dense as a source's tilted ones would be.
+        return cls(slots, log_bound=-math.log(3 * sources))
+
+
 class Auction(NamedTuple):
     key: int
+    directions: Any
+    tilt: Tilt
     sigma: float
     log_cap: float  # of the markup; 0 is perfect competition
     log_efficiency: Floats  # at evenly spaced log ranks
@@ -75,11 +98,11 @@ def bid_offsets(log_cost: Floats) -> Floats:
 
 @stage
 def _add_exponentials(
-    rank: Floats, logs: Floats, buffers: Any, key: int, first: int, k: int
+    rank: Floats, logs: Floats, words: Any, sequence: Sequence, coordinate: int
 ) -> None:
-    words, pairs = buffers
+    """One for each source, from this coordinate on."""
     for source in range(len(rank) // GOODS):
-        fill_words(pairs, source * GOODS, key, first, source, k)
+        fill_points(words, source * GOODS, sequence, coordinate + source)
     for at in range(0, len(rank), WIDTH):
         store(rank, at, load(rank, at) - log(uniform(widen(load(words, at)))))
     for at in range(0, len(rank), WIDTH):
@@ -87,38 +110,46 @@ def _add_exponentials(
 
 
 @stage
-def _tilt(rank: Floats, logs: Floats, words: Any, done: int, strata: int) -> None:
-    sources = len(rank) // GOODS
-    for good in range(0, GOODS, 2):
-        stratum, source = divmod((done + good) // 2, sources)
-        at = source * GOODS + good
-        point = (stratum % strata + (words[at] + 0.5) * 2.0**-32) * (_COVER / strata)
-        logs[at] = -_SPREAD * point / (1 - point)
-        rank[at] = exp(logs[at])
+def _tilt(rank: Floats, logs: Floats, words: Any, sequence: Sequence, tilt: Tilt) -> None:
+    fill_points(words, 0, sequence, _SLOT)
+    fill_points(words, GOODS, sequence, _TILTED_RANK)
+    for good in range(GOODS):
+        source = np.int64(words[good]) * tilt.slots >> 32
+        if source < len(rank) // GOODS:
+            at = source * GOODS + good
+            point = (words[GOODS + good] + 0.5) * 2.0**-32 * _COVER
+            logs[at] = tilt.log_bound - _SPREAD * point / (1 - point)
+            rank[at] = exp(logs[at])
 
 
 @stage
-def _weigh(weight: Floats, rank: Floats, logs: Floats) -> None:
+def _weigh(weight: Floats, rank: Floats, logs: Floats, tilt: Tilt) -> None:
     """Exp(1)'s density over that of the mixture that was drawn from."""
-    scale = _SPREAD / _COVER * GOODS / len(rank)
+    plain = 1 - len(rank) // GOODS / tilt.slots
+    scale = _SPREAD / _COVER / tilt.slots
     for lane in range(0, GOODS, WIDTH):
         tilted = load(rank, 0) * 0.0
         for at in range(lane, len(rank), GOODS):
             log_rank = load(logs, at)
-            depth = _SPREAD - log_rank
-            excess = exp(load(rank, at) - log_rank) / (depth * depth)
-            tilted = tilted + where(log_rank < 0.0, excess, 0.0)
-        store(weight, lane, 2.0 / (1.0 + tilted * scale))
+            is_low = log_rank < tilt.log_bound
+            if bitmask(is_low):
+                depth = (_SPREAD + tilt.log_bound) - log_rank
+                excess = exp(load(rank, at) - log_rank) / (depth * depth)
+                tilted = tilted + where(is_low, excess, 0.0)
+        store(weight, lane, 1.0 / (tilted * scale + plain))
 
 
 @stage
 def _look_up(out: Floats, logs: Floats, table: Floats) -> None:
     density = (len(table) - 1) / (LOG_RANKS[1] - LOG_RANKS[0])
-    for at in range(len(out)):
-        place = (item(logs, at) - LOG_RANKS[0]) * density
-        cell = min(max(int(place), 0), len(table) - 2)
-        low = item(table, cell)
-        value = min(low + (place - cell) * (item(table, cell + 1) - low), _DEEPEST)
+    last_cell = len(table) - 2.0
+    for at in range(0, len(out), WIDTH):
+        place = (load(logs, at) - LOG_RANKS[0]) * density
+        rounded = minimum(maximum(place - 0.5, 0.0), last_cell) + 2.0**52
+        cell = as_bits(rounded) & 0xFFFFFFFF
+        low = gather(table, cell)
+        part = place - (rounded - 2.0**52)
+        value = minimum(low + part * (gather(table, cell + 1) - low), _DEEPEST)
         store(out, at, (value + _ROUNDER) - _ROUNDER)
 
 
@@ -205,19 +236,19 @@ def _list_winners(
 
 
 @kernel
-def auction_goods(auction: Auction, batch: int, strata: int, winners: Winners) -> Floats:
-    """One batch of 2 · sources · `strata` goods.
+def auction_goods(auction: Auction, start: int, goods: int, winners: Winners) -> Floats:
+    """The `goods` from draw number `start` on. Both are multiples of `GOODS`.
 
-    Returns each link's mean of price^(1−σ), of that over the markup, and of goods won, as
+    Returns each link's sum of price^(1−σ), of that over the markup, and of goods won, as
     [scenario, market, source, 3].
     """
     scenarios, sources = auction.offsets.shape[:2]
-    goods = 2 * sources * strata
     cells = sources * GOODS
     sums = np.zeros((scenarios, sources, sources, 4))
     weight = np.empty(GOODS)
     work = np.ones((8, cells))
-    buffers = word_buffer(cells)
+    words = np.empty(max(cells, 2 * GOODS), np.uint32)
+    sequence = open_sequence(auction.key, 0, auction.directions)
     rank = work[0]
     logs = work[1]
     first = work[2]
@@ -227,18 +258,16 @@ def auction_goods(auction: Auction, batch: int, strata: int, winners: Winners) -
     demand = work[6]
     margin = work[7]
     for done in range(0, goods, GOODS):
-        number = (batch << 36) + done
+        move_to(sequence, start + done, 1)
         for at in range(cells):
             rank[at] = 0.0
-        _add_exponentials(rank, logs, buffers, auction.key, number, 0)
-        _tilt(rank, logs, buffers[0], done, strata)
-        _weigh(weight, rank, logs)
-        for good in range(GOODS):
-            weight[good] *= (done + good < goods) / goods
+        _add_exponentials(rank, logs, words, sequence, _FIRST_RANK)
+        _tilt(rank, logs, words, sequence, auction.tilt)
+        _weigh(weight, rank, logs, auction.tilt)
         _list_goods(winners, done, weight, rank)
         _look_up(first, logs, auction.log_efficiency)
         if auction.log_cap > 0:
-            _add_exponentials(rank, logs, buffers, auction.key, number, 1)
+            _add_exponentials(rank, logs, words, sequence, _FIRST_RANK + sources)
             _look_up(second, logs, auction.log_efficiency)
         for scenario in range(scenarios):
             if auction.log_cap > 0:

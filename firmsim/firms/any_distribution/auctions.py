@@ -9,17 +9,29 @@ import numpy as np
 
 from firmsim.arrays import Floats, divide_up
 from firmsim.distributions.ranking import AmongIdeas
-from firmsim.firms.any_distribution.industry import BATCHES, Barriers, FixedDraws, strata_for
-from firmsim.kernels.any_goods import LOG_RANKS, Auction, Winners, auction_goods, bid_offsets
+from firmsim.firms.any_distribution.industry import BATCHES, Barriers, FixedDraws, require_enough
+from firmsim.firms.continuum.batches import Batch
+from firmsim.firms.continuum.rivalry import directions_by_rivalry
+from firmsim.kernels.any_goods import (
+    GOODS,
+    LOG_RANKS,
+    Auction,
+    Tilt,
+    Winners,
+    auction_goods,
+    bid_offsets,
+)
 from firmsim.kernels.rows import Rows
+from firmsim.kernels.sobol import POSITION_BITS
 from firmsim.runtime.display import progress
 from firmsim.runtime.parallel import ordered_map
 
 BIDS_IN_TASK = 2**27
+FEWEST_IN_TASK = 2**11  # goods
 
 
 class AuctionedGoods(FixedDraws):
-    """A batch is drawn in `rounds` tasks, which keeps each of them short."""
+    """A batch is one scramble of a Sobol sequence. It is drawn in rounds, to keep tasks short."""
 
     def __init__(
         self,
@@ -28,6 +40,7 @@ class AuctionedGoods(FixedDraws):
         key: int,
         ranking: AmongIdeas,
         log_cost: Floats,
+        shares: Floats,
         sigma: float,
         log_cap: float,
         workers: dict[str, Any],
@@ -35,42 +48,56 @@ class AuctionedGoods(FixedDraws):
         sources = len(log_cost)
         self.log_cost = log_cost
         self.workers = workers
-        self.rounds = max(min(draws * sources**2 // (BIDS_IN_TASK * BATCHES), draws // 2**16), 1)
-        in_batch = strata_for(draws, per_stratum=2 * sources, fewest=8)
-        self.strata = divide_up(in_batch, self.rounds)
-        log_efficiency = ranking.log_productivity(np.exp(np.linspace(*LOG_RANKS, 2**15 + 1)))
-        self.auction = partial(Auction, key, sigma, log_cap, log_efficiency)
-        tilted_goods = self.strata * self.rounds * BATCHES  # for each source
-        self.size = 2 * sources * tilted_goods
-        self.grain = 4 / math.sqrt(tilted_goods)
+        require_enough(draws, in_batch=16 * sources)
+        tilt = Tilt.among(sources)
+        self.in_batch = _even_length(divide_up(draws, BATCHES), tilt.slots)
+        self.in_round = max(BIDS_IN_TASK // sources**2 // GOODS * GOODS, FEWEST_IN_TASK)
+        self.auction = partial(
+            Auction,
+            key=key,
+            directions=directions_by_rivalry(shares[None], with_runners_up=log_cap > 0),
+            tilt=tilt,
+            sigma=sigma,
+            log_cap=log_cap,
+            log_efficiency=ranking.log_productivity(np.exp(np.linspace(*LOG_RANKS, 2**15 + 1))),
+        )
+        self.size = BATCHES * self.in_batch
+        # Of n even points, as few as √n lie near enough to a change of winner to make the error.
+        goods_behind_error = BATCHES * math.sqrt(self.in_batch / tilt.slots)
+        self.grain = 4 / math.sqrt(goods_behind_error)
+
+    def _rounds(self, batch: int) -> list[Batch]:
+        origin = batch << POSITION_BITS
+        end = origin + self.in_batch
+        starts = range(origin, end, self.in_round)
+        return [Batch(start, min(start + self.in_round, end)) for start in starts]
 
     def sums(self, barriers: Barriers) -> Floats:
         offsets = bid_offsets(self.log_cost + barriers.cost)
-        tasks = range(self.rounds * BATCHES)
+        tasks = [task for batch in range(BATCHES) for task in self._rounds(batch)]
         sums = np.zeros((BATCHES, *offsets.shape, 3))
-        sell = partial(_sell_goods, self.auction(offsets), self.strata)
+        sell = partial(_sell_goods, self.auction(offsets=offsets))
         sold = ordered_map(sell, tasks, **self.workers)
         with progress("Selling goods", len(tasks)) as advance, closing(sold):
-            for task, task_sums in enumerate(sold):
-                sums[task % BATCHES] += task_sums / self.rounds
+            for task, task_sums in zip(tasks, sold, strict=True):
+                sums[task.scramble] += task_sums / self.in_batch
                 advance()
         return np.moveaxis(sums, -1, 2)
 
     def rows(self, barriers: Barriers, demand: Floats, batch: int) -> Rows:
-        auction = self.auction(bid_offsets(self.log_cost + barriers.cost))
+        auction = self.auction(offsets=bid_offsets(self.log_cost + barriers.cost))
         scenarios, sources = auction.offsets.shape[:2]
-        goods = 2 * sources * self.strata
         plants = []
-        for task in range(batch, self.rounds * BATCHES, BATCHES):
-            winners = Winners.room_for(goods, sources, scenarios)
-            auction_goods(auction, task, self.strata, winners)
+        for task in self._rounds(batch):
+            winners = Winners.room_for(task.size, sources, scenarios)
+            auction_goods(auction, task.start, task.size, winners)
             for source in range(sources):
                 wins = winners.source == source
                 plants.append(
                     Rows.from_markets(
-                        draw=task * goods + np.arange(goods),
-                        source=np.full(goods, source),
-                        weight=winners.weight / (self.rounds * BATCHES),
+                        draw=np.arange(task.start, task.stop),
+                        source=np.full(task.size, source),
+                        weight=winners.weight / self.size,
                         rank=winners.rank[source],
                         sales=np.where(wins, winners.demand * demand[..., source, None], 0.0),
                         markup=winners.markup,
@@ -79,5 +106,14 @@ class AuctionedGoods(FixedDraws):
         return Rows.joined(plants)
 
 
-def _sell_goods(auction: Auction, strata: int, task: int) -> Floats:
-    return auction_goods(auction, task, strata, Winners.room_for(0, 0, 0))
+def _even_length(goods: int, slots: int) -> int:
+    """Rounded up to four binary digits, and to whole blocks and slots.
+
+    Sobol points are most even in powers of two, and this length is the sum of at most four.
+    """
+    unit = max(1 << max(goods.bit_length() - 4, 0), slots, GOODS)
+    return unit * divide_up(goods, unit)
+
+
+def _sell_goods(auction: Auction, task: Batch) -> Floats:
+    return auction_goods(auction, task.start, task.size, Winners.room_for(0, 0, 0))

@@ -34,7 +34,7 @@ class CompetitiveIndustry(Industry):
 
     selects = False
     accuracy = 3e-5
-    settled = 0.1
+    settled = 0.25
 
     def __init__(self, world: World, model: RicardianModel, shape: Shape) -> None:
         super().__init__(world, model, shape)
@@ -131,6 +131,7 @@ class CompetitiveIndustry(Industry):
             key=key,
             ranking=AmongIdeas(self.shape),
             log_cost=self.log_cost,
+            shares=self.world.shares[0],
             sigma=self.frontier.sigma,
             log_cap=self.frontier.log_cap,
             workers=workers,

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from firmsim.arrays import Floats, divide_up, ratio
+from firmsim.arrays import Floats, ratio
 from firmsim.distributions.base import Shape
 from firmsim.distributions.ranking import Ranking
 from firmsim.errors import InputError
@@ -107,11 +107,10 @@ def arc_elasticity(cheaper: Floats, now: Floats, dearer: Floats, step: float) ->
     return np.where(dearer > 0, both_sides, one_side)
 
 
-def strata_for(draws: int, *, per_stratum: int, fewest: int) -> int:
-    """How many strata in each batch give at least `draws`."""
-    if draws < BATCHES * per_stratum * fewest:
+def require_enough(draws: int, *, in_batch: int) -> None:
+    """Refuse a run whose batches would have fewer draws than `in_batch`."""
+    if draws < BATCHES * in_batch:
         raise InputError(
             f"{draws:,} draws are too few for this many countries. Set draws to at least "
-            f"{BATCHES * per_stratum * fewest:,}."
+            f"{BATCHES * in_batch:,}."
         )
-    return divide_up(draws, BATCHES * per_stratum)

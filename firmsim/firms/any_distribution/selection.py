@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from firmsim.arrays import Bools, Floats, ratio
+from firmsim.arrays import Bools, Floats, divide_up, ratio
 from firmsim.distributions.base import Shape
 from firmsim.distributions.pareto import Pareto
 from firmsim.distributions.quadrature import Tail
@@ -16,7 +16,7 @@ from firmsim.firms.any_distribution.industry import (
     FixedDraws,
     Industry,
     arc_elasticity,
-    strata_for,
+    require_enough,
 )
 from firmsim.kernels.rows import Rows
 from firmsim.messages import listed
@@ -109,7 +109,8 @@ class SelectingIndustry(Industry):
     def draw(self, draws: int, key: int, workers: dict[str, Any]) -> FixedDraws:
         if draws > MOST_FIRMS:
             raise InputError(f"Melitz firms are kept in memory. Draw at most {MOST_FIRMS:,}.")
-        strata = strata_for(draws, per_stratum=len(self.firms), fewest=64)
+        require_enough(draws, in_batch=64 * len(self.firms))
+        strata = divide_up(draws, BATCHES * len(self.firms))
         return _StratifiedFirms(self, strata, key, workers["threads"])
 
 

@@ -6,6 +6,8 @@ import pytest
 from support.whole_firms import bejk_advantages
 
 import firmsim as fs
+from firmsim.estimation.bejk.coordinates import Coordinates
+from firmsim.estimation.bejk.model import Advantages, observed_sector
 
 COUNTRIES = ["A", "B", "C", "D"]
 FLOWS = np.array([[80.0, 6, 3, 1], [5, 40, 4, 1], [4, 3, 20, 2], [1, 1, 2, 9]])  # [market, source]
@@ -106,3 +108,31 @@ def test_the_labour_share_comes_from_the_inputs_or_with_a_warning(world):
 def test_bad_input_is_refused(world, options, message):
     with pytest.raises(fs.InputError, match=message):
         fs.estimate_bejk(world, **OPTIONS | TARGETS | options)
+
+
+def advantages(world, draws, seed=1):
+    return Advantages(
+        sector_state=observed_sector(world, None, "A"),
+        home=0,
+        coordinates=Coordinates({}),
+        moments=tuple(TARGETS),
+        labour_share=0.3,
+        draws=draws,
+        seed=seed,
+        threads=1,
+    )
+
+
+def at(q):
+    return {"(sigma − 1)/theta": q, "theta": 4.0}
+
+
+@pytest.mark.parametrize("tied", [False, True], ids=["four countries", "two that tie"])
+def test_nearby_trials_have_the_same_goods(world, tied):
+    if tied:  # in rivalry, which orders their coordinates
+        flows = np.array([[[70.0, 9], [9, 30]]])
+        world = fs.World(countries=("A", "B"), sectors=("all",), flows=flows, tariffs=0 * flows)
+    path = np.array([advantages(world, 10_000)(at(q)) for q in np.linspace(0.6, 0.7, 41)])
+    redrawn = np.array([advantages(world, 10_000, seed)(at(0.65)) for seed in range(16)])
+    # With new goods at each trial, second differences would spread √6 times as far as the seeds.
+    assert (np.diff(path, 2, axis=0).std(axis=0) < 0.5 * redrawn.std(axis=0)).all()

@@ -10,9 +10,11 @@ from firmsim.arrays import Floats
 from firmsim.errors import InputError
 from firmsim.estimation.bejk.coordinates import Coordinates
 from firmsim.estimation.core.simulated_firms import home_sums
+from firmsim.firms.continuum.mixture import one_tail_mixture
 from firmsim.firms.continuum.population import DrawPlan
 from firmsim.firms.continuum.ricardian import Goods
 from firmsim.firms.sector_state import SectorState
+from firmsim.kernels.frechet import Mixture
 from firmsim.kernels.philox import make_key
 from firmsim.messages import listed
 from firmsim.models.bejk import BEJK
@@ -20,9 +22,24 @@ from firmsim.moments.definitions import all_moments
 from firmsim.world import World
 
 
+class _HomeGoods(Goods):
+    """Goods for the home's moments alone, which no other source's tail enters.
+
+    The simulator's own mixture has whole slots that move with q, so its goods would change from
+    one trial to the next.
+    """
+
+    def mixture(self) -> Mixture:
+        assert self.plan.home is not None
+        return one_tail_mixture(len(self.roster.sources), self.plan.home, self.model.q)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Advantages:
-    """Maps coordinates to the logs of `moments`, with the same goods at every call."""
+    """Maps coordinates to the logs of `moments`, with the same goods at every call.
+
+    They are one scramble of a Sobol sequence. Another seed gives an independent scramble.
+    """
 
     sector_state: SectorState
     home: int
@@ -40,7 +57,8 @@ class Advantages:
             return np.full(len(self.moments), np.nan)
         state = self.sector_state
         key = make_key(self.seed, state.world.sectors[state.sector])
-        goods = Goods.from_equilibrium(model, state, DrawPlan(key, weighted=True, home=self.home))
+        plan = DrawPlan(key, weighted=True, home=self.home, scrambled=True)
+        goods = _HomeGoods.from_equilibrium(model, state, plan)
         at = replace(goods.home_markets(self.home), labour_share=self.labour_share_at(model))
         sums = home_sums(goods, at, draws=self.draws, threads=self.threads)
         found = {moment.name: moment.values for moment in all_moments(sums, sums["coarse"], at, 0)}

@@ -1,7 +1,6 @@
 """EKK firms from the simulator's kernel: as moments, as a weighted list, or as a data set."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -35,28 +34,30 @@ class DrawnFirms:
     model: EKK
     seed: int
 
-    @cached_property
-    def _population(self) -> Population:
+    def _population(self, *, scrambled: bool) -> Population:
         # Plain draws: counts and percentiles need the body of the distribution, not its tail.
         sellers = sellers_of(self.cells.at, self.sellers)
-        plan = DrawPlan(make_key(self.seed, ONE_SECTOR), weighted=False, home=0)
+        key = make_key(self.seed, ONE_SECTOR)
+        plan = DrawPlan(key, weighted=False, home=0, scrambled=scrambled)
         return EKKFirms.from_sellers(self.model, sellers, plan)
 
     def values(self, draws: int, threads: int | None) -> Floats:
-        """Each cell, from the simulator's tally."""
+        """Each cell, from the simulator's tally of one scramble of Sobol points."""
         cells = self.cells
         fine = fine_histograms(len(self.sellers)) if cells.is_percentile.any() else None
-        sums = home_sums(self._population, cells.at, draws=draws, threads=threads, fine=fine)
+        population = self._population(scrambled=True)
+        sums = home_sums(population, cells.at, draws=draws, threads=threads, fine=fine)
         sellers, _, foreign_markets = sums["by_market"].T[:3]
         cuts = np.zeros(0) if fine is None else self._percentiles(fine)
         return cells.assemble(cuts, sums["strings"], ratio(foreign_markets, sellers))
 
     def weighted(self, draws: int) -> tuple[FirmSample, Floats]:
-        """The drawn firms, and how many firms each stands for."""
+        """Independent firms, and how many firms each stands for."""
+        population = self._population(scrambled=False)
         parts = []
         weights = []
-        for batch in large_batches(self._population, draws):
-            rows = home_rows(self._population, batch, draws)
+        for batch in large_batches(population, draws):
+            rows = home_rows(population, batch, draws)
             counts = rows.weight > 0
             parts.append(_sales(rows, counts))
             weights.append(rows.weight[counts])
@@ -64,7 +65,8 @@ class DrawnFirms:
 
     def whole(self, rng: np.random.Generator) -> FirmSample:
         """A data set as the model would make it, by thinning the weighted draws."""
-        population = self._population
+        # Evenly spread firms would have less noise than real data do.
+        population = self._population(scrambled=False)
         # With this many draws expected, none stands for more than one firm.
         expected_draws = population.heaviest(Batch(0, 1), 0)
         draws = max(int(rng.poisson(expected_draws)), 1)

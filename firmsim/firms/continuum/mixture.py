@@ -61,6 +61,22 @@ def plain_mixture(sources: int) -> Mixture:
     )
 
 
+def one_tail_mixture(sources: int, source: int, q: float) -> Mixture:
+    """One good in four has this source's rank from its tail, whatever the costs and q."""
+    part_of_slot = np.array([source, -1, -1, -1])
+    chance = 1 / len(part_of_slot)
+    tail_mass = 1 / (1 - q)
+    tail = np.zeros(sources)
+    tail[source] = chance / tail_mass / TAIL_BOUND ** (1 - q)
+    return plain_mixture(sources)._replace(
+        part_of_slot=part_of_slot,
+        log_knee=np.full(2 * sources, np.log(TAIL_BOUND)),
+        mass=np.full(2 * sources, tail_mass),
+        plain=1 - chance,
+        tail=tail,
+    )
+
+
 def implied_shares(log_cost: Floats, theta: float) -> Floats:
     """[scenario, market, source], and 0 on a closed link."""
     is_open = np.isfinite(log_cost)

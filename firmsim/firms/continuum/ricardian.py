@@ -19,11 +19,12 @@ from firmsim.firms.continuum.predictions import (
     one_where_positive,
     share_prediction,
 )
+from firmsim.firms.continuum.rivalry import directions_by_rivalry
 from firmsim.firms.continuum.totals import DrawnSums, Ratio, Totals
 from firmsim.firms.sector_state import SectorState
 from firmsim.kernels.contest import ExactCosts, key_bits
 from firmsim.kernels.directions import direction_numbers
-from firmsim.kernels.frechet import FrechetDraws
+from firmsim.kernels.frechet import FrechetDraws, Mixture
 from firmsim.kernels.ricardian import Contest, compete
 from firmsim.kernels.rows import Rows
 from firmsim.models.ricardian import RicardianModel
@@ -68,12 +69,14 @@ class Goods(Population):
     def sales_tail(self) -> float:
         return self.model.q
 
+    def mixture(self) -> Mixture:
+        """How often each source's rank is drawn from its tail."""
+        if not self.plan.weighted:
+            return plain_mixture(len(self.roster.sources))
+        return mixture_for(self.roster.log_cost, theta=self.model.theta, q=self.model.q)
+
     @cached_property
     def _frechet(self) -> FrechetDraws:
-        sources = len(self.roster.sources)
-        mixture = plain_mixture(sources)
-        if self.plan.weighted:
-            mixture = mixture_for(self.roster.log_cost, theta=self.model.theta, q=self.model.q)
         return FrechetDraws(
             key=self.plan.key,
             q=self.model.q,
@@ -81,21 +84,15 @@ class Goods(Population):
             highest_markup=float(self.highest_markup),
             scrambled=self.plan.scrambled,
             directions=self._directions(),
-            mixture=mixture,
-            bits=key_bits(sources),
+            mixture=self.mixture(),
+            bits=key_bits(len(self.roster.sources)),
         )
 
     def _directions(self) -> Any:
-        """Early coordinates are the most even, so the sources that meet most rivals get them."""
         if not self.plan.scrambled:
             return direction_numbers(0)
         shares = implied_shares(self.roster.log_cost, self.model.theta)
-        rivalry = (shares * (1 - shares)).sum(axis=(0, 1))
-        coordinate = 2 + np.argsort(np.argsort(-rivalry, kind="stable"))
-        coordinates = [0, 1, *coordinate]
-        if self.highest_markup > 1:
-            coordinates += list(coordinate + len(coordinate))
-        return direction_numbers(len(coordinates))[coordinates]
+        return directions_by_rivalry(shares, with_runners_up=self.highest_markup > 1)
 
     @cached_property
     def _costs(self) -> ExactCosts:

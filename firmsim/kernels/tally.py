@@ -69,7 +69,7 @@ class Tally(NamedTuple):
     intensity: Floats  # exporters by tenth of sales exported
     strings: Floats  # exporters by the set of top markets that they serve
     entry: Floats  # [rank bin, market], then all firms in the last column
-    coarse: Floats  # [histogram, bin]
+    coarse: Floats  # [histogram, bin]: 1, and the value
 
 
 class _Ledger(NamedTuple):
@@ -121,7 +121,8 @@ def _record(ledger: _Ledger, at: int, kind: int, values: Any, mass: float) -> No
     for value in range(3):
         store(records, RECORD * at + 1 + value, np.uint16(places[value]))
         histogram = item(histograms, 3 * kind + value)
-        add_into(coarse, histogram * COARSE_BINS + (places[value] >> 6), (mass,))
+        coarse_bin = histogram * COARSE_BINS + (places[value] >> 6)
+        add_into(coarse, 2 * coarse_bin, (mass, mass * values[value]))
 
 
 @inline
@@ -154,7 +155,7 @@ def tally_firms(
         intensity=np.zeros(INTENSITY_BINS),
         strings=np.zeros(1 << STRING_MARKETS),
         entry=np.zeros((RANK_BINS, markets + 1)),
-        coarse=np.zeros((3 * markets + 4, COARSE_BINS)),
+        coarse=np.zeros((3 * markets + 4, COARSE_BINS, 2)),
     )
     by_market, by_count, overall, intensity, strings, entry, coarse = sums
     home = at.home

@@ -7,7 +7,7 @@ import numpy as np
 
 from firmsim.arrays import Floats, ratio
 from firmsim.kernels.tally import LOG_PRODUCTIVITY_SQUARED, SALES, SELLERS, TOTAL_SALES, X
-from firmsim.moments.histograms import percentiles
+from firmsim.moments.histograms import Cuts
 from firmsim.moments.home import HomeMarkets
 from firmsim.moments.sums import Sums
 
@@ -24,16 +24,16 @@ class Moment(NamedTuple):
     groups: Sequence[object] = ("",)
 
 
-def all_moments(sums: Sums, histograms: Floats, at: HomeMarkets, scenario: int) -> list[Moment]:
-    """The moments that `at` defines, always in the same order."""
+def all_moments(sums: Sums, cuts: Cuts, at: HomeMarkets, scenario: int) -> list[Moment]:
+    """The moments that `at` defines, always in the same order. `cuts` are at `PERCENTILES`."""
     return [
-        *_plant_facts(sums, at),
+        *plant_facts(sums, at),
         *_by_markets_served(sums),
         *_strings(sums, at),
         *_by_market(sums, at, scenario),
         *_entry_explained(sums, at),
         *_sales_explained(sums, at),
-        *_distributions(sums, histograms, at),
+        *_distributions(sums, cuts, at),
     ]
 
 
@@ -44,7 +44,8 @@ def _deviation(weight: Any, total: Any, squares: Any) -> Any:
     return np.sqrt(np.where(is_rounding, 0.0, variance))
 
 
-def _plant_facts(sums: Sums, at: HomeMarkets) -> Iterator[Moment]:
+def plant_facts(sums: Sums, at: HomeMarkets) -> Iterator[Moment]:
+    """BEJK's moments, which need no histogram."""
     domestic = sums["by_count"][0]
     exporting = sums["by_count"][1:].sum(axis=0)
     firms, _, sell_at_home, log_productivity = domestic + exporting
@@ -159,10 +160,10 @@ def _sales_explained(sums: Sums, at: HomeMarkets) -> Iterator[Moment]:
     yield Moment("sales_variance_explained", values, by_market=True, groups=list(shares))
 
 
-def _distributions(sums: Sums, histograms: Floats, at: HomeMarkets) -> Iterator[Moment]:
+def _distributions(sums: Sums, cuts: Cuts, at: HomeMarkets) -> Iterator[Moment]:
     markets = len(at.markets)
     scales = at.scales
-    values, below = percentiles(histograms[:-1], np.array(PERCENTILES) / 100)
+    values, below = cuts
     below_top = below[:, _TOP_COLUMNS]
     sales, home_sales, intensity = values[: 3 * markets].reshape(3, markets, -1)
     totals = (sums["by_market"][:, SALES] * scales.per_sales)[:, None]

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats
-from firmsim.moments.definitions import Moment, all_moments
+from firmsim.moments.definitions import PERCENTILES, Moment, all_moments
+from firmsim.moments.histograms import MovableCuts
 from firmsim.moments.home import HomeMarkets
 from firmsim.moments.sums import GroupedSums, Sums
 
@@ -19,10 +20,15 @@ def moment_table(
 ) -> pd.DataFrame:
     """Values come from the `fine` histograms. Errors need only the coarse ones of each group."""
 
-    def from_coarse(sums: Sums) -> Floats:
-        return _flat(all_moments(sums, sums["coarse"], home, scenario))
+    total = groups.total()
+    used = slice(-1)  # the last histogram takes the values that do not apply
+    shares = np.array(PERCENTILES) / 100
+    cuts = MovableCuts(fine[used] / groups.size, total["coarse"][used], shares)
 
-    moments = all_moments(groups.total(), fine / groups.size, home, scenario)
+    def from_coarse(sums: Sums) -> Floats:
+        return _flat(all_moments(sums, cuts.moved_by(sums["coarse"][used]), home, scenario))
+
+    moments = all_moments(total, cuts.cuts, home, scenario)
     keys = [
         (SCENARIOS[scenario], home.country, home.sector, moment.name, market, str(group))
         for moment in moments

@@ -120,10 +120,9 @@ def test_the_verdict_fails_on_a_wrong_markup_rule(kind, wrong):
 def test_thin_cells_are_pooled_and_a_wrong_pool_fails():
     flows = np.where(np.eye(40, dtype=bool), 1.0, 1e-4)[None]
     world = replace(random_world(40), flows=flows)
-    firms = population(fs.solve(world, MODELS["ek"]), sampling="independent")
-    cells = fs.simulate(
-        fs.solve(world, MODELS["ek"]), draws=200_000, sampling="independent"
-    ).reconciliation
+    eq = fs.solve(world, fs.EK(theta=8))
+    firms = population(eq, sampling="plain")
+    cells = fs.simulate(eq, draws=200_000, sampling="plain").reconciliation
     assert len(pick(cells, quantity="goods_share", test="thin")) == 40 * 39
     assert (pick(cells, quantity="goods_share")["std_error"] > 0).all()
     assert len(pick(cells, quantity="pooled_goods_share", test="tested")) == 40

@@ -18,7 +18,7 @@ from firmsim.kernels.frechet import Mixture
 from firmsim.kernels.philox import make_key
 from firmsim.messages import listed
 from firmsim.models.bejk import BEJK
-from firmsim.moments.definitions import all_moments
+from firmsim.moments.definitions import plant_facts
 from firmsim.world import World
 
 
@@ -61,7 +61,7 @@ class Advantages:
         goods = _HomeGoods.from_equilibrium(model, state, plan)
         at = replace(goods.home_markets(self.home), labour_share=self.labour_share_at(model))
         sums = home_sums(goods, at, draws=self.draws, threads=self.threads)
-        found = {moment.name: moment.values for moment in all_moments(sums, sums["coarse"], at, 0)}
+        found = {moment.name: moment.values for moment in plant_facts(sums, at)}
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.log([float(found[name]) for name in self.moments])
 

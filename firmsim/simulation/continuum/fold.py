@@ -12,7 +12,7 @@ from firmsim.firms.continuum.totals import DrawnSums
 from firmsim.moments.accumulation import HomeSums, HomeTally
 from firmsim.moments.home import HomeMarkets
 from firmsim.moments.tables import SCENARIOS
-from firmsim.simulation.continuum.ledger import Ledger
+from firmsim.simulation.continuum.ledger import THIN, Ledger
 from firmsim.simulation.sectors import Sector
 
 
@@ -71,7 +71,9 @@ class Fold:
         markets = self.home.firms.markets
         thin = self.ledger.thin_links()[:, :, self.sector.population.plan.home]
         moments = tables["moments"]
-        moments["thin"] = False
+        # A string of markets can be rare although each of them is well drawn.
+        is_rough = moments["std_error"] > moments["value"] / np.sqrt(THIN)
+        moments["thin"] = (moments["moment"] == "string") & is_rough
         for scenario, thin_markets in zip(SCENARIOS, thin, strict=False):
             in_scenario = moments["scenario"] == scenario
             moments["thin"] |= in_scenario & _is_thin(moments, markets, thin_markets)

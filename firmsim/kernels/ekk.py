@@ -60,17 +60,15 @@ def _clear_hurdles(pairs: Candidates, count: int, exporter: Exporter) -> None:
     load_a = exporter.load_a
     # The mean of α/η over a market's sellers. That of v^−q is 1/(1−q).
     mean_ratio = math.exp(load_h * exporter.hurdle_sd + (load_h**2 + load_a**2) / 2)
-    plain = 1 - exporter.tilted_share
-    tilted = exporter.tilted_share * (1 - q) / mean_ratio
+    per_mean_sales = (1 - q) / mean_ratio
     for at in range(0, count, WIDTH):
         h = load(pairs.h, at)
         log_v = fma(h, -exporter.hurdle_sd, load(pairs.log_v, at))
         log_ratio = fma(h, load_h, load(pairs.a, at) * load_a)
         sales_at_full_reach = exp(fma(log_v, -q, log_ratio))  # (α/η) v^−q
-        oversampling = fma(sales_at_full_reach, tilted, plain)
         store(pairs.log_v, at, log_v)
         store(pairs.shock_ratio, at, exp(log_ratio))
-        store(pairs.oversampling, at, where(log_v <= 0.0, oversampling, 0.0))
+        store(pairs.tilt, at, where(log_v <= 0.0, sales_at_full_reach * per_mean_sales, 0.0))
 
 
 @stage
@@ -110,8 +108,10 @@ def _add_up(
         # Any market that it enters could have been its focal one.
         density = 0.0
         for pair in range(begin, end):
-            focus = item(exporter.focus_per_seller, item(pairs.market, pair))
-            density += item(pairs.oversampling, pair) * focus
+            market = item(pairs.market, pair)
+            tilt = item(pairs.tilt, pair)
+            plain = (tilt > 0) * item(exporter.plain_per_seller, market)
+            density += fma(tilt, item(exporter.tilted_per_seller, market), plain)
         weight = 1 / (density * draws) if density > 0 else 0.0
         firms.weight[firm] = weight
         for scenario in range(scenarios):
@@ -144,7 +144,7 @@ def _list_firms(
                 sales = item(pairs.sales, scenario * len(pairs.h) + pair)
                 store(rows.sales, scenario * room + row, sales * unit)
             rows.market[row] = market
-            enters = item(pairs.oversampling, pair) > 0
+            enters = item(pairs.tilt, pair) > 0
             row += enters  # otherwise the next pair overwrites the row, which saves a branch
         begin = firms.end[firm]
         rows.draw[listed] = drawn.first + firm
@@ -192,11 +192,12 @@ def _run_source(
 
 @allocator
 def _room_for(scenarios: int, padded_markets: int) -> _Room:
-    firm_floats = np.empty((4, FIRMS))
+    firm_floats = np.empty((5, FIRMS))
     firm_ints = np.empty((2, FIRMS), np.int64)
     firms = Firms(
         log_rank=firm_floats[0],
         focal=firm_ints[0],
+        tilted_share=firm_floats[4],
         focal_h=firm_floats[1],
         focal_a=firm_floats[2],
         weight=firm_floats[3],
@@ -214,7 +215,7 @@ def _room_for(scenarios: int, padded_markets: int) -> _Room:
         h=floats[1],
         a=floats[2],
         shock_ratio=floats[3],
-        oversampling=floats[4],
+        tilt=floats[4],
         sales=by_scenario[0],
         marketing=by_scenario[1],
     )
@@ -245,7 +246,6 @@ def enter_with_shocks(
             hurdle_sd=world.hurdle_sd,
             load_h=world.load_h,
             load_a=world.load_a,
-            tilted_share=world.tilted_share,
             scrambled=world.scrambled,
             directions=world.directions,
             net=world.net,
@@ -253,7 +253,9 @@ def enter_with_shocks(
             by_size=world.by_size[source],
             focus=world.focus[source],
             guide=world.guide[source],
-            focus_per_seller=world.focus_per_seller[source],
+            tilted_share=world.tilted_share[source],
+            plain_per_seller=world.plain_per_seller[source],
+            tilted_per_seller=world.tilted_per_seller[source],
             handicap=world.handicap[source],
             unit_sales=world.unit_sales[source],
             screen=world.screen[source],

@@ -69,7 +69,6 @@ class Exporter(NamedTuple):
     hurdle_sd: float  # θ̃ σ_η
     load_h: float  # ρ σ_α − σ_η
     load_a: float  # σ_α √(1−ρ²)
-    tilted_share: float  # of the draws, below 1
     scrambled: bool  # Sobol points, rather than independent ones
     directions: Any  # of the focal coordinates
     net: MarketNet
@@ -77,7 +76,9 @@ class Exporter(NamedTuple):
     by_size: Ints  # the markets in the order of their sellers, so that neighbours' firms are alike
     focus: Floats  # in that order, the cumulative chance of being the focal market
     guide: Ints  # for equal slots of (0, 1), the first place in that order that reaches the slot
-    focus_per_seller: Floats  # [market], the chance of being the focal market, over N
+    tilted_share: Floats  # [market], of its focal draws
+    plain_per_seller: Floats  # [market], the chance of being its plain focal draw, over N
+    tilted_per_seller: Floats  # the same for a tilted one
     handicap: Floats  # [scenario, market], how far the scenario's log cutoff is below the highest
     unit_sales: Floats  # [scenario, market], σ times the fixed cost: κ2/κ1 times mean sales
     screen: Any  # `screening_table`
@@ -109,6 +110,7 @@ class Firms(NamedTuple):
 
     log_rank: Floats  # ln u
     focal: Any  # its focal market; after the screen, its pair with that market
+    tilted_share: Floats  # of its focal market's draws
     focal_h: Floats
     focal_a: Floats
     weight: Floats  # how many firms it stands for
@@ -125,7 +127,7 @@ class Candidates(NamedTuple):
     h: Floats
     a: Floats
     shock_ratio: Floats  # α/η
-    oversampling: Floats  # how much likelier it is as this market's focal draw than as any seller
+    tilt: Floats  # how much likelier it is as a tilted draw than as a plain one; 0 if it stays out
     sales: Floats  # [scenario, pair], in units of σ times the fixed cost
     marketing: Floats  # in units of the fixed cost
 
@@ -186,21 +188,6 @@ def _independent_words(words: RandomWords, exporter: Exporter, drawn: FirmRange)
 @stage
 def _draw_ranks(firms: Firms, exporter: Exporter, words: Ints) -> None:
     """Choose each firm's focal market, and make it one of that market's sellers."""
-    plain_share = 1 - exporter.tilted_share
-    per_tilted = 1 / max(exporter.tilted_share, 1e-300)
-    for at in range(0, FIRMS, WIDTH):
-        # One point picks whether the draw is tilted, and then v. Both parts have their best firms
-        # at an end of (0, 1), so that ranks do not jump where they meet.
-        point = uniform(load(words, _V * FIRMS + at))
-        tilted = point > plain_share
-        log_point = log(where(tilted, (1.0 - point) * per_tilted, point * (1 / plain_share)))
-        log_v = where(tilted, log_point * (1 / (1 - exporter.q)), log_point)
-        h = normal_quantile(uniform(load(words, _H * FIRMS + at))) + exporter.hurdle_sd
-        h = where(tilted, h + exporter.load_h, h)
-        a = normal_quantile(uniform(load(words, _A * FIRMS + at)))
-        store(firms.log_rank, at, fma(h, exporter.hurdle_sd, maximum(log_v, SMALLEST_LOG_RANK)))
-        store(firms.focal_h, at, h)
-        store(firms.focal_a, at, where(tilted, a + exporter.load_a, a))
     for firm in range(FIRMS):
         word = item(words, _MARKET * FIRMS + firm)
         place = item(exporter.guide, (word * len(exporter.guide)) >> 32)
@@ -208,7 +195,25 @@ def _draw_ranks(firms: Firms, exporter: Exporter, words: Ints) -> None:
             place += 1
         market = item(exporter.by_size, place)
         firms.focal[firm] = market
-        firms.log_rank[firm] += item(exporter.log_cutoff, market)
+        firms.log_rank[firm] = item(exporter.log_cutoff, market)  # h and v are added below
+        firms.tilted_share[firm] = item(exporter.tilted_share, market)
+    for at in range(0, FIRMS, WIDTH):
+        # One point picks whether the draw is tilted, and then v. Both parts have their best firms
+        # at an end of (0, 1), so that ranks do not jump where they meet.
+        point = uniform(load(words, _V * FIRMS + at))
+        tilted_share = load(firms.tilted_share, at)
+        plain_share = 1.0 - tilted_share
+        tilted = point > plain_share
+        part = where(tilted, tilted_share, plain_share)
+        log_point = log(where(tilted, 1.0 - point, point) / part)
+        log_v = where(tilted, log_point * (1 / (1 - exporter.q)), log_point)
+        h = normal_quantile(uniform(load(words, _H * FIRMS + at))) + exporter.hurdle_sd
+        h = where(tilted, h + exporter.load_h, h)
+        a = normal_quantile(uniform(load(words, _A * FIRMS + at)))
+        log_hurdle = fma(h, exporter.hurdle_sd, load(firms.log_rank, at))
+        store(firms.log_rank, at, log_hurdle + maximum(log_v, SMALLEST_LOG_RANK))
+        store(firms.focal_h, at, h)
+        store(firms.focal_a, at, where(tilted, a + exporter.load_a, a))
 
 
 @stage

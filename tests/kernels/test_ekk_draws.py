@@ -7,7 +7,7 @@ from support.populations import FRENCH, random_world
 
 import firmsim as fs
 from firmsim.firms.continuum.batches import Batch
-from firmsim.firms.continuum.ekk import TILTED_SHARE, EKKFirms
+from firmsim.firms.continuum.ekk import EKKFirms
 from firmsim.firms.continuum.population import DrawPlan
 from firmsim.simulation.sectors import EquilibriumFirms
 
@@ -38,10 +38,11 @@ def assert_draw_for_draw(firms, source):
     draws = np.arange(*firms.spans(BATCH)[source])
     uniforms_of = reference.sobol_uniforms if plan.scrambled else reference.independent_uniforms
     uniforms = uniforms_of(plan.key, source, draws, len(sellers))
-    tilted_share = TILTED_SHARE if plan.weighted else 0.0
-    weight, sales, marketing = reference.ekk(
-        uniforms, firms.model, sellers, firms._focus[source], tilted_share
-    )
+    tilted = firms._focus.tilted[source]
+    focus = firms._focus.plain[source] + tilted
+    assert focus.sum() == pytest.approx(1)
+    assert tilted.any() == plan.weighted
+    weight, sales, marketing = reference.ekk(uniforms, firms.model, sellers, focus, tilted / focus)
     weight *= BATCH.size
 
     drawn, rows = firms.draw(BATCH, range(source, source + 1))

@@ -47,9 +47,9 @@ def ekk(uniforms, model, sellers, focus, tilted_share):
 
     by_size = np.argsort(sellers, kind="stable")
     focal = by_size[np.searchsorted(np.cumsum(focus[by_size]), for_market)]
-    tilted = for_v > 1 - tilted_share
-    v = for_v / (1 - tilted_share)
-    v[tilted] = ((1 - for_v[tilted]) / tilted_share) ** (1 / (1 - q))
+    tilted = for_v > 1 - tilted_share[focal]
+    v = for_v / (1 - tilted_share[focal])
+    v[tilted] = ((1 - for_v[tilted]) / tilted_share[focal][tilted]) ** (1 / (1 - q))
     h = -ndtri(entry)
     a = ndtri(demand)
     h[firm, focal] = ndtri(for_h) + spread + tilted * load_h

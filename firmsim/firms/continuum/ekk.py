@@ -1,15 +1,19 @@
 """EKK firms: hurdles and the sampling plan for the kernel, and its sums in money."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from firmsim.arrays import Floats, Ints, ratio
-from firmsim.firms.continuum.ranked import EVEN_ALLOCATION, source_first
+from firmsim.firms.continuum.focus import Focus, exporter_focus, plain_focus, world_focus
+from firmsim.firms.continuum.predictions import Prediction
+from firmsim.firms.continuum.ranked import source_first
 from firmsim.firms.continuum.selection import LinkSums, SelectedFirms
+from firmsim.firms.continuum.totals import Totals
 from firmsim.kernels.directions import BITS, direction_numbers
 from firmsim.kernels.ekk import enter_with_shocks
 from firmsim.kernels.market_points import market_net
@@ -17,14 +21,8 @@ from firmsim.kernels.rows import Rows
 from firmsim.kernels.shocks import FOCAL_COORDINATES, Exporter, screening_table
 from firmsim.models.ekk import EKK
 
-TILTED_SHARE = 0.6  # of weighted draws. The rest keep the counts of sellers accurate.
-# One exporter's draws. The smallest markets have the largest relative errors, but their sellers
-# sell nearly everywhere, and so are slow to draw. The rest go to large markets, and are quick.
-EVEN_FOCUS = 0.03
-SMALL_FOCUS = 0.09
-LARGE_FOCUS_POWER = 2.0
-HOME_BY_SELLERS = 0.5  # of a home country's draws in a World: its moments count firms, not shares
-GUIDE_SLOTS = 1024
+GUIDE_SLOTS = 1024  # of the table that finds a point's focal market
+DRAWS_PER_PLAIN = 5  # that a link's sellers are credited with, at most, for each plain focal draw
 CLOSED = -1e4  # the log hurdle of a link on which nobody sells
 
 
@@ -46,21 +44,12 @@ class EKKFirms(SelectedFirms):
         return np.asarray(np.exp(self.log_cutoff.max(axis=0).T + self._hurdle_sd**2 / 2))
 
     @cached_property
-    def _focus(self) -> Floats:
-        """[source, market]: the chance of being a draw's focal market."""
-        by_sellers = _shares_of_row(self._entrants)
+    def _focus(self) -> Focus:
         if not self.plan.weighted:
-            return by_sellers
+            return plain_focus(self._entrants)
         if self.state is None:
-            return _exporter_focus(self._entrants)
-        evenly = _shares_of_row(self._entrants > 0)
-        # The two parts of `allocation`, link by link.
-        by_error = self.importance.sum(axis=0).T
-        floor = EVEN_ALLOCATION * evenly / evenly.sum()
-        focus = _shares_of_row(floor + (1 - EVEN_ALLOCATION) * by_error / by_error.sum())
-        if (home := self.plan.home) is not None:
-            focus[home] = (1 - HOME_BY_SELLERS) * focus[home] + HOME_BY_SELLERS * by_sellers[home]
-        return focus
+            return exporter_focus(self._entrants)
+        return world_focus(self._entrants, self.importance.sum(axis=0).T, self.plan.home)
 
     @cached_property
     def _unit_sales(self) -> Floats:
@@ -77,7 +66,8 @@ class EKKFirms(SelectedFirms):
         screens = [screening_table(hurdles, self._hurdle_sd, levels) for hurdles in highest]
         # In single precision, so that rounding does not reorder equal markets as parameters move.
         by_size = np.argsort(self._entrants.astype(np.float32), axis=1, kind="stable")
-        focus = np.cumsum(np.take_along_axis(self._focus, by_size, axis=1), axis=1)
+        plain, tilted = self._focus
+        focus = np.cumsum(np.take_along_axis(plain + tilted, by_size, axis=1), axis=1)
         focus = ratio(focus, focus[:, -1:], 1.0)
         slots = np.arange(GUIDE_SLOTS) / GUIDE_SLOTS
         directions = np.zeros((FOCAL_COORDINATES, BITS), np.uint32)
@@ -92,7 +82,6 @@ class EKKFirms(SelectedFirms):
             # ln(α/η) on the entry shock, and on the part of α that is independent of it.
             load_h=float(model.rho * model.sigma_alpha - model.sigma_eta),
             load_a=model.sigma_alpha * math.sqrt(1 - model.rho**2),
-            tilted_share=TILTED_SHARE if self.plan.weighted else 0.0,
             scrambled=self.plan.scrambled,
             directions=directions[:FOCAL_COORDINATES],
             net=market_net(directions[FOCAL_COORDINATES:], padded_markets=screen.shape[-1]),
@@ -100,7 +89,9 @@ class EKKFirms(SelectedFirms):
             by_size=np.ascontiguousarray(by_size),
             focus=np.ascontiguousarray(focus),
             guide=np.array([np.searchsorted(own, slots) for own in focus]),
-            focus_per_seller=ratio(self._focus, self._entrants, 0.0),
+            tilted_share=np.ascontiguousarray(ratio(tilted, plain + tilted, 0.0)),
+            plain_per_seller=np.ascontiguousarray(ratio(plain, self._entrants, 0.0)),
+            tilted_per_seller=np.ascontiguousarray(ratio(tilted, self._entrants, 0.0)),
             handicap=highest[:, None, :] - log_cutoff,
             unit_sales=source_first(self._unit_sales),
             screen=screen,
@@ -119,24 +110,23 @@ class EKKFirms(SelectedFirms):
         )
         return in_money, room.first(firms)
 
+    def predictions(self, totals: Totals) -> Iterator[Prediction]:
+        """A firm that sells in one market alone is heavy, and comes as a plain focal draw there.
+
+        A run that misses those firms has a low count of sellers, and weights that look even. So
+        the draws behind that count are limited by how many such draws the link can expect.
+        """
+        if not self.plan.weighted:
+            return super().predictions(totals)
+        plain_draws = self._focus.plain.T * self.allocation * totals.draws.sum()
+        sellers = totals.sums["sellers"].sum(axis=0)
+        at_limit = ratio(sellers**2, DRAWS_PER_PLAIN * plain_draws, 0.0)
+        squares = totals.squares | {"sellers": np.maximum(totals.squares["sellers"], at_limit)}
+        return super().predictions(replace(totals, squares=squares))
+
     def _highest_rank(self, source: int) -> float:
         sd = self._hurdle_sd
         return float(self._entrants[source].max() * math.exp(sd * (4 + sd / 2)))
 
     def _most_firms(self, source: int) -> float:
         return float(self._entrants[source].sum())
-
-
-def _exporter_focus(entrants: Floats) -> Floats:
-    """For one exporter, whose errors are relative to each market's sales."""
-    is_open = entrants > 0
-    # Without a limit, a market with a seller or two would take all of the small markets' draws.
-    few = np.quantile(entrants[is_open], 0.1)
-    small = _shares_of_row(is_open / np.maximum(entrants, few))
-    large = _shares_of_row(entrants**LARGE_FOCUS_POWER)
-    evenly = _shares_of_row(is_open)
-    return EVEN_FOCUS * evenly + SMALL_FOCUS * small + (1 - EVEN_FOCUS - SMALL_FOCUS) * large
-
-
-def _shares_of_row(values: np.ndarray) -> Floats:
-    return ratio(values, values.sum(axis=1, keepdims=True), 0.0)

@@ -1,0 +1,67 @@
+"""How an EKK source's draws are spread over focal markets. Arrays are [source, market].
+
+Plain draws are like a market's sellers, and keep their count accurate. Tilted draws are in
+proportion to sales there.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firmsim.arrays import Floats, ratio
+from firmsim.firms.continuum.ranked import EVEN_ALLOCATION
+
+TILTED_FOR_SALES = 0.6  # the tilted share of the draws that are there for a link's sales
+TILTED_FOR_FIRMS = 0.1  # and of those that are there for moments, which count firms
+# One exporter. The smallest markets have the largest relative errors, but their sellers sell
+# nearly everywhere, and so are slow to draw. The other draws go to large markets, and are quick.
+EVEN_FOCUS = 0.06
+SMALL_FOCUS = 0.09
+LARGE_FOCUS_POWER = 2.0
+HOME_FOR_FIRMS = 0.5  # of a home country's draws in a World
+
+
+class Focus(NamedTuple):
+    """The chance that a draw has this focal market, and is of this kind. A source's sum to 1."""
+
+    plain: Floats
+    tilted: Floats
+
+
+def plain_focus(entrants: Floats) -> Focus:
+    return Focus(_shares_of_row(entrants), np.zeros(entrants.shape))
+
+
+def exporter_focus(entrants: Floats) -> Focus:
+    """For one exporter, whose errors are relative to each market's sales."""
+    is_open = entrants > 0
+    # Without a limit, a market with a seller or two would take all of the small markets' draws.
+    few = np.quantile(entrants[is_open], 0.1)
+    small = _shares_of_row(is_open / np.maximum(entrants, few))
+    large = _shares_of_row(entrants**LARGE_FOCUS_POWER)
+    return _mixed(
+        for_sales=EVEN_FOCUS * _shares_of_row(is_open) + SMALL_FOCUS * small,
+        for_firms=(1 - EVEN_FOCUS - SMALL_FOCUS) * large,
+    )
+
+
+def world_focus(entrants: Floats, importance: Floats, home: int | None) -> Focus:
+    """The two parts of the sources' `allocation`, link by link: a floor, and the rest by error."""
+    evenly = _shares_of_row(entrants > 0)
+    floor = EVEN_ALLOCATION * evenly / evenly.sum()
+    by_error = (1 - EVEN_ALLOCATION) * importance / importance.sum()
+    for_sales = _shares_of_row(floor + by_error)
+    for_firms = np.zeros(entrants.shape)
+    if home is not None:
+        for_sales[home] *= 1 - HOME_FOR_FIRMS
+        for_firms[home] = HOME_FOR_FIRMS * _shares_of_row(entrants)[home]
+    return _mixed(for_sales=for_sales, for_firms=for_firms)
+
+
+def _mixed(*, for_sales: Floats, for_firms: Floats) -> Focus:
+    tilted = TILTED_FOR_SALES * for_sales + TILTED_FOR_FIRMS * for_firms
+    return Focus(for_sales + for_firms - tilted, tilted)
+
+
+def _shares_of_row(values: np.ndarray) -> Floats:
+    return ratio(values, values.sum(axis=1, keepdims=True), 0.0)

@@ -126,3 +126,10 @@ def test_a_small_home_market_and_a_tiny_link_both_get_draws():
     assert not (shares["test"] == "thin").any()
     # Each link's floor is over 2,500 draws, which would give 2% even if they were independent.
     np.testing.assert_allclose(shares["simulated"], shares["analytic"], rtol=0.08)
+
+
+def test_a_link_with_few_focal_draws_is_thin_however_even_its_draws_look():
+    equilibrium = fs.solve(random_world(40), fs.EKK(**FRENCH))
+    cells = fs.simulate(equilibrium, draws=20_000).reconciliation  # about 12 for each link
+    abroad = cells.query("quantity in ('trade_share', 'sellers') and exporter != importer")
+    assert (abroad["test"] == "thin").all()

@@ -22,7 +22,7 @@ from firmsim.kernels.shocks import FOCAL_COORDINATES, Exporter, screening_table
 from firmsim.models.ekk import EKK
 
 GUIDE_SLOTS = 1024  # of the table that finds a point's focal market
-DRAWS_PER_PLAIN = 5  # that a link's sellers are credited with, at most, for each plain focal draw
+DRAWS_PER_FOCAL = 2  # the most draws that a link is credited with, for each of its focal ones
 CLOSED = -1e4  # the log hurdle of a link on which nobody sells
 
 
@@ -111,17 +111,19 @@ class EKKFirms(SelectedFirms):
         return in_money, room.first(firms)
 
     def predictions(self, totals: Totals) -> Iterator[Prediction]:
-        """A firm that sells in one market alone is heavy, and comes as a plain focal draw there.
+        """A firm that stands out in one market alone is heavy, and comes as a focal draw there.
 
-        A run that misses those firms has a low count of sellers, and weights that look even. So
-        the draws behind that count are limited by how many such draws the link can expect.
+        A run that misses those firms has low sums, and terms that look even. So the draws behind
+        a link are limited by the focal draws that it can expect.
         """
         if not self.plan.weighted:
             return super().predictions(totals)
-        plain_draws = self._focus.plain.T * self.allocation * totals.draws.sum()
-        sellers = totals.sums["sellers"].sum(axis=0)
-        at_limit = ratio(sellers**2, DRAWS_PER_PLAIN * plain_draws, 0.0)
-        squares = totals.squares | {"sellers": np.maximum(totals.squares["sellers"], at_limit)}
+        plain, tilted = self._focus
+        most_draws = DRAWS_PER_FOCAL * (plain + tilted).T * self.allocation * totals.draws.sum()
+        squares = {}
+        for name, drawn in totals.squares.items():
+            at_limit = ratio(totals.sums[name].sum(axis=0) ** 2, most_draws, 0.0)
+            squares[name] = np.maximum(drawn, at_limit)
         return super().predictions(replace(totals, squares=squares))
 
     def _highest_rank(self, source: int) -> float:

@@ -41,8 +41,9 @@ RANK, SHIFT, SHOCKS, HURDLES, EXISTENCE, THINNING = range(6)  # the streams' pur
 FIRMS = POINTS  # in one block
 # Each scramble stretches its points by a random factor up to 1 + this, and wastes those beyond 1.
 # Otherwise a cutoff near the edge of a stratum would fall the same way in every scramble, and
-# their spread would hide the error.
-MOST_STRETCH = 0.125
+# their spread would hide the error. A link just above `THIN` has three strata below its cutoff, so
+# this moves the cutoff through more than one.
+MOST_STRETCH = 0.5
 
 
 class RankMap(NamedTuple):

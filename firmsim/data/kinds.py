@@ -18,6 +18,7 @@ _KINDS = (
         tariffs=("tariff",),
         amounts=("value",),
         additive=("value",),
+        may_be_matrix=True,
     ),
     Kind(
         "output",

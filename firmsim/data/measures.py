@@ -43,6 +43,10 @@ def measured(
     return values
 
 
+def is_in_percent(column: NumberColumn) -> bool:
+    return bool(column.percent.any()) or unit_of(column.heading) == "percent"
+
+
 def money_unit(column: NumberColumn) -> Unit:
     """The heading's unit. A sign in the cells gives the currency, but not the multiple."""
     unit = unit_in(column.heading)

@@ -116,6 +116,7 @@ def options_for(kind: Kind, given: Mapping[str, Any], *, main: bool, ours: bool)
         drop=given.get("drop", {}),
         keep=given.get("keep", {}),
         domestic=given.get("domestic"),
+        only_abroad=kind.name == "flows" and given.get("domestic") == "output",
         missing=given.get("missing"),
         main=main,
         **{name: _for_table(given.get(name), kind) for name in PER_TABLE},

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmsim.data.reader import labels, limits
+from firmsim.data.reader import labels
 from firmsim.data.reader.kinds import AXES, COUNTRY_COLUMNS, SECTOR_COLUMNS
 from firmsim.data.reader.messages import caveat, quoted
 from firmsim.data.reader.options import Options
@@ -17,15 +17,6 @@ from firmsim.messages import counted, listed
 _SALES_BY_SECTOR = ("flows", "sellers", "firms", "output")
 _HIGHEST_USUAL_TARIFF = 3.0
 _LONGEST_DISTANCE = 12_500  # miles: half way round the Earth
-
-
-def within_limits(table: Table) -> Table:
-    limits.check_labels(
-        table.name,
-        regions=len(table.labels(*COUNTRY_COLUMNS)),
-        sectors=len(table.labels(*SECTOR_COLUMNS)),
-    )
-    return table
 
 
 def checked_rows(table: Table, options: Options) -> Table:
@@ -64,6 +55,18 @@ def checked_whole(table: Table, options: Options) -> Table:
             "to one currency.",
         )
     return _without_missing(table) if _drops_missing(table, options) else table
+
+
+def refuse_shares(table: Table) -> None:
+    """Factor payments may be given as shares within each product, and those cannot be added."""
+    if table.kind.name != "factors":
+        return
+    totals = table.frame.groupby(["country", "sector"], observed=True)["value"].sum()
+    if np.allclose(totals, 1, rtol=0.02) or np.allclose(totals, 100, rtol=0.02):
+        raise InputError(
+            f"{table.name} holds shares within each product, which cannot be added up. Give "
+            "payments in money, or give the shares of the sectors that sum_to makes."
+        )
 
 
 def _drops_missing(table: Table, options: Options) -> bool:

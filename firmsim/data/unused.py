@@ -40,6 +40,19 @@ class _Idle:
     refused: bool
 
 
+def options_with_effect(table: Table) -> set[str]:
+    """Of the options that say what numbers mean, those that apply to this table."""
+    kind = table.kind
+    applies = {
+        "tariff_unit": any(name in table for name in kind.tariffs),
+        "scale": any(name in table for name in kind.amounts),
+        "distance_unit": "distance" in kind.numbers and "distance" in table,
+        "missing": kind.name == "flows",
+        "domestic": kind.name == "output",
+    }
+    return {option for option, has_effect in applies.items() if has_effect}
+
+
 def check_options(
     given: Mapping[str, Any],
     tables: Sequence[Table],

@@ -7,62 +7,55 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Bools
-from firmsim.data import measures
 from firmsim.data.reader import columns
 from firmsim.data.reader.kinds import COUNTRY_COLUMNS, Kind
-from firmsim.data.reader.layout.header import Matcher, fold, unit_of
+from firmsim.data.reader.layout.header import Matcher, fold
 from firmsim.data.reader.layout.pieces import Overview, Piece
+from firmsim.data.reader.meaning import Meaning
 from firmsim.data.reader.messages import caveat, quoted
 from firmsim.data.reader.tidy import Table
-from firmsim.data.reader.units import Unit
 from firmsim.errors import InputError
 from firmsim.messages import counted, listed
 
 
-def own_columns(survey: Overview, kind: Kind, notes: list[str]) -> dict[str, int]:
+def own_columns(overview: Overview, kind: Kind, notes: list[str]) -> dict[str, int]:
     """Where the kind's columns are. An optional one with nothing in it is absent."""
-    kept = dict(survey.positions)
-    for name, at in survey.positions.items():
+    kept = dict(overview.positions)
+    for name, at in overview.positions.items():
         needed = name in kind.required or kept.keys() & kind.one_of == {name}
-        if needed or at in survey.filled:
+        if needed or at in overview.filled:
             continue
         del kept[name]
-        note = f"{survey.name}: ignored the empty column {survey.header[at]!r}."
+        note = f"{overview.name}: ignored the empty column {overview.header[at]!r}."
         if name in kind.numbers and name not in kind.one_of:
             caveat(notes, f"{note} If it holds formulas, open the file and save it again.")
-        elif name in kind.labels and kind.name == "shock":
+        elif name in kind.labels and kind.labels_are_optional:
             caveat(
                 notes, f"{note} So each row applies to every {name}. If that is meant, delete it."
             )
         else:
             notes.append(note)
-    headings = {name: survey.header[at] for name, at in kept.items()}
+    headings = {name: overview.header[at] for name, at in kept.items()}
     renamed = [f"{head!r} as {name}" for name, head in headings.items() if fold(head) != fold(name)]
     if renamed:
-        notes.append(f"{survey.name}: read {', '.join(renamed)}.")
+        notes.append(f"{overview.name}: read {', '.join(renamed)}.")
     return kept
 
 
 def other_columns(
-    survey: Overview, positions: Mapping[str, int], matcher: Matcher, notes: list[str]
+    overview: Overview, positions: Mapping[str, int], matcher: Matcher, notes: list[str]
 ) -> dict[str, int]:
     """The further columns to keep, by their names in lower case."""
-    header = survey.header
-    unused = sorted(survey.filled.difference(positions.values()))
+    header = overview.header
+    unused = sorted(overview.filled.difference(positions.values()))
     if passed_over := [header[at] for at in unused if header[at] in matcher.kind.passed_over]:
-        notes.append(f"{survey.name}: ignored {quoted(passed_over)}.")
+        notes.append(f"{overview.name}: ignored {quoted(passed_over)}.")
         unused = [at for at in unused if header[at] not in passed_over]
-    matcher.check_unused(survey.name, [header[at] for at in unused], list(positions), notes)
-    kept: dict[str, int] = {}
-    for at in unused if matcher.kind.keep_others else ():
-        name = "_".join(header[at].casefold().split())
-        if name in kept:
-            raise InputError(f"{survey.name} has two columns named {name!r}. Rename or delete one.")
-        if name and name not in matcher.kind.fields and not name.startswith(("unnamed:", "__")):
-            kept[name] = at
+    matcher.check_unused(overview.name, [header[at] for at in unused], list(positions), notes)
+    kept = _by_lower_case_name(overview, unused, matcher.kind) if matcher.kind.keep_others else {}
     ignored = [header[at] or f"column {at + 1}" for at in unused if at not in kept.values()]
     if ignored:
-        note = f"{survey.name}: ignored {counted(len(ignored), 'column')}: {quoted(ignored)}."
+        note = f"{overview.name}: ignored {counted(len(ignored), 'column')}: {quoted(ignored)}."
         # Where every label is optional, one that goes unrecognised widens what a row applies to.
         if matcher.kind.required or not any(header[at] for at in unused):
             notes.append(note)
@@ -71,25 +64,42 @@ def other_columns(
     return kept
 
 
+def _by_lower_case_name(overview: Overview, places: list[int], kind: Kind) -> dict[str, int]:
+    kept: dict[str, int] = {}
+    for at in places:
+        name = "_".join(overview.header[at].casefold().split())
+        if name in kept:
+            raise InputError(
+                f"{overview.name} has two columns named {name!r}. Rename or delete one."
+            )
+        is_saved_index = name.startswith(("unnamed:", "__"))  # as pandas writes one
+        if name and name not in kind.fields and not is_saved_index:
+            kept[name] = at
+    return kept
+
+
 def typed_table(
     piece: Piece,
     wanted: Bools,
+    *,
     positions: Mapping[str, int],
     others: Mapping[str, int],
     matcher: Matcher,
+    meaning: Meaning,
 ) -> Table:
     """The `wanted` rows. The rest still help to settle the decimal mark, but may hold anything."""
     kind = matcher.kind
     options = matcher.options
     body = piece.body
     spare = _of_other_countries(piece, positions, options.countries)
-    places = [positions[name] for name in kind.numbers if name in positions]
+    needed = wanted & ~spare
+    places = {name: positions[name] for name in kind.numbers if name in positions}
     numbers = columns.Numbers(
         body,
-        [*places, *others.values()],
+        [*places.values(), *others.values()],
         stated=options.decimal,
         usual=piece.cells.decimal,
-        needed=wanted & ~spare,
+        needed=needed,
         notes=piece.notes,
     )
     typed: dict[str, Any] = {}
@@ -99,24 +109,18 @@ def typed_table(
         elif name == "year":
             typed[name] = piece.years()
         else:
-            values = numbers.values(at)
-            typed[name] = measures.measured(numbers.columns[at], values, name, kind, options)
+            typed[name] = meaning.measured(name, numbers.columns[at], numbers.values(at))
     typed |= {name: columns.other_column(body, at, numbers) for name, at in others.items()}
 
-    tariffs = [numbers.columns[positions[name]] for name in kind.tariffs if name in positions]
-    marked = any(each.percent.any() or unit_of(each.heading) == "percent" for each in tariffs)
-    amounts = [numbers.columns[positions[name]] for name in kind.amounts if name in positions]
     table = Table(
         name=body.name,
         kind=kind,
         frame=pd.DataFrame(typed, index=body.rows, copy=False),
         notes=piece.notes,
         checksums={},
-        unit=measures.money_unit(amounts[0]) if amounts else Unit(),
-        scale=options.scale,
-        scale_by_name=options.scale_by_name,
-        tariff_unit_known=bool(options.tariff_unit) or marked,
     )
+    number_columns = {name: numbers.columns[at] for name, at in places.items()}
+    table = meaning.with_units(table, number_columns, piece, needed)
     return table.keep(wanted & ~_spare_and_faulty(table, wanted, spare))
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+# The labels that `drop` and `keep` choose among, and whose number is limited.
 COUNTRY_COLUMNS = ("exporter", "importer", "country")
 SECTOR_COLUMNS = ("sector", "input")
 AXES = {"countries": COUNTRY_COLUMNS, "sectors": SECTOR_COLUMNS}
@@ -27,11 +28,22 @@ class Kind:
     amounts: tuple[str, ...] = ()  # money: it takes `scale`, and its heading may give its unit
     counts: tuple[str, ...] = ()  # numbers of things, which a heading may give in thousands
     additive: tuple[str, ...] = ()  # what `sum_to` adds up. The first weights the tariffs
+    may_be_matrix: bool = False  # whether it may come as a square, with labels along two sides
     passed_over: tuple[str, ...] = ()  # headings that are known to be of no use here
 
     @property
     def fields(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys((*self.labels, "year", *self.numbers)))
+
+    @property
+    def labels_are_optional(self) -> bool:
+        """Whether a row applies to every label of a column that the table lacks."""
+        return set(self.labels) <= set(self.optional)
+
+    @property
+    def may_be_schedule(self) -> bool:
+        """Whether a file may hold its rates alone, without the amounts that they apply to."""
+        return bool(self.tariffs) and not self.may_be_matrix
 
     @property
     def required(self) -> tuple[str, ...]:

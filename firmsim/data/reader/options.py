@@ -49,6 +49,7 @@ class Options:
     domestic: str | None = None
     missing: str | None = None
     countries: frozenset[str] | None = None  # if only these are needed of the table
+    only_abroad: bool = False  # whether rows of a country with itself are left out
     main: bool = True  # false for a table that accompanies another
     of_flows: "Options | None" = None  # for a side file, what was said of the data as a whole
 

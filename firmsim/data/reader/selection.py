@@ -27,13 +27,13 @@ class RowFilter:
 
     def __init__(
         self,
-        survey: Overview,
+        overview: Overview,
         positions: Mapping[str, int],
         matcher: Matcher,
         products: Products,
         notes: list[str],
     ) -> None:
-        self._survey = survey
+        self._overview = overview
         self._positions = positions
         self._matcher = matcher
         self._options = matcher.options
@@ -42,7 +42,7 @@ class RowFilter:
         self._left_out: Counter[str] = Counter()
         self._rows_kept = 0
         self._years: set[int] = set()
-        self.known = {axis: survey.labels_in(*names) for axis, names in AXES.items()}
+        self.known = {axis: overview.labels_in(*names) for axis, names in AXES.items()}
         self.known["sectors"] = list(dict.fromkeys(self.known["sectors"] + products.sectors))
         self._drop = self._present(self._options.drop)
         self._keep = self._present(self._options.keep)
@@ -60,7 +60,7 @@ class RowFilter:
 
     def finish(self) -> None:
         """Note what was left out, once every piece has been seen."""
-        name = self._survey.name
+        name = self._overview.name
         year = self._year()
         if year is not None and self._years and year not in self._years:
             years = listed(sorted(self._years), 80)
@@ -85,16 +85,18 @@ class RowFilter:
     def _year(self) -> int | None:
         """A side file of one year is read whatever the year of the flows."""
         options = self._options
-        if options.year is None and options.of_flows and len(self._survey.labels_in("year")) > 1:
+        if options.year is None and options.of_flows and len(self._overview.labels_in("year")) > 1:
             return options.of_flows.year
         return options.year
 
     def _reasons(self, piece: Piece) -> Iterator[tuple[str, Bools]]:
         """Each reason to leave rows out, as it is worded in a note, with those rows."""
         if piece.flow_at is not None:
-            heading = self._survey.header[piece.flow_at]
-            direction = self._matcher.direction(self._survey.header)
-            words = words_to_read(self._survey.name, heading, self._survey.flow_words, direction)
+            heading = self._overview.header[piece.flow_at]
+            direction = self._matcher.direction(self._overview.header)
+            words = words_to_read(
+                self._overview.name, heading, self._overview.flow_words, direction
+            )
             found = pc.is_in(as_text(piece.body.columns[piece.flow_at]), pa.array(words))
             yield f"whose {heading} is not {direction}", ~as_mask(found)
         if "year" in self._positions and (year := self._year()) is not None:
@@ -113,7 +115,7 @@ class RowFilter:
                     # A row with no label is left to be refused.
                     kept = self._has(piece, name, [*self._keep[axis], ""])
                     yield f"of {axis} that are not in keep", ~kept
-        if self._options.domestic == "output" and self._matcher.kind.name == "flows":
+        if self._options.only_abroad:
             countries = self.known["countries"]
             exporter = piece.labels("exporter").set_categories(countries)
             importer = piece.labels("importer").set_categories(countries)
@@ -141,7 +143,7 @@ class RowFilter:
         squeezed = set(map(labels.squeezed, known))
         for label in (label for each in self._options.drop.values() for label in each):
             if label not in known and labels.squeezed(label) in squeezed:
-                raise unknown_name(f"label to drop from {self._survey.name}", label, known)
+                raise unknown_name(f"label to drop from {self._overview.name}", label, known)
 
     def _check_axes(self) -> None:
         """In numeric codes, 12 is both Algeria and oil seeds."""
@@ -151,7 +153,7 @@ class RowFilter:
                 if label not in both or labels.is_total(label):
                     continue
                 message = (
-                    f"{self._survey.name}: {label!r} in {option} is both a country and a sector. "
+                    f"{self._overview.name}: {label!r} in {option} is both a country and a sector. "
                     f'Say which, as in {option}.countries = ["{label}"] or {option}.sectors = '
                     f'["{label}"].'
                 )

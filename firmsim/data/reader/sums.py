@@ -10,11 +10,11 @@ import pandas as pd
 from firmsim.arrays import Bools, Ints
 from firmsim.data.reader import limits
 from firmsim.data.reader.kinds import COUNTRY_COLUMNS
+from firmsim.data.reader.meaning import Meaning
 from firmsim.data.reader.messages import caveat, quoted
 from firmsim.data.reader.options import Options
 from firmsim.data.reader.products import refuse_nested
 from firmsim.data.reader.tidy import Table
-from firmsim.errors import InputError
 from firmsim.messages import counted
 
 
@@ -37,7 +37,8 @@ class _Numbering:
 class Sums:
     """Adds amounts, and averages tariffs with the first amount as their weight."""
 
-    def __init__(self, sector_of: Mapping[str, str], options: Options) -> None:
+    def __init__(self, sector_of: Mapping[str, str], options: Options, meaning: Meaning) -> None:
+        self._meaning = meaning
         self._sector_of = sector_of
         self._options = options
         self._code_number = {code: at for at, code in enumerate(sector_of)}
@@ -58,7 +59,7 @@ class Sums:
         if "sector" in table:
             self._refuse_unknown_codes(table)
             if any(self._sector_of[code] != code for code in table.labels("sector")):
-                _refuse_shares(table)
+                self._meaning.require_addable(table)
             codes = table.frame["sector"].array
             self._refuse_repeats(table, link, _mapped(codes, self._code_number))
             numbers = self._sectors.get_indexer(codes.categories.map(self._sector_of))
@@ -68,7 +69,8 @@ class Sums:
         known = len(self._cells.keys)
         cell = self._cells.numbers(link * len(self._sectors) + sector)
         limits.check_cells(table.name, len(self._cells.keys))
-        first = (cell >= known) & ~pd.Series(cell).duplicated().to_numpy()
+        is_later_product = pd.Series(cell).duplicated().to_numpy()
+        first = (cell >= known) & ~is_later_product
         if first.any():
             self._first_rows.append(table.keep(first))
         self._accumulate(table, cell, first)
@@ -170,7 +172,8 @@ class Sums:
         links, width = self._seen.shape
         if (needed := int(link.max()) + 1) > links:
             limits.check_cells(table.name, needed * width // 8, "links × products / 64")
-            self._seen = np.pad(self._seen, ((0, needed + needed // 8 - links), (0, 0)))
+            with_room = needed + needed // 8
+            self._seen = np.pad(self._seen, ((0, with_room - links), (0, 0)))
         bit = (1 << (code % 8)).astype(np.uint8)
         repeated = (self._seen[link, code // 8] & bit) > 0
         repeated |= pd.Series(link * 8 * width + code).duplicated().to_numpy()
@@ -187,15 +190,3 @@ class Sums:
 def _mapped(column: pd.Categorical, numbers: Mapping[object, int] | Mapping[str, int]) -> Ints:
     by_category = np.array([numbers[label] for label in column.categories], dtype=np.int64)
     return np.asarray(by_category[column.codes])
-
-
-def _refuse_shares(table: Table) -> None:
-    """Factor payments may be given as shares within each product, and those cannot be added."""
-    if table.kind.name != "factors":
-        return
-    totals = table.frame.groupby(["country", "sector"], observed=True)["value"].sum()
-    if np.allclose(totals, 1, rtol=0.02) or np.allclose(totals, 100, rtol=0.02):
-        raise InputError(
-            f"{table.name} holds shares within each product, which cannot be added up. Give "
-            "payments in money, or give the shares of the sectors that sum_to makes."
-        )

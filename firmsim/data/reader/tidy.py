@@ -31,6 +31,7 @@ class Table:
     used: set[str] = field(default_factory=set)  # the options that had an effect on it
     known: Mapping[str, list[str]] = field(default_factory=dict)  # labels by axis, dropped ones too
     missing: tuple[dict[str, Any], ...] = ()  # the keys of rows that were left out for a gap
+    headings: Mapping[str, str] = field(default_factory=dict)  # the file's, by column
     doubts: Mapping[str, str] = field(default_factory=dict)  # by column whose unit is unknown
 
     @staticmethod

@@ -1,4 +1,4 @@
-"""Which options had an effect on one table."""
+"""Which of the options that say how a file was saved had an effect on one table."""
 
 from collections.abc import Mapping
 
@@ -14,7 +14,6 @@ def options_used(
     """The options that apply to this table, with `columns.NAME` for each heading that was given."""
     kind = matcher.kind
     header = piece.body.header
-    present = table_columns.keys()
     numbers = [at for name, at in table_columns.items() if name not in (*kind.labels, "year")]
     stated = {**matcher.options.shared_columns, **matcher.options.columns}
     by_reporter = has_reporter(header) and not {"exporter", "importer"} <= stated.keys()
@@ -23,18 +22,11 @@ def options_used(
         "encoding": form in ("text", "stata", "r"),
         "decimal": any(is_text(piece.body.columns[at]) for at in numbers),
         "sheet": form in ("workbook", "r"),
-        "tariff_unit": not present.isdisjoint(kind.tariffs),
-        "scale": not present.isdisjoint(kind.amounts),
-        "distance_unit": "distance" in kind.numbers and "distance" in present,
-        "missing": kind.name == "flows",
-        "domestic": kind.name == "output",
     }
     used = {option for option, effect in applies.items() if effect}
     for name, at in piece.positions.items():
-        if (
-            name in stated
-            and not piece.cells.matrix
-            and fold(piece.cells.header[at]) == fold(str(stated[name]))
-        ):
+        if piece.cells.matrix or name not in stated:
+            continue
+        if fold(piece.cells.header[at]) == fold(str(stated[name])):
             used.add(f"columns.{name}")
     return used

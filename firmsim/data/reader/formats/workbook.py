@@ -37,7 +37,7 @@ def read_workbook(file: File, matcher: Matcher, notes: list[str]) -> RawTable:
     if len(book.sheet_names) > 1:
         notes.append(f"{file.name}: read the sheet {title!r} as the {matcher.kind.name} table.")
     at, score, matrix = matcher.find_header(rows[:HEAD_ROWS])
-    if matcher.kind.name == "flows" and score < _FEW_COLUMNS:
+    if matcher.kind.may_be_matrix and score < _FEW_COLUMNS:
         input_output_layout.refuse_by_headings(name, rows[:HEAD_ROWS])
     note_title(name, rows[:at], notes)
     body = text_batch(range(at + 2, len(rows) + 1), rows[at + 1 :], len(rows[at]))

@@ -115,7 +115,7 @@ class Matcher:
 
     def _is_schedule(self, header: Sequence[str]) -> bool:
         """Whether this is a table of tariffs alone, which the importer levies and reports."""
-        if not self.kind.tariffs or self.kind.name == "flows":
+        if not self.kind.may_be_schedule:
             return False
         return _TRADE.isdisjoint(map(fold, header))
 
@@ -135,7 +135,7 @@ class Matcher:
             scores.append(self.score(row) if len(_filled(row)) > 1 else 0.0)
             if scores[-1] == 1:
                 return at, 1.0, False
-        if self.kind.name == "flows" and max(scores) < 0.5:
+        if self.kind.may_be_matrix and max(scores) < 0.5:
             for at, row in enumerate(rows[:_TITLE_ROWS_OF_MATRIX]):
                 if _heads_matrix(row, rows[at + 1 :]):
                     return at, 0.95, True
@@ -176,7 +176,7 @@ class Matcher:
             raise InputError(f"{name} has no column {theirs!r}. {has} {remedy}")
         if undirected:
             remedy = DIRECTION_REMEDY.format("reporter")
-            if self.kind.tariffs and self.kind.name != "flows":
+            if self.kind.may_be_schedule:
                 remedy = _TARIFF_DIRECTION_REMEDY
             raise InputError(
                 f"{name} has a reporter and a partner, which do not say who sells to whom. {remedy}"

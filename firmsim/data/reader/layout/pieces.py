@@ -76,21 +76,23 @@ def pieces_of(
         yield Piece(cells, body, positions, flow_at, notes)
 
 
-def survey_of(pieces: Iterable[Piece], label_columns: tuple[str, ...]) -> Overview:
-    survey = Overview()
+def overview_of(pieces: Iterable[Piece], label_columns: tuple[str, ...]) -> Overview:
+    overview = Overview()
     for piece in pieces:
         body = piece.body
-        survey.name = body.name
-        survey.header = body.header
-        survey.positions = piece.positions
-        survey.flow_at = piece.flow_at
-        survey.rows += len(body.rows)
+        overview.name = body.name
+        overview.header = body.header
+        overview.positions = piece.positions
+        overview.flow_at = piece.flow_at
+        overview.rows += len(body.rows)
         for at, column in enumerate(body.columns):
-            if at not in survey.filled and not is_blank(column).all():
-                survey.filled.add(at)
+            if at not in overview.filled and not is_blank(column).all():
+                overview.filled.add(at)
         for name in filter(piece.positions.__contains__, label_columns):
-            survey.labels.setdefault(name, {}).update(dict.fromkeys(piece.labels(name).categories))
+            overview.labels.setdefault(name, {}).update(
+                dict.fromkeys(piece.labels(name).categories)
+            )
         if piece.flow_at is not None:
             words = pc.unique(as_text(body.columns[piece.flow_at]))
-            survey.flow_words.update(dict.fromkeys(words.to_pylist()))
-    return survey
+            overview.flow_words.update(dict.fromkeys(words.to_pylist()))
+    return overview

@@ -16,13 +16,42 @@ _COLUMNS = ("firms", "mean_sales", "sellers_ratio", "sales_ratio")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sellers:
-    """How many of one country's firms sell in each market. Make one with `read_sellers`."""
+    """How many of one country's firms sell in each market. Make one with `read_sellers`.
+
+    Each array has one number for each market, and is a read-only copy.
+
+    Attributes
+    ----------
+    exporter
+        The firms' country.
+    markets
+        Labels, in the order of the arrays. The exporter is among them if there is a home row.
+    firms
+        The number of firms that sell in each market.
+    mean_sales
+        Sales per seller.
+    sellers_ratio, sales_ratio
+        A counterfactual that is given directly: sellers and total sales over their baseline.
+    credit
+        Who made the data.
+    notes
+        What the reader dropped, converted or assumed.
+    checksums
+        The SHA-256 of each file, by its name.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> sellers = fs.Sellers(exporter="FR", markets=("FR", "BE"), firms=[1000, 80])
+    >>> float(sellers.firms[1] / sellers.firms[0])
+    0.08
+    """
 
     exporter: str
-    markets: tuple[str, ...]  # includes the exporter if there is a home row
+    markets: tuple[str, ...]
     firms: Floats
     mean_sales: Floats | None = None
-    sellers_ratio: Floats | None = None  # counterfactual over baseline, given directly
+    sellers_ratio: Floats | None = None
     sales_ratio: Floats | None = None
     credit: str = ""
     notes: tuple[str, ...] = ()
@@ -52,8 +81,9 @@ class Sellers:
         if self.sellers_ratio is not None:
             one_zero = (self.sellers_ratio == 0) != (self.sales_ratio == 0)
             faults["has a 0 in only one of sellers_ratio and sales_ratio"] = one_zero
-        for fault, where in faults.items():
-            if (where := where & (self.firms > 0)).any():
+        for fault, found in faults.items():
+            where = found & (self.firms > 0)
+            if where.any():
                 raise InputError(
                     f"{self.markets[where.argmax()]!r} {fault} in the table of sellers. A market "
                     "has both sellers and sales, or neither: correct that row."

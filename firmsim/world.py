@@ -19,31 +19,74 @@ SHARE_TOLERANCE = 1e-6  # how far a sum of shares may pass 1
 class World:
     """Countries, sectors and the flows between them. Make one with `read_world`.
 
-    Bilateral arrays are [sector, market, source].
+    Bilateral arrays are [sector, market, source]. Every array is a read-only copy.
+
+    Attributes
+    ----------
+    countries, sectors
+        Labels, in the order of the arrays.
+    flows
+        Sales net of tariffs, domestic sales included.
+    tariffs
+        Ad valorem rates: 0.05 is 5%.
+    inputs
+        [country, input, sector]: each input's cost over the sector's sales.
+    final_demand
+        [country, sector]: shares of final spending, which sum to 1.
+    factors
+        The labels of the factors, if there is more than labour.
+    factor_payments
+        [country, factor, sector]. Only their shares matter.
+    sellers
+        The number of firms on each link, and NaN where it is not known.
+    parameters
+        For each sector, keys of the model such as `theta`.
+    prices
+        A table of country, good and price.
+    covariates
+        A table of exporter and importer, then distance in miles and any others.
+    unit
+        That of the flows, such as "1000 USD", if their file gave one.
+    credit
+        Who made the data.
+    notes
+        What the reader dropped, converted or assumed.
+    checksums
+        The SHA-256 of each file, by its name.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> flows = [[[80, 20], [20, 30]]]
+    >>> tariffs = [[[0, 0.25], [0, 0]]]
+    >>> world = fs.World(countries=("A", "B"), sectors=("all",), flows=flows, tariffs=tariffs)
+    >>> world.spending.tolist()
+    [[105.0, 50.0]]
     """
 
     countries: tuple[str, ...]
     sectors: tuple[str, ...]
-    flows: Floats  # net of tariffs, with domestic sales
-    tariffs: Floats  # 0.05 is 5%
-    inputs: Floats | None = None  # [country, input, sector], shares of the sector's sales
-    final_demand: Floats | None = None  # [country, sector], shares that sum to 1
+    flows: Floats
+    tariffs: Floats
+    inputs: Floats | None = None
+    final_demand: Floats | None = None
     factors: tuple[str, ...] = ()
-    factor_payments: Floats | None = None  # [country, factor, sector]; only shares matter
-    sellers: Floats | None = None  # firms on each link; NaN where the table is silent
-    parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by sector
-    prices: pd.DataFrame | None = None  # country, good, price
-    covariates: pd.DataFrame | None = None  # exporter, importer, ...
-    unit: str = ""  # of the flows, if their heading gave one, such as "1000 USD"
-    credit: str = ""  # who made the data
-    notes: tuple[str, ...] = ()  # what the reader dropped or assumed
-    checksums: Mapping[str, str] = field(default_factory=dict)  # SHA-256 by file name
+    factor_payments: Floats | None = None
+    sellers: Floats | None = None
+    parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    prices: pd.DataFrame | None = None
+    covariates: pd.DataFrame | None = None
+    unit: str = ""
+    credit: str = ""
+    notes: tuple[str, ...] = ()
+    checksums: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("countries", "sectors", "factors"):
             labels = checked_labels(name, getattr(self, name), may_be_none=name == "factors")
             object.__setattr__(self, name, labels)
-        country, sector = {"country": self.countries}, {"sector": self.sectors}
+        country = {"country": self.countries}
+        sector = {"sector": self.sectors}
         link = sector | {"importer": self.countries, "exporter": self.countries}
         self._freeze("flows", link)
         self._freeze("tariffs", link, above=-1.0)
@@ -62,13 +105,17 @@ class World:
 
     def _check_shares(self) -> None:
         if self.inputs is not None:
-            for country, sector in np.argwhere(self.inputs.sum(axis=1) > 1 + SHARE_TOLERANCE):
+            above_one = self.inputs.sum(axis=1) > 1 + SHARE_TOLERANCE
+            if above_one.any():
+                country, sector = np.argwhere(above_one)[0]
                 raise InputError(
                     f"Input shares sum above 1 for {self.countries[country]} in "
                     f"{self.sectors[sector]}. Give each input's cost over the sector's sales."
                 )
         if self.final_demand is not None:
-            for at in np.flatnonzero(np.abs(self.final_demand.sum(axis=1) - 1) > SHARE_TOLERANCE):
+            not_one = np.abs(self.final_demand.sum(axis=1) - 1) > SHARE_TOLERANCE
+            if not_one.any():
+                at = not_one.argmax()
                 raise InputError(
                     f"Final demand shares do not sum to 1 for {self.countries[at]}. Divide them "
                     "by their sum."
@@ -92,12 +139,14 @@ class World:
         return np.asarray(self.flows.sum(axis=1))
 
     def country_index(self, label: str) -> int:
+        """The position of a country in the arrays. An unknown label is an `InputError`."""
         label = normalised(label)
         if label not in self.countries:
             raise unknown_name("country", label, self.countries)
         return self.countries.index(label)
 
     def sector_index(self, label: str) -> int:
+        """The position of a sector in the arrays. An unknown label is an `InputError`."""
         label = normalised(label)
         if label not in self.sectors:
             raise unknown_name("sector", label, self.sectors)
@@ -156,7 +205,8 @@ def checked_array(
         raise InputError(f"{name} is not an array of numbers. {needed}") from None
     if array.shape != shape:
         raise InputError(f"{name} has shape {array.shape}. {needed}")
-    sound = np.isfinite(array) & (array >= 0 if above is None else array > above)
+    in_range = array >= 0 if above is None else array > above
+    sound = np.isfinite(array) & in_range
     if may_be_nan:
         sound |= np.isnan(array)
     if not sound.all():

@@ -1,6 +1,6 @@
 """`firmsim check`: what was understood of a config, or of a bare table of flows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from firmsim.equilibrium.economy.production import Production
 from firmsim.equilibrium.shocks.base import Shock
 from firmsim.errors import InputError
 from firmsim.models.armington import Armington
+from firmsim.models.base import Model
 from firmsim.world import World
 
 
@@ -53,10 +54,7 @@ def _rest(config: Config, inputs: Inputs) -> Iterator[str]:
         if world is not inputs.world:
             yield f"After aggregation:\n{describe(world)}"
         if config.model is not None:
-            models = config.model.build(world)
-            same = len(set(models.values())) == 1
-            lines = [f"Model{'' if same else f' for {name}'}: {m}" for name, m in models.items()]
-            yield "\n".join(lines[:1] if same else lines)
+            yield _model_lines(config.model.build(world))
         if config.simulation.home is not None:
             world.country_index(config.simulation.home)
         if config.shock:
@@ -65,6 +63,13 @@ def _rest(config: Config, inputs: Inputs) -> Iterator[str]:
             )
     elif config.model is not None:
         yield f"Model: {config.model.single()}"
+
+
+def _model_lines(by_sector: Mapping[str, Model]) -> str:
+    distinct = set(by_sector.values())
+    if len(distinct) == 1:
+        return f"Model: {distinct.pop()}"
+    return "\n".join(f"Model for {sector}: {model}" for sector, model in by_sector.items())
 
 
 def _checked(shock: Shock, world: World) -> Shock:

@@ -42,7 +42,8 @@ class Axes:
     def _matched(
         self, table: Table, what: str, columns: tuple[str, ...], may_cover_more: bool
     ) -> Table:
-        known, theirs = self.known(what), table.labels(*columns)
+        known = self.known(what)
+        theirs = table.labels(*columns)
         unknown = [label for label in theirs if label not in known]
         if not unknown:
             return table
@@ -88,34 +89,42 @@ class Axes:
         shape = [len(self.known(name)) for name in columns]
         limits.check_cells(table.name, int(np.prod(shape)), f"cells ({' × '.join(columns)})")
         array = np.full(shape, fill)
-        array[tuple(table.indices(name, self.known(name)) for name in columns)] = table.numbers(
-            value
-        )
+        cells = tuple(table.indices(name, self.known(name)) for name in columns)
+        array[cells] = table.numbers(value)
         return array
 
 
 def axes_of(flows: Table, output: Table | None) -> Axes:
-    exporters, importers = flows.labels("exporter"), flows.labels("importer")
-    for role, own, other in (
-        ("exporter", exporters, importers),
-        ("importer", importers, exporters),
-    ):
-        if lone := [label for label in own if label not in other]:
-            # A misspelt label is also one-sided, so its twin is the likeliest match.
-            twins = [label for label in other if label not in own] or other
-            named = labels.with_nearest(lone, twins)
-            flows.refuse(
-                flows.has_label(lone, role),
-                f"{named} only {role[:-2]}s, and has no domestic sales",
-                "Correct the spelling, add its rows in the other direction and at home, or leave "
-                f'it out with drop = ["{lone[0]}"].',
-            )
+    """The countries of the flows, and their sectors with any that only `output` has."""
+    _refuse_one_sided(flows, "exporter", "importer", verb="exports")
+    _refuse_one_sided(flows, "importer", "exporter", verb="imports")
     sectors = flows.labels("sector") or [ONE_SECTOR]
     produced = output.labels("sector") if output else []
     # With every traded sector present, the others cannot be misspellings of them.
     if set(produced) > set(sectors):
         extra = quoted(label for label in produced if label not in sectors)
         flows.notes.append(f"{flows.name}: {extra} with output but no rows, taken as not traded.")
-        limits.check_labels(flows.name, sectors=len(sectors := produced))
-    summed = "sum_to" in flows.used
-    return Axes(flows.name, labels.in_order(exporters), labels.in_order(sectors), summed)
+        sectors = produced
+        limits.check_labels(flows.name, sectors=len(sectors))
+    return Axes(
+        source=flows.name,
+        countries=labels.in_order(flows.labels("exporter")),
+        sectors=labels.in_order(sectors),
+        summed="sum_to" in flows.used,
+    )
+
+
+def _refuse_one_sided(flows: Table, role: str, other_role: str, *, verb: str) -> None:
+    own = flows.labels(role)
+    other = flows.labels(other_role)
+    lone = [label for label in own if label not in other]
+    if not lone:
+        return
+    # A misspelt label is also one-sided, so its twin is the likeliest match.
+    twins = [label for label in other if label not in own] or other
+    flows.refuse(
+        flows.has_label(lone, role),
+        f"{labels.with_nearest(lone, twins)} only {verb}, and has no domestic sales",
+        "Correct the spelling, add its rows in the other direction and at home, or leave it out "
+        f'with drop = ["{lone[0]}"].',
+    )

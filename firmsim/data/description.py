@@ -20,19 +20,28 @@ def describe(data: World | Sellers | Inputs) -> str:
     """Countries, sectors, totals, home shares, zeros, and everything dropped or assumed."""
     main = (data.world or data.sellers) if isinstance(data, Inputs) else data
     blocks: list[str] = []
-    if main is not None:
-        blocks += _world_blocks(main) if isinstance(main, World) else _sellers_blocks(main)
+    if isinstance(main, World):
+        blocks += _world_blocks(main)
+    elif main is not None:
+        blocks += _sellers_blocks(main)
     notes = list(main.notes) if main else []
     if isinstance(data, Inputs):
-        used = () if main is None else ("sellers",)
-        names = ["firms"] if isinstance(main, World) else [n for n in data.present if n not in used]
-        for table in filter(None, map(data.table, names)):
+        for table in filter(None, map(data.table, _not_part_of(main, data))):
             blocks.append(_table_line(table))
             notes += table.notes
     blocks.append(_notes_block(notes))
     if data.credit:
         blocks.append(textwrap.fill(f"Source: {data.credit}", _WIDTH))
     return "\n\n".join(blocks)
+
+
+def _not_part_of(main: World | Sellers | None, data: Inputs) -> list[str]:
+    """The names of the tables that `main` does not describe."""
+    if isinstance(main, World):
+        return ["firms"]
+    if isinstance(main, Sellers):
+        return [name for name in data.present if name != "sellers"]
+    return data.present
 
 
 def describe_panel(table: Table) -> str:
@@ -43,8 +52,10 @@ def describe_panel(table: Table) -> str:
 def _world_blocks(world: World) -> Iterator[str]:
     abroad = ~np.eye(len(world.countries), dtype=bool)
     home = np.einsum("kii->ki", world.flows)
-    total, trade = world.flows.sum(), world.flows.sum(where=abroad)
-    zeros, links = ((world.flows == 0) & abroad).sum(), abroad.sum() * len(world.sectors)
+    total = world.flows.sum()
+    trade = world.flows.sum(where=abroad)
+    zeros = ((world.flows == 0) & abroad).sum()
+    links = abroad.sum() * len(world.sectors)
     size = counted(len(world.countries), "country", "countries")
     yield "\n".join(
         [
@@ -93,7 +104,8 @@ def _side_lines(world: World) -> Iterator[str]:
 
 def _by_country(world: World) -> str:
     flows = world.flows.sum(axis=0)
-    home, sales = flows.diagonal(), flows.sum(axis=0)
+    home = flows.diagonal()
+    sales = flows.sum(axis=0)
     unserved = (flows == 0).sum(axis=0) - (home == 0)
     return _aligned(
         {

@@ -13,6 +13,8 @@ from firmsim.messages import counted, listed
 _LEAST_HOME = 0.5
 _LEAST_REPORTED_HOME = 0.9
 _MOST_REIMPORTS = 0.2  # of imports, in a table that is not known to be from customs
+_ROUNDING = 1e-12  # by which a sum of exports may pass output
+_MOST_DISCREPANCY = 1e-3  # between sales and output, as a share of output
 _HIGHEST_HOME_SHARE = 0.995
 _LOWEST_HOME_SHARE = 0.02
 _LOWEST_REPORTED_HOME_SHARE = 0.2
@@ -22,7 +24,8 @@ def refuse_reimports(values: Floats, flows: Table, output: Table, axes: Axes) ->
     """In customs data a country's trade with itself is goods that came back, not its home sales."""
     gross = axes.array(output, "output", "sector", "country", fill=np.nan)
     home = np.einsum("kii->ki", values)
-    implied = gross - (values.sum(axis=1) - home)
+    exports = values.sum(axis=1) - home
+    implied = gross - exports
     if flows.from_reporters:
         small = (home > 0) & (home < _LEAST_REPORTED_HOME * implied)
     else:
@@ -40,7 +43,8 @@ def refuse_reimports(values: Floats, flows: Table, output: Table, axes: Axes) ->
             f'domestic = "output" to derive every domestic flow from {output.name}. If they are '
             'domestic sales, set domestic = "flows".'
         )
-    if flows.from_reporters and (unchecked := (home > 0) & np.isnan(gross)).any():
+    unchecked = (home > 0) & np.isnan(gross)
+    if flows.from_reporters and unchecked.any():
         caveat(
             flows.notes,
             f"{flows.name}: the trade of {axes.cells(unchecked)} with itself was taken for "
@@ -85,13 +89,16 @@ def derive_domestic(values: Floats, output: Table, axes: Axes, *, warn: bool) ->
     exports = values.sum(axis=1) - home
     needed = home == 0
     listed_as_gap = np.isnan(axes.array(output, "output", "sector", "country"))
-    if (lacking := needed & np.isnan(gross) & ((exports > 0) | listed_as_gap)).any():
+    must_have_output = (exports > 0) | listed_as_gap
+    lacking = needed & must_have_output & np.isnan(gross)
+    if lacking.any():
         country = axes.countries[np.argwhere(lacking)[0, 1]]
         raise InputError(
             f"{output.name} has no output for {axes.cells(lacking)}: it is absent, empty or "
             f'missing. Fill it in, or leave the country out, as in drop = ["{country}"].'
         )
-    if (over := needed & (exports > gross * (1 + 1e-12))).any():
+    over = needed & (exports > gross * (1 + _ROUNDING))
+    if over.any():
         cells = (
             f"{axes.cell(k, i)} (exports {exports[k, i]:.6g}, output {gross[k, i]:.6g})"
             for k, i in np.argwhere(over)
@@ -102,7 +109,8 @@ def derive_domestic(values: Floats, output: Table, axes: Axes, *, warn: bool) ->
             "same units: scale.output = 1000 turns thousands into ones. If re-exports are the "
             "cause, correct the data or use drop."
         )
-    differs = ~needed & (np.abs(home + exports - gross) > 1e-3 * gross)
+    discrepancy = np.abs(home + exports - gross)
+    differs = ~needed & (discrepancy > _MOST_DISCREPANCY * gross)
     if differs.any():
         note = (
             f"{axes.source} has its own domestic sales, which were kept, but they disagree with "

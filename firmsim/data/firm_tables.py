@@ -52,7 +52,8 @@ def read_firms(table: Source, **options: Unpack[ReadingOptions]) -> pd.DataFrame
 
     Examples
     --------
-    >>> import firmsim as fs, pandas as pd
+    >>> import firmsim as fs
+    >>> import pandas as pd
     >>> customs = pd.DataFrame({"id": ["a", "b"], "importer": "BE", "eur": [5.0, 2.0]})
     >>> list(fs.read_firms(customs, columns={"firm": "id", "sales": "eur"}))
     ['firm', 'importer', 'sales']
@@ -83,7 +84,8 @@ def read_moments(table: Source, **options: Unpack[ReadingOptions]) -> pd.DataFra
 
     Examples
     --------
-    >>> import firmsim as fs, pandas as pd
+    >>> import firmsim as fs
+    >>> import pandas as pd
     >>> row = {"moment": "sales_percentile", "market": "BE", "group": 50, "ratio": 0.1}
     >>> list(fs.read_moments(pd.DataFrame([row]), columns={"value": "ratio"}))
     ['moment', 'market', 'group', 'value']

@@ -31,7 +31,8 @@ def flow_arrays(
     _note_one_way(flows, values, axes)
     note_home_shares(flows, output, values)
     links = values.size - len(axes.sectors) * len(axes.countries)
-    if absent := links - int((~flows.is_domestic()).sum()):
+    links_with_a_row = int((~flows.is_domestic()).sum())
+    if absent := links - links_with_a_row:
         flows.notes.append(f"{flows.name}: {counted(absent, 'absent pair')} taken as zero.")
     return values, tariffs
 
@@ -39,7 +40,8 @@ def flow_arrays(
 def _note_one_way(flows: Table, values: Floats, axes: Axes) -> None:
     abroad = values.sum(axis=0)
     np.fill_diagonal(abroad, 0)
-    exports, imports = abroad.any(axis=0), abroad.any(axis=1)
+    exports = abroad.any(axis=0)
+    imports = abroad.any(axis=1)
     for verb, alone in (("exports", exports & ~imports), ("imports", imports & ~exports)):
         if alone.any():
             caveat(

@@ -36,8 +36,26 @@ _Data = TypeVar("_Data", World, Sellers)
 def load_dataset(name: str, *, year: int | None = None) -> World:
     """A named data set with its prices, covariates, sector parameters and credit.
 
-    The names are manufacturing2017, oecd1990, nafta1993, gravity_panel (which needs a year) and
-    synthetic. Files are downloaded once, into FIRMSIM_DATA or the user's cache folder.
+    Files are downloaded once, into FIRMSIM_DATA or the user's cache folder.
+
+    Parameters
+    ----------
+    name
+        "manufacturing2017", "oecd1990", "nafta1993", "gravity_panel", or "synthetic", which is
+        built in.
+    year
+        The year to take from "gravity_panel": every fourth from 1986 to 2006.
+
+    Returns
+    -------
+    World
+        Its `credit` names the data's makers, and its `notes` say how they were adjusted.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> fs.load_dataset("synthetic").countries[:3]
+    ('Alder', 'Birch', 'Cedar')
     """
     dataset_named(name)
     world = Inputs(dataset=name, options={"year": year}).world
@@ -120,7 +138,9 @@ class Inputs:
     def present(self) -> list[str]:
         """The names of the tables, the main one first."""
         own = dataset_named(self.dataset).tables if self.dataset else ()
-        return [name for name in TABLES if self.tables.get(name, name in own) is not False]
+        ignored = [name for name, source in self.tables.items() if source is False]
+        offered = {*own, *self.tables}.difference(ignored)
+        return [name for name in TABLES if name in offered]
 
     def table(self, name: str) -> Table | None:
         if name not in self.present:

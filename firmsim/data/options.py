@@ -77,8 +77,9 @@ def by_axis(option: str, given: Any) -> ByAxis:
 
 
 def _as_labels(given: Any) -> tuple[str, ...]:
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return tuple(normalised(str(label)) for label in (given if several else [given]))
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        given = [given]
+    return tuple(normalised(str(label)) for label in given)
 
 
 def table_named(name: str) -> str:
@@ -131,12 +132,11 @@ def side_file_options(kind: Kind, own: Mapping[str, Any], data: Mapping[str, Any
     """
     options = options_for(kind, own, main=True, ours=False)
     whole = options_for(kind, data, main=False, ours=False)
-    by_name = {
-        name: getattr(whole, name)
-        for name in PER_TABLE
-        if isinstance(data.get(name), Mapping) or name in ("sum_to", "code_digits")
-        if getattr(options, name) is None
-    }
+    by_name = {}
+    for name in PER_TABLE:
+        carries_over = isinstance(data.get(name), Mapping) or name in ("sum_to", "code_digits")
+        if carries_over and getattr(options, name) is None:
+            by_name[name] = getattr(whole, name)
     headings = {
         name: heading
         for name, heading in whole.shared_columns.items()

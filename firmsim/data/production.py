@@ -74,7 +74,9 @@ def factor_payments(table: Table, axes: Axes, sales: Floats) -> tuple[tuple[str,
         payments[where] = table.numbers("value")[:, None]
         if len(axes.sectors) > 1:
             table.notes.append(f"{table.name}: every sector was given the same factor shares.")
-    if (unpaid := (payments.sum(axis=1).T == 0) & (sales > 0)).any():
+    value_added = payments.sum(axis=1).T
+    unpaid = (value_added == 0) & (sales > 0)
+    if unpaid.any():
         raise InputError(
             f"{table.name} has no factor payments for {axes.cells(unpaid)}, which has sales. Add "
             "them."
@@ -84,8 +86,14 @@ def factor_payments(table: Table, axes: Axes, sales: Floats) -> tuple[tuple[str,
 
 def sector_parameters(table: Table) -> dict[str, dict[str, Any]]:
     """[model] keys by sector. An empty cell leaves the key to [model]."""
-    rows = table.frame.drop(columns="year", errors="ignore").set_index("sector").to_dict("index")
-    gaps = [f"{key} of {name}" for name in rows for key in rows[name] if pd.isna(rows[name][key])]
+    by_sector = table.frame.drop(columns="year", errors="ignore").set_index("sector")
+    rows = by_sector.to_dict("index")
+    gaps = [
+        f"{key} of {sector}"
+        for sector, keys in rows.items()
+        for key, value in keys.items()
+        if pd.isna(value)
+    ]
     if gaps:
         table.notes.append(f"{table.name}: empty, so left to the model: {listed(gaps)}.")
     return {

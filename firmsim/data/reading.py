@@ -25,8 +25,15 @@ from firmsim.errors import InputError
 from firmsim.world import World
 
 SIDE_TABLES = (
-    "output", "inputs", "final_demand", "sectors", "factors", "sellers", "prices", "covariates",
-)  # fmt: skip
+    "output",
+    "inputs",
+    "final_demand",
+    "sectors",
+    "factors",
+    "sellers",
+    "prices",
+    "covariates",
+)
 MAY_COVER_MORE = ("output", "prices", "covariates")
 
 
@@ -115,13 +122,23 @@ def read_world(
 
     Examples
     --------
+    >>> import firmsim as fs
     >>> import pandas as pd
     >>> flows = pd.DataFrame({"exporter": ["A", "B"], "importer": ["B", "A"], "value": [6, 7]})
     >>> output = pd.DataFrame({"country": ["A", "B"], "output": [86_000, 37_000]})
-    >>> read_world(flows, output=output, scale={"output": 0.001}).flows[0].tolist()
+    >>> fs.read_world(flows, output=output, scale={"output": 0.001}).flows[0].tolist()
     [[80.0, 7.0], [6.0, 30.0]]
     """
-    sides = (output, inputs, final_demand, sectors, factors, sellers, prices, covariates)
+    sides = {
+        "output": output,
+        "inputs": inputs,
+        "final_demand": final_demand,
+        "sectors": sectors,
+        "factors": factors,
+        "sellers": sellers,
+        "prices": prices,
+        "covariates": covariates,
+    }
     given = {
         "year": year,
         "columns": columns,
@@ -139,7 +156,7 @@ def read_world(
         "domestic": domestic,
     }
     given = given_options(given)
-    tables = world_tables(flows, dict(zip(SIDE_TABLES, sides, strict=True)), given)
+    tables = world_tables(flows, sides, given)
     check_options(given, list(tables.values()), tables["flows"].notes)
     return build_world(tables, domestic)
 
@@ -158,7 +175,8 @@ def world_tables(
     main = parse(flows, kind, given, alone=all(side is None for side in sides.values()))
     require_one_year(main)
     main = _without_gaps(main, has_output)
-    given = {**given, "year": next(iter(years_of(main)), given.get("year"))}
+    if years := years_of(main):
+        given = {**given, "year": years[0]}  # which the other tables must have too
     tables = {"flows": main}
     for name in SIDE_TABLES:
         if sides.get(name) is None:
@@ -193,9 +211,12 @@ def build_world(tables: Mapping[str, Table], domestic: str | None) -> World:
 def merged_checksums(each: Iterable[Mapping[str, str]]) -> dict[str, str]:
     """By file name. Different files of one name are numbered."""
     merged: dict[str, str] = {}
-    for name, digest in (item for checksums in each for item in checksums.items()):
-        if merged.setdefault(name, digest) != digest and digest not in merged.values():
-            merged[f"{name} ({len(merged) + 1})"] = digest
+    for checksums in each:
+        for name, digest in checksums.items():
+            if name not in merged:
+                merged[name] = digest
+            elif digest not in merged.values():
+                merged[f"{name} ({len(merged) + 1})"] = digest
     return merged
 
 

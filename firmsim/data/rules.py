@@ -114,7 +114,8 @@ def _refuse_lookalikes(table: Table, columns: tuple[str, ...]) -> None:
     for label in table.labels(*columns):
         other = seen.setdefault(labels.squeezed(label), label)
         if other != label:
-            rare, usual = sorted((label, other), key=lambda x: table.has_label([x], *columns).sum())
+            rows = {each: table.has_label([each], *columns).sum() for each in (label, other)}
+            rare, usual = sorted(rows, key=rows.__getitem__)
             table.refuse(
                 table.has_label([rare], *columns),
                 f"{rare!r} differs from {usual!r} only in case, spaces or punctuation",
@@ -150,7 +151,8 @@ def _checked_tariffs(table: Table, name: str, unit_stated: bool) -> Table:
     domestic = table.is_domestic()
     if (at_home := domestic & np.isnan(tariffs)).any():
         table.notes.append(f"{table.name}: empty tariffs on domestic sales were read as zero.")
-        table.frame[name] = tariffs = np.where(at_home, 0.0, tariffs)
+        tariffs = np.where(at_home, 0.0, tariffs)
+        table.frame[name] = tariffs
     high = tariffs >= 1
     # Real schedules have a few peaks above 100%. In percent, nearly every rate is 1 or more.
     mostly_high = high.sum() > (tariffs > 0).sum() / 4

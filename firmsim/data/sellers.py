@@ -44,8 +44,10 @@ def read_sellers(
 
     Examples
     --------
+    >>> import firmsim as fs
     >>> import pandas as pd
-    >>> read_sellers(pd.DataFrame({"exporter": "A", "importer": ["A", "B"], "firms": [90, 12]}))
+    >>> table = pd.DataFrame({"exporter": "A", "importer": ["A", "B"], "firms": [90, 12]})
+    >>> fs.read_sellers(table)
     Sellers('A', 2 markets)
     """
     given = {
@@ -73,7 +75,8 @@ def build_sellers(table: Table) -> Sellers:
                 f"{table.name} has {len(found)} {name}s ({quoted(found)}), but without flows only "
                 f"one can be simulated. Keep the rows of one {name}, or give flows too."
             )
-    exporter, markets = table.labels("exporter")[0], tuple(table.frame["importer"])
+    exporter = table.labels("exporter")[0]
+    markets = tuple(table.frame["importer"])
     if exporter not in markets:
         table.notes.append(f"{table.name} has no home row, so the population is the exporters.")
     numbers = filter(table.__contains__, KINDS["sellers"].numbers)

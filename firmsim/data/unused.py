@@ -141,7 +141,8 @@ def _idle_labels(
                     refused=False,
                 )
             else:
-                what = f"label to {option} {'from' if option == 'drop' else 'in'} {tables[0].name}"
+                action = "drop from" if option == "drop" else "keep in"
+                what = f"label to {action} {tables[0].name}"
                 yield _Idle(str(unknown_name(what, label, known)), refused=True)
 
 

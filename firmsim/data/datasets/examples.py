@@ -33,11 +33,12 @@ _BORDER_EFFECT = 0.06  # trade across a border, over trade at home, before dista
 def synthetic_world() -> World:
     """Twelve invented countries whose trade follows gravity and is balanced."""
     places = np.array(list(_PLACES.values()))
-    output, position = places[:, 0], places[:, 1:]
+    output = places[:, 0]
+    position = places[:, 1:]
     distance = np.linalg.norm(position[:, None] - position[None], axis=2)
-    access = _BORDER_EFFECT / (0.25 + distance)
-    np.fill_diagonal(access, 1.0)
-    flows = _balanced(access, output)[None]
+    openness = _BORDER_EFFECT / (0.25 + distance)
+    np.fill_diagonal(openness, 1.0)
+    flows = _balanced(openness, output)[None]
     return World(
         countries=tuple(_PLACES),
         sectors=(ONE_SECTOR,),
@@ -47,12 +48,12 @@ def synthetic_world() -> World:
     )
 
 
-def _balanced(access: Floats, output: Floats) -> Floats:
-    """Symmetric flows in proportion to `access` whose rows and columns sum to `output`."""
+def _balanced(openness: Floats, output: Floats) -> Floats:
+    """Symmetric flows in proportion to `openness` whose rows and columns sum to `output`."""
     scale = np.sqrt(output)
     for _ in range(100):  # each step at least halves the error
-        scale = np.sqrt(scale * output / (access @ scale))
-    return np.asarray(access * np.outer(scale, scale))
+        scale = np.sqrt(scale * output / (openness @ scale))
+    return np.asarray(openness * np.outer(scale, scale))
 
 
 def french_sellers() -> Sellers:

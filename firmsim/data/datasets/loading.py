@@ -27,7 +27,27 @@ def is_cached(name: str) -> bool:
 
 
 def load_table(dataset: str, table: str) -> pd.DataFrame:
-    """One tidy table of a named data set, such as ("nafta1993", "nafta_tariffs")."""
+    """One table of a named data set, whole, with a row for each observation.
+
+    Parameters
+    ----------
+    dataset
+        One of `load_dataset`'s names, or "france1986" or "brazil2005", which have no flows.
+    table
+        One of its tables, such as "flows", "covariates", "sellers" or "nafta_tariffs".
+
+    Returns
+    -------
+    DataFrame
+        A copy, under firmsim's column names. Its `attrs` hold the `credit` and the `checksums`.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> sellers = fs.load_table("france1986", "sellers").set_index("importer")
+    >>> int(sellers.loc["BE", "firms"])
+    17699
+    """
     entry = dataset_named(dataset)
     if table not in entry.tables:
         raise unknown_name(f"table of {dataset}", table, entry.tables)

@@ -38,38 +38,31 @@ _BRAZIL_MOMENTS = {
 
 
 def manufacturing2017(folder: Path) -> Tables:
-    trade = pd.read_csv(folder / "top_30_trade_2017.csv", encoding="utf-8")[
-        ["exporter", "importer", "value"]
-    ]
-    output = pd.read_csv(folder / "UNIDO-grossoutput-data-2017.csv", encoding="utf-8").set_index(
-        "ISO_Code"
-    )["Value"]
-    home = output - trade.groupby("exporter")["value"].sum()
+    trade = _csv(folder / "top_30_trade_2017.csv")[["exporter", "importer", "value"]]
+    output = _csv(folder / "UNIDO-grossoutput-data-2017.csv").set_index("ISO_Code")["Value"]
+    exports = trade.groupby("exporter")["value"].sum()
+    home = output - exports
     domestic = pd.DataFrame({"exporter": home.index, "importer": home.index, "value": home.array})
-    prices = pd.read_csv(folder / "2017_traded_prices.csv", encoding="utf-8").rename(
-        columns={"Unnamed: 0": "country"}
-    )
+    prices = _csv(folder / "2017_traded_prices.csv").rename(columns={"Unnamed: 0": "country"})
     names = {"iso_o": "exporter", "iso_d": "importer", "dist": "distance", "border": "border"}
+    covariates = _csv(folder / "top30_gravity_data.csv")[list(names)]
     return {
         "flows": pd.concat([trade, domestic]).sort_values(["exporter", "importer"]),
         "prices": prices.melt("country", var_name="good", value_name="price"),
-        "covariates": pd.read_csv(folder / "top30_gravity_data.csv", encoding="utf-8")[
-            list(names)
-        ].rename(columns=names),
+        "covariates": covariates.rename(columns=names),
     }
 
 
 def oecd1990(folder: Path) -> Tables:
-    pairs = pd.read_csv(folder / "ek-data.csv", encoding="utf-8")
+    pairs = _csv(folder / "ek-data.csv")
     for end in ("exporter", "importer"):
         pairs[end] = np.array(_OECD.split())[pairs[end] - 1]
     over_home = np.exp(pairs["trade"])  # the file holds ln(X_ni / X_nn)
     pairs["value"] = over_home / over_home.groupby(pairs["importer"]).transform("sum")
     # One distance is mistyped in the file, so only the bins are passed on.
     abroad = pairs[pairs["exporter"] != pairs["importer"]].reset_index(drop=True)
-    covariates = abroad[["exporter", "importer", "distbin", "border"]].join(
-        pd.read_csv(folder / "ek-language.csv", encoding="utf-8")
-    )
+    languages = _csv(folder / "ek-language.csv")
+    covariates = abroad[["exporter", "importer", "distbin", "border"]].join(languages)
     names = {"distbin": "distance_bin", "sharedlanguage": "language", "europeancom": "ec"}
     return {
         "flows": pairs[["exporter", "importer", "value"]],
@@ -103,41 +96,57 @@ def gravity_panel(folder: Path) -> Tables:
 
 
 def nafta1993(folder: Path) -> Tables:
-    regions, sectors = _NAFTA_REGIONS.split(", "), _NAFTA_SECTORS.split(", ")
-    n, k = len(regions), len(sectors)
+    """Caliendo and Parro's (2015) matrices. Links are [sector, market, source]."""
+    regions = _NAFTA_REGIONS.split(", ")
+    sectors = _NAFTA_SECTORS.split(", ")
+    region_count = len(regions)
+    sector_count = len(sectors)
 
     def links(name: str) -> Floats:
-        """[sector, market, source]. The files stop after the traded sectors."""
-        traded = np.loadtxt(folder / name).reshape(-1, n, n)
-        return np.concatenate([traded, np.zeros((k - len(traded), n, n))])
+        """The files stop after the traded sectors."""
+        traded = np.loadtxt(folder / name).reshape(-1, region_count, region_count)
+        not_traded = np.zeros((sector_count - len(traded), region_count, region_count))
+        return np.concatenate([traded, not_traded])
 
-    flows = links("xbilat1993.txt") * 1000
-    before, after = links("tariffs1993.txt") / 100, links("tariffs2005.txt") / 100
-    home = np.maximum(np.loadtxt(folder / "GO.txt") - flows.sum(axis=1), 0)
-    flows[:, range(n), range(n)] = home
-    input_share_of_sales = 1 - np.loadtxt(folder / "B.txt").T
-    inputs = np.loadtxt(folder / "IO.txt").reshape(n, k, k) * input_share_of_sales[:, None, :]
-    input_use = np.einsum("nsk,kn->ns", inputs, flows.sum(axis=1))
-    final = np.maximum((flows * (1 + before)).sum(axis=2).T - input_use, 0)
-    theta = np.full(k, _NON_TRADED_THETA)
+    flows = links("xbilat1993.txt") * 1000  # from thousands of dollars
+    tariffs = links("tariffs1993.txt") / 100
+    later_tariffs = links("tariffs2005.txt") / 100
+    gross_output = np.loadtxt(folder / "GO.txt")
+    exports = flows.sum(axis=1)
+    at_home = np.eye(region_count, dtype=bool)
+    flows[:, at_home] = np.maximum(gross_output - exports, 0)
+
+    # The file has each input's share of spending on inputs, [country, input, sector].
+    input_mix = np.loadtxt(folder / "IO.txt").reshape(region_count, sector_count, sector_count)
+    value_added_share = np.loadtxt(folder / "B.txt").T
+    inputs = input_mix * (1 - value_added_share)[:, None, :]
+
+    # Final demand is what is left of spending, tariffs included, after firms' use of inputs.
+    sales = flows.sum(axis=1)
+    input_use = np.einsum("nsk,kn->ns", inputs, sales)
+    spending = (flows * (1 + tariffs)).sum(axis=2).T
+    final_spending = np.maximum(spending - input_use, 0)
+    final_shares = final_spending / final_spending.sum(axis=1, keepdims=True)
+
+    theta = np.full(sector_count, _NON_TRADED_THETA)
     traded_theta = np.loadtxt(folder / "T.txt")
     theta[: len(traded_theta)] = traded_theta
 
-    link = {"sector": sectors, "importer": regions, "exporter": regions}
     member = np.isin(regions, _NAFTA_MEMBERS)
-    cut = np.outer(member, member) & (after != before)
+    changed_by_nafta = np.outer(member, member) & (later_tariffs != tariffs)
+    has_row = (flows > 0) | at_home
+
+    link = {"sector": sectors, "importer": regions, "exporter": regions}
     order = ["exporter", "importer", "sector", "value"]
-    listed = (flows > 0) | np.eye(n, dtype=bool)
+    flow_rows = _long(link, value=flows, tariff=tariffs)
+    input_rows = _long({"country": regions, "input": sectors, "sector": sectors}, share=inputs)
+    tariff_rows = _long(link, value=later_tariffs)
     return {
-        "flows": _long(link, value=flows, tariff=before)[listed.ravel()][[*order, "tariff"]],
-        "inputs": _long({"country": regions, "input": sectors, "sector": sectors}, share=inputs)[
-            inputs.ravel() > 0
-        ],
-        "final_demand": _long(
-            {"country": regions, "sector": sectors}, share=final / final.sum(axis=1, keepdims=True)
-        ),
+        "flows": flow_rows.loc[has_row.ravel(), [*order, "tariff"]],
+        "inputs": input_rows[inputs.ravel() > 0],
+        "final_demand": _long({"country": regions, "sector": sectors}, share=final_shares),
         "sectors": pd.DataFrame({"sector": sectors, "theta": theta}),
-        "nafta_tariffs": _long(link, value=after)[cut.ravel()][order],
+        "nafta_tariffs": tariff_rows.loc[changed_by_nafta.ravel(), order],
     }
 
 
@@ -157,6 +166,9 @@ def brazil2005(folder: Path) -> Tables:
 
 def _long(axes: Mapping[str, Sequence[str]], **arrays: Floats) -> pd.DataFrame:
     index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
-    return pd.DataFrame(
-        {name: array.ravel() for name, array in arrays.items()}, index
-    ).reset_index()
+    columns = {name: array.ravel() for name, array in arrays.items()}
+    return pd.DataFrame(columns, index).reset_index()
+
+
+def _csv(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path, encoding="utf-8")

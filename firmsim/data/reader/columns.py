@@ -31,7 +31,8 @@ def label_column(
         texts = _labelled(body, at, encoded.dictionary.to_pylist(), texts, value_labels, notes)
     codes, names = pd.factorize(np.array([labels.clean(text) for text in texts], dtype=object))
     column = pd.Categorical.from_codes(codes[encoded.indices.to_numpy()], names)
-    for label in filter(_CONTROL.search, names):
+    label = next(filter(_CONTROL.search, names), None)
+    if label is not None:
         raise InputError(
             f"{body.where(int(np.argmax(column == label)))}: {body.header[at]} is "
             f"{quoted([label])}, which holds a control character. Remove it, or check the encoding."
@@ -49,7 +50,8 @@ def _labelled(
 ) -> list[str]:
     pairs = zip(codes, texts, strict=True)
     named = [value_labels.get(code, text).strip(SPACES) for code, text in pairs]
-    shared = pd.Series(named)[lambda each: each.duplicated()].unique()
+    names = pd.Series(named)
+    shared = names[names.duplicated()].unique()
     if len(shared):
         caveat(
             notes,
@@ -113,14 +115,16 @@ def other_column(body: Body, at: int, numbers: Numbers) -> Any:
     truth = pc.index_in(pc.utf8_lower(text), pa.array(["false", "true"]))
     if truth.null_count == is_blank(text).sum():
         return truth.cast(pa.float64()).to_numpy()
-    return pd.Series(text.to_numpy(), dtype=object).where(~numbers.columns[at].missing, None).array
+    cells = pd.Series(text.to_numpy(), dtype=object)
+    return cells.where(~numbers.columns[at].missing, None).array
 
 
 def refuse_spill(body: Body) -> None:
     """Cells past the header, or digits just past the last heading, come from a split cell."""
     after = 1 + max(at for at, heading in enumerate(body.header) if heading)
     spilt = ~is_blank(body.columns[-1])
-    spilt |= as_mask(pc.ascii_is_decimal(pc.utf8_slice_codeunits(body.columns[after], 0, 1)))
+    first_characters = pc.utf8_slice_codeunits(body.columns[after], 0, 1)
+    spilt |= as_mask(pc.ascii_is_decimal(first_characters))
     if spilt.any():
         at = int(spilt.argmax())
         raise InputError(

@@ -62,10 +62,12 @@ def _nearest(label: str, known: Iterable[str]) -> str | None:
 
 def with_nearest(unknown: Sequence[str], known: Sequence[str], most: int = 5) -> str:
     """The first few unknown labels, each with its nearest match."""
-    matches = ((label, _nearest(label, known)) for label in unknown[:most])
-    named = [
-        quoted([x]) + (f" (nearest match: {match!r})" if match else "") for x, match in matches
-    ]
+    named = []
+    for label in unknown[:most]:
+        text = quoted([label])
+        if match := _nearest(label, known):
+            text += f" (nearest match: {match!r})"
+        named.append(text)
     return listed([*named, *unknown[most:]], most)
 
 

@@ -10,9 +10,16 @@ from firmsim.errors import InputError
 from firmsim.messages import listed, warn
 
 _OF_ONE_TABLE = (
-    "columns", "direction", "encoding", "decimal", "sheet", "scale", "sum_to", "code_digits",
+    "columns",
+    "direction",
+    "encoding",
+    "decimal",
+    "sheet",
+    "scale",
+    "sum_to",
+    "code_digits",
     "tariff_unit",
-)  # fmt: skip
+)
 # The table that is being read, and the options that its remedies must name it in.
 _address: ContextVar[tuple[str, tuple[str, ...]] | None] = ContextVar("address", default=None)
 

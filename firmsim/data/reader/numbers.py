@@ -97,14 +97,19 @@ class NumberColumn:
         """Whether most of what is in the column is numbers."""
         if self._plain is not None:
             return True
-        return bool(2 * (self._valid["."] | self._valid[","]).sum() > (~self.missing).sum())
+        numbers = (self._valid["."] | self._valid[","]).sum()
+        filled = (~self.missing).sum()
+        return bool(2 * numbers > filled)
 
     def evidence(self) -> str | None:
         """The decimal mark that more of the cells need, if any do."""
         if not is_text(self.cells):
             return None
-        point, comma = (int(self._valid[mark].sum()) for mark in ".,")
-        return None if point == comma else ".,"[comma > point]
+        with_point = self._valid["."].sum()
+        with_comma = self._valid[","].sum()
+        if with_point == with_comma:
+            return None
+        return "," if with_comma > with_point else "."
 
     def values(self, stated: str | None, fallback: Callable[[], str | None]) -> Floats:
         """The numbers, with NaN for an empty cell and 0.05 for 5%."""
@@ -132,9 +137,11 @@ class NumberColumn:
 
     def _interpreted(self, mark: str, stated: str | None) -> Floats:
         self._refuse_invalid(mark, stated)
-        text = pc.replace_substring_regex(self._bare, f"[{_OTHER_MARK[mark]}{_GAPS}]", "")
-        text = pc.if_else(pa.array(self._stored), self._bare, pc.replace_substring(text, mark, "."))
-        values = _floats(pc.if_else(pa.array(self.missing | ~self._valid[mark]), None, text))
+        ungrouped = pc.replace_substring_regex(self._bare, f"[{_OTHER_MARK[mark]}{_GAPS}]", "")
+        with_point = pc.replace_substring(ungrouped, mark, ".")
+        text = pc.if_else(pa.array(self._stored), self._bare, with_point)
+        no_number = self.missing | ~self._valid[mark]
+        values = _floats(pc.if_else(pa.array(no_number), None, text))
         values[self.percent] = from_percent(values[self.percent])
         self._refuse_mixed_percent(values)
         self._refuse_mixed_currency()
@@ -197,9 +204,11 @@ class NumberColumn:
         signed = {sign: self._with(sign) & self.needed for sign in "$€£¥"}
         used = sorted((int(rows.argmax()), sign) for sign, rows in signed.items() if rows.any())
         if len(used) > 1:
+            _, first_sign = used[0]
+            at, other_sign = used[1]
             raise InputError(
-                f"{self.where(used[1][0])}: {self.heading} is in {used[1][1]}, but other rows are "
-                f"in {used[0][1]}. Convert them to one currency."
+                f"{self.where(at)}: {self.heading} is in {other_sign}, but other rows are in "
+                f"{first_sign}. Convert them to one currency."
             )
 
 

@@ -10,7 +10,8 @@ from typing import Any, TypeAlias, cast
 
 import pandas as pd
 
-from firmsim.errors import InputError, unknown_name
+from firmsim.arguments import require_choice
+from firmsim.errors import InputError
 
 ByAxis: TypeAlias = Mapping[str, tuple[str, ...]]
 # A number of digits, "all", or a table of each product's sector.
@@ -55,8 +56,8 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
-            if getattr(self, name) not in (None, *choices):
-                raise unknown_name(f"value of {name}", getattr(self, name), choices)
+            if getattr(self, name) is not None:
+                require_choice(name, getattr(self, name), choices)
         if isinstance(self.year, bool) or not isinstance(self.year, Integral | None):
             raise InputError(f"year is {self.year!r}. Give one whole number, such as 2017.")
         if self.encoding is not None:
@@ -93,7 +94,9 @@ class Options:
 
 
 def _is_positive(value: Any, kind: type) -> bool:
-    return isinstance(value, kind) and not isinstance(value, bool) and 0 < cast(float, value) < inf
+    if isinstance(value, bool) or not isinstance(value, kind):
+        return False
+    return 0 < cast(float, value) < inf
 
 
 def _check_encoding(encoding: str) -> None:

@@ -144,7 +144,8 @@ def refuse_nested(table: str, totals: Mapping[str, float], notes: list[str]) -> 
         if _CODE.fullmatch(whole):
             longest = max(_length(code) for code in totals if _CODE.fullmatch(code))
             remedy = f"Read one level, as in code_digits = {longest}."
-        if (equal and len(parts) > 1) or (like_hs and (equal or totals[whole] > of_parts > 0)):
+        covers_parts = equal or totals[whole] > of_parts > 0
+        if (equal and len(parts) > 1) or (like_hs and covers_parts):
             raise InputError(
                 f"{found}, so sales would be counted twice. {remedy} If {whole!r} is only the "
                 f"remainder, rename it, as in 'Rest of {whole}'."

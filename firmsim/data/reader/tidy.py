@@ -54,7 +54,7 @@ class Table:
 
     @property
     def keys(self) -> list[str]:
-        """The columns that identify a row."""
+        """The columns that identify a row. A `group` is what a row is mapped to, so it does not."""
         return [name for name in (*self.kind.labels, "year") if name in self and name != "group"]
 
     @property
@@ -118,7 +118,8 @@ class Table:
         """Raise for the first faulty row, if any. `{}` in `fault` is its number in `show`."""
         if not faulty.any():
             return
-        at, more = int(faulty.argmax()), int(faulty.sum()) - 1
+        at = int(faulty.argmax())
+        more = int(faulty.sum()) - 1
         if show:
             fault = fault.format(f"{self.numbers(show)[at]:g}")
         row = self.describe_row(at)

@@ -80,7 +80,8 @@ def _refuse_other_formats(name: str, start: bytes) -> None:
             raise InputError(f"{name} is {what}.")
     if start[257:262] == b"ustar":
         raise InputError(f"{name} is a tar archive. Unpack it and give the table itself.")
-    if start.strip(b"\0") == b"" != start or _is_binary(start):
+    only_zeros = bool(start) and not start.strip(b"\0")
+    if only_zeros or _is_binary(start):
         raise InputError(f"{name} is not a table. Give CSV, TSV, xlsx, Stata or Parquet.")
 
 
@@ -131,12 +132,17 @@ def _has_row_names(text: str, layout: _Layout) -> bool:
         return False
     lines = [line for line in text.splitlines()[layout.header_at :] if line][: len(rows) + 1]
     in_quotes = all(line.startswith('"') for line in lines)
-    counted = names == [str(at + 1) for at in range(len(names))]
-    if layout.delimiter == ",":
-        then_label = not any(row[1].isdigit() for row in rows) or all('","' in x for x in lines)
-        split_number = all(row[-1].isdigit() and row[-2].lstrip("-").isdigit() for row in rows)
-        return (in_quotes or counted) and then_label and not (split_number and not counted)
-    return in_quotes or counted or (layout.delimiter != " " and all(map(str.isdigit, names)))
+    numbered = names == [str(at + 1) for at in range(len(names))]
+    if layout.delimiter == " ":
+        return in_quotes or numbered
+    if layout.delimiter != ",":
+        return in_quotes or all(map(str.isdigit, names))
+    second_is_text = not any(row[1].isdigit() for row in rows)
+    second_in_quotes = all('","' in line for line in lines)
+    if not (second_is_text or second_in_quotes):
+        return False
+    ends_in_split_number = all(row[-1].isdigit() and row[-2].lstrip("-").isdigit() for row in rows)
+    return numbered or (in_quotes and not ends_in_split_number)
 
 
 def _batches(file: File, encoding: str, layout: _Layout, width: int) -> Iterator[RowBlock]:

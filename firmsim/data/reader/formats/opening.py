@@ -70,12 +70,9 @@ def _from_frame(name: str, frame: pd.DataFrame, matcher: Matcher) -> RawTable:
     if frame.columns.empty:
         raise InputError(f"{name} has no columns. Give a table with a header and data.")
     index = frame.index
-    if any(index.names) or not pd.api.types.is_numeric_dtype(index) or index.equals(frame.columns):
-        spare = [str(level or "") for level in index.names]
-        levels = [at for at, level in enumerate(spare) if not level or level not in frame.columns]
-    else:
-        spare, levels = [], []
-    header = [spare[at] for at in levels] + [cell_text(heading) for heading in frame.columns]
+    index_names = [str(name or "") for name in index.names]
+    levels = _levels_with_labels(frame)
+    header = [index_names[at] for at in levels] + [cell_text(heading) for heading in frame.columns]
     series = [index.get_level_values(at).to_series() for at in levels]
     series += [frame.iloc[:, at] for at in range(frame.shape[1])]
     columns = [_to_arrow(column) for column in series]
@@ -91,6 +88,16 @@ def _from_frame(name: str, frame: pd.DataFrame, matcher: Matcher) -> RawTable:
     return RawTable(
         name=name, header=header, batches=batches, matrix=matrix and at == 0, decimal="."
     )
+
+
+def _levels_with_labels(frame: pd.DataFrame) -> list[int]:
+    """The levels of the index that are data, and neither row numbers nor copies of a column."""
+    index = frame.index
+    is_row_numbers = not any(index.names) and pd.api.types.is_numeric_dtype(index)
+    if is_row_numbers and not index.equals(frame.columns):  # as in a matrix of numeric codes
+        return []
+    names = [str(name or "") for name in index.names]
+    return [at for at, name in enumerate(names) if not name or name not in frame.columns]
 
 
 def _to_arrow(column: pd.Series) -> Any:
@@ -119,7 +126,8 @@ def _parquet(file: File, matcher: Matcher, notes: list[str]) -> RawTable:
     try:
         with file.seekable() as stream:
             parquet = pyarrow.parquet.ParquetFile(stream)
-            meta, header = parquet.metadata, parquet.schema_arrow.names
+            meta = parquet.metadata
+            header = parquet.schema_arrow.names
             limits.check_cells(file.name, meta.num_rows)
             sizes = (meta.row_group(at).total_byte_size for at in range(meta.num_row_groups))
             limits.check_unpacked(file.name, sum(sizes))

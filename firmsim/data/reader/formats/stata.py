@@ -109,7 +109,12 @@ def _read_plain_header(stream: IO[bytes]) -> _Header:
     columns = _integer(stream, 2, order)
     rows = _integer(stream, 4 if version > 102 else 2, order)
     name_width = 33 if version > 108 else 9
-    format_width = 49 if version > 113 else 12 if version > 104 else 7
+    if version > 113:
+        format_width = 49
+    elif version > 104:
+        format_width = 12
+    else:
+        format_width = 7
     stream.read(81 if version > 105 else 32)  # the data set's label
     stream.read(18 if version > 104 else 0)  # the time stamp
     stream.read(columns)  # types

@@ -11,7 +11,16 @@ import pyarrow.compute as pc
 
 from firmsim.arrays import Bools, Ints
 from firmsim.data.reader import limits
-from firmsim.data.reader.cells import SPACES, STORED, RawTable, as_mask, as_text, is_blank, is_text
+from firmsim.data.reader.cells import (
+    SPACES,
+    STORED,
+    RawTable,
+    RowBlock,
+    as_mask,
+    as_text,
+    is_blank,
+    is_text,
+)
 from firmsim.data.reader.kinds import COUNTRY_COLUMNS, SECTOR_COLUMNS, Kind
 from firmsim.data.reader.labels import is_sum
 from firmsim.data.reader.messages import quoted
@@ -55,7 +64,9 @@ def gather(cells: RawTable, positions: Mapping[str, int], notes: list[str]) -> B
     """Collect the rows that are not blank, stopping as soon as a limit is passed."""
     seen: dict[str, set[Any]] = {name: set() for name in COUNTRY_COLUMNS + SECTOR_COLUMNS}
     header = [heading.strip(SPACES) for heading in cells.header]
-    parts, count, size = [], 0, 0
+    parts = []
+    count = 0
+    size = 0
     for batch in cells.batches:
         for name in seen.keys() & positions.keys():
             seen[name].update(pc.unique(_decoded(batch.columns[positions[name]])).to_pylist())
@@ -65,9 +76,10 @@ def gather(cells: RawTable, positions: Mapping[str, int], notes: list[str]) -> B
             regions=max(len(seen[name]) for name in COUNTRY_COLUMNS) // 2,
             sectors=max(len(seen[name]) for name in SECTOR_COLUMNS) // 2,
         )
-        part = Body(cells.name, header, batch.rows, list(map(_simplified, batch.columns)))
-        parts.append(part := part.keep(_filled_cells(part) > 0))
-        count, size = count + len(part.rows), size + sum(column.nbytes for column in part.columns)
+        part = _without_blank_rows(cells.name, header, batch)
+        parts.append(part)
+        count += len(part.rows)
+        size += sum(column.nbytes for column in part.columns)
         limits.check_cells(cells.name, count)
         limits.check_unpacked(cells.name, size)
     if not count:
@@ -89,8 +101,7 @@ def in_pieces(cells: RawTable) -> Iterator[tuple[Body, bool]]:
     count = 0
     size = 0
     for batch in cells.batches:
-        part = Body(cells.name, header, batch.rows, list(map(_simplified, batch.columns)))
-        part = part.keep(_filled_cells(part) > 0)
+        part = _without_blank_rows(cells.name, header, batch)
         parts.append(part)
         count += len(part.rows)
         limits.check_cells(cells.name, count)
@@ -104,6 +115,11 @@ def in_pieces(cells: RawTable) -> Iterator[tuple[Body, bool]]:
     if not count:
         raise no_rows(cells.name)
     yield _joined(ready + parts), True
+
+
+def _without_blank_rows(name: str, header: list[str], block: RowBlock) -> Body:
+    body = Body(name, header, block.rows, [_simplified(column) for column in block.columns])
+    return body.keep(_filled_cells(body) > 0)
 
 
 def _joined(parts: list[Body]) -> Body:
@@ -156,9 +172,8 @@ def data_rows(
     if not last:
         return body
     start = len(body.rows)
-    while start > max(1, len(body.rows) - _FOOTER_ROWS) and _is_footer(
-        body, start - 1, labels, numbers
-    ):
+    earliest = max(1, len(body.rows) - _FOOTER_ROWS)
+    while start > earliest and _is_footer(body, start - 1, labels, numbers):
         start -= 1
     if start < len(body.rows):
         texts = (" ".join(filter(None, body.record(at))) for at in range(start, len(body.rows)))
@@ -201,7 +216,8 @@ def _is_footer(body: Body, at: int, labels: list[int], numbers: list[int]) -> bo
     """A remark or a grand total. A data row that is merely incomplete is left to be refused."""
     record = body.record(at)
     lead_at = next(place for place, text in enumerate(record) if text)
-    lead, labelled = record[lead_at], [place for place in labels if record[place]]
+    lead = record[lead_at]
+    labelled = [place for place in labels if record[place]]
     if _CAPTION.match(lead) or (is_sum(lead) and len(labelled) <= 1):
         return True
     if any(_NUMBER.fullmatch(record[place]) for place in numbers):
@@ -209,8 +225,9 @@ def _is_footer(body: Body, at: int, labels: list[int], numbers: list[int]) -> bo
     if not numbers and len(labelled) == len(labels) and sum(map(bool, record)) > 1:
         return False
     for place in {lead_at, *labelled}:
-        if pc.any(pc.equal(as_text(body.columns[place].slice(0, at)), record[place])).as_py():
-            return False
+        above = as_text(body.columns[place].slice(0, at))
+        if pc.any(pc.equal(above, record[place])).as_py():
+            return False  # a label of the table's own
     set_apart = body.rows[at] > body.rows[at - 1] + 1
     words = " " in lead and len(labelled) <= 1 < len(labels)
     return bool(set_apart or words or _REMARK.search(lead))

@@ -23,8 +23,11 @@ def flow_column(header: list[str], matcher: Matcher) -> int | None:
     if not has_reporter(header):
         return None
     for wanted in _FLOW_HEADINGS:
-        for at in (at for at, heading in enumerate(header) if fold(heading) == wanted):
-            if matcher.score([*header[:at], *header[at + 1 :]]) == 1:  # or it is the value
+        for at, heading in enumerate(header):
+            if fold(heading) != wanted:
+                continue
+            without_it = [*header[:at], *header[at + 1 :]]
+            if matcher.score(without_it) == 1:  # or it is the value
                 return at
     return None
 

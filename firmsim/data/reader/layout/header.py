@@ -82,9 +82,12 @@ class Matcher:
         return {name: places for name, places in found.items() if places}
 
     def _stated(self, name: str, header: Sequence[str], folded: list[str]) -> list[int] | None:
+        """Where `columns` puts the column: nowhere if it is ignored, and None if it is silent."""
         theirs = self.options.columns.get(name, self.options.shared_columns.get(name))
-        if theirs is None or theirs is False:
-            return None if theirs is None else []
+        if theirs is None:
+            return None
+        if theirs is False:
+            return []
         exact = [at for at, heading in enumerate(header) if heading.strip(SPACES) == str(theirs)]
         places = exact or [at for at, text in enumerate(folded) if text == fold(str(theirs))]
         return places if places or name in self.options.columns else None
@@ -98,9 +101,9 @@ class Matcher:
             aliases.add(_BACI[name])
         if name in ("exporter", "importer") and (direction := self.direction(folded)):
             reports = (name == "exporter") == (direction == "exports")
-            aliases.update(
-                [text for text in (_REPORTER if reports else _PARTNER) if text in folded][:1]
-            )
+            headings = _REPORTER if reports else _PARTNER
+            present = [heading for heading in headings if heading in folded]
+            aliases.update(present[:1])  # a file may have both a code and a name
         return aliases
 
     def direction(self, header: Sequence[str]) -> str | None:
@@ -123,9 +126,14 @@ class Matcher:
         """1 or more if the row has every column needed; less, the fewer it has."""
         found = self.candidates(row)
         needs = [name in found for name in self.kind.required]
-        needs += [any(name in found for name in self.kind.one_of)] * bool(self.kind.one_of)
+        if self.kind.one_of:
+            needs.append(any(name in found for name in self.kind.one_of))
+        if all(needs):
+            return 1.0
+        # A reporter or a partner counts as one more sign of a header.
         reporter = not {*_REPORTER, *_PARTNER}.isdisjoint(map(fold, row))
-        return 1.0 if all(needs) else min((sum(needs) + reporter) / (len(needs) + 1), 0.9)
+        signs = [*needs, reporter]
+        return min(sum(signs) / len(signs), 0.9)
 
     def find_header(self, rows: Sequence[Sequence[str]]) -> tuple[int, float, bool]:
         """The likeliest header among a file's first rows, its score, and if it heads a matrix."""
@@ -193,7 +201,8 @@ class Matcher:
         """A misspelt optional column would change the result without a word."""
         stated = {**self.options.shared_columns, **self.options.columns}
         settled = (*found, *stated, *self.kind.may_be_empty)
-        for ours in (ours for ours in self.kind.fields if ours not in settled):
+        absent = [ours for ours in self.kind.fields if ours not in settled]
+        for ours in absent:
             for heading in unused:
                 remedy = (
                     f'If it is, rename it or set columns = {{ {ours} = "{heading}" }}; if not, '

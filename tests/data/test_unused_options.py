@@ -102,3 +102,21 @@ def test_options_for_a_shock_need_its_file(saved, tmp_path):
     assert world(file="shock.csv").notes == ()
     with pytest.warns(FirmsimWarning, match="no shock file"):
         world(value=0.1)
+
+
+@pytest.mark.parametrize(
+    ("written", "mark", "same", "other"),
+    [
+        ("utf-8", "\ufeff", ["UTF8", "utf-8-sig"], ["cp1252", "utf-16"]),
+        ("utf-16-le", "\ufeff", ["utf-16", "utf-16-le"], ["utf-8", "utf-16-be"]),
+        ("utf-16-be", "", ["utf-16", "UTF-16BE"], ["cp1250", "utf-16-le"]),
+        ("utf-32-le", "\ufeff", ["utf-32", "utf-32-le"], ["utf-16", "shift_jis"]),
+    ],
+)
+def test_an_encoding_that_the_file_contradicts(saved, written, mark, same, other):
+    path = saved((mark + FLOWS.replace("A", "Côte").to_csv(index=False)).encode(written))
+    for encoding in same:
+        assert read_world(path, encoding=encoding).notes == ()
+    for encoding in other:
+        with pytest.warns(FirmsimWarning, match=f"encoding '{encoding}' has no effect"):
+            assert read_world(path, encoding=encoding).countries == ("B", "Côte")

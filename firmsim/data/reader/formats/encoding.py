@@ -29,11 +29,20 @@ _SAMPLE_CELLS = 2_000
 
 def encoding_of(file: File, stated: str | None, notes: list[str]) -> str:
     """An encoding in which the whole file decodes. What the file marks outranks `stated`."""
-    declared = marked_encoding(file.start(4096)) or stated
+    start = file.start(4096)
+    marked = marked_encoding(start)
+    declared = marked or stated
     row = _first_bad_row(file, declared or "utf-8")
     if row is None:
+        if marked and stated and not _agrees(stated, marked, start):
+            caveat(
+                notes,
+                f"{file.name} was read as {marked}, which its first bytes show, so encoding "
+                f"{stated!r} has no effect on it. Remove encoding, or if it is for another table, "
+                "say which, as in encoding.output.",
+            )
         return declared or "utf-8"
-    if marked := marked_encoding(file.start(4096)):
+    if marked:
         raise InputError(
             f"{file.name}, row {row}: the text is not valid {marked}, which the file begins in. "
             "Correct that row, and save the file as UTF-8."
@@ -56,6 +65,17 @@ def marked_encoding(start: bytes) -> str | None:
     if max(even, odd) > len(start) / 5 and min(even, odd) < len(start) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _agrees(stated: str, marked: str, start: bytes) -> bool:
+    """Whether `stated` is a name for the marked encoding, as utf-8-sig and utf-16-le may be."""
+    mark = next((mark for mark, _ in _MARKS if start.startswith(mark)), None)
+    if mark is None:
+        return codecs.lookup(stated).name in (marked, "utf-16")
+    try:
+        return mark.decode(stated) in ("", "\ufeff")
+    except UnicodeError:
+        return False
 
 
 def _first_bad_row(file: File, encoding: str) -> int | None:

@@ -21,7 +21,7 @@ from firmsim.data.reader.options import Options
 from firmsim.data.reader.rows import read_rows
 from firmsim.data.reader.tidy import Table
 from firmsim.data.reader.units import unit_named
-from firmsim.data.unused import check_options, options_with_effect
+from firmsim.data.unused import check_options, check_side_file, options_with_effect
 
 
 def read_table(
@@ -61,6 +61,7 @@ def read_table(
     else:
         side_options = side_file_options(kind, given, data_options)
         table = _parse(source, kind, side_options, {**data_options, **given})
+        check_side_file(data_options, table)
     check_options(given, [table], table.notes)
     if unit is not None:
         table = money.in_unit(table, unit_named(unit), "the data")
@@ -120,7 +121,9 @@ def _concordance(options: Options, given: Mapping[str, Any]) -> Table | None:
     if options.sum_to is None or isinstance(options.sum_to, int) or options.sums_everything:
         return None
     own = side_file_options(CONCORDANCE, {}, given)
-    return _parse(options.sum_to, CONCORDANCE, replace(own, drop={}, keep={}), {})
+    table = _parse(options.sum_to, CONCORDANCE, replace(own, drop={}, keep={}), {})
+    check_side_file(given, table)
+    return table
 
 
 def _doubts(table: Table, options: Options) -> dict[str, str]:

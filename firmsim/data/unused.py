@@ -76,6 +76,25 @@ def check_options(
         caveat(notes, each.message)
 
 
+def check_side_file(data_options: Mapping[str, Any], table: Table) -> None:
+    """Warn of what [data] says of this kind of file by name, as in sheet.shock, to no effect.
+
+    It is never refused, since a config may have another file of the kind that needs it.
+    """
+    for option in PER_TABLE:
+        by_table = data_options.get(option)
+        if option in table.used or not isinstance(by_table, Mapping):
+            continue
+        for name in by_table:
+            if table_named(name) == table.kind.name:
+                caveat(
+                    table.notes,
+                    f"{option}.{name} has no effect on {table.name}, since it is for "
+                    f"{_NEEDS[option]}. Remove it. If it is for another file, give {option} beside "
+                    "that file's name.",
+                )
+
+
 def _idle(
     given: Mapping[str, Any], tables: Sequence[Table], side_files: Collection[str]
 ) -> Iterator[_Idle]:

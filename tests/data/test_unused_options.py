@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from support.tables import refusal, table
 
-from firmsim import FirmsimWarning, InputError, read_sellers, read_world
+from firmsim import EK, FirmsimWarning, InputError, read_sellers, read_world, solve
 from firmsim.config.document import build_config
 from firmsim.config.side_files import load_inputs
 from firmsim.data.inputs import Inputs
@@ -120,3 +120,30 @@ def test_an_encoding_that_the_file_contradicts(saved, written, mark, same, other
     for encoding in other:
         with pytest.warns(FirmsimWarning, match=f"encoding '{encoding}' has no effect"):
             assert read_world(path, encoding=encoding).countries == ("B", "Côte")
+
+
+@pytest.mark.parametrize(
+    ("option", "value"), [("sheet", "2017"), ("direction", "imports"), ("scale", 2.0)]
+)
+def test_an_option_for_a_shock_that_its_file_has_no_use_for(saved, tmp_path, option, value):
+    saved(FLOWS.to_csv(index=False))
+    saved("exporter,importer,tariff\nA,B,10\n", "shock.csv")
+    data = {"flows": "flows.csv", "tariff_unit": {"shock": "percent"}}
+
+    def check(data):
+        keys = {"data": data, "shock": [{"instrument": "tariff", "file": "shock.csv"}]}
+        config = build_config(keys, folder=tmp_path, source="test")
+        return solve(
+            load_inputs(config).world, EK(theta=4), shocks=[config.shock[0].build(config.data)]
+        )
+
+    check(data)
+    with pytest.warns(FirmsimWarning, match=f"{option}.shock has no effect on shock.csv"):
+        check(data | {option: {"shock": value}})
+
+
+def test_an_option_for_the_table_of_sectors_that_it_has_no_use_for(saved):
+    sectors = saved("product,sector\nwheat,food\n", "sectors.csv")
+    with pytest.warns(FirmsimWarning, match="sheet.sum_to has no effect on sectors.csv"):
+        world = read_world(FLOWS.assign(sector="wheat"), sum_to=sectors, sheet={"sum_to": "HS"})
+    assert world.sectors == ("food",)

@@ -11,6 +11,10 @@ from firmsim.errors import InputError
 
 def in_unit_of(table: Table, main: Table) -> Table:
     """`table` with its amounts in the unit of the table `main`."""
+    has_money = any(name in table for name in table.kind.amounts)
+    if has_money and not (main.scale_by_name or table.scale_by_name):
+        for doubt in filter(None, (main.unit_doubt, table.unit_doubt)):
+            caveat(table.notes, doubt)
     return in_unit(table, main.scaled_unit, main.name, settled=main.scale_by_name)
 
 

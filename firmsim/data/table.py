@@ -21,6 +21,7 @@ from firmsim.data.reader.options import Options
 from firmsim.data.reader.rows import read_rows
 from firmsim.data.reader.tidy import Table
 from firmsim.data.reader.units import unit_named
+from firmsim.data.stated_units import StatedUnits
 from firmsim.data.unused import check_options, check_side_file, options_with_effect
 
 
@@ -102,7 +103,10 @@ def _parse(
     if options.sums_everything:
         options = options.reading_column("sector")
     with addressed_to(None if options.main else kind.name):
-        meaning = _TradeData(kind, options)
+        # A table that we read before may have been converted, whatever its column of units says.
+        was_read = "unit" in getattr(source, "attrs", {})
+        settled = options.scale_by_name or was_read
+        meaning = _TradeData(kind, options, None if settled else StatedUnits())
         table = read_rows(source, Matcher(kind, options), meaning, _sector_of(concordance))
         table.used.update(options_with_effect(table))
         table = replace(table, doubts=_doubts(table, options))
@@ -148,6 +152,7 @@ class _TradeData:
 
     kind: Kind
     options: Options
+    stated_units: StatedUnits | None  # None where the unit is settled
 
     def measured(self, name: str, column: NumberColumn, values: Floats) -> Floats:
         return measures.measured(column, values, name, self.kind, self.options)
@@ -166,7 +171,10 @@ class _TradeData:
         )
         if not amounts:
             return table
-        return replace(table, unit=measures.money_unit(amounts[0]))
+        table = replace(table, unit=measures.money_unit(amounts[0]))
+        if self.stated_units is None:
+            return table
+        return self.stated_units.completed(table, amounts[0].heading, piece, needed)
 
     def checked_rows(self, table: Table) -> Table:
         return rules.checked_rows(table, self.options)

@@ -32,6 +32,7 @@ class RawTable:
     name: str
     header: list[str]
     batches: Iterator[RowBlock]
+    titles: tuple[str, ...] = ()  # the rows above the header that hold anything
     matrix: bool = False
     spare: bool = False  # whether the last column only catches cells beyond the header
     decimal: str | None = None  # the mark that the format implies, where 1.234 could be either

@@ -24,6 +24,7 @@ class Table:
     notes: list[str]
     checksums: dict[str, str]
     unit: Unit = field(default_factory=Unit)  # of its money, as the file gave it
+    unit_doubt: str = ""  # a warning for when its money is compared with another table's
     scale: float | None = None  # by which its money has been multiplied
     scale_by_name: bool = False
     tariff_unit_known: bool = False

@@ -20,6 +20,7 @@ _PLAIN_WORDS = (
     r"in|of|at|current|constant|nominal|prices?|fob|cif|trade|values?|gross|net|total|output"
     r"|production|mean|sales|exports?|imports?|flows?|deficit|primary|(19|20)\d\d"
 )
+_WORDS_OF_TITLES = r"units?|all|figures|amounts|expressed"
 # One letter is a multiple only beside a currency, as in "$m" or "kEUR".
 _LETTERS = {"k": 1e3, "m": 1e6, "mm": 1e6, "b": 1e9}
 _CODES = (
@@ -109,6 +110,27 @@ def unit_in(heading: str) -> Unit:
     return Unit(multiple, currency, _find("constant|current", text), not_money)
 
 
+def unit_alone(phrase: str) -> Unit | None:
+    """The unit, if the phrase names a currency, perhaps one multiple, and nothing else.
+
+    So "thousands of US dollars" is one, and "euro area" and "over 1 billion USD" are not.
+    """
+    text = _words(phrase)
+    currency = _currency(phrase, text)
+    if currency is None:
+        return None
+    multiple = _multiple(text, beside_currency=True)
+    rest = text
+    if multiple is not None:
+        ways = [pattern for _, pattern in _MULTIPLES] + [_FIGURE, *_LETTERS]
+        if found := _search("|".join(ways), rest):
+            rest = f"{rest[: found.start()]} {rest[found.end() :]}"
+    rest = _without(rest, _WORDS_OF_TITLES)
+    if _has_unknown_word(rest):
+        return None
+    return Unit(multiple, currency, _find("constant|current", text))
+
+
 def unit_named(text: str) -> Unit:
     """The unit that `str` wrote as `text`."""
     number, _, rest = text.partition(" ")
@@ -176,11 +198,21 @@ def _says_only_currency(text: str) -> bool:
     """Whether the unit, which is the part in brackets if there is one, has no unknown word."""
     in_brackets = " ".join(re.findall(r"[(\[](.*?)[)\]]", text))
     rest = in_brackets if _currency(in_brackets.upper(), in_brackets) else text
-    names = [pattern for _, pattern in _CURRENCIES] + [each[0] for each in _FAMILIES.values()]
+    return not _has_unknown_word(rest)
+
+
+def _has_unknown_word(text: str) -> bool:
+    """Whether anything is left without the currencies and the plain words."""
+    names = [pattern for _, pattern in _CURRENCIES] + [pattern for pattern, _ in _FAMILIES.values()]
     for pattern in (*names, _CODES, "|".join(_CODES_THAT_ARE_WORDS).lower(), _PLAIN_WORDS):
-        while found := _search(pattern, rest):
-            rest = f"{rest[: found.start()]} {rest[found.end() :]}"
-    return re.search(r"\w", rest) is None
+        text = _without(text, pattern)
+    return re.search(r"\w", text) is not None
+
+
+def _without(text: str, pattern: str) -> str:
+    while found := _search(pattern, text):
+        text = f"{text[: found.start()]} {text[found.end() :]}"
+    return text
 
 
 def _multiple(text: str, *, beside_currency: bool) -> float | None:

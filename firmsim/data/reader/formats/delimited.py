@@ -54,10 +54,23 @@ def read_delimited(file: File, matcher: Matcher, notes: list[str]) -> RawTable:
         name=file.name,
         header=[*header, ""],
         batches=_batches(file, encoding, layout, len(header) + 1),
+        titles=titles_in(layout.head[: layout.header_at], layout.delimiter),
         matrix=layout.matrix,
         spare=True,
         decimal="." if layout.delimiter == "," else None,
     )
+
+
+def titles_in(rows: list[list[str]], delimiter: str = ";") -> tuple[str, ...]:
+    """The rows above a header as they were written, before they were split into cells."""
+    between = {",": ", ", " ": " "}.get(delimiter, "; ")
+    titles = []
+    for row in rows:
+        cells = [text for cell in row if (text := cell.strip(SPACES))]
+        if cells:
+            title = between.join(cells)
+            titles.append(re.sub(r"(?<=\d), (?=000)", ",", title))  # 1,000 is one number
+    return tuple(titles)
 
 
 def note_title(name: str, rows: list[list[str]], notes: list[str]) -> None:

@@ -8,7 +8,7 @@ from typing import IO, Any
 from firmsim.data.reader import limits
 from firmsim.data.reader.cells import RawTable, cell_text, text_batch
 from firmsim.data.reader.formats import sources
-from firmsim.data.reader.formats.delimited import HEAD_ROWS, note_title
+from firmsim.data.reader.formats.delimited import HEAD_ROWS, note_title, titles_in
 from firmsim.data.reader.formats.sheets import choose_sheet
 from firmsim.data.reader.formats.sources import File
 from firmsim.data.reader.layout import input_output as input_output_layout
@@ -41,7 +41,9 @@ def read_workbook(file: File, matcher: Matcher, notes: list[str]) -> RawTable:
         input_output_layout.refuse_by_headings(name, rows[:HEAD_ROWS])
     note_title(name, rows[:at], notes)
     body = text_batch(range(at + 2, len(rows) + 1), rows[at + 1 :], len(rows[at]))
-    return RawTable(name=name, header=rows[at], batches=iter([body]), matrix=matrix)
+    return RawTable(
+        name=name, header=rows[at], batches=iter([body]), titles=titles_in(rows[:at]), matrix=matrix
+    )
 
 
 def _check_workbook_size(name: str, stream: IO[bytes]) -> None:

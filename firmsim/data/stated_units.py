@@ -33,6 +33,7 @@ class StatedUnits:
     """Follows one table through its pieces, whose rows must agree."""
 
     _in_rows: dict[Unit | str, str] = field(default_factory=dict)  # each unit, as a cell spells it
+    _unclear: dict[str, None] = field(default_factory=dict)  # cells with money and other words
 
     def completed(self, table: Table, heading: str, piece: Piece, needed: Bools) -> Table:
         """The table, with what its unit lacks. `heading` is that of its column of money."""
@@ -48,7 +49,7 @@ class StatedUnits:
         titles = piece.cells.titles
         in_title = _title_unit(titles, _other_headings(piece))
         if in_title is None:
-            return _with_doubt(replace(table, unit=unit), titles)
+            return _with_doubt(replace(table, unit=unit), [*titles, *self._unclear])
         may_have_multiple = (
             bool(unit_in(heading))
             or re.search(r"[(\[]", heading) is not None
@@ -62,6 +63,9 @@ class StatedUnits:
         cells = piece.body.columns[at].filter(pa.array(needed))
         texts = list(filter(None, as_text(pc.unique(cells)).to_pylist()))
         units = [unit_alone(text) for text in texts]
+        for text, unit in zip(texts, units, strict=True):
+            if unit is None and unit_in(text).currency:
+                self._unclear[text] = None
         of_currencies = fold(piece.body.header[at]) in _CURRENCY_HEADINGS
         if not (of_currencies or any(units)):
             return  # the unit of a quantity
@@ -169,15 +173,15 @@ def _merged(table: Table, unit: Unit, stated: Unit, where: str) -> Unit:
     return merged
 
 
-def _with_doubt(table: Table, titles: Sequence[str]) -> Table:
-    """A multiple that is in a title, and was not taken, matters once tables are compared."""
+def _with_doubt(table: Table, texts: Sequence[str]) -> Table:
+    """A multiple that is in a title or a cell, and was not taken, matters once tables are compared."""
     if table.unit.multiple is not None:
         return table
-    with_multiple = [title for title in titles if unit_in(title).multiple not in (None, 1)]
+    with_multiple = [text for text in texts if unit_in(text).multiple not in (None, 1)]
     if not with_multiple:
         return table
     doubt = (
-        f"{table.name}: no unit was taken from the title {quoted(with_multiple, 1)}. If it gives "
+        f"{table.name}: no unit was taken from {quoted(with_multiple, 1)}. If it gives "
         "the unit of the table's money, put that in the column's heading, as in (1000 USD)."
     )
     return replace(table, unit_doubt=doubt)

@@ -73,11 +73,17 @@ def test_a_title_that_speaks_of_another_column_is_not_taken(saved):
 def test_an_unclear_or_contradicted_title_warns(saved):
     in_ones = OUTPUT.assign(output=[8600, 3700])
     unclear = titled("Output (thousands, unless noted)", in_ones)
-    with pytest.warns(FirmsimWarning, match="no unit was taken from the title"):
+    with pytest.warns(FirmsimWarning, match="no unit was taken from 'Output"):
         assert read_world(TRADE, output=saved(unclear)).flows.tolist() == RIGHT
     contradicted = titled("Thousands of USD", in_ones.rename(columns={"output": "output (USD)"}))
     with pytest.warns(FirmsimWarning, match="by its title it is in 1000 USD"):
         assert read_world(TRADE, output=saved(contradicted)).flows.tolist() == RIGHT
+
+
+def test_an_unclear_column_of_units_warns():
+    output = OUTPUT.assign(output=[8600, 3700], unit="thousand USD, unless noted")
+    with pytest.warns(FirmsimWarning, match="no unit was taken from 'thousand USD"):
+        assert read_world(TRADE, output=output).flows.tolist() == RIGHT
 
 
 def test_a_column_gives_the_unit():

@@ -174,7 +174,7 @@ def _merged(table: Table, unit: Unit, stated: Unit, where: str) -> Unit:
 
 
 def _with_doubt(table: Table, texts: Sequence[str]) -> Table:
-    """A multiple that is in a title or a cell, and was not taken, matters once tables are compared."""
+    """A multiple that was seen in a text, and not taken, matters once tables are compared."""
     if table.unit.multiple is not None:
         return table
     with_multiple = [text for text in texts if unit_in(text).multiple not in (None, 1)]

@@ -125,7 +125,9 @@ class NumberColumn:
         return values
 
     def _has(self, sign: str) -> bool:
-        return bool(pc.any(pc.match_substring(self.cells, sign)).as_py())
+        first_rows = self.cells.slice(0, 100)  # which usually settle it
+        parts = (first_rows, self.cells)
+        return any(pc.any(pc.match_substring(part, sign)).as_py() for part in parts)
 
     def _unadorned(self, mark: str) -> Floats | None:
         """The values, if no cell has a thousands separator, a sign or a gap."""

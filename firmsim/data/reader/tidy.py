@@ -96,8 +96,10 @@ class Table:
     def is_domestic(self) -> Bools:
         if "exporter" not in self or "importer" not in self:
             return np.zeros(len(self.frame), dtype=bool)
-        known = tuple(self.labels("exporter", "importer"))
-        return np.asarray(self.indices("exporter", known) == self.indices("importer", known))
+        exporter = self.frame["exporter"].array
+        importer = self.frame["importer"].array
+        code_as_importer = importer.categories.get_indexer(exporter.categories)
+        return np.asarray(code_as_importer.take(exporter.codes) == importer.codes)
 
     def keep(self, wanted: Bools) -> "Table":
         if wanted.all():

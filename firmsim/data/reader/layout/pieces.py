@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from firmsim.arrays import Ints
@@ -86,7 +87,7 @@ def overview_of(pieces: Iterable[Piece], label_columns: tuple[str, ...]) -> Over
         overview.flow_at = piece.flow_at
         overview.rows += len(body.rows)
         for at, column in enumerate(body.columns):
-            if at not in overview.filled and not is_blank(column).all():
+            if at not in overview.filled and _holds_anything(column):
                 overview.filled.add(at)
         for name in filter(piece.positions.__contains__, label_columns):
             overview.labels.setdefault(name, {}).update(
@@ -96,3 +97,8 @@ def overview_of(pieces: Iterable[Piece], label_columns: tuple[str, ...]) -> Over
             words = pc.unique(as_text(body.columns[piece.flow_at]))
             overview.flow_words.update(dict.fromkeys(words.to_pylist()))
     return overview
+
+
+def _holds_anything(column: pa.ChunkedArray) -> bool:
+    first_rows = column.slice(0, 100)  # which usually settle it
+    return not (is_blank(first_rows).all() and is_blank(column).all())

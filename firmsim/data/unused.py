@@ -40,6 +40,19 @@ class _Idle:
     refused: bool
 
 
+def options_with_effect(table: Table) -> set[str]:
+    """Of the options that say what numbers mean, those that apply to this table."""
+    kind = table.kind
+    applies = {
+        "tariff_unit": any(name in table for name in kind.tariffs),
+        "scale": any(name in table for name in kind.amounts),
+        "distance_unit": "distance" in kind.numbers and "distance" in table,
+        "missing": kind.name == "flows",
+        "domestic": kind.name == "output",
+    }
+    return {option for option, has_effect in applies.items() if has_effect}
+
+
 def check_options(
     given: Mapping[str, Any],
     tables: Sequence[Table],
@@ -61,6 +74,25 @@ def check_options(
             raise InputError(each.message)
     for each in idle:
         caveat(notes, each.message)
+
+
+def check_side_file(data_options: Mapping[str, Any], table: Table) -> None:
+    """Warn of what [data] says of this kind of file by name, as in sheet.shock, to no effect.
+
+    It is never refused, since a config may have another file of the kind that needs it.
+    """
+    for option in PER_TABLE:
+        by_table = data_options.get(option)
+        if option in table.used or not isinstance(by_table, Mapping):
+            continue
+        for name in by_table:
+            if table_named(name) == table.kind.name:
+                caveat(
+                    table.notes,
+                    f"{option}.{name} has no effect on {table.name}, since it is for "
+                    f"{_NEEDS[option]}. Remove it. If it is for another file, give {option} beside "
+                    "that file's name.",
+                )
 
 
 def _idle(
@@ -128,7 +160,8 @@ def _idle_labels(
                     refused=False,
                 )
             else:
-                what = f"label to {option} {'from' if option == 'drop' else 'in'} {tables[0].name}"
+                action = "drop from" if option == "drop" else "keep in"
+                what = f"label to {action} {tables[0].name}"
                 yield _Idle(str(unknown_name(what, label, known)), refused=True)
 
 

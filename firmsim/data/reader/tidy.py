@@ -24,6 +24,7 @@ class Table:
     notes: list[str]
     checksums: dict[str, str]
     unit: Unit = field(default_factory=Unit)  # of its money, as the file gave it
+    unit_doubt: str = ""  # a warning for when its money is compared with another table's
     scale: float | None = None  # by which its money has been multiplied
     scale_by_name: bool = False
     tariff_unit_known: bool = False
@@ -31,6 +32,7 @@ class Table:
     used: set[str] = field(default_factory=set)  # the options that had an effect on it
     known: Mapping[str, list[str]] = field(default_factory=dict)  # labels by axis, dropped ones too
     missing: tuple[dict[str, Any], ...] = ()  # the keys of rows that were left out for a gap
+    headings: Mapping[str, str] = field(default_factory=dict)  # the file's, by column
     doubts: Mapping[str, str] = field(default_factory=dict)  # by column whose unit is unknown
 
     @staticmethod
@@ -53,7 +55,7 @@ class Table:
 
     @property
     def keys(self) -> list[str]:
-        """The columns that identify a row."""
+        """The columns that identify a row. A `group` is what a row is mapped to, so it does not."""
         return [name for name in (*self.kind.labels, "year") if name in self and name != "group"]
 
     @property
@@ -94,8 +96,10 @@ class Table:
     def is_domestic(self) -> Bools:
         if "exporter" not in self or "importer" not in self:
             return np.zeros(len(self.frame), dtype=bool)
-        known = tuple(self.labels("exporter", "importer"))
-        return np.asarray(self.indices("exporter", known) == self.indices("importer", known))
+        exporter = self.frame["exporter"].array
+        importer = self.frame["importer"].array
+        code_as_importer = importer.categories.get_indexer(exporter.categories)
+        return np.asarray(code_as_importer.take(exporter.codes) == importer.codes)
 
     def keep(self, wanted: Bools) -> "Table":
         if wanted.all():
@@ -117,7 +121,8 @@ class Table:
         """Raise for the first faulty row, if any. `{}` in `fault` is its number in `show`."""
         if not faulty.any():
             return
-        at, more = int(faulty.argmax()), int(faulty.sum()) - 1
+        at = int(faulty.argmax())
+        more = int(faulty.sum()) - 1
         if show:
             fault = fault.format(f"{self.numbers(show)[at]:g}")
         row = self.describe_row(at)

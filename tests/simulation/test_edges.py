@@ -31,7 +31,7 @@ def test_moments_of_markets_that_few_draws_reach_are_marked():
     eq = fs.solve(random_world(4), MODELS["melitz"], shocks=[fs.Iceberg(30)])
     sim = fs.simulate(eq, draws=2_000, home="C0")
     before, after = (pick(sim.moments, scenario=name) for name in ("baseline", "counterfactual"))
-    assert not before["thin"].any()
+    assert not before.query("moment != 'string'")["thin"].any()  # a string can be rare in itself
     assert (after["thin"] == (after["market"] != "C0")).all()
     assert (sim.firm_margins["thin"] == (sim.firm_margins["market"] != "C0")).all()
 

@@ -106,7 +106,7 @@ def melitz(key, draws, cubics, q, scrambled):
     points, stretch = uniform(stream(key, draws, 0, 0)), 1.0
     if scrambled:
         points = sobol(key, 0, draws, 1)[:, 0]
-        stretch += uniform(block(key, draws[0] >> 35, 0, 1)[0]) / 8
+        stretch += uniform(block(key, draws[0] >> 35, 0, 1)[0]) / 2
     segment, t = np.divmod(points * stretch * len(cubics), 1)
     a, b, c, d = cubics[np.minimum(segment.astype(int), len(cubics) - 1)].T
     log_rank = np.where(segment == 0, a + b * np.log(t), a + b * t + c * t**2 + d * t**3)

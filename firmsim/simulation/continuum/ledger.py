@@ -157,11 +157,13 @@ def _pooled(prediction: Prediction) -> Prediction:
     top, bottom = prediction.drawn
     thin_sums = top * is_thin
     pool = np.where(is_thin, prediction.analytic, 0.0).sum(axis=2)
+    # A cell that came out low has missed its heavy draws, and must not count for less for that.
+    parts = np.where(is_thin, np.fmax(prediction.drawn.estimate()[0], prediction.analytic), 0.0)
     return replace(
         prediction,
         quantity=f"pooled_{prediction.quantity}",
         by="market",
         drawn=Ratio(thin_sums.sum(axis=-1), bottom[..., 0]),
         analytic=np.where(pool > 0, pool, np.nan),
-        draws=draws_behind_sum(thin_sums.sum(axis=0), prediction.draws, axis=2),
+        draws=draws_behind_sum(parts, prediction.draws, axis=2),
     )

@@ -22,7 +22,6 @@ from firmsim.kernels.shocks import FOCAL_COORDINATES, Exporter, screening_table
 from firmsim.models.ekk import EKK
 
 GUIDE_SLOTS = 1024  # of the table that finds a point's focal market
-DRAWS_PER_FOCAL = 2  # the most draws that a link is credited with, for each of its focal ones
 CLOSED = -1e4  # the log hurdle of a link on which nobody sells
 
 
@@ -114,15 +113,15 @@ class EKKFirms(SelectedFirms):
         """A firm that stands out in one market alone is heavy, and comes as a focal draw there.
 
         A run that misses those firms has low sums, and terms that look even. So the draws behind
-        a link are limited by the focal draws that it can expect.
+        a link are at most the focal draws that it can expect.
         """
         if not self.plan.weighted:
             return super().predictions(totals)
         plain, tilted = self._focus
-        most_draws = DRAWS_PER_FOCAL * (plain + tilted).T * self.allocation * totals.draws.sum()
+        focal_draws = (plain + tilted).T * self.allocation * totals.draws.sum()
         squares = {}
         for name, drawn in totals.squares.items():
-            at_limit = ratio(totals.sums[name].sum(axis=0) ** 2, most_draws, 0.0)
+            at_limit = ratio(totals.sums[name].sum(axis=0) ** 2, focal_draws, 0.0)
             squares[name] = np.maximum(drawn, at_limit)
         return super().predictions(replace(totals, squares=squares))
 

@@ -12,13 +12,15 @@ from firmsim.arrays import Floats, ratio
 from firmsim.firms.continuum.ranked import EVEN_ALLOCATION
 
 TILTED_FOR_SALES = 0.6  # the tilted share of the draws that are there for a link's sales
-TILTED_FOR_FIRMS = 0.1  # and of those that are there for moments, which count firms
+TILTED_FOR_FIRMS = 0.1  # and of those that are there for counts of firms, and moments
 # One exporter. The smallest markets have the largest relative errors, but their sellers sell
 # nearly everywhere, and so are slow to draw. The other draws go to large markets, and are quick.
 EVEN_FOCUS = 0.06
 SMALL_FOCUS = 0.09
 LARGE_FOCUS_POWER = 2.0
-HOME_FOR_FIRMS = 0.5  # of a home country's draws in a World
+# A World. Most of a large market's sellers sell nowhere else, so they need draws of their own.
+WORLD_FOR_FIRMS = 0.2  # of the draws beyond the floor
+HOME_FOR_FIRMS = 0.5  # of the home country's other draws
 
 
 class Focus(NamedTuple):
@@ -50,11 +52,12 @@ def world_focus(entrants: Floats, importance: Floats, home: int | None) -> Focus
     evenly = _shares_of_row(entrants > 0)
     floor = EVEN_ALLOCATION * evenly / evenly.sum()
     by_error = (1 - EVEN_ALLOCATION) * importance / importance.sum()
-    for_sales = _shares_of_row(floor + by_error)
-    for_firms = np.zeros(entrants.shape)
+    of_source = (floor + by_error).sum(axis=1, keepdims=True)
+    for_sales = ratio(floor + (1 - WORLD_FOR_FIRMS) * by_error, of_source, 0.0)
     if home is not None:
         for_sales[home] *= 1 - HOME_FOR_FIRMS
-        for_firms[home] = HOME_FOR_FIRMS * _shares_of_row(entrants)[home]
+    rest = np.maximum(1 - for_sales.sum(axis=1, keepdims=True), 0.0)
+    for_firms = rest * _shares_of_row(entrants)
     return _mixed(for_sales=for_sales, for_firms=for_firms)
 
 

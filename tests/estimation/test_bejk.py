@@ -8,6 +8,7 @@ from support.whole_firms import bejk_advantages
 import firmsim as fs
 from firmsim.estimation.bejk.coordinates import Coordinates
 from firmsim.estimation.bejk.model import Advantages, observed_sector
+from firmsim.firms.continuum.rivalry import directions_by_rivalry
 
 COUNTRIES = ["A", "B", "C", "D"]
 FLOWS = np.array([[80.0, 6, 3, 1], [5, 40, 4, 1], [4, 3, 20, 2], [1, 1, 2, 9]])  # [market, source]
@@ -127,12 +128,16 @@ def at(q):
     return {"(sigma − 1)/theta": q, "theta": 4.0}
 
 
-@pytest.mark.parametrize("tied", [False, True], ids=["four countries", "two that tie"])
-def test_nearby_trials_have_the_same_goods(world, tied):
-    if tied:  # in rivalry, which orders their coordinates
-        flows = np.array([[[70.0, 9], [9, 30]]])
-        world = fs.World(countries=("A", "B"), sectors=("all",), flows=flows, tariffs=0 * flows)
+def test_nearby_trials_have_the_same_goods(world):
     path = np.array([advantages(world, 10_000)(at(q)) for q in np.linspace(0.6, 0.7, 41)])
     redrawn = np.array([advantages(world, 10_000, seed)(at(0.65)) for seed in range(16)])
     # With new goods at each trial, second differences would spread √6 times as far as the seeds.
     assert (np.diff(path, 2, axis=0).std(axis=0) < 0.5 * redrawn.std(axis=0)).all()
+
+
+def test_sources_that_tie_keep_their_coordinates_when_rounding_moves_their_shares():
+    shares = np.array([[[0.9, 0.1], [0.3, 0.7]]])
+    rounding = np.array([1e-14, 0])
+    above = directions_by_rivalry(shares + rounding, with_runners_up=True)
+    below = directions_by_rivalry(shares - rounding, with_runners_up=True)
+    assert (above == below).all()

@@ -137,7 +137,7 @@ def test_a_saved_result_loads_with_the_same_tables(tmp_path):
         (linked(1), EK, {}, "one sector"),
         (one_sector([[1, 0], [1, 0]]), EK, {}, "c1 sell nothing"),
         (one_sector([[1, 1], [1, 0]]), EK, {"autarky": True}, "no goods in autarky"),
-        (small_world(), fs.Krugman(sigma=4), {}, "melitz, ek or bejk"),
+        (small_world(), fs.Krugman(sigma=4), {}, "ek, bejk or melitz"),
         (small_world(), EK, {"draws": 1000}, "at least 2,048"),
         (small_world(), MELITZ, {"draws": 1e9}, "at most"),
         (small_world(), EK, {"distribution": "lognormal"}, "Lognormal"),

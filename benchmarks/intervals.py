@@ -70,7 +70,7 @@ def coverage(eq: fs.Equilibrium, seeds: int, draws: int) -> tuple[pd.DataFrame, 
     homes = []
     failed = 0
     for seed in range(seeds):
-        sim = fs.simulate(eq, draws=draws, seed=seed, home="USA")
+        sim = fs.simulate(eq, draws=draws, seed=seed, home="USA", threads=1)
         failed += not sim.passed
         reconciled.append(
             sim.reconciliation.query("test in ('tested', 'failed')")[["quantity", "z"]]

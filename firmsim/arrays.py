@@ -24,7 +24,8 @@ def divide_up(top: int, bottom: int) -> int:
 
 def ratio(top: Any, bottom: Any, otherwise: float = np.nan) -> Floats:
     """`top / bottom`, and `otherwise` where the bottom is zero."""
-    top, bottom = np.broadcast_arrays(np.asarray(top, float), np.asarray(bottom, float))
-    out = np.full(top.shape, otherwise)
+    top = np.asarray(top, float)
+    bottom = np.asarray(bottom, float)
+    out = np.full(np.broadcast(top, bottom).shape, otherwise)
     np.divide(top, bottom, out=out, where=bottom != 0)
     return out

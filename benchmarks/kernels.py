@@ -82,15 +82,6 @@ def ekk() -> None:
     print(f"  sales totals {totals:.0f} ns ({book / totals:.1f}x)")
     print(f"  all moments  {moments:.0f} ns ({book / moments:.1f}x)")
 
-    theirs = np.array([loop(2_000, seed) for seed in range(100)])
-    mine = np.array(
-        [firms.draw(batch)[0]["mean_sales"][0].ravel() for batch in firms.batches(256_000)]
-    )
-    spread = [np.median(runs.var(axis=0) / runs.mean(axis=0) ** 2) for runs in (theirs, mine)]
-    print(
-        f"  variance of a market's sales, textbook over ours, median: {spread[0] / spread[1]:.0f}x"
-    )
-
 
 def scaling() -> None:
     print("\nBEJK, two threads: seconds for simulate")

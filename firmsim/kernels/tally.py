@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firmsim.arrays import Floats, Ints
-from firmsim.kernels.compile import allocator, inline, kernel
+from firmsim.kernels.compile import allocator, inline, kernel, stage
 from firmsim.kernels.elementary import log
 from firmsim.kernels.lanes import add_into, as_bits, item, prefetch, store
 
@@ -20,7 +20,7 @@ STRING_MARKETS = 7
 # A record is its kind and three fine bins, 16 bits each. Records are kept small because batches
 # queue to be merged, and the allocator keeps the most memory that each thread's queue ever took.
 RECORD = 4
-AHEAD = 64  # records whose cells are fetched together: the histograms are larger than the cache
+AHEAD = 20  # records, whose cells are fetched early: the histograms are larger than the cache
 
 
 class Scales(NamedTuple):
@@ -238,26 +238,26 @@ def tally_firms(
     return sums, records[: RECORD * used], masses[:active]
 
 
+@stage
+def _add_records(fine: Floats, records: Any, masses: Floats, histograms: Ints) -> None:
+    whole_firm = len(histograms) - 2  # the first kind of record that is not a sale
+    count = len(records) // RECORD
+    firm = -1
+    for record in range(count):
+        later = min(record + AHEAD, count - 1)
+        for value in range(3):
+            prefetch(fine, _cell(records, later, histograms, value))
+        firm += item(records, RECORD * record) >= whole_firm
+        mass = item(masses, firm)
+        for value in range(3):
+            add_into(fine, _cell(records, record, histograms, value), (mass,))
+
+
 @kernel
 def add_cells(fine: Floats, records: Any, masses: Floats) -> None:
     """Add a batch's records to the fine histograms. A firm's record comes before its sales'."""
     markets = (len(fine) - 4) // 3
-    histograms = _histograms(markets)
-    count = len(records) // RECORD
-    firm = -1
-    cells = np.empty(3 * AHEAD, np.int64)
-    for first in range(0, count, AHEAD):
-        size = min(AHEAD, count - first)
-        for record in range(size):
-            for value in range(3):
-                cell = _cell(records, first + record, histograms, value)
-                store(cells, 3 * record + value, cell)
-                prefetch(fine, cell)
-        for record in range(size):
-            firm += item(records, RECORD * (first + record)) >= 2 * markets
-            mass = item(masses, firm)
-            for value in range(3):
-                add_into(fine, item(cells, 3 * record + value), (mass,))
+    _add_records(fine, records, masses, _histograms(markets))
 
 
 @kernel

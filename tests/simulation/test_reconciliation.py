@@ -92,8 +92,9 @@ def test_the_verdict_fails_when_one_large_source_has_costs_a_tenth_of_a_percent_
     world = synthetic_world()
     firms = population(fs.solve(world, MODELS[kind]))
     wrong = with_costs_raised(firms, np.log(1.001) * (world.sales[0] == world.sales.max()))
-    assert verdict_on(firms, 4_000_000) == (True, set())
-    passed, failed = verdict_on(wrong, 4_000_000)
+    draws = 10_000_000 if kind == "ekk" else 4_000_000
+    assert verdict_on(firms, draws) == (True, set())
+    passed, failed = verdict_on(wrong, draws)
     assert not passed
     assert "trade_share" in failed
 

@@ -23,12 +23,21 @@ from worlds import french_like_sellers
 import firmsim as fs
 
 DRAWS = 10**7
+PER_SELLER = "per seller in "
 MODELS = {
     "BEJK": fs.BEJK(theta=3.6, sigma=3.79),
     "EK": fs.EK(theta=3.6, sigma=3.79),
     "Melitz": fs.Melitz(theta=4.753, sigma=3.8),
     "EKK": fs.EKK(theta_tilde=2.46, lambda_=0.91, sigma_alpha=1.69, sigma_eta=0.34, rho=-0.65),
 }
+PLANT_FACTS = (
+    "export_fraction",
+    "size_advantage",
+    "productivity_advantage",
+    "log_sales_sd",
+    "log_productivity_sd",
+    "mean_markup",
+)
 CASES = [
     *(f"{model} {year}" for year in (2017, 2006) for model in MODELS),
     "EKK exporter",
@@ -50,13 +59,15 @@ def arguments(case: str) -> dict[str, object]:
 
 
 def measured(case: str, sim: fs.Simulation) -> pd.Series:
-    """Moments by name, or the errors of trade shares, or the relative errors of mean sales."""
+    """Moments by name, or the errors of trade shares, or the relative errors of sales."""
     if case.endswith("moments"):
         names = sim.moments[["moment", "market", "group"]].astype(str).sum(axis=1)
         return pd.Series(sim.moments["value"].to_numpy(), names)
     if case.endswith("exporter"):
-        cells = sim.reconciliation.query("quantity == 'mean_sales'")
-        return cells["simulated"] / cells["analytic"] - 1
+        cells = sim.reconciliation.set_index(["quantity", "importer"])
+        of_truth = cells["simulated"] / cells["analytic"]
+        sales = of_truth["mean_sales"] * of_truth["sellers"]
+        return pd.concat([sales, of_truth["mean_sales"].add_prefix(PER_SELLER)]) - 1
     cells = sim.reconciliation.query("quantity == 'trade_share' and analytic > 0")
     return cells["simulated"] - cells["analytic"]
 
@@ -82,6 +93,18 @@ def under(tree: Path, case: str, draws: int, seeds: range) -> tuple[float, pd.Da
     return seconds, pd.DataFrame(values)
 
 
+def print_gain(name: str, then: float, now: float, old: pd.DataFrame, new: pd.DataFrame) -> None:
+    """From CPU seconds and errors, [seed, cell]."""
+    before = (old.to_numpy() ** 2).mean()
+    after = (new.to_numpy() ** 2).mean()
+    largest = new.abs().max(axis=1).max()
+    print(
+        f"{name:<14}{then:>9.2f}{now:>9.2f}{np.sqrt(before):>12.1e}{np.sqrt(after):>11.1e}"
+        f"{largest:>13.1e}{before * then / (after * now):>7.1f}",
+        flush=True,
+    )
+
+
 def compare(case: str, release: Path, seeds: int) -> None:
     then, old = under(release, case, DRAWS, range(seeds))
     now, new = under(ROOT, case, DRAWS, range(seeds))
@@ -92,15 +115,13 @@ def compare(case: str, release: Path, seeds: int) -> None:
         gains = (before * then / (after * now))[before > 1e-20].dropna()
         quartiles = ", ".join(f"{gain:.1f}" for gain in gains.quantile([0.25, 0.5, 0.75]))
         print(f"{case:<14}{then:>9.2f}{now:>9.2f}   {len(gains)} gains, with quartiles {quartiles}")
-        return
-    before = (old.to_numpy() ** 2).mean()
-    after = (new.to_numpy() ** 2).mean()
-    largest = new.abs().max(axis=1).max()
-    print(
-        f"{case:<14}{then:>9.2f}{now:>9.2f}{np.sqrt(before):>12.1e}{np.sqrt(after):>11.1e}"
-        f"{largest:>13.1e}{before * then / (after * now):>7.0f}",
-        flush=True,
-    )
+        print(gains.filter(regex=f"^({'|'.join(PLANT_FACTS)})$").round(1).to_string(), flush=True)
+    elif case.endswith("exporter"):
+        is_mean = new.columns.str.startswith(PER_SELLER)
+        print_gain(case, then, now, old.loc[:, ~is_mean], new.loc[:, ~is_mean])
+        print_gain("  per seller", then, now, old.loc[:, is_mean], new.loc[:, is_mean])
+    else:
+        print_gain(case, then, now, old, new)
 
 
 def main(seeds: int = 6, pattern: str = "*") -> None:

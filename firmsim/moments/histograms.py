@@ -80,7 +80,6 @@ class MovableCuts:
         edges = bin_edges(coarse.shape[1])
         middles = (edges[:-1] + edges[1:]) / 2
         self.nearest = np.searchsorted(middles, np.nan_to_num(values))
-        self.edge = edges[self.nearest]
         self.at_first = self._at_edges(coarse)
 
     def moved_by(self, coarse: Floats) -> Cuts:
@@ -92,10 +91,10 @@ class MovableCuts:
         return Cuts(values, below)
 
     def _at_edges(self, coarse: Floats) -> Floats:
-        """The share of firms below each edge, their summed shortfall from it, and all firms."""
+        """The share of firms below each edge, their shortfall from the cut, and all firms."""
         cumulative = np.pad(np.cumsum(coarse, axis=1), ((0, 0), (1, 0), (0, 0)))
         below = np.take_along_axis(cumulative, self.nearest[..., None], axis=1)
         firms_below = below[..., 0]
         firms = np.broadcast_to(cumulative[:, -1:, 0], firms_below.shape)
-        shortfall = self.edge * firms_below - below[..., 1]
+        shortfall = self.cuts.values * firms_below - below[..., 1]
         return np.array([ratio(firms_below, firms), shortfall, firms])

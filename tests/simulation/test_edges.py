@@ -36,6 +36,15 @@ def test_moments_of_markets_that_few_draws_reach_are_marked():
     assert (sim.firm_margins["thin"] == (sim.firm_margins["market"] != "C0")).all()
 
 
+def test_a_change_in_a_count_that_few_firms_make_is_marked():
+    eq = fs.solve(random_world(4), MODELS["ekk"], shocks=[fs.Iceberg(0.8)])
+    outcomes = fs.simulate(eq, draws=100_000, home="C0").outcomes
+    thin = outcomes.set_index(["outcome", "group"])["thin"]
+    assert thin["firms", "99-100"]  # the largest firms hardly ever leave
+    assert not thin["firms", "0-10"]
+    assert not thin["sales"].any()
+
+
 @pytest.mark.parametrize("model", [fs.EK, fs.Melitz])
 def test_near_q_of_one_a_small_run_tests_nothing_and_a_large_one_passes(model):
     eq = fs.solve(random_world(4), model(theta=4, sigma=4.996))

@@ -68,7 +68,7 @@ def test_one_country_and_near_autarky_reconcile(kind):
 @pytest.mark.parametrize(
     ("data", "kind", "bound"),
     [(data, kind, bound) for data, bound in
-     (("manufacturing2017/flows.csv", 0.0015), ("gravity_panel/flows_2006.csv", 0.002))
+     (("manufacturing2017/flows.csv", 0.0003), ("gravity_panel/flows_2006.csv", 0.0004))
      for kind in ("bejk", "ek", "melitz")],
 )  # fmt: skip
 def test_ten_million_draws_give_real_trade_shares(real_data, data, kind, bound):

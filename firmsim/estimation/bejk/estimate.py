@@ -101,7 +101,7 @@ def estimate_bejk(
     ...     bootstrap=0,
     ... )
     >>> round(estimate["sigma"], 1)
-    3.3
+    3.2
     """
     given = {"size_advantage": size_advantage, "productivity_advantage": productivity_advantage}
     targets = {name: value for name, value in given.items() if value is not None}

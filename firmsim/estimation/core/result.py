@@ -39,7 +39,7 @@ class Estimate(OpenEndedTables, Result):
     ...     world, home="Alder", size_advantage=3.0, fixed={"theta": 4}, draws=20_000, bootstrap=0
     ... )
     >>> round(estimate["sigma"], 1), estimate.model.kind
-    (3.3, 'bejk')
+    (3.2, 'bejk')
     >>> estimate.estimates["parameter"].tolist()
     ['theta', 'sigma']
     """

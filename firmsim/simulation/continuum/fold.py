@@ -79,7 +79,15 @@ class Fold:
             moments["thin"] |= in_scenario & _is_thin(moments, markets, thin_markets)
         if (margins := tables.get("firm_margins")) is not None:
             margins["thin"] = _is_thin(margins, markets, np.asarray(thin.any(axis=0)))
+        if (outcomes := tables.get("outcomes")) is not None:
+            outcomes["thin"] = _few_firms_change(outcomes)
         return tables
+
+
+def _few_firms_change(outcomes: pd.DataFrame) -> pd.Series:
+    """A count changes by the firms that enter or leave, which among the largest are rare."""
+    is_count = outcomes["outcome"].isin(["firms", "exporters"])
+    return is_count & (outcomes["std_error"] >= outcomes["change_pct"].abs() / np.sqrt(THIN))
 
 
 def _is_thin(table: pd.DataFrame, home: HomeMarkets, thin: Bools) -> pd.Series:

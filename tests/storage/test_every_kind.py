@@ -73,6 +73,11 @@ def test_a_stored_moment_table_gives_the_stored_estimates():
         starts=1,
         bootstrap=0,
     )
-    stored = fs.load(kinds / "estimate-ekk").estimates
-    # Both searches have the same moments. Other processors may stop them a step apart.
-    np.testing.assert_allclose(again.estimates["estimate"], stored["estimate"], atol=1e-3)
+    stored = fs.load(kinds / "estimate-ekk")
+    for column in ("data", "sellers"):
+        np.testing.assert_array_equal(again.moment_fit[column], stored.moment_fit[column])
+    # The weights are simulated, and each version has its own draws. Over 12 keys, the estimates
+    # have these standard deviations.
+    spread = np.array([0, 0, 0.0042, 0.00056, 0.0029])
+    gap = again.estimates["estimate"] - stored.estimates["estimate"]
+    assert (gap.abs() <= 4 * np.sqrt(2) * spread).all()

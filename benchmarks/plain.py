@@ -30,7 +30,7 @@ def numpy_ricardian(
 
 @numba.njit(fastmath=True)
 def melitz(cutoff: Floats, q: float, firms: int, seed: int) -> Floats:
-    """The same stratified mixture of ranks as firmsim's, one firm and market at a time.
+    """A stratified mixture of ranks, half of them from the tail, one firm and market at a time.
 
     `cutoff` is [source, market], over the source's widest. Returns sellers and their sizes.
     """

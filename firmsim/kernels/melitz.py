@@ -15,6 +15,7 @@ from firmsim.kernels.elementary import exp
 from firmsim.kernels.lanes import (
     WIDTH,
     add_into,
+    bitmask,
     highest,
     item,
     load,
@@ -74,7 +75,7 @@ def _add_whole_block(rungs: Floats, rung: int, weights: Floats, sizes: Floats) -
     add_into(rungs, LINK_SUMS * rung, terms)
 
 
-@stage
+@inline
 def _enter(
     rungs: Floats, firms: RankedBlock, sizes: Floats, cutoffs: Floats, out_of_reach: Ints
 ) -> None:
@@ -97,6 +98,21 @@ def _enter(
         weight = item(firms.weight, firm)
         sales = weight * item(sizes, firm)
         add_into(rungs, LINK_SUMS * rung, (weight, sales, weight * weight, sales * sales))
+
+
+@stage
+def _draw_and_enter(
+    rungs: Floats, firms: RankedBlock, sizes: Floats, entrants: Entrants, ladder: Any, blocks: Ints
+) -> None:
+    """One call for many blocks: passing its arguments costs as much as a block does."""
+    cutoffs, out_of_reach = ladder
+    for number in range(len(blocks)):
+        draw_ranks(firms, entrants.sampler, blocks[number, 0], blocks[number, 1])
+        if not bitmask(load(firms.weight, 0) + load(firms.weight, WIDTH) > 0.0):
+            continue  # the whole block is beyond the widest cutoff
+        for at in range(0, FIRMS, WIDTH):
+            store(sizes, at, exp(load(firms.log_rank, at) * -entrants.q))
+        _enter(rungs, firms, sizes, cutoffs, out_of_reach)
 
 
 @stage
@@ -160,14 +176,13 @@ def enter_markets(
         cutoffs, out_of_reach = _ladder(entrants, source)
         rungs = np.zeros((len(cutoffs), LINK_SUMS))
         blocks = blocks_of(start, stop, entrants.sampler.scrambled)
-        for number in range(len(blocks)):
-            first = blocks[number, 0]
-            stride = blocks[number, 1]
-            draw_ranks(firms, entrants.sampler, first, stride)
-            for at in range(0, FIRMS, WIDTH):
-                store(sizes, at, exp(load(firms.log_rank, at) * -entrants.q))
-            _enter(rungs, firms, sizes, cutoffs, out_of_reach)
-            if listed[0] <= source < listed[1]:
-                written = _list_firms(rows, written, firms, sizes, entrants, (first, stride))
+        ladder = (cutoffs, out_of_reach)
+        if listed[0] <= source < listed[1]:
+            for number in range(len(blocks)):
+                _draw_and_enter(rungs, firms, sizes, entrants, ladder, blocks[number : number + 1])
+                block = (blocks[number, 0], blocks[number, 1])
+                written = _list_firms(rows, written, firms, sizes, entrants, block)
+        else:
+            _draw_and_enter(rungs, firms, sizes, entrants, ladder, blocks)
         _add_up(sums[source], rungs, entrants.hardest_first[source])
     return sums, written

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firmsim.arrays import Floats, Ints
-from firmsim.kernels.compile import allocator, inline, kernel, stage
+from firmsim.kernels.compile import allocator, inline, kernel
 from firmsim.kernels.elementary import exp, log
 from firmsim.kernels.lanes import (
     WIDTH,
@@ -118,7 +118,7 @@ def _coefficients(cubics: Floats, segment: Vector) -> tuple[Vector, Vector, Vect
     )
 
 
-@stage
+@inline
 def draw_ranks(firms: RankedBlock, sampler: RankSampler, first: int, stride: int) -> None:
     """Fill one of the blocks of `blocks_of`."""
     if sampler.scrambled:

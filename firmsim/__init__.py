@@ -9,7 +9,7 @@ from importlib import import_module
 from types import FunctionType
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Editors and type checkers read these imports. A test holds them equal to `_HOME`.
 if TYPE_CHECKING:

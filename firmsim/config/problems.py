@@ -11,14 +11,19 @@ from firmsim.errors import unknown_name
 
 _MOST = 5
 _LONGEST_VALUE = 200  # characters
+_SELECTORS = ("kind", "instrument", "method")  # each says what its section is, and is required
 
 
 def explain(error: ValidationError, root: type[BaseModel]) -> str:
     """Mistyped keys come first, as they often cause the rest."""
     findings = sorted(error.errors(), key=_priority)
+    missing = {found["loc"] for found in findings if found["type"] == "missing"}
     by_key: dict[tuple[Any, ...], str] = {}
     for found in findings:  # a union reports once for each of its types: keep the first
         section, owner, key = _locate(root, found["loc"])
+        if found["type"] == "extra_forbidden" and (meant := _meant(found, owner, missing)):
+            by_key[section, meant] = f"{section} has no key {key}. Write {meant} in its place."
+            continue
         by_key.setdefault((section, key), _sentence(found, root, section, owner, key))
     lines = list(by_key.values())
     more = [f"And {len(lines) - _MOST} more."] if len(lines) > _MOST else []
@@ -62,6 +67,16 @@ def _sentence(
     if wanted[0].islower():
         wanted = f"It {wanted}"
     return f"{name} is {shown}. {wanted}."
+
+
+def _meant(found: Any, owner: type[BaseModel], missing: set[tuple[Any, ...]]) -> str | None:
+    """The section's own word for a key that is not misplaced, though another section has it."""
+    *section, key = found["loc"]
+    if key == "kind" and "kinds" in _keys(owner):
+        return "kinds"
+    if key in _SELECTORS:
+        return next((own for own in _SELECTORS if (*section, own) in missing), None)
+    return None
 
 
 def _unknown_key(

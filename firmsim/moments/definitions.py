@@ -31,6 +31,7 @@ def all_moments(sums: Sums, cuts: Cuts, at: HomeMarkets, scenario: int) -> list[
         *_by_markets_served(sums),
         *_strings(sums, at),
         *_by_market(sums, at, scenario),
+        *_across_foreign_markets(sums, at, scenario),
         *_entry_explained(sums, at),
         *_sales_explained(sums, at),
         *_distributions(sums, cuts, at),
@@ -122,9 +123,28 @@ def _by_market(sums: Sums, at: HomeMarkets, scenario: int) -> Iterator[Moment]:
         yield Moment("entry_elasticity", _log_slope(size, entry))
 
 
+def _across_foreign_markets(sums: Sums, at: HomeMarkets, scenario: int) -> Iterator[Moment]:
+    """Log exports are log sellers plus log mean sales, so the two slopes on them sum to 1."""
+    if not at.has_sales:
+        return
+    foreign = np.array(at.markets) != at.country
+    if at.ranking is not None and at.market_size is not None and at.trade_share is not None:
+        expected = (at.market_size[scenario] * at.trade_share[scenario])[foreign]
+        if not _varies(expected[expected > 0]):  # then drawn exports differ by chance alone
+            return
+    sellers = sums["by_market"][foreign, SELLERS]
+    exports = sums["by_market"][foreign, SALES]
+    yield Moment("mean_sales_elasticity", _log_slope(exports, ratio(exports, sellers)))
+
+
+def _varies(values: Floats) -> bool:
+    """By more than the solver's tolerance."""
+    return bool(values.size and values.max() > values.min() * (1 + 1e-8))
+
+
 def _log_slope(x: Floats, y: Floats) -> Any:
     known = (x > 0) & (y > 0)
-    if known.sum() < 3:
+    if known.sum() < 3 or not _varies(x[known]):
         return np.nan
     centred = np.log(x[known]) - np.log(x[known]).mean()
     return ratio(centred @ np.log(y[known]), centred @ centred)

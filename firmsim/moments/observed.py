@@ -120,7 +120,8 @@ def _about_exports(moments: pd.DataFrame, home: str) -> pd.DataFrame:
     """The moments that mean the same with and without firms' home sales."""
     by_count = (moments["moment"] == "firms_by_markets") & (moments["group"] != "0")
     abroad = ~moments["market"].isin(["", home])
-    return moments[abroad | by_count | moments["moment"].isin(["exporters", "top_export_share"])]
+    of_exports = moments["moment"].isin(["exporters", "top_export_share", "mean_sales_elasticity"])
+    return moments[abroad | by_count | of_exports]
 
 
 def beside_model(simulated: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFrame:

@@ -53,6 +53,10 @@ def in_pandas(firms):
         ("firms_by_markets", "", "2"): weight[served >= 2].sum(),
         ("home_sales_by_markets", "", "2"): mean(home[(served >= 2) & (home > 0)]),
     }
+    abroad = sales.drop(columns=HOME)
+    exports, sellers = weight @ abroad, weight @ (abroad > 0).astype(float)
+    slope = np.polyfit(np.log(exports), np.log(exports / sellers), 1)[0]
+    exact["mean_sales_elasticity", "", ""] = slope
     near = {
         ("top_sales_share", "", "1"): top(total, 0.01),
         ("top_export_share", "", "5"): top((total - home)[exporter], 0.05),
@@ -181,7 +185,7 @@ def test_model_and_data_stand_side_by_side_in_any_row_order(bejk):
 
     customs = fs.simulate(bejk, draws=1_000, home=HOME, observed=firms[firms["importer"] != HOME])
     seen = set(customs.moments.dropna(subset="observed")["moment"])
-    assert "mean_markets" in seen
+    assert {"mean_markets", "mean_sales_elasticity"} <= seen
     assert not seen & {"export_fraction", "size_advantage", "firms", "top_sales_share", "string"}
     assert pick(customs.moments, market=HOME)["observed"].isna().all()
 

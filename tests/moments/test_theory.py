@@ -64,3 +64,19 @@ def test_labours_share_of_cost_comes_from_the_inputs_share_of_sales():
         for share in (None, (cost - 0.5) / cost)
     )
     np.testing.assert_allclose(default["value"], given["value"], rtol=1e-9, atol=1e-11)
+
+
+@pytest.mark.parametrize("share", [0.0, 0.41])
+def test_the_share_of_exports_variation_in_mean_sales_is_that_of_the_counts(share):
+    world = random_world(6)
+    sellers = 100 * world.flows ** (1 - share) * (1 + 9 * np.eye(6))  # home is off the line
+    eq = fs.solve(replace(world, sellers=sellers), MODELS["melitz"])
+    slope = pick(fs.simulate(eq, draws=50_000, home="C1").moments, moment="mean_sales_elasticity")
+    assert_within_chance(slope, share)
+    assert 0 < slope["std_error"].item() < 0.02
+
+
+def test_equal_markets_have_no_slope_across_them():
+    world = replace(random_world(5), flows=1 + 9 * np.eye(5)[None])
+    moments = fs.simulate(fs.solve(world, MODELS["bejk"]), draws=2_000, home="C1").moments
+    assert not {"mean_sales_elasticity", "entry_elasticity"} & set(moments["moment"])

@@ -21,6 +21,7 @@ class SimulationSection(Section):
     replications: int | None = Field(default=None, ge=1)
     sampling: Literal["weighted", "independent", "plain"] = "weighted"
     labour_share: float | None = Field(default=None, gt=0, le=1)
+    threshold: float | dict[str, float] | None = None
     save_firms: bool | Literal["home"] = False
     sample_firms: int | None = Field(default=None, ge=1)
 

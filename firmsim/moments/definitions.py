@@ -14,6 +14,7 @@ from firmsim.moments.sums import Sums
 PERCENTILES = (5, 10, 25, 50, 75, 90, 95, 99)
 TOP = (5, 1)  # per cent of firms
 _TOP_COLUMNS = [PERCENTILES.index(100 - top) for top in TOP]
+ACROSS_MARKETS = ("entry_elasticity", "mean_sales_elasticity")  # each market is one point
 TENTHS = tuple(f"{low}-{low + 10}" for low in range(0, 100, 10))
 
 
@@ -171,9 +172,11 @@ def _sales_explained(sums: Sums, at: HomeMarkets) -> Iterator[Moment]:
     sales_sd = _deviation(1, x, xx)
     inefficiency_sd = _deviation(1, r, rr)
     elasticity = (at.sigma - 1) / at.ranking.exponent  # −dx/dr
+    # A threshold selects on the demand shock, whose variance among those left is not known.
+    shock_variance = np.where(at.is_cut, np.nan, at.shock_variance)
     shares = {
         "direct": ratio(elasticity * inefficiency_sd, sales_sd) ** 2,
-        "with_reach": 1 - ratio(at.shock_variance, sales_sd**2),
+        "with_reach": 1 - ratio(shock_variance, sales_sd**2),
         "regression": ratio(xr - x * r, sales_sd * inefficiency_sd) ** 2,
     }
     values = np.array([*shares.values()]).T

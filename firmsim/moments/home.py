@@ -1,16 +1,18 @@
 """One country's markets, and the tally of a batch of its firms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from firmsim.arrays import Floats, Ints, ratio
+from firmsim.arrays import Bools, Floats, Ints, ratio
 from firmsim.distributions.ranking import Ranking
+from firmsim.errors import InputError
 from firmsim.kernels.rows import Rows
 from firmsim.kernels.tally import STRING_MARKETS, Scales, tally_firms
 from firmsim.moments.sums import Sums
+from firmsim.moments.thresholds import Threshold, thresholds_by_market
 
 
 class ScenarioTally(NamedTuple):
@@ -40,6 +42,34 @@ class HomeMarkets:
     shock_variance: float = np.nan  # the part of the variance of log sales that demand shocks add
     has_sales: bool = True  # whether sales in different markets can be added
     sees_home: bool = True  # False for data on exports alone, beside a model with home sales
+    threshold: Floats | None = None  # [market]: smaller sales are in no moment
+
+    def cut_at(self, threshold: Threshold | None) -> "HomeMarkets":
+        """The same markets, as a data set that leaves out small sales would show them."""
+        if threshold is None:
+            return self
+        if not self.has_sales:
+            raise InputError(
+                "threshold is an amount of money, but the table of sellers has no mean_sales. "
+                "Add them, or remove threshold."
+            )
+        return replace(self, threshold=thresholds_by_market(threshold, self.markets, self.country))
+
+    @property
+    def is_cut(self) -> Bools:
+        """[market]: whether it has a threshold."""
+        return np.zeros(len(self.markets), bool) if self.threshold is None else self.threshold > 0
+
+    def recorded(self, market: Ints, sales: Floats) -> Floats:
+        """Each row's sales, or 0 if they are below the threshold."""
+        if self.threshold is None:
+            return sales
+        return np.where(sales >= self.threshold[market], sales, 0.0)
+
+    @property
+    def counts_are_shares(self) -> bool:
+        """As under EK and BEJK, where the goods have a mass of 1."""
+        return bool(self.sellers.max() <= 1)
 
     @property
     def home(self) -> int:
@@ -90,7 +120,7 @@ class HomeMarkets:
             inefficiency=self.inefficiency(rows),
             end=rows.end,
             market=rows.market,
-            sales=rows.sales[scenario],
+            sales=self.recorded(rows.market, rows.sales[scenario]),
             markup=rows.markup[scenario],
             at=self.scales,
         )

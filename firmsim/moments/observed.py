@@ -17,13 +17,16 @@ from firmsim.moments.accumulation import HomeFirms, HomeSums
 from firmsim.moments.home import HomeMarkets
 from firmsim.moments.sums import GROUPS
 from firmsim.moments.tables import KEYS
+from firmsim.moments.thresholds import Threshold, thresholds_by_market
 from firmsim.spelling import normalised
 from firmsim.world import ONE_SECTOR
 
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
-def observed_moments(firms: Source, *, home: str, labour_share: float = 1.0) -> pd.DataFrame:
+def observed_moments(
+    firms: Source, *, home: str, labour_share: float = 1.0, threshold: Threshold | None = None
+) -> pd.DataFrame:
     """BEJK's and EKK's moments of real firms, by the definitions used for simulated ones.
 
     Standard errors treat the firms as a sample from a larger population.
@@ -37,6 +40,9 @@ def observed_moments(firms: Source, *, home: str, labour_share: float = 1.0) -> 
         The home market's label in the `importer` column.
     labour_share
         Labour's share of variable cost, which turns markups into value added per worker.
+    threshold
+        Sales below it are left out, as in `simulate`. One number holds for all exports. A table by
+        market may name the home too.
 
     Returns
     -------
@@ -61,6 +67,8 @@ def observed_moments(firms: Source, *, home: str, labour_share: float = 1.0) -> 
     require_share("labour_share", labour_share)
     home = normalised(home)
     table = home_firms(firms, home)
+    every_market = sorted(table["importer"].unique())
+    least = pd.Series(thresholds_by_market(threshold, every_market, home), every_market)
     parts = []
     for sector, rows in _by_sector(table, ONE_SECTOR):
         markets = tuple(sorted(rows["importer"].unique()))
@@ -82,12 +90,15 @@ def observed_moments(firms: Source, *, home: str, labour_share: float = 1.0) -> 
             sellers=sellers,
             mean_sales=mean_sales,
             labour_share=labour_share,
+            threshold=least[list(markets)].to_numpy(),
         )
         parts.append(_moments(rows, at))
     return pd.concat(parts, ignore_index=True)
 
 
-def observe_beside(firms: Source, sectors: list[HomeMarkets]) -> pd.DataFrame:
+def observe_beside(
+    firms: Source, sectors: list[HomeMarkets], *, labour_share: float | None = None
+) -> pd.DataFrame:
     """The same moments with a model's markets, so that its strings are the data's too."""
     if not sectors:
         raise InputError("The home country makes nothing in the simulated sectors. Choose another.")
@@ -107,7 +118,7 @@ def observe_beside(firms: Source, sectors: list[HomeMarkets]) -> pd.DataFrame:
         sellers, mean_sales = _by_market(rows, at.markets)
         sees_home = bool(at.home < 0 or sellers[at.home] > 0)  # customs data do not
         at = replace(at, mean_sales=mean_sales, has_sales=True, sees_home=sees_home)
-        moments = _moments(rows, at)
+        moments = _moments(rows, replace(at, labour_share=labour_share or at.labour_share))
         parts.append(moments if sees_home else _about_exports(moments, at.country))
     return pd.concat(parts, ignore_index=True)
 
@@ -128,6 +139,8 @@ def beside_model(simulated: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFram
     data = observed.rename(columns={"value": "observed", "std_error": "observed_std_error"})
     keys = pd.concat([simulated[KEYS], data[KEYS]]).drop_duplicates()
     both = keys.merge(simulated, how="left").merge(data, how="left")
+    if "thin" not in both:  # finite worlds have no such column
+        return both
     return both.assign(thin=both["thin"].eq(True))
 
 

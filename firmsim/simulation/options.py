@@ -10,6 +10,7 @@ from firmsim.arguments import require_choice, require_share, whole_number
 from firmsim.equilibrium.economy.labels import as_tuple
 from firmsim.errors import InputError
 from firmsim.messages import warn
+from firmsim.moments.thresholds import Threshold, checked_threshold
 from firmsim.runtime.tasks import thread_count
 from firmsim.simulation.sectors import SAMPLINGS
 
@@ -24,6 +25,7 @@ class SimulationOptions:
     sampling: str
     labour_share: float | None
     observed: pd.DataFrame | str | os.PathLike[str] | None
+    threshold: Threshold | None
     save_firms: bool | str
     sample_firms: int | None
     threads: int | None
@@ -40,6 +42,9 @@ class SimulationOptions:
                 )
         if self.observed is not None:
             self._require_home("A table of observed firms")
+        if self.threshold is not None:
+            self._require_home("threshold")
+            vars(self)["threshold"] = checked_threshold(self.threshold)
         if self.save_firms == "home":
             self._require_home('save_firms = "home"')
         elif not isinstance(self.save_firms, bool):
@@ -64,6 +69,7 @@ class SimulationOptions:
         return {
             "sector": self.sector,
             "labour_share": self.labour_share,
+            "threshold": self.threshold,
             "save_firms": self.save_firms,
             "sample_firms": self.sample_firms,
         }

@@ -20,6 +20,7 @@ from firmsim.messages import alternatives, listed
 from firmsim.models.base import Model
 from firmsim.moments.accumulation import HomeFirms
 from firmsim.moments.outcomes import MARGINS, KnownResponse
+from firmsim.moments.thresholds import Threshold
 from firmsim.sellers import Sellers
 from firmsim.world import ONE_SECTOR
 
@@ -54,6 +55,7 @@ class EquilibriumFirms:
     sectors: tuple[str, ...] | None = None  # by default every one that has firms
     home: str | None = None
     labour_share: float | None = None  # by default from the inputs
+    threshold: Threshold | None = None
 
     def to_draw(self) -> Iterator[SectorToDraw]:
         """The chosen sectors."""
@@ -102,6 +104,7 @@ class EquilibriumFirms:
             return None
         labour_share = self.labour_share or sector.state.labour_share(source, sector.model)
         markets = replace(firms.home_markets(source), labour_share=labour_share)
+        markets = markets.cut_at(self.threshold)
         if not self.equilibrium.shocked:
             return HomeFirms(markets)
         before, after = firms.roster.log_productivity[:, source]
@@ -128,7 +131,13 @@ class EquilibriumFirms:
 
 
 def exporter_sector(
-    sellers: Sellers, model: Model, *, seed: int, sampling: str, home: str | None = None
+    sellers: Sellers,
+    model: Model,
+    *,
+    seed: int,
+    sampling: str,
+    home: str | None = None,
+    threshold: Threshold | None = None,
 ) -> Sector:
     """One exporter's firms, calibrated to its table."""
     if home not in (None, sellers.exporter):
@@ -143,7 +152,7 @@ def exporter_sector(
     response = None
     if population.roster.scenarios == 2:
         response = KnownResponse(0.0, _given_margins(model, sellers))
-    return Sector(population, HomeFirms(population.home_markets(0), response))
+    return Sector(population, HomeFirms(population.home_markets(0).cut_at(threshold), response))
 
 
 @np.errstate(divide="ignore", invalid="ignore")  # a link that closes has no margins

@@ -10,6 +10,7 @@ from firmsim.arguments import require_choice
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.errors import InputError
 from firmsim.models.base import Model
+from firmsim.moments.thresholds import Threshold
 from firmsim.sellers import Sellers
 from firmsim.simulation.continuum.simulate import simulate_continuum
 from firmsim.simulation.finite.simulate import simulate_finite
@@ -32,6 +33,7 @@ def simulate(
     sampling: str = "weighted",
     labour_share: float | None = None,
     observed: pd.DataFrame | str | os.PathLike[str] | None = None,
+    threshold: Threshold | None = None,
     save_firms: bool | str = False,
     sample_firms: int | None = None,
     threads: int | None = None,
@@ -74,6 +76,9 @@ def simulate(
         data's inputs, or else 1.
     observed
         A table of the home's real firms, whose moments are set beside the model's.
+    threshold
+        Sales below it are left out of the moments, the observed ones too, and of nothing else.
+        One number holds for all exports. A table by market may name the home too.
     save_firms
         Whether `save` also writes firms.parquet. "home" writes the home's firms alone.
     sample_firms
@@ -114,6 +119,7 @@ def simulate(
         sampling=sampling,
         labour_share=labour_share,
         observed=observed,
+        threshold=threshold,
         save_firms=save_firms,
         sample_firms=sample_firms,
         threads=threads,

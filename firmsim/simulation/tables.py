@@ -30,7 +30,8 @@ def observed_beside(
     """The moments of the user's real firms. Call it before drawing: a fault should not wait."""
     if options.observed is None:
         return None
-    return observe_beside(options.observed, [home.markets for home in homes if home])
+    sectors = [home.markets for home in homes if home]
+    return observe_beside(options.observed, sectors, labour_share=options.labour_share)
 
 
 def judged(tables: Tables, observed: pd.DataFrame | None) -> tuple[Tables, dict[str, Any]]:

@@ -10,6 +10,7 @@ from firmsim.arrays import Bools
 from firmsim.firms.continuum.batches import Batch
 from firmsim.firms.continuum.totals import DrawnSums
 from firmsim.moments.accumulation import HomeSums, HomeTally
+from firmsim.moments.definitions import ACROSS_MARKETS
 from firmsim.moments.home import HomeMarkets
 from firmsim.moments.tables import SCENARIOS
 from firmsim.simulation.continuum.ledger import THIN, Ledger
@@ -76,12 +77,22 @@ class Fold:
         moments["thin"] = (moments["moment"] == "string") & is_rough
         for scenario, thin_markets in zip(SCENARIOS, thin, strict=False):
             in_scenario = moments["scenario"] == scenario
-            moments["thin"] |= in_scenario & _is_thin(moments, markets, thin_markets)
+            thin_or_cut = thin_markets | _few_pass_threshold(moments[in_scenario], markets)
+            moments["thin"] |= in_scenario & _is_thin(moments, markets, thin_or_cut)
+            if thin_or_cut.any():
+                moments["thin"] |= in_scenario & moments["moment"].isin(ACROSS_MARKETS)
         if (margins := tables.get("firm_margins")) is not None:
             margins["thin"] = _is_thin(margins, markets, np.asarray(thin.any(axis=0)))
         if (outcomes := tables.get("outcomes")) is not None:
             outcomes["thin"] = _few_firms_change(outcomes)
         return tables
+
+
+def _few_pass_threshold(moments: pd.DataFrame, home: HomeMarkets) -> Bools:
+    """[market]: a link can be well drawn although the sellers above its threshold are not."""
+    sellers = moments[moments["moment"] == "sellers"]
+    is_rough = sellers["std_error"] >= sellers["value"] / np.sqrt(THIN)
+    return np.asarray(is_rough.to_numpy() & home.is_cut & (home.sellers > 0))
 
 
 def _few_firms_change(outcomes: pd.DataFrame) -> pd.Series:

@@ -21,6 +21,7 @@ from firmsim.simulation.options import SimulationOptions
 from firmsim.simulation.result import Simulation
 from firmsim.simulation.sectors import EquilibriumFirms, Sector, exporter_sector
 from firmsim.simulation.tables import Tables, judged, observed_beside
+from firmsim.simulation.threshold_notes import threshold_notes
 
 DEFAULT_DRAWS = 1_000_000
 PILOT_DRAWS = 100_000  # the first try at a target standard error
@@ -48,6 +49,8 @@ def simulate_continuum(
     else:
         sectors, notes = _of_equilibrium(subject, options)
     notes += _plain_draws_caveat(sectors)
+    has_counts = isinstance(subject, Sellers) or subject.world.sellers is not None
+    notes += threshold_notes((sector.home for sector in sectors), has_counts=has_counts)
     observed = observed_beside(options, (sector.home for sector in sectors))
 
     saved = None
@@ -102,6 +105,7 @@ def _of_equilibrium(
         sectors=options.sector,
         home=options.home,
         labour_share=options.labour_share,
+        threshold=options.threshold,
     )
     sectors = firms.continuum()
     if not sectors:
@@ -127,7 +131,12 @@ def _of_exporter(
     if options.sector is not None:
         raise InputError("A table of sellers has one sector. Remove sector.")
     sector = exporter_sector(
-        sellers, model, seed=options.seed, sampling=options.sampling, home=options.home
+        sellers,
+        model,
+        seed=options.seed,
+        sampling=options.sampling,
+        home=options.home,
+        threshold=options.threshold,
     )
     notes = []
     if sellers.mean_sales is None:

@@ -18,6 +18,7 @@ from firmsim.simulation.options import SimulationOptions
 from firmsim.simulation.result import FiniteSimulation
 from firmsim.simulation.sectors import EquilibriumFirms
 from firmsim.simulation.tables import judged, observed_beside
+from firmsim.simulation.threshold_notes import threshold_notes
 
 DEFAULT_REPLICATIONS = 100
 MOST_CELLS = 50_000_000  # worlds times links, which are all kept for the percentiles
@@ -42,6 +43,7 @@ def simulate_finite(
         sectors=options.sector,
         home=options.home,
         labour_share=options.labour_share,
+        threshold=options.threshold,
     )
     sectors = list(_sectors(firms, size, worlds))
     if not sectors:
@@ -54,6 +56,7 @@ def simulate_finite(
     tables, verdict = judged(tables, observed)
 
     notes = [_what_is_held(equilibrium)]
+    notes += threshold_notes(sector.home for sector in sectors)
     if size is None and not all(sector.firms.size_from_data for sector in sectors):
         notes.append(
             f"Results depend on the size of a world, here {DEFAULT_SIZE:,}. Set it with draws."

@@ -41,10 +41,11 @@ def load_dataset(name: str, *, year: int | None = None) -> World:
     Parameters
     ----------
     name
-        "manufacturing2017", "oecd1990", "nafta1993", "gravity_panel", or "synthetic", which is
-        built in.
+        "manufacturing2017", "oecd1990", "nafta1993", "gravity_panel", "wiod", or "synthetic",
+        which is built in.
     year
-        The year to take from "gravity_panel": every fourth from 1986 to 2006.
+        The year to take from "gravity_panel": every fourth from 1986 to 2006. From "wiod": 2008
+        or 2011.
 
     Returns
     -------
@@ -213,14 +214,25 @@ class Inputs:
             return None
         if name in self.tables:
             return self.tables[name]
-        return NamedFrame(f"{self.dataset}/{name}", load_table(str(self.dataset), name))
+        frame = load_table(str(self.dataset), name)
+        if name == "flows" and (unit := dataset_named(str(self.dataset)).unit):
+            frame = frame.rename(columns={"value": f"value ({unit})"})
+        return NamedFrame(f"{self.dataset}/{name}", frame)
 
     def _frame(self, name: str) -> pd.DataFrame | None:
         table = self.table(name)
         return None if table is None else table.to_frame()
 
+    def _notes_of_dataset(self) -> list[str]:
+        """How it was adjusted, which may depend on the year."""
+        entry = dataset_named(str(self.dataset))
+        if "notes" not in entry.tables:
+            return list(entry.notes)
+        by_year = load_table(str(self.dataset), "notes")
+        return [*entry.notes, *by_year.loc[by_year["year"] == self.options.get("year"), "note"]]
+
     def _credited(self, data: _Data) -> _Data:
         if self.dataset is None:
             return data
-        notes = dataset_named(self.dataset).notes + data.notes
+        notes = (*self._notes_of_dataset(), *data.notes)
         return replace(data, credit=self.credit, notes=notes, checksums=self.checksums)

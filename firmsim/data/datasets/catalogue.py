@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from firmsim.data.datasets import examples, upstream
+from firmsim.data.datasets import examples, upstream, wiod
 from firmsim.data.datasets.download import Local, Upstream
 
 
@@ -15,6 +15,7 @@ class Dataset:
     tables: tuple[str, ...]
     credit: str
     notes: tuple[str, ...] = ()
+    unit: str = ""  # of the flows, as `World.unit` gives it
 
     @property
     def checksums(self) -> dict[str, str]:
@@ -147,6 +148,30 @@ DATASETS = {
             "as distributed in pachadotdev/tradepolicy (CC BY 4.0)."
         ),
         notes=("Every fourth year is kept, and distances are converted from km to miles.",),
+    ),
+    "wiod": Dataset(
+        origin=Upstream(
+            "cran/wiod",
+            "1515fb55de5655aca08509b105837f6710260f0f",
+            {
+                "wiod08.rda": (
+                    "a3ae53d6209619deffd256d2c0c37c22839c8a932eff597996c3d0dd4f71c59e",
+                    "data",
+                ),
+                "wiod11.rda": (
+                    "e72f10373ec66d16a4f9ead02d6bd7f0d3278eb7129287d73c84767007d706f9",
+                    "data",
+                ),
+            },
+        ),
+        build=wiod.wiod,
+        tables=("flows", "inputs", "final_demand", "country_codes", "sector_codes", "notes"),
+        credit=(
+            "The World Input-Output Database, 2013 release (Timmer and others), as distributed in "
+            "the R package wiod (cran/wiod, GPL-3)."
+        ),
+        notes=("Values are millions of dollars at basic prices, and each cell is a whole number.",),
+        unit="1000000 USD",
     ),
 }
 

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -70,17 +70,21 @@ def oecd1990(folder: Path) -> Tables:
     }
 
 
-def gravity_panel(folder: Path) -> Tables:
+def read_r_objects(dataset: str, path: Path) -> dict[str, Any]:
     try:
         import rdata
     except ImportError:
         raise InputError(
-            "gravity_panel comes as an R file, which needs the rdata package. Install it with "
+            f"{dataset} comes as an R file, which needs the rdata package. Install it with "
             "pip install 'firmsim[gravity]'."
         ) from None
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Missing constructor")  # a tibble is a data frame
-        panel = rdata.read_rda(folder / "agtpa_applications.rda")["agtpa_applications"]
+        return dict(rdata.read_rda(path))
+
+
+def gravity_panel(folder: Path) -> Tables:
+    panel = read_r_objects("gravity_panel", folder / "agtpa_applications.rda")["agtpa_applications"]
     panel = panel[(panel["year"] - 1986) % 4 == 0]
     keys = panel[["exporter", "importer"]].astype(str).assign(year=panel["year"].astype(int))
     return {
@@ -138,13 +142,13 @@ def nafta1993(folder: Path) -> Tables:
 
     link = {"sector": sectors, "importer": regions, "exporter": regions}
     order = ["exporter", "importer", "sector", "value"]
-    flow_rows = _long(link, value=flows, tariff=tariffs)
-    input_rows = _long({"country": regions, "input": sectors, "sector": sectors}, share=inputs)
-    tariff_rows = _long(link, value=later_tariffs)
+    flow_rows = long_table(link, value=flows, tariff=tariffs)
+    input_rows = long_table({"country": regions, "input": sectors, "sector": sectors}, share=inputs)
+    tariff_rows = long_table(link, value=later_tariffs)
     return {
         "flows": flow_rows.loc[has_row.ravel(), [*order, "tariff"]],
         "inputs": input_rows[inputs.ravel() > 0],
-        "final_demand": _long({"country": regions, "sector": sectors}, share=final_shares),
+        "final_demand": long_table({"country": regions, "sector": sectors}, share=final_shares),
         "sectors": pd.DataFrame({"sector": sectors, "theta": theta}),
         "nafta_tariffs": tariff_rows.loc[changed_by_nafta.ravel(), order],
     }
@@ -164,7 +168,7 @@ def brazil2005(folder: Path) -> Tables:
     return {"sellers": sellers, "moments": pd.concat(moments)}
 
 
-def _long(axes: Mapping[str, Sequence[str]], **arrays: Floats) -> pd.DataFrame:
+def long_table(axes: Mapping[str, Sequence[str]], **arrays: Floats) -> pd.DataFrame:
     index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
     columns = {name: array.ravel() for name, array in arrays.items()}
     return pd.DataFrame(columns, index).reset_index()

@@ -9,6 +9,7 @@ from firmsim.errors import InputError
 MAX_REGIONS = 1_000
 MAX_SECTORS = 500
 MAX_CELLS = 10**8  # of one array of a World, and the rows of one table
+MAX_MATRIX_CELLS = 4 * 10**8  # of an input-output table, which is held whole as numbers
 MAX_UNPACKED_BYTES = 4 * 2**30
 MAX_STREAMED_BYTES = 64 * 2**30  # of text that is filtered or summed as it is read
 MAX_WORKBOOK_BYTES = 2**30  # a sheet cannot be streamed, so it is held whole
@@ -48,6 +49,14 @@ def check_cells(name: str, cells: int, what: str = "rows") -> None:
         raise InputError(
             f"{name} has more than {MAX_CELLS:,} {what}, which is the limit. Aggregate the data or "
             "keep a part of it."
+        )
+
+
+def check_matrix(name: str, cells: int) -> None:
+    if cells > MAX_MATRIX_CELLS:
+        raise InputError(
+            f"{name} has more than {MAX_MATRIX_CELLS:,} cells, which is the limit. Aggregate its "
+            "industries first."
         )
 
 

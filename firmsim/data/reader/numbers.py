@@ -172,6 +172,9 @@ class NumberColumn:
     def _with(self, sign: str) -> Bools:
         return as_mask(pc.match_substring(self._text, sign))
 
+    def has_point(self) -> bool:
+        return self._has(".")
+
     def has_comma(self) -> bool:
         return self._has(",")
 

@@ -35,9 +35,9 @@ class _Layout:
 
 def read_delimited(file: File, matcher: Matcher, notes: list[str]) -> RawTable:
     start = file.start(4096)
-    _refuse_other_formats(file.name, start)
+    refuse_other_formats(file.name, start)
     encoding = encoding_of(file, matcher.options.encoding, notes)
-    with _text(file, encoding) as stream:
+    with text_of(file, encoding) as stream:
         head = stream.read(_HEAD_CHARACTERS)
     if not head.strip(SPACES):
         raise InputError(f"{file.name} is empty. Give a table with a header row and data.")
@@ -79,7 +79,7 @@ def note_title(name: str, rows: list[list[str]], notes: list[str]) -> None:
         notes.append(f"{name}: skipped above the header: {quoted(filter(None, titles), 3)}.")
 
 
-def _refuse_other_formats(name: str, start: bytes) -> None:
+def refuse_other_formats(name: str, start: bytes) -> None:
     signs = {
         b"version https://git-lfs": "a Git LFS pointer. Fetch the real file with `git lfs pull`",
         b"<!doctype html": "a web page. Download the raw file, or save the table as CSV",
@@ -103,7 +103,7 @@ def _is_binary(start: bytes) -> bool:
     return controls > len(start) / 20 and marked_encoding(start) is None
 
 
-def _text(file: File, encoding: str) -> io.TextIOWrapper:
+def text_of(file: File, encoding: str) -> io.TextIOWrapper:
     stream: Any = file.open()
     return io.TextIOWrapper(stream, "utf-8-sig" if encoding == "utf-8" else encoding, newline="")
 
@@ -209,7 +209,7 @@ def _has_stray_quotes(column: Any) -> bool:
 def _any_batches(
     file: File, encoding: str, delimiter: str, done: int, width: int
 ) -> Iterator[RowBlock]:
-    with _text(file, encoding) as stream:
+    with text_of(file, encoding) as stream:
         records = _records(stream, delimiter)
         try:
             next(itertools.islice(records, done, done), None)

@@ -24,7 +24,7 @@ def read_workbook(file: File, matcher: Matcher, notes: list[str]) -> RawTable:
 
     try:
         with file.seekable() as stream:
-            _check_workbook_size(file.name, stream)
+            check_workbook_size(file.name, stream)
             book = CalamineWorkbook.from_filelike(stream)
         first_rows = partial(_sheet_rows, book, most=HEAD_ROWS)
         title = choose_sheet(file.name, book.sheet_names, first_rows, matcher)
@@ -46,7 +46,7 @@ def read_workbook(file: File, matcher: Matcher, notes: list[str]) -> RawTable:
     )
 
 
-def _check_workbook_size(name: str, stream: IO[bytes]) -> None:
+def check_workbook_size(name: str, stream: IO[bytes]) -> None:
     if zipfile.is_zipfile(stream):
         archive = zipfile.ZipFile(stream)
         size = sum(entry.file_size for entry in archive.infolist())

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from firmsim.arrays import Bools, Floats, Ints
-from firmsim.data.accounts.books import (
+from firmsim.data.accounts.balancing import (
     LEAST_VALUE_ADDED,
-    Books,
+    MoneyAccounts,
     amount,
     percent,
     with_output_to_meet_demand,
@@ -48,7 +48,7 @@ class _Positions:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Sums:
-    books: Books  # with no negative cell, and the output that the file gives
+    accounts: MoneyAccounts  # with no negative cell, and the output that the file gives
     flows_in_file: Floats
     negative_final: Floats  # the cells that were set to zero
     negative_inputs: Floats
@@ -62,17 +62,17 @@ def book_table(
     roles = roles_of(matrix, options.drop.get(ANY_AXIS, ()))
     positions = _positions(matrix.name, roles, options)
     sums = _sums(matrix, roles, positions)
-    books = sums.books
-    if not books.flows.any():
+    accounts = sums.accounts
+    if not accounts.flows.any():
         raise InputError(f"{matrix.name} has no sales at all. Give the table in money.")
     notes += _layout_notes(matrix, roles, positions, sums)
     if len(positions.rows) == len(roles.sellers):
-        _compare_with_totals(matrix, roles, books, notes)
-    books = without_idle_purchases(books, notes)
-    books = with_value_added(books, LEAST_VALUE_ADDED, notes)
+        _compare_with_totals(matrix, roles, accounts, notes)
+    accounts = without_idle_purchases(accounts, notes)
+    accounts = with_value_added(accounts, LEAST_VALUE_ADDED, notes)
     if sums.negative_final.size or sums.negative_inputs.size:
-        books = with_output_to_meet_demand(books)
-        notes.append(_negatives_note(books, sums))
+        accounts = with_output_to_meet_demand(accounts)
+        notes.append(_negatives_note(accounts, sums))
     industries = roles.sellers.values()
     known = {
         "countries": [*(each.country for each in industries), *roles.final_uses.values()],
@@ -81,7 +81,7 @@ def book_table(
             *map(shown, matrix.down + matrix.across),
         ],
     }
-    return world_of(books), {axis: list(dict.fromkeys(found)) for axis, found in known.items()}
+    return world_of(accounts), {axis: list(dict.fromkeys(found)) for axis, found in known.items()}
 
 
 def _positions(name: str, roles: Roles, options: Options) -> _Positions:
@@ -179,7 +179,7 @@ def _sums(matrix: LabelledMatrix, roles: Roles, at: _Positions) -> _Sums:
     kept_final = np.maximum(final_by_link, 0)
     by_buyer = np.zeros((country_count, sector_count, sector_count))
     np.add.at(by_buyer, (at.market, at.buyer), bought.T)
-    books = Books(
+    accounts = MoneyAccounts(
         name=matrix.name,
         countries=at.countries,
         sectors=at.sectors,
@@ -190,7 +190,7 @@ def _sums(matrix: LabelledMatrix, roles: Roles, at: _Positions) -> _Sums:
         output=flows_in_file.sum(axis=1).T,
     )
     return _Sums(
-        books=books,
+        accounts=accounts,
         flows_in_file=flows_in_file,
         negative_final=final_by_link[final_by_link < 0],
         negative_inputs=np.concatenate(negative_inputs),
@@ -220,7 +220,7 @@ def _cells(matrix: LabelledMatrix, rows: Ints, columns: Ints) -> Floats:
 
 def _layout_notes(matrix: LabelledMatrix, roles: Roles, at: _Positions, sums: _Sums) -> list[str]:
     name = matrix.name
-    books = sums.books
+    accounts = sums.accounts
     notes = [
         f"{name}: {counted(len(at.rows), 'industry', 'industries')} and "
         f"{counted(len(at.final_columns), 'column')} of final use, with no tariffs."
@@ -235,13 +235,13 @@ def _layout_notes(matrix: LabelledMatrix, roles: Roles, at: _Positions, sums: _S
         rows = [row for row, each in roles.sellers.items() if each.country in parts]
         notes.append(
             f"{name}: added {listed(parts)} to {parent}, which has their final use. Their sales "
-            f"are {books.size(sales_of(rows))}."
+            f"are {accounts.size(sales_of(rows))}."
         )
     if roles.discrepancies:
         headings = quoted(shown(matrix.across[column]) for column in roles.discrepancies)
         notes.append(
             f"{name}: {headings} names no buyer, and is booked as final use in the seller's own "
-            f"country: {books.size(np.abs(sums.discrepancy).sum())}."
+            f"country: {accounts.size(np.abs(sums.discrepancy).sum())}."
         )
     if len(at.rows) < len(roles.sellers):
         lost = sales_of(list(roles.sellers)) + sums.discrepancy.sum() - sums.flows_in_file.sum()
@@ -254,13 +254,13 @@ def _layout_notes(matrix: LabelledMatrix, roles: Roles, at: _Positions, sums: _S
 
 
 def _compare_with_totals(
-    matrix: LabelledMatrix, roles: Roles, books: Books, notes: list[str]
+    matrix: LabelledMatrix, roles: Roles, accounts: MoneyAccounts, notes: list[str]
 ) -> None:
     """Output is each row's sum, and value added what inputs leave of it. Say if the file agrees."""
     name = matrix.name
-    country_at = {label: at for at, label in enumerate(books.countries)}
+    country_at = {label: at for at, label in enumerate(accounts.countries)}
     country_at |= {part: country_at[whole] for part, whole in roles.parent_of.items()}
-    sector_at = {label: at for at, label in enumerate(books.sectors)}
+    sector_at = {label: at for at, label in enumerate(accounts.sectors)}
 
     def gap(ours: Floats, stated: Floats, industries: dict[int, CountrySector]) -> float:
         theirs = np.zeros_like(ours)
@@ -268,24 +268,24 @@ def _compare_with_totals(
             theirs[country_at[country], sector_at[sector]] += np.nan_to_num(
                 stated[at], posinf=0, neginf=0
             )
-        return float(np.abs(ours - theirs).sum() / books.flows.sum())
+        return float(np.abs(ours - theirs).sum() / accounts.flows.sum())
 
-    value_added = books.output - books.purchases.sum(axis=1)
+    value_added = accounts.output - accounts.purchases.sum(axis=1)
     gaps = {}
     if roles.output_column is not None:
         stated = matrix.values[:, roles.output_column]
         heading = shown(matrix.across[roles.output_column])
-        gaps[f"output from the column {heading!r}"] = gap(books.output, stated, roles.sellers)
+        gaps[f"output from the column {heading!r}"] = gap(accounts.output, stated, roles.sellers)
     if roles.output_row is not None:
         stated = matrix.values[roles.output_row]
         heading = shown(matrix.down[roles.output_row])
-        gaps[f"output from the row {heading!r}"] = gap(books.output, stated, roles.buyers)
+        gaps[f"output from the row {heading!r}"] = gap(accounts.output, stated, roles.buyers)
     if roles.primary_inputs:
         stated = np.nansum(matrix.values[roles.primary_inputs], axis=0)
         headings = quoted((shown(matrix.down[row]) for row in roles.primary_inputs), 3)
         gaps[f"value added from {headings}"] = gap(value_added, stated, roles.buyers)
     note = (
-        f"{name}: output is the sum of each industry's sales, {amount(books.output.sum())} in "
+        f"{name}: output is the sum of each industry's sales, {amount(accounts.output.sum())} in "
         f"all. Value added is output less inputs, {amount(value_added.sum())}, and so includes "
         "taxes on products and any transport margins."
     )
@@ -300,7 +300,7 @@ def _compare_with_totals(
         notes.append(note)
 
 
-def _negatives_note(books: Books, sums: _Sums) -> str:
+def _negatives_note(accounts: MoneyAccounts, sums: _Sums) -> str:
     parts = []
     if sums.negative_final.size:
         totals = counted(sums.negative_final.size, "negative total")
@@ -310,8 +310,8 @@ def _negatives_note(books: Books, sums: _Sums) -> str:
     if sums.negative_inputs.size:
         cells = counted(sums.negative_inputs.size, "negative purchase")
         parts.append(f"{cells} of inputs ({amount(sums.negative_inputs.sum())})")
-    moved = np.abs(books.flows - sums.flows_in_file).sum()
+    moved = np.abs(accounts.flows - sums.flows_in_file).sum()
     return (
-        f"{books.name}: set to zero {', and '.join(parts)}. Output was then recomputed from the "
-        f"input shares. Together this moved {books.size(moved)}."
+        f"{accounts.name}: set to zero {', and '.join(parts)}. Output was then recomputed from the "
+        f"input shares. Together this moved {accounts.size(moved)}."
     )

@@ -21,7 +21,7 @@ _MOST_ROUNDS = 5_000  # of buying inputs for inputs. Each is at most 99% of the 
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Books:
+class MoneyAccounts:
     """Purchases include tariffs, and add up to each market's spending."""
 
     name: str  # of the file, for notes
@@ -59,90 +59,94 @@ def percent(share: float) -> str:
     return f"{digits}%"
 
 
-def without_idle_purchases(books: Books, notes: list[str]) -> Books:
+def without_idle_purchases(accounts: MoneyAccounts, notes: list[str]) -> MoneyAccounts:
     """An industry with no output buys no inputs. What the data have it buy is final use."""
-    idle = books.output <= 0
+    idle = accounts.output <= 0
     if not idle.any():
-        return books
-    books, moved = _with_purchases_of_at_most(books, np.where(idle, 0.0, np.inf))
+        return accounts
+    accounts, moved = _with_purchases_of_at_most(accounts, np.where(idle, 0.0, np.inf))
     note = (
-        f"{books.name}: no output in {counted(idle.sum(), 'industry', 'industries')} "
-        f"({books.industries(idle)}). An idle industry stays idle after any shock."
+        f"{accounts.name}: no output in {counted(idle.sum(), 'industry', 'industries')} "
+        f"({accounts.industries(idle)}). An idle industry stays idle after any shock."
     )
     if moved.any():
-        note += f" Its purchases are booked as final use: {books.size(moved.sum())}."
+        note += f" Its purchases are booked as final use: {accounts.size(moved.sum())}."
     else:
         note += " None of them buys inputs, so nothing moved."
     notes.append(note)
-    return replace(books, output=np.maximum(books.output, 0))
+    return replace(accounts, output=np.maximum(accounts.output, 0))
 
 
-def with_value_added(books: Books, least: float | Floats, notes: list[str]) -> Books:
+def with_value_added(
+    accounts: MoneyAccounts, least: float | Floats, notes: list[str]
+) -> MoneyAccounts:
     """Cut each industry's inputs, in proportion, until `least` of its sales are value added.
 
     What is cut becomes final use of the same goods in the same country, so no flow changes.
     """
-    books, moved = _with_purchases_of_at_most(books, (1 - least) * books.output)
+    accounts, moved = _with_purchases_of_at_most(accounts, (1 - least) * accounts.output)
     if (cut := moved > 0).any():
         notes.append(
-            f"{books.name}: inputs left less than {percent(float(np.max(least)))} of sales as "
+            f"{accounts.name}: inputs left less than {percent(float(np.max(least)))} of sales as "
             f"value added in {counted(cut.sum(), 'industry', 'industries')} "
-            f"({books.industries(cut)}). The excess is booked as final use, which changes no "
-            f"flow: {books.size(moved.sum())}."
+            f"({accounts.industries(cut)}). The excess is booked as final use, which changes no "
+            f"flow: {accounts.size(moved.sum())}."
         )
-    return books
+    return accounts
 
 
-def _with_purchases_of_at_most(books: Books, most: Floats) -> tuple[Books, Floats]:
-    """The books, and how much of each industry's purchases became final use."""
-    bought = books.purchases.sum(axis=1)
+def _with_purchases_of_at_most(
+    accounts: MoneyAccounts, most: Floats
+) -> tuple[MoneyAccounts, Floats]:
+    """The accounts, and how much of each industry's purchases became final use."""
+    bought = accounts.purchases.sum(axis=1)
     too_much = bought > most * (1 + _ROUNDING)
     kept_share = np.where(too_much, ratio(most, bought, 1.0), 1.0)
-    kept = books.purchases * kept_share[:, None]
-    moved = books.purchases - kept
-    final = books.final + moved.sum(axis=2)
-    return replace(books, purchases=kept, final=final), moved.sum(axis=1)
+    kept = accounts.purchases * kept_share[:, None]
+    moved = accounts.purchases - kept
+    final = accounts.final + moved.sum(axis=2)
+    return replace(accounts, purchases=kept, final=final), moved.sum(axis=1)
 
 
-def with_output_to_meet_demand(books: Books) -> Books:
-    """Recompute output from final use, at the books' input shares and trade shares.
+def with_output_to_meet_demand(accounts: MoneyAccounts) -> MoneyAccounts:
+    """Recompute output from final use, at the accounts' input shares and trade shares.
 
     This is Leontief's x = (I − A)⁻¹ f, summed round by round so that A is never formed.
     """
-    input_shares = books.input_shares
-    spending = (books.flows * (1 + books.tariffs)).sum(axis=2, keepdims=True)
-    flow_per_spending = ratio(books.flows, spending, 0.0)
-    output = books.output
+    input_shares = accounts.input_shares
+    spending = (accounts.flows * (1 + accounts.tariffs)).sum(axis=2, keepdims=True)
+    flow_per_spending = ratio(accounts.flows, spending, 0.0)
+    output = accounts.output
     for _ in range(_MOST_ROUNDS):
-        demand = np.einsum("nsk,nk->ns", input_shares, output) + books.final
+        demand = np.einsum("nsk,nk->ns", input_shares, output) + accounts.final
         previous = output
         output = np.einsum("sni,ns->is", flow_per_spending, demand)
         if (np.abs(output - previous) <= _ROUNDING * output).all():
             break
     return replace(
-        books,
+        accounts,
         flows=flow_per_spending * demand.T[:, :, None],
         purchases=input_shares * output[:, None],
         output=output,
     )
 
 
-def final_shares(books: Books) -> Floats:
-    total = books.final.sum(axis=1)
+def final_shares(accounts: MoneyAccounts) -> Floats:
+    total = accounts.final.sum(axis=1)
     if (total <= 0).any():
-        names = listed(np.array(books.countries)[total <= 0])
+        names = listed(np.array(accounts.countries)[total <= 0])
         raise InputError(
-            f"{books.name} has no final use in {names}. Add it, or leave that region out."
+            f"{accounts.name} has no final use in {names}. Add it, or leave that region out."
         )
-    return np.asarray(books.final / total[:, None])
+    return np.asarray(accounts.final / total[:, None])
 
 
-def world_of(books: Books) -> World:
+def world_of(accounts: MoneyAccounts) -> World:
     return World(
-        countries=books.countries,
-        sectors=books.sectors,
-        flows=books.flows,
-        tariffs=books.tariffs,
-        inputs=books.input_shares,
-        final_demand=final_shares(books),
+        countries=accounts.countries,
+        sectors=accounts.sectors,
+        flows=accounts.flows,
+        tariffs=accounts.tariffs,
+        inputs=accounts.input_shares,
+        final_demand=final_shares(accounts),
     )

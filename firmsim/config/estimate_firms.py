@@ -62,8 +62,10 @@ def _bejk(request: EstimateRequest) -> Result:
     if request.inputs.world is None:
         raise request.needs("trade shares. Add flows or dataset to [data].")
     _require_home(request, options)
-    if "firms" in request.inputs.present:
-        request.warn_of_unused(["[data] firms"])
+    if options.keys().isdisjoint(("size_advantage", "productivity_advantage")):
+        options["firms"] = request.inputs.firms
+    elif "firms" in request.inputs.present:
+        request.warn_of_unused(["[data] firms"], "To measure the advantages there, remove them.")
     return request.call(request.inputs.world, options)
 
 

@@ -8,13 +8,15 @@ from typing import Any, Unpack
 import pandas as pd
 
 from firmsim.data import money
+from firmsim.data.census import CENSUS, is_census, parse_firms
 from firmsim.data.kinds import KINDS
-from firmsim.data.options import ReadingOptions
+from firmsim.data.options import ReadingOptions, given_options
 from firmsim.data.reader.formats.opening import Source
 from firmsim.data.reader.kinds import Kind
 from firmsim.data.reader.tidy import Table
 from firmsim.data.reader.units import unit_named
 from firmsim.data.table import read_table
+from firmsim.data.unused import check_options
 from firmsim.errors import InputError
 
 _MOMENTS = Kind(
@@ -40,7 +42,9 @@ def read_firms(table: Source, **options: Unpack[ReadingOptions]) -> pd.DataFrame
     ----------
     table
         A path or a DataFrame of `firm, importer, sales`, and if there are any `exporter, sector,
-        weight, markup, scenario`.
+        weight, markup, scenario`. Or a census, which has no `importer`: a row for each `plant`,
+        with `sales` and `exports`, and perhaps `employment, wages, materials, sector, weight,
+        markup`.
     **options
         `year`, `columns`, `direction`, `encoding`, `decimal`, `sheet`, `drop`, `keep`, `scale`,
         `sum_to` and `code_digits`, as for `read_world`.
@@ -58,11 +62,27 @@ def read_firms(table: Source, **options: Unpack[ReadingOptions]) -> pd.DataFrame
     >>> list(fs.read_firms(customs, columns={"firm": "id", "sales": "eur"}))
     ['firm', 'importer', 'sales']
     """
-    refuse_unused("firms", options, ("direction", "drop", "keep", "scale", *_SUMS))
-    firms = with_origin(read_table(table, "firms", **options), table)
+    firms = with_origin(_parsed_firms(table, options).to_frame(), table)
     if options.get("scale") is not None:
         firms.attrs["unit"] = ""  # the user has put sales in the unit of the data
     return firms
+
+
+def numbered_firms(table: Source, column: str) -> pd.DataFrame:
+    """`read_firms`, with each row's number in `column`, unless it was read before and lost them."""
+    parsed = _parsed_firms(table, {})
+    firms = with_origin(parsed.to_frame(), table)
+    if "name" not in getattr(table, "attrs", {}):
+        firms[column] = parsed.frame.index.to_numpy()
+    return firms
+
+
+def _parsed_firms(table: Source, options: Mapping[str, Any]) -> Table:
+    refuse_unused("firms", options, ("direction", "drop", "keep", "scale", *_SUMS))
+    given = given_options(options)
+    parsed = parse_firms(table, given)
+    check_options(given, [parsed], parsed.notes)
+    return parsed
 
 
 def read_moments(table: Source, **options: Unpack[ReadingOptions]) -> pd.DataFrame:
@@ -157,7 +177,8 @@ def converted(table: pd.DataFrame, kind: Kind, unit: str) -> pd.DataFrame:
 def firms_in_unit(firms: Source, unit: str) -> pd.DataFrame:
     """Observed firms, with their sales in the `unit` of a World."""
     with options_go_to("read_firms"):
-        return converted(read_firms(firms), KINDS["firms"], unit)
+        table = read_firms(firms)
+        return converted(table, CENSUS if is_census(table) else KINDS["firms"], unit)
 
 
 @contextmanager

@@ -1,45 +1,55 @@
 """Moments of a table of real firms, by the definitions and the code used for simulated ones."""
 
 import os
-from collections.abc import Iterable
 from dataclasses import replace
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from firmsim.arguments import require_share
-from firmsim.arrays import Floats, ratio
 from firmsim.errors import InputError, unknown_name
-from firmsim.kernels.rows import Rows
-from firmsim.messages import warn
-from firmsim.moments.accumulation import HomeFirms, HomeSums
+from firmsim.messages import warned
+from firmsim.moments.firm_records import ABROAD, ROW, home_rows, nothing_recorded
 from firmsim.moments.home import HomeMarkets
-from firmsim.moments.sums import GROUPS
 from firmsim.moments.tables import KEYS
-from firmsim.moments.thresholds import Threshold, thresholds_by_market
+from firmsim.moments.thresholds import Threshold
 from firmsim.spelling import normalised
 from firmsim.world import ONE_SECTOR
 
+if TYPE_CHECKING:
+    from firmsim.moments.measured import MeasuredFirms
+    from firmsim.moments.real_firms import RealFirms
+
 Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+
+_OF_EXPORTS = ("exporters", "top_export_share", "mean_sales_elasticity", "left_out")
 
 
 def observed_moments(
-    firms: Source, *, home: str, labour_share: float = 1.0, threshold: Threshold | None = None
+    firms: Source,
+    *,
+    home: str,
+    labour_share: float | None = None,
+    threshold: Threshold | None = None,
 ) -> pd.DataFrame:
     """BEJK's and EKK's moments of real firms, by the definitions used for simulated ones.
 
-    Standard errors treat the firms as a sample from a larger population.
+    Standard errors treat the firms as a sample from a larger population. A firm that lacks a
+    figure is left out of the moments that need it, and counted in the rows of `left_out`.
 
     Parameters
     ----------
     firms
-        A table or file of `firm, importer, sales`, and perhaps `sector`, `weight` and `markup`.
-        A file that needs options is read with `read_firms` first.
+        A table or file of `firm, importer, sales`. Or a census, with a row for each plant and its
+        `sales` and `exports`, which gives BEJK's facts. Either may have `sector`, `weight` and
+        `markup`, and `materials` with `employment` or `wages` for value added per worker. A file
+        that needs options is read with `read_firms` first.
     home
-        The home market's label in the `importer` column.
+        The home market's label in the `importer` column, or the country of a census.
     labour_share
-        Labour's share of variable cost, which turns markups into value added per worker.
+        Labour's share of variable cost, which turns markups into value added per worker if the
+        table has no costs. Without it the share is 1, with a warning.
     threshold
         Sales below it are left out, as in `simulate`. One number holds for all exports. A table by
         market may name the home too.
@@ -47,92 +57,177 @@ def observed_moments(
     Returns
     -------
     DataFrame
-        In the layout of `Simulation.moments`.
+        In the layout of `Simulation.moments`. Its `attrs["notes"]` say how the table was read,
+        and repeat the warnings.
 
     Examples
     --------
     >>> import pandas as pd
     >>> import firmsim as fs
-    >>> firms = pd.DataFrame(
+    >>> census = pd.DataFrame(
     ...     {
-    ...         "firm": ["a", "a", "b", "c", "d"],
-    ...         "importer": ["FR", "BE", "FR", "FR", "FR"],
-    ...         "sales": [12.0, 3.0, 2.0, 3.0, 4.0],
+    ...         "plant": ["a", "b", "c", "d"],
+    ...         "sales": [15.0, 2.0, 3.0, 4.0],
+    ...         "exports": [3.0, 0.0, 0.0, 0.0],
+    ...         "employment": [4, 1, 1, 2],
+    ...         "materials": [10.0, 1.0, 2.0, 2.0],
     ...     }
     ... )
-    >>> moments = fs.observed_moments(firms, home="FR").set_index("moment")["value"]
+    >>> moments = fs.observed_moments(census, home="FR").set_index("moment")["value"]
     >>> float(moments["export_fraction"]), float(moments["size_advantage"])
     (0.25, 4.0)
+    >>> round(float(moments["productivity_advantage"]), 2)
+    0.25
     """
-    require_share("labour_share", labour_share)
-    home = normalised(home)
-    table = home_firms(firms, home)
-    every_market = sorted(table["importer"].unique())
-    least = pd.Series(thresholds_by_market(threshold, every_market, home), every_market)
-    parts = []
-    for sector, rows in _by_sector(table, ONE_SECTOR):
-        markets = tuple(sorted(rows["importer"].unique()))
-        if home not in markets and (near := _lookalike(home, markets)):
+    from firmsim.moments.real_firms import RealFirms  # the reader is slow to import
+
+    if labour_share is not None:
+        require_share("labour_share", labour_share)
+    real = RealFirms.read(firms, normalised(home))
+    sectors = real.sectors
+    is_pooled = real.is_census and len(sectors) > 1 and ONE_SECTOR not in sectors
+    if is_pooled:  # BEJK's facts are of all manufacturing, and then within industries
+        sectors = [None, *sectors]
+    least = real.thresholds(threshold)
+    found = [real.measured(sector, least=least, labour_share=labour_share) for sector in sectors]
+    measured = [each for each in found if each is not None]
+    if not measured:
+        raise nothing_recorded()
+
+    caveats = real.caveats(measured[:1] if is_pooled else measured, least)
+    caveats += _unseen_home(real, measured)
+    caveats += _labour_share_caveats(measured[0], labour_share)
+    moments = pd.concat([real.moments(each) for each in measured], ignore_index=True)
+    moments.attrs["notes"] = (*real.notes, *warned(caveats))
+    return moments
+
+
+def _unseen_home(real: "RealFirms", measured: list["MeasuredFirms"]) -> list[str]:
+    """A home under another label would count as an export market."""
+    without_home = [each.at for each in measured if each.at.home < 0]
+    if not without_home:
+        return []
+    for label in (label for at in without_home for label in at.markets):
+        if label.casefold() == real.home.strip().casefold():
             raise InputError(
-                f"home is {home!r}, but the table of firms has {near!r}. Use one label."
+                f"home is {real.home!r}, but the table of firms has {label!r}. Use one label."
             )
-        if home not in markets:  # a home under another label would count as an export market
-            message = (
-                f"No importer in the table of firms is {home!r}, so every row is taken as an "
-                "export. If home sales are there under another label, set home to it."
-            )
-            warn(message)
-        sellers, mean_sales = _by_market(rows, markets)
-        at = HomeMarkets(
-            country=home,
-            sector=str(sector),
-            markets=markets,
-            sellers=sellers,
-            mean_sales=mean_sales,
-            labour_share=labour_share,
-            threshold=least[list(markets)].to_numpy(),
-        )
-        parts.append(_moments(rows, at))
-    return pd.concat(parts, ignore_index=True)
+    return [
+        f"No importer in the table of firms is {real.home!r}, so every row is taken as an "
+        "export. If home sales are there under another label, set home to it."
+    ]
+
+
+def _labour_share_caveats(measured: "MeasuredFirms", labour_share: float | None) -> list[str]:
+    needs_share = measured.markup is not None and not measured.has_accounts
+    if needs_share and labour_share is None:
+        return [
+            "Value added per worker was inferred from markups with labour as all of variable "
+            "cost. If firms buy materials, that understates productivity_advantage and "
+            "log_productivity_sd, often several times over. Set labour_share to wages over wages "
+            "and materials, or give those two columns."
+        ]
+    if labour_share is not None and measured.has_accounts:
+        return [
+            "labour_share changes nothing, since the table has each firm's value added per "
+            "worker. Remove it."
+        ]
+    return []
 
 
 def observe_beside(
     firms: Source, sectors: list[HomeMarkets], *, labour_share: float | None = None
 ) -> pd.DataFrame:
     """The same moments with a model's markets, so that its strings are the data's too."""
+    from firmsim.moments.real_firms import RealFirms
+
     if not sectors:
         raise InputError("The home country makes nothing in the simulated sectors. Choose another.")
-    table = home_firms(firms, sectors[0].country)
+    real = RealFirms.read(firms, sectors[0].country)
+    least = _models_thresholds(real, sectors[0])
+    measured = []
+    parts = []
+    for sector, at in _matched(real, sectors).items():
+        at = replace(at, labour_share=labour_share or at.labour_share)
+        if (firms_in_sector := real.measured(sector, least=least, model=at)) is None:
+            continue
+        _require_one_scale(firms_in_sector, at)
+        moments = real.moments(firms_in_sector)
+        sees_home = at.home >= 0 and firms_in_sector.at.home >= 0
+        if not sees_home and (real.is_census or at.home >= 0):
+            moments = _about_exports(moments, at.country)
+        measured.append(firms_in_sector)
+        parts.append(moments)
+    if not measured:
+        raise nothing_recorded()
+    observed = pd.concat(parts, ignore_index=True)
+    caveats = real.caveats(measured, least)
+    if labour_share is None and any(at.labour_share == 1 for at in sectors):
+        caveats += _models_labour_share(observed)
+    warned(caveats)
+    return observed
+
+
+def _matched(real: "RealFirms", sectors: list[HomeMarkets]) -> dict[str | None, HomeMarkets]:
+    """The model's sector for each of the table's. None stands for the whole table."""
     by_label = {at.sector: at for at in sectors}
-    if "sector" not in table and len(sectors) > 1:
+    if real.sectors == [None] and len(sectors) > 1:
         raise InputError(
             "The model has several sectors. Add a sector column to the table of firms."
         )
-    parts = []
-    for sector, rows in _by_sector(table, sectors[0].sector):
-        if sector not in by_label:
-            raise unknown_name("sector in the table of firms:", sector, by_label)
-        at = by_label[sector]
-        if unknown := sorted(set(rows["importer"]) - set(at.markets)):
-            raise unknown_name("importer in the table of firms:", unknown[0], at.markets)
-        sellers, mean_sales = _by_market(rows, at.markets)
-        sees_home = bool(at.home < 0 or sellers[at.home] > 0)  # customs data do not
-        at = replace(at, mean_sales=mean_sales, has_sales=True, sees_home=sees_home)
-        moments = _moments(rows, replace(at, labour_share=labour_share or at.labour_share))
-        parts.append(moments if sees_home else _about_exports(moments, at.country))
-    return pd.concat(parts, ignore_index=True)
+    if real.sectors == [None] or (real.is_census and list(by_label) == [ONE_SECTOR]):
+        return {None: sectors[0]}
+    if unknown := [sector for sector in real.sectors if sector not in by_label]:
+        raise unknown_name("sector in the table of firms:", unknown[0], by_label)
+    return {sector: by_label[str(sector)] for sector in real.sectors}
 
 
-def _by_sector(table: pd.DataFrame, only_sector: str) -> Iterable[tuple[str, pd.DataFrame]]:
-    return table.groupby("sector") if "sector" in table else [(only_sector, table)]
+def _models_thresholds(real: "RealFirms", at: HomeMarkets) -> dict[str, float]:
+    if at.threshold is None:
+        return {}
+    least = dict(zip(at.markets, at.threshold.tolist(), strict=True))
+    if not real.is_census:
+        return least
+    at_home = least.pop(real.home, 0.0)
+    if len(set(least.values())) > 1:
+        raise InputError(
+            "A census does not say where exports go, so it cannot be cut market by market. Give "
+            "one threshold for all exports."
+        )
+    return {real.home: at_home, ABROAD: max(least.values(), default=0.0)}
+
+
+def _require_one_scale(measured: "MeasuredFirms", model: HomeMarkets) -> None:
+    """One threshold cannot cut both real firms and goods that have a mass of 1."""
+    if not (model.is_cut.any() and model.counts_are_shares):
+        return
+    observed = np.average(measured.sales, weights=measured.weight[measured.firm])
+    simulated = np.average(model.mean_sales, weights=model.sellers)
+    if observed < simulated / 100:
+        raise InputError(
+            f"The observed firms' mean sales are {observed:.3g} and the model's {simulated:.3g}, "
+            "as its goods have a mass of 1, so one threshold cannot cut both alike. Set population "
+            '= "finite", with the number of goods as draws, or remove threshold.'
+        )
+
+
+def _models_labour_share(observed: pd.DataFrame) -> list[str]:
+    if not (observed["moment"] == "log_productivity_sd").any():
+        return []
+    shares = observed.loc[observed["moment"] == "labour_share", "value"]
+    value = f", which is {shares.iloc[0]:.3g} in the table of firms" if len(shares) == 1 else ""
+    return [
+        "With no inputs in the data, value added per worker takes labour to be all of variable "
+        f"cost, which understates its spread. Set labour_share to wages over wages and "
+        f"materials{value}."
+    ]
 
 
 def _about_exports(moments: pd.DataFrame, home: str) -> pd.DataFrame:
     """The moments that mean the same with and without firms' home sales."""
     by_count = (moments["moment"] == "firms_by_markets") & (moments["group"] != "0")
     abroad = ~moments["market"].isin(["", home])
-    of_exports = moments["moment"].isin(["exporters", "top_export_share", "mean_sales_elasticity"])
-    return moments[abroad | by_count | of_exports]
+    return moments[abroad | by_count | moments["moment"].isin(_OF_EXPORTS)]
 
 
 def beside_model(simulated: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFrame:
@@ -144,83 +239,14 @@ def beside_model(simulated: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFram
     return both.assign(thin=both["thin"].eq(True))
 
 
-def _lookalike(label: str, labels: tuple[str, ...]) -> str | None:
-    return next((each for each in labels if each.casefold() == label.strip().casefold()), None)
-
-
 def home_firms(firms: Source, home: str) -> pd.DataFrame:
-    from firmsim.data.firm_tables import options_go_to, read_firms
+    """One exporter's sales above 0, by firm and market, with a weight."""
+    from firmsim.data.census import is_census
 
-    with options_go_to("read_firms"):
-        table = read_firms(firms)
-        if "year" in table and table["year"].nunique() > 1:
-            years = sorted(table["year"].unique())
-            raise InputError(
-                f"The table of firms has the years {', '.join(map(str, years))}. Choose one, as "
-                f"in year = {years[-1]}."
-            )
-    if "scenario" in table:
-        table = table[table["scenario"] == "baseline"]
-    if "exporter" in table:
-        if home not in set(table["exporter"]):
-            raise unknown_name("exporter in the table of firms:", home, table["exporter"].unique())
-        table = table[table["exporter"] == home]
-    table = table[table["sales"] > 0]
-    if table.empty:
-        raise InputError("No firm in the table has sales. Give rows with sales above zero.")
-    return table if "weight" in table else table.assign(weight=1.0)
-
-
-def _by_market(table: pd.DataFrame, markets: tuple[str, ...]) -> tuple[Floats, Floats]:
-    market = pd.Index(markets).get_indexer(table["importer"])
-    sellers = np.bincount(market, table["weight"], len(markets))
-    sales = np.bincount(market, table["weight"] * table["sales"], len(markets))
-    return sellers.astype(float), ratio(sales, sellers, 0.0)
-
-
-def _markups(table: pd.DataFrame) -> Floats:
-    markup = pd.to_numeric(table.assign(markup=table.get("markup", 1.0))["markup"], errors="coerce")
-    if not (np.isfinite(markup) & (markup >= 1)).all():
+    table = home_rows(firms, home).drop(columns=ROW, errors="ignore")
+    if is_census(table):
         raise InputError(
-            "The markup column of the table of firms has a value that is empty, infinite or "
-            "below 1. Give price over cost on every row, or drop the column."
+            "The table of firms is a census, which does not say where exports go. Give a row for "
+            "each firm and market, with firm, importer and sales, or use estimate_bejk."
         )
-    return np.array(markup, dtype=float)
-
-
-def _moments(table: pd.DataFrame, at: HomeMarkets) -> pd.DataFrame:
-    firm, labels = pd.factorize(table["firm"], sort=True)
-    market = pd.Index(at.markets).get_indexer(table["importer"]).astype(np.int32)
-    weight = table["weight"].to_numpy()
-    sales = table["sales"].to_numpy()
-    markup = _markups(table)
-    by_firm = np.zeros(len(labels))
-    by_firm[firm] = weight
-    if (differs := by_firm[firm] != weight).any():
-        raise InputError(
-            f"Firm {labels[firm[differs][0]]!r} has more than one weight. Give a firm the same "
-            "weight on all its rows."
-        )
-    highest = float(markup.max()) if "markup" in table else None
-    at = replace(at, highest_markup=highest, ranking=None, highest_rank=1.0)
-
-    # Firms are dealt to the jackknife's groups by lot, so that their number varies too.
-    group = np.random.default_rng(0).integers(GROUPS, size=len(labels))[firm]
-    order = np.lexsort((market, firm, group))
-    group_starts = np.searchsorted(group[order], range(1, GROUPS))
-    home = HomeFirms(at)
-    sums = HomeSums(home)
-    for number, chosen in enumerate(np.split(order, group_starts)):
-        members, markets_served = np.unique(firm[chosen], return_counts=True)
-        rows = Rows(
-            draw=members,
-            source=None,
-            weight=by_firm[members],
-            rank=np.ones(len(members)),
-            end=np.cumsum(markets_served),
-            market=market[chosen],
-            sales=sales[None, chosen],
-            markup=markup[None, chosen],
-        )
-        sums.add(number, 1 / GROUPS, home.tally(rows))
-    return sums.tables()["moments"]
+    return table[table["sales"] > 0]

@@ -35,10 +35,14 @@ class GroupedSums:
 
     def std_error(self, statistic: Callable[[Sums], Floats]) -> Floats:
         """The jackknife's, for any smooth function of the sums."""
-        replicates = np.array([statistic(sums) for sums in self._leaving_one_out()])
+        replicates = self.replicates(statistic)
         std_error = np.sqrt((len(replicates) - 1) * (replicates - replicates[0]).var(axis=0))
         is_rounding = std_error < 1e-12 * abs(replicates[0])
         return np.where(is_rounding, 0.0, std_error)
+
+    def replicates(self, statistic: Callable[[Sums], Floats]) -> Floats:
+        """[group, ...]: the statistic without each group."""
+        return np.array([statistic(sums) for sums in self._leaving_one_out()])
 
     def _leaving_one_out(self) -> Iterator[Sums]:
         """The totals as they would be without each group."""

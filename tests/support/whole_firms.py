@@ -47,8 +47,8 @@ def ekk_firms(parameters, sellers, rng):
     return pd.concat(parts, ignore_index=True)
 
 
-def bejk_advantages(theta, sigma, flows, home, labour_share, goods, rng):
-    """Exporters' size and productivity advantages among plain draws. Flows are [market, source]."""
+def bejk_plants(theta, sigma, flows, home, goods, rng):
+    """Sales and cost, as [market, plant], among plain draws. Flows are [market, source]."""
     spending = flows.sum(axis=1)
     shares, cap = flows / spending[:, None], sigma / (sigma - 1)
     best = rng.exponential(size=(goods, len(flows)))
@@ -62,7 +62,28 @@ def bejk_advantages(theta, sigma, flows, home, labour_share, goods, rng):
         sales[market] = (markup > 1) * spending[market] * price ** (1 - sigma)
         cost[market] = sales[market] / markup
     plant = sales.any(axis=0)
-    sales, cost = sales[:, plant], cost[:, plant]
+    return sales[:, plant], cost[:, plant]
+
+
+def bejk_census(theta, sigma, flows, home, labour_share, goods, rng):
+    """One row for each of those plants, whose workers are all paid the same."""
+    sales, cost = bejk_plants(theta, sigma, flows, home, goods, rng)
+    wages = labour_share * cost.sum(axis=0)
+    return pd.DataFrame(
+        {
+            "plant": np.arange(sales.shape[1]),
+            "sales": sales.sum(axis=0),
+            "exports": np.delete(sales, home, axis=0).sum(axis=0),
+            "employment": wages / 0.03,
+            "wages": wages,
+            "materials": cost.sum(axis=0) - wages,
+        }
+    )
+
+
+def bejk_advantages(theta, sigma, flows, home, labour_share, goods, rng):
+    """Exporters' size and productivity advantages among those plants."""
+    sales, cost = bejk_plants(theta, sigma, flows, home, goods, rng)
     exports = np.delete(sales, home, axis=0).any(axis=0)
     per_worker = np.log((sales.sum(axis=0) / cost.sum(axis=0) - 1 + labour_share) / labour_share)
     return {

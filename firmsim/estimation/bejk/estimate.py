@@ -6,23 +6,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmsim.arguments import require_number, require_share, whole_number
-from firmsim.arrays import Floats
-from firmsim.errors import InputError, unknown_name
+from firmsim.arguments import require_share, whole_number
+from firmsim.errors import InputError
 from firmsim.estimation.bejk.coordinates import Coordinates
 from firmsim.estimation.bejk.fit import RedrawnGoods, fit_advantages
 from firmsim.estimation.bejk.model import Advantages, observed_sector
+from firmsim.estimation.bejk.targets import AdvantageTargets, given_targets, measured_targets
 from firmsim.estimation.core.bootstrap import require_draws, run_bootstrap
 from firmsim.estimation.core.parameters import by_name
 from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.core.result import Estimate, make_estimate
 from firmsim.estimation.core.simulated_firms import FEWEST_DRAWS
 from firmsim.estimation.core.smm import MomentFit, moment_table
+from firmsim.moments.observed import Source
 from firmsim.world import World
 
 
 def estimate_bejk(
     world: World,
+    firms: Source | None = None,
     *,
     home: str,
     size_advantage: float | None = None,
@@ -49,6 +51,9 @@ def estimate_bejk(
     ----------
     world
         The flows, with domestic sales. Its trade shares are taken as they are.
+    firms
+        In place of the two advantages: a census of the home's plants, or any other table that
+        `observed_moments` takes. It gives the advantages, labour's share and their joint errors.
     home
         The country whose plants have the advantages.
     size_advantage
@@ -59,7 +64,8 @@ def estimate_bejk(
         Those two figures' own, by name. They are taken to be independent. Without them the
         estimates' errors are simulation noise alone.
     labour_share
-        Wages over wages and materials. By default from the world's inputs, and 1 without any.
+        Wages over wages and materials. By default from `firms`, or else from the world's inputs,
+        and 1 without any.
     sector
         The sector, if the world has several.
     fixed
@@ -104,44 +110,60 @@ def estimate_bejk(
     3.2
     """
     given = {"size_advantage": size_advantage, "productivity_advantage": productivity_advantage}
-    targets = {name: value for name, value in given.items() if value is not None}
-    relative_errors = _relative_errors(targets, by_name("std_errors", std_errors))
+    figures = {name: value for name, value in given.items() if value is not None}
     seed = whole_number("seed", seed, least=0)
     bootstrap = require_draws(bootstrap)
     coordinates = Coordinates.holding(by_name("fixed", fixed))
     start = by_name("start", start)
-    _require_targets(targets, coordinates)
     if labour_share is not None:
         require_share("labour_share", labour_share)
+    sector_state = observed_sector(world, sector, home)
+    source = world.country_index(home)
+
+    remarks = Remarks()
+    if firms is None:
+        targets = given_targets(figures, by_name("std_errors", std_errors), labour_share)
+    elif figures or std_errors:
+        raise InputError(
+            "The table of firms gives the advantages and their errors. Remove it, or remove "
+            "size_advantage, productivity_advantage and std_errors."
+        )
+    else:
+        targets = measured_targets(
+            firms,
+            world,
+            home=world.countries[source],
+            sector=sector_state.label,
+            labour_share=labour_share,
+            remarks=remarks,
+        )
+    _require_targets(targets, coordinates, from_firms=firms is not None)
 
     model = Advantages(
-        sector_state=observed_sector(world, sector, home),
-        home=world.country_index(home),
+        sector_state=sector_state,
+        home=source,
         coordinates=coordinates,
-        moments=tuple(targets),
-        labour_share=labour_share,
+        moments=tuple(targets.values),
+        labour_share=targets.labour_share,
         draws=whole_number("draws", draws, least=FEWEST_DRAWS),
         seed=seed,
         threads=threads,
     )
     problem, fit = fit_advantages(
-        model, targets, start=coordinates.starting_values(start), starts=starts
+        model, targets.values, start=coordinates.starting_values(start), starts=starts
     )
     fitted = coordinates.model(fit.values)
 
-    remarks = Remarks()
     redrawn = pd.DataFrame()
     if bootstrap:
         inverse_slopes = np.asarray(np.linalg.pinv(problem.slopes(fit)), float)
-        draw = RedrawnGoods(
-            model=model, fit=fit, inverse_slopes=inverse_slopes, relative_errors=relative_errors
-        )
+        draw = RedrawnGoods(model=model, fit=fit, inverse_slopes=inverse_slopes, targets=targets)
         redrawn = run_bootstrap(
             draw, bootstrap, seed=seed, remarks=remarks, threads=threads, scheduler=scheduler
         )
         estimates = pd.Series({name: getattr(fitted, name) for name in redrawn})
         redrawn += estimates - redrawn.mean()  # the estimate's own noise would put it off centre
-        _note_exact_targets(targets, relative_errors, remarks)
+        _note_exact_targets(targets, remarks)
     _remark_on_bias(model, fitted.q, remarks)
 
     settings = given | {
@@ -165,46 +187,38 @@ def estimate_bejk(
         convergence=fit.convergence,
         settings=settings,
         remarks=remarks,
-        tables={"moment_fit": _moment_fit(targets, relative_errors, fit)},
+        tables={"moment_fit": _moment_fit(targets, fit)},
         credit=world.credit,
-        checksums=world.checksums,
+        checksums={**world.checksums, **targets.checksums},
     )
 
 
-def _relative_errors(targets: Mapping[str, float], std_errors: Mapping[str, float]) -> Floats:
-    """Each target's standard error as a share of it, and 0 where none is given."""
-    for name, value in targets.items():
-        require_number(name, value)
-        if value <= 0:
-            raise InputError(f"The model cannot reach a {name} of {value:g}. Give one above 0.")
-    for name, error in std_errors.items():
-        if name not in targets:
-            raise unknown_name("target in std_errors:", name, targets)
-        require_number(f"The standard error of {name}", error, at_least=0)
-    return np.array([std_errors.get(name, 0.0) / value for name, value in targets.items()])
-
-
-def _require_targets(targets: Mapping[str, float], coordinates: Coordinates) -> None:
-    if len(targets) < len(coordinates.parameters):
-        raise InputError(
-            "theta and sigma need both size_advantage and productivity_advantage. Give both, or "
-            "give one and hold a parameter fixed."
+def _require_targets(
+    targets: AdvantageTargets, coordinates: Coordinates, *, from_firms: bool
+) -> None:
+    if len(targets.values) >= len(coordinates.parameters):
+        return
+    remedy = "Give both, or a census as firms, or give one and hold a parameter fixed."
+    if from_firms:
+        remedy = (
+            "Add materials, and employment or wages, to the table of firms, or hold a parameter "
+            "fixed."
         )
+    raise InputError(
+        f"theta and sigma need both size_advantage and productivity_advantage. {remedy}"
+    )
 
 
-def _moment_fit(
-    targets: Mapping[str, float], relative_errors: Floats, fit: MomentFit
-) -> pd.DataFrame:
-    labels = pd.DataFrame({"moment": list(targets)})
-    data = np.array(list(targets.values()))
-    std_errors = np.where(relative_errors > 0, relative_errors * data, np.nan)
+def _moment_fit(targets: AdvantageTargets, fit: MomentFit) -> pd.DataFrame:
+    labels = pd.DataFrame({"moment": list(targets.values)})
+    data = np.array(list(targets.values.values()))
+    std_errors = np.where(targets.relative_errors > 0, targets.relative_errors * data, np.nan)
     return moment_table(labels, data, np.exp(fit.moments), std_errors)
 
 
-def _note_exact_targets(
-    targets: Mapping[str, float], relative_errors: Floats, remarks: Remarks
-) -> None:
-    exact = [name for name, error in zip(targets, relative_errors, strict=True) if not error]
+def _note_exact_targets(targets: AdvantageTargets, remarks: Remarks) -> None:
+    errors = zip(targets.values, targets.relative_errors, strict=True)
+    exact = [name for name, error in errors if not error]
     if exact:
         remarks.note(
             f"The standard errors cover simulation noise, and take {' and '.join(exact)} as "

@@ -8,6 +8,7 @@ import numpy as np
 from firmsim.arrays import Floats
 from firmsim.errors import ConvergenceError, InputError
 from firmsim.estimation.bejk.model import Advantages
+from firmsim.estimation.bejk.targets import AdvantageTargets
 from firmsim.estimation.core.simulated_firms import FEWEST_DRAWS
 from firmsim.estimation.core.smm import MomentFit, MomentProblem, with_progress
 from firmsim.runtime.display import progress
@@ -67,12 +68,16 @@ class RedrawnGoods:
     model: Advantages
     fit: MomentFit
     inverse_slopes: Floats  # [coordinate, log advantage]
-    relative_errors: Floats  # each target's standard error as a share of it
+    targets: AdvantageTargets
 
     def __call__(self, rng: np.random.Generator) -> dict[str, float]:
         model = replace(self.model, seed=int(rng.integers(2**62)), threads=1)
+        normals = rng.standard_normal(self.targets.loadings.shape[1])
+        if model.labour_share is not None:  # a census's own has a sampling error too
+            factor = float(np.exp(self.targets.labour_share_loadings @ normals))
+            model = replace(model, labour_share=model.labour_share * factor)
         simulation_error = model(self.fit.values) - self.fit.moments
-        sampling_error = rng.normal(0, self.relative_errors)
+        sampling_error = self.targets.loadings @ normals
         gap = simulation_error - sampling_error
         if not np.isfinite(gap).all():
             raise ConvergenceError("No simulated plant exported, or all did. Raise draws.")

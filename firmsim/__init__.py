@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from firmsim.data.reading import read_world as read_world
     from firmsim.data.sellers import read_sellers as read_sellers
     from firmsim.distributions.bounded_pareto import BoundedPareto as BoundedPareto
+    from firmsim.distributions.frechet import Frechet as Frechet
     from firmsim.distributions.lognormal import Lognormal as Lognormal
+    from firmsim.distributions.pareto import Pareto as Pareto
     from firmsim.distributions.sample import Sample as Sample
     from firmsim.equilibrium.economy.aggregation import aggregate as aggregate
     from firmsim.equilibrium.economy.demand import StoneGeary as StoneGeary
@@ -109,6 +111,8 @@ _HOME = {
     "Simulation": "firmsim.simulation.result",
     "observed_moments": "firmsim.moments.observed",
     "solve_on_firms": "firmsim.simulation.on_firms.solve",
+    "Pareto": "firmsim.distributions.pareto",
+    "Frechet": "firmsim.distributions.frechet",
     "Lognormal": "firmsim.distributions.lognormal",
     "BoundedPareto": "firmsim.distributions.bounded_pareto",
     "Sample": "firmsim.distributions.sample",

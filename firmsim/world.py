@@ -80,6 +80,8 @@ class World:
     credit: str = ""
     notes: tuple[str, ...] = ()
     checksums: Mapping[str, str] = field(default_factory=dict)
+    # The firms that `solve` calibrated to these flows, by sector and model. `replace` drops them.
+    _industries: Mapping[Any, Any] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
         for name in ("countries", "sectors", "factors"):

@@ -54,7 +54,7 @@ def _rest(config: Config, inputs: Inputs) -> Iterator[str]:
         if world is not inputs.world:
             yield f"After aggregation:\n{describe(world)}"
         if config.model is not None:
-            yield _model_lines(config.model.build(world))
+            yield _model_lines(config.model.build(world, config.data.reading_options()))
         if config.simulation.home is not None:
             world.country_index(config.simulation.home)
         if config.shock:

@@ -13,8 +13,8 @@ from firmsim.world import World
 if TYPE_CHECKING:
     from firmsim.equilibrium.result import Equilibrium
 
-# The keys of other tables that `solve_on_firms` takes.
-_USED_ON_FIRMS = {"simulation": {"draws", "seed"}, "equilibrium": {"deficits", "autarky"}}
+# The keys of [simulation] that `solve_on_firms` takes.
+_USED_ON_FIRMS = {"draws", "seed"}
 
 
 def analyse(
@@ -30,7 +30,7 @@ def analyse(
     from firmsim.policy.study import Study, combined
 
     assert config.model is not None
-    models = config.model.build(world)
+    models = config.model.build(world, config.data.reading_options())
     shocks = [shock.build(config.data) for shock in config.shock]
     options: dict[str, Any] = {"shocks": shocks, **config.equilibrium.options()}
     if config.costs is not None:
@@ -75,21 +75,20 @@ def solve_on_firms(config: Config, world: World, *, threads: int | None, schedul
     _refuse_unused_on_firms(config)
     return firmsim.solve_on_firms(
         world,
-        config.model.build(world),
+        config.model.build(world, config.data.reading_options()),
         shocks=[shock.build(config.data) for shock in config.shock],
         distribution=config.firm_equilibrium.build(config.data.reading_options()),
         threads=threads,
         scheduler=scheduler,
-        **config.simulation.model_dump(include=_USED_ON_FIRMS["simulation"], exclude_none=True),
-        **config.equilibrium.model_dump(include=_USED_ON_FIRMS["equilibrium"]),
+        **config.simulation.model_dump(include=_USED_ON_FIRMS, exclude_none=True),
+        **config.equilibrium.options(),
     )
 
 
 def _refuse_unused_on_firms(config: Config) -> None:
     unused = [f"[{name}]" for name in POLICY_TABLES if name in config.model_fields_set]
-    for table, used in _USED_ON_FIRMS.items():
-        keys = getattr(config, table).model_dump(exclude_defaults=True).keys() - used
-        unused += [f"[{table}] {key}" for key in sorted(keys)]
+    keys = config.simulation.model_dump(exclude_defaults=True).keys() - _USED_ON_FIRMS
+    unused += [f"[simulation] {key}" for key in sorted(keys)]
     if unused:
         raise InputError(
             f"[firm_equilibrium] has no use for {', '.join(unused)}. Remove one of them."

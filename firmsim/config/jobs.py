@@ -78,7 +78,7 @@ def _equilibrium(
         return analyse(
             config, world, finish, threads=resources.threads, scheduler=resources.scheduler
         )
-    models = config.model.build(world)
+    models = config.model.build(world, config.data.reading_options())
     shocks = [shock.build(config.data) for shock in config.shock]
     return finish(firmsim.solve(world, models, shocks=shocks, **config.equilibrium.options()))
 

@@ -1,10 +1,12 @@
 """The [model] table."""
 
+from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, ValidationInfo, field_validator
 
-from firmsim.config.section import Section
+from firmsim.config.section import ConfigPath, Section, beside_config
 from firmsim.errors import InputError
 from firmsim.messages import warn
 
@@ -21,18 +23,35 @@ class ModelSection(Section):
     kind: str | None = None
     data_parameters: bool = True
     sectors: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+    productivity: ConfigPath | None = None  # the file of a sample
+
+    @field_validator("sectors")
+    @classmethod
+    def _samples_beside_config(
+        cls, sectors: dict[str, dict[str, Any]], info: ValidationInfo
+    ) -> dict[str, dict[str, Any]]:
+        for keys in sectors.values():
+            if isinstance(keys.get("productivity"), str):
+                keys["productivity"] = beside_config(Path(keys["productivity"]), info)
+        return sectors
+
+    @property
+    def has_sample(self) -> bool:
+        return any("productivity" in keys for keys in (self._keys(), *self.sectors.values()))
 
     def _keys(self) -> dict[str, Any]:
         parameters = dict(self.model_extra or {})
+        if self.productivity is not None:
+            parameters["productivity"] = self.productivity
         return parameters if self.kind is None else {"kind": self.kind, **parameters}
 
-    def build(self, world: "World") -> dict[str, "Model"]:
-        """A model for each sector."""
+    def build(self, world: "World", data_options: Mapping[str, Any]) -> dict[str, "Model"]:
+        """A model for each sector. A sample is read as [data] says."""
         from firmsim.equilibrium.economy.specification import sector_models
 
-        return sector_models(
-            world, sectors=self.sectors, data_parameters=self.data_parameters, **self._keys()
-        )
+        common = with_sample_read(self._keys(), data_options)
+        own = {name: with_sample_read(keys, data_options) for name, keys in self.sectors.items()}
+        return sector_models(world, sectors=own, data_parameters=self.data_parameters, **common)
 
     def single(self) -> "Model":
         """The one model of a job that has no sectors."""
@@ -44,3 +63,12 @@ class ModelSection(Section):
             message = "[model] data_parameters is not used: this job has no sectors. Remove it."
             warn(message)
         return build_model(self._keys())
+
+
+def with_sample_read(keys: Mapping[str, Any], data_options: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys, with the table in place of the file that `productivity` names."""
+    from firmsim.distributions.sample import read_sample
+
+    if not isinstance(keys.get("productivity"), Path):
+        return dict(keys)
+    return {**keys, "productivity": read_sample(keys["productivity"], {}, data_options)}

@@ -8,12 +8,12 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 from firmsim.runtime.files import expanded
 
 
-def _beside_config(path: Path, info: ValidationInfo) -> Path:
+def beside_config(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
     return folder / expanded(path)
 
 
-ConfigPath = Annotated[Path, AfterValidator(_beside_config)]
+ConfigPath = Annotated[Path, AfterValidator(beside_config)]
 
 
 class Section(BaseModel):

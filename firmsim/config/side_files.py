@@ -10,10 +10,11 @@ from firmsim.messages import warn
 def load_inputs(config: Config) -> Inputs:
     """The data, which can then tell an option meant for a shock's file from one with no use."""
     maps = (config.aggregate.countries, config.aggregate.sectors)
+    sample_on_firms = getattr(config.firm_equilibrium, "productivity", None) is not None
     present = {
         "shock": any(entry.file is not None for entry in config.shock),
         "mapping": any(isinstance(each, Path) for each in maps),
-        "productivity": getattr(config.firm_equilibrium, "productivity", None) is not None,
+        "productivity": sample_on_firms or getattr(config.model, "has_sample", False),
         "wages": getattr(config.estimate, "wages", None) is not None,
         "moments": getattr(config.estimate, "table", None) is not None,
     }

@@ -12,6 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firmsim.arrays import Floats
+from firmsim.errors import InputError
+
+# The largest (σ−1)/θ. Sums stop at a fraction of e⁻⁶⁰⁰, which leaves out e^(−600(1−q)) of sales.
+HEAVIEST_TAIL = 0.986
 
 
 @np.errstate(divide="ignore")
@@ -79,13 +83,31 @@ class Setting(NamedTuple):
     mean_elasticity: Callable[[Shape], float]  # of trade, if firms had this shape
 
 
+def require_summable(setting: Setting) -> None:
+    """For a distribution whose tail is a power law."""
+    q = (setting.sigma - 1) / setting.theta
+    if q > HEAVIEST_TAIL:
+        raise InputError(
+            f"With (sigma − 1)/theta = {q:.4g}, the firms that make much of total sales are too "
+            f"large to draw or to sum. Keep it below {HEAVIEST_TAIL}, or use solve and simulate "
+            "with no distribution."
+        )
+
+
 class Distribution(ABC):
     """Productivity up to a scale. Each country's scale is calibrated with its trade costs."""
+
+    @property
+    def _uses_theta(self) -> bool:
+        return True
 
     @abstractmethod
     def _shape(self, setting: Setting) -> Shape:
         """The distribution with every parameter settled."""
 
     @abstractmethod
-    def _keys(self, shape: Shape) -> dict[str, Any]:
-        """What a saved run records of it, with the reader's `notes` and `checksums` if any."""
+    def _keys(self, shape: Shape | None) -> dict[str, Any]:
+        """What a saved run records of it: as it was given or, with a `shape`, as it was settled.
+
+        The latter has the reader's `notes` and `checksums`, if any.
+        """

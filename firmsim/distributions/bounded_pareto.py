@@ -81,5 +81,5 @@ class BoundedPareto(Distribution):
     def _shape(self, setting: Setting) -> Shape:
         return BoundedParetoShape(setting.theta, self.upper, self.opening_cut)
 
-    def _keys(self, shape: Shape) -> dict[str, Any]:
+    def _keys(self, shape: Shape | None) -> dict[str, Any]:
         return {"distribution": "bounded_pareto"} | asdict(self)

@@ -1,17 +1,24 @@
 """The Fréchet, which the closed forms of Eaton-Kortum and BEJK assume."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from firmsim.arrays import Floats
-from firmsim.distributions.base import Shape, log_complement
+from firmsim.distributions.base import (
+    Distribution,
+    Setting,
+    Shape,
+    log_complement,
+    require_summable,
+)
 
 _PARETO_BELOW = -40  # a log fraction below which the Fréchet is its Pareto tail, to rounding
 
 
 @dataclass(frozen=True)
-class Frechet(Shape):
+class FrechetShape(Shape):
     """The fraction of goods with a best idea above z is 1 − exp(−z^−θ)."""
 
     theta: float
@@ -24,3 +31,27 @@ class Frechet(Shape):
     def log_fraction(self, log_productivity: Floats) -> Floats:
         better_ideas = np.exp(-self.theta * log_productivity)
         return log_complement(-better_ideas)
+
+
+@dataclass(frozen=True)
+class Frechet(Distribution):
+    """A Fréchet of the model's `theta`: the fraction of firms above φ is 1 − exp(−φ^−θ).
+
+    Under `EK` and `BEJK` it is the closed forms' own distribution, taken by quadrature. Under
+    `Melitz` and `EKK` it has the Pareto's tail and fewer small firms.
+
+    Examples
+    --------
+    >>> import firmsim as fs
+    >>> model = fs.Melitz(theta=4.5, sigma=3.8, distribution=fs.Frechet())
+    >>> equilibrium = fs.solve(fs.load_dataset("synthetic"), model, shocks=fs.Iceberg(0.9))
+    >>> bool((equilibrium.countries["welfare"] > 1).all())
+    True
+    """
+
+    def _shape(self, setting: Setting) -> Shape:
+        require_summable(setting)
+        return FrechetShape(setting.theta)
+
+    def _keys(self, shape: Shape | None) -> dict[str, Any]:
+        return {"distribution": "frechet"}

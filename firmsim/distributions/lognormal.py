@@ -58,6 +58,10 @@ class Lognormal(Distribution):
         if self.sd is not None:
             require_number("sd", self.sd, at_least=0.001)
 
+    @property
+    def _uses_theta(self) -> bool:
+        return self.sd is None
+
     def _shape(self, setting: Setting) -> Shape:
         widest = WIDEST_SALES / (setting.sigma - 1)
         if self.sd is None:
@@ -69,9 +73,9 @@ class Lognormal(Distribution):
             )
         return LognormalShape(float(self.sd))
 
-    def _keys(self, shape: Shape) -> dict[str, Any]:
-        assert isinstance(shape, LognormalShape)
-        return {"distribution": "lognormal", "sd": shape.sd}
+    def _keys(self, shape: Shape | None) -> dict[str, Any]:
+        sd = shape.sd if isinstance(shape, LognormalShape) else self.sd
+        return {"distribution": "lognormal", "sd": sd}
 
 
 def _matching_sd(setting: Setting, widest: float) -> float:

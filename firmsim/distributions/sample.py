@@ -84,19 +84,29 @@ class Sample(Distribution):
         weights = np.ones_like(values) if weights is None else frozen(weights)
         self._values = values[weights > 0]
         self._weights = weights[weights > 0]
+        self._digest = hashlib.sha256(self._values.tobytes() + self._weights.tobytes()).hexdigest()
         if (distinct := len(np.unique(np.log(self._values)))) < FEWEST_VALUES:
             raise InputError(
                 f"The sample has {distinct} distinct productivities. Give at least "
                 f"{FEWEST_VALUES}, and thousands if the tail is to be trusted."
             )
 
+    @property
+    def _uses_theta(self) -> bool:
+        return False
+
     def _shape(self, setting: Setting) -> Shape:
         return InterpolatedShape(self._values, self._weights)
 
-    def _keys(self, shape: Shape) -> dict[str, Any]:
-        digest = hashlib.sha256(self._values.tobytes() + self._weights.tobytes()).hexdigest()
-        keys = {"distribution": "sample", "firms": len(self._values), "sha256": digest}
-        return keys | self._read_as
+    def _keys(self, shape: Shape | None) -> dict[str, Any]:
+        keys = {"distribution": "sample", "firms": len(self._values), "sha256": self._digest}
+        return keys if shape is None else keys | self._read_as
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sample) and other._digest == self._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
 
     def __repr__(self) -> str:
         return f"Sample({len(self._values):,} firms)"

@@ -9,12 +9,13 @@ import pandas as pd
 from firmsim.arrays import Bools
 from firmsim.equilibrium.economy.calibration import Economy
 from firmsim.equilibrium.economy.conditions import Conditions
+from firmsim.equilibrium.economy.labels import listed_cells
 from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.solver.newton import Effort
 from firmsim.equilibrium.solver.path import Path
 from firmsim.equilibrium.solver.stability import instability
 from firmsim.equilibrium.tables import cost_of_living, real_spending
-from firmsim.errors import ConvergenceError
+from firmsim.errors import ConvergenceError, InputError
 from firmsim.messages import listed
 
 
@@ -101,10 +102,12 @@ def _autarky(economy: Economy, i: int) -> Point | None:
     alone = replace(
         economy,
         countries=economy.countries[one],
+        structure=economy.structure.alone(i),
         technology=replace(economy.technology, baseline=sliced(economy.technology.baseline)),
         preferences=sliced(economy.preferences),
         factors=sliced(economy.factors, ["income", "access_mix"]),
         shares=shares,
+        can_trade=shares > 0,
         spending=economy.spending[:, one],
         sales=economy.sales[:, one] * (shares[:, 0] > 0),
         blocs=np.ones((1, 1), dtype=bool),
@@ -115,3 +118,21 @@ def _autarky(economy: Economy, i: int) -> Point | None:
     except ConvergenceError:
         return None
     return None if instability(point, "autarky") else point
+
+
+def all_in_autarky(economy: Economy) -> Point:
+    """Every country's autarky as one equilibrium, each with its own numeraire."""
+    at_home = economy.shares.diagonal(axis1=1, axis2=2) > 0
+    lacking = (economy.spending > 0) & ~at_home
+    if lacking.any():
+        raise InputError(
+            "There would be no goods in autarky for "
+            f"{listed_cells(lacking, economy.sectors, economy.countries)}. Add home sales to the "
+            "flows, or aggregate sectors."
+        )
+    now = economy.conditions
+    shut = replace(
+        now, iceberg=np.where(economy.foreign, np.inf, now.iceberg), deficit=0 * now.deficit
+    )
+    apart = replace(economy, sales=economy.sales * at_home, blocs=~economy.foreign, conditions=shut)
+    return Path.to(apart, shut, "autarky").solve(Effort())

@@ -1,4 +1,4 @@
-"""What happens to firms, in closed form: cutoffs, varieties, productivity and trade margins."""
+"""What happens to firms: cutoffs, varieties, productivity and trade margins."""
 
 from collections.abc import Sequence
 
@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats, ratio
-from firmsim.equilibrium.baseline import sellers_ratio
-from firmsim.equilibrium.economy.structure import Structure
+from firmsim.equilibrium.baseline import barriers_in, sellers_ratio
 from firmsim.equilibrium.state import State
+from firmsim.industries.sectors import industries_of
 from firmsim.messages import listed
 from firmsim.models.base import Model
 from firmsim.models.selection import with_fixed_costs
@@ -26,15 +26,19 @@ def link_margins(world: World, models: Sequence[Model], state: State) -> dict[st
     sellers = np.where(np.isnan(total), np.nan, sellers_ratio(world, models, state))
     extensive = np.log(sellers)
     intensive = np.empty_like(total)
+    industries = industries_of(world, models)
     for k, model in enumerate(models):
         if np.isnan(sellers[k]).all():  # no firms: one national variety sells more or less
             extensive[k] = 0 * total[k]  # NaN where there is no trade
             intensive[k] = total[k]
             continue
-        # Continuing sellers are the best of whichever group is the larger: old sellers or new.
-        selling = sellers[k] / state.mass[k]  # N̂/M̂
-        share_after = model.top_sales_share(np.minimum(1 / selling, 1))
-        share_before = model.top_sales_share(np.minimum(selling, 1))
+        if k in industries:
+            share_before, share_after = industries[k].continuing(barriers_in(world, state, k))
+        else:
+            # Continuing sellers are the best of whichever group is the larger: old sellers or new.
+            selling = sellers[k] / state.mass[k]  # N̂/M̂
+            share_after = model.top_sales_share(np.minimum(1 / selling, 1))
+            share_before = model.top_sales_share(np.minimum(selling, 1))
         intensive[k] = total[k] + np.log(share_after / share_before / state.mass[k])
     return {
         "intensive": intensive,
@@ -44,15 +48,26 @@ def link_margins(world: World, models: Sequence[Model], state: State) -> dict[st
     }
 
 
+@np.errstate(invalid="ignore")  # a link that never opens has no cutoff
 def _selection(world: World, models: Sequence[Model], state: State) -> tuple[Floats, Floats]:
     """Changes on each link in sellers' average productivity, and in the cutoff if there is one."""
-    epsilon = Structure.of(models).epsilon[:, :, None]
     firms_per_seller = ratio(state.mass[:, None], sellers_ratio(world, models, state))
-    draw = firms_per_seller ** (1 / epsilon)  # φ̂* = (M̂/N̂)^(1/θ)
-    has_cutoff = np.array([m.fixed_cost_elasticity > 0 or m.variety_elasticity > 0 for m in models])
-    average = state.productivity[:, None] * draw
-    cutoff = np.where(has_cutoff[:, None, None], draw, np.nan)
-    return average, cutoff
+    industries = industries_of(world, models)
+    average = np.empty_like(firms_per_seller)
+    cutoff = np.full_like(average, np.nan)
+    for k, model in enumerate(models):
+        if industry := industries.get(k):
+            scenarios = (industry.unchanged, barriers_in(world, state, k))
+            before, after = map(industry.log_average_productivity, scenarios)
+            average[k] = np.exp(after - before)
+            before, after = map(industry.log_cutoffs, scenarios)
+            cutoff[k] = np.exp(after - before)
+        else:
+            average[k] = firms_per_seller[k] ** (1 / model.trade_elasticity)  # (M̂/N̂)^(1/θ)
+            if model.fixed_cost_elasticity > 0 or model.variety_elasticity > 0:
+                cutoff[k] = average[k]
+    has_sellers = np.where(np.isnan(firms_per_seller), np.nan, 1.0)
+    return state.productivity[:, None] * average * has_sellers, cutoff * has_sellers
 
 
 def margins_table(world: World, models: Sequence[Model], state: State) -> pd.DataFrame:
@@ -66,12 +81,15 @@ def industries_table(world: World, models: Sequence[Model], state: State) -> pd.
     sellers = sellers_ratio(world, models, state)
     before = np.array([model.varieties(world, k) for k, model in enumerate(models)])
     after = np.where(before > 0, before * sellers, 0.0)
+    for k, industry in industries_of(world, models).items():  # whose links can open
+        before[k] = industry.answer(industry.unchanged).sellers
+        after[k] = industry.answer(barriers_in(world, state, k)).sellers * state.mass[k]
     foreign = ~np.eye(len(world.countries), dtype=bool)
     produces = world.sales > 0
     has_firms = ~np.isnan(sellers).all(axis=1)
     spending = ratio(state.spending, world.spending)
     # Spending over what it buys. This is P̂ itself, except where markups vary.
-    price_index = spending * (state.price / spending) ** Structure.of(models).welfare_elasticity
+    price_index = spending * (state.price / spending) ** models[0].welfare_elasticity
     columns = {
         "sales": ratio(state.flows.sum(axis=1), world.sales),
         "price_index": price_index,
@@ -91,7 +109,9 @@ def industries_table(world: World, models: Sequence[Model], state: State) -> pd.
 
 def shortage_note(world: World, models: Sequence[Model], state: State) -> list[str]:
     """A note if the closed forms need more sellers on some link than its source has firms."""
-    selecting = with_fixed_costs(models)
+    selecting = {
+        k: model for k, model in with_fixed_costs(models).items() if model.distribution is None
+    }
     if not selecting:
         return []
     changes = sellers_ratio(world, models, state)
@@ -111,5 +131,6 @@ def shortage_note(world: World, models: Sequence[Model], state: State) -> list[s
     return [
         f"{listed(links, 3)} would need more sellers than there are potential firms (up to "
         f"{most:.3g} times). The closed forms extend the Pareto distribution below its minimum "
-        "there; a lower home_sellers_share avoids that and changes no result."
+        "there. A lower home_sellers_share avoids that and changes no result; distribution = "
+        '"pareto" gives it a true minimum.'
     ]

@@ -16,8 +16,9 @@ from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.solver.path import Path
 from firmsim.equilibrium.state import State
 from firmsim.errors import ConvergenceError
+from firmsim.industries.sectors import industries_of
 from firmsim.messages import listed, warned
-from firmsim.models.base import Model
+from firmsim.models.base import Model, distribution_of
 from firmsim.results import Result, TableMakers
 from firmsim.runtime.guard import guarded
 from firmsim.world import World
@@ -129,7 +130,9 @@ class Equilibrium(EquilibriumTables):
     def _table_makers(self) -> TableMakers:
         after = (self.world, self.models, self.counterfactual)
         return {
-            "countries": partial(tables.countries, self._point, self.counterfactual),
+            "countries": partial(
+                tables.countries, self._path.origin, self._point, self.counterfactual
+            ),
             "flows": partial(tables.flows, *after),
             "convergence": partial(pd.DataFrame, list(self._convergence)),
             "industries": partial(margins.industries_table, *after),
@@ -176,29 +179,57 @@ class Equilibrium(EquilibriumTables):
 
     def record(self) -> dict[str, Any]:
         """The settings, convergence, checksums and notes that run.json keeps."""
-        models = dict(zip(self.world.sectors, (m.to_dict() for m in self.models), strict=True))
+        record = self._record_of_inputs(self.models)
+        notes = [*record["notes"], *self._all_notes(), *self._channels.caveats]
+        if self._autarky:
+            notes += self._gains.caveats
+        return (
+            {"title": self._title()}
+            | record
+            | {
+                "notes": notes,
+                "timings": {"solve": self._seconds},
+                "convergence": self._overall(),
+            }
+        )
+
+    def _record_of_inputs(self, models: tuple[Model, ...]) -> dict[str, Any]:
+        """The credit, the settings, and the notes and checksums of every file that was read."""
+        by_sector = dict(zip(self.world.sectors, (m.to_dict() for m in models), strict=True))
+        settings = {
+            "model": models[0].to_dict() if len(set(models)) == 1 else by_sector,
+            "shocks": [shock.to_dict() for shock in self.shocks],
+            "deficits": self.deficits,
+            "production": asdict(self.production),
+            "demand": asdict(self.demand),
+        }
         checksums = dict(self.world.checksums)
-        notes = [*self.world.notes, *self._all_notes(), *self._channels.caveats]
+        notes = list(self.world.notes)
         for origin in (getattr(shock.file, "attrs", {}) for shock in self.shocks):
             checksums |= origin.get("checksums", {})
             notes += origin.get("notes", ())
-        if self._autarky:
-            notes += self._gains.caveats
+        if productivity := self._productivity():
+            settings["productivity"] = productivity
+        for described in productivity.values():
+            checksums |= described.pop("checksums", {})
+            notes += [note for note in described.pop("notes", ()) if note not in notes]
         return {
-            "title": self._title(),
             "credit": self.world.credit,
             "notes": notes,
             "checksums": checksums,
-            "timings": {"solve": self._seconds},
-            "convergence": self._overall(),
-            "settings": {
-                "model": self.models[0].to_dict() if len(set(self.models)) == 1 else models,
-                "shocks": [shock.to_dict() for shock in self.shocks],
-                "deficits": self.deficits,
-                "production": asdict(self.production),
-                "demand": asdict(self.demand),
-            },
+            "settings": settings,
         }
+
+    def _productivity(self) -> dict[str, dict[str, Any]]:
+        """Each sector's distribution as it was settled, and its mean trade elasticity."""
+        described = {}
+        for k, industry in industries_of(self.world, self.models).items():
+            distribution = distribution_of(self.models[k])
+            assert distribution is not None
+            keys = distribution._keys(industry.shape)
+            mean = industry.mean_elasticity(self.world.flows[k])
+            described[self.world.sectors[k]] = keys | {"mean_trade_elasticity": mean}
+        return described
 
     def summary(self) -> str:
         """The residuals, the shocks, the largest changes by country, and any notes."""
@@ -208,6 +239,7 @@ class Equilibrium(EquilibriumTables):
             f"Solved: largest residual {overall['residual']:.0e}, "
             f"Walras' law {overall['walras']:.0e}.",
         ]
+        lines += tables.productivity_lines(self._productivity(), sectors=len(self.models))
         if self.shocked:
             lines.append(f"Shocks: {listed(map(repr, self.shocks))}")
             lines.append(tables.percent_changes(self.countries))

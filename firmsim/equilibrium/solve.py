@@ -11,7 +11,9 @@ from firmsim.arguments import require_choice, require_type, require_world
 from firmsim.equilibrium.baseline import (
     baseline_notes,
     baseline_state,
+    calibrated_industries,
     closure_notes,
+    industry_caveats,
     state_at,
     world_at,
 )
@@ -27,6 +29,7 @@ from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.solver.newton import Effort
 from firmsim.equilibrium.solver.path import Path
 from firmsim.equilibrium.solver.stability import uniqueness_caveats
+from firmsim.industries.sectors import carrying
 from firmsim.messages import warned
 from firmsim.models.base import Model
 from firmsim.world import World
@@ -48,8 +51,9 @@ def solve(
 
         π′_ni = π_ni · M̂_i · (ĉ_i τ̂_ni T̂_ni / (ẑ_i P̂_n))^−ε · (T̂_ni F̂_ni / X̂_n)^−η
 
-    where the model gives ε and η. Shares sum to 1, goods and factor markets clear, and world
-    factor income is the numeraire. docs/models.md has the notation.
+    where the model gives ε and η. Under a model with a `distribution`, the firms' sales are found
+    by quadrature instead. Shares sum to 1, goods and factor markets clear, and world factor income
+    is the numeraire. docs/models.md has the notation.
 
     Parameters
     ----------
@@ -123,12 +127,15 @@ def solve_quietly(
     models = models_by_sector(world, model)
 
     economy = calibrate(world, models, production, demand)
+    industries = calibrated_industries(economy)
+    world = carrying(world, models, industries)
     effort = Effort()
     for shock in shocks:  # a wrong label should not have to wait for the baseline
         shock.apply(economy, economy.conditions)
     point = _baseline(economy, deficits, effort)
     rows = [convergence_row("baseline", point, effort)]
     notes = [*economy.notes, *baseline_notes(point, world, deficits == "remove")]
+    notes += [note for industry in industries.values() for note in industry.notes]
     if effort.iterations or economy.notes:
         # The data were no equilibrium, so shares are calibrated again at the solved baseline.
         world = world_at(point, world, models)
@@ -146,6 +153,7 @@ def solve_quietly(
         counterfactual = state_at(point, world)
         rows.append(convergence_row("counterfactual", point, effort))
         notes += closure_notes(point, "the counterfactual")
+    caveats += industry_caveats(path.origin, point)
     caveats += uniqueness_caveats(path.origin, point, cornered=effort.corners > 0)
     equilibrium = Equilibrium(
         world=world,

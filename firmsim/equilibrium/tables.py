@@ -1,18 +1,20 @@
 """Countries, flows and factors as users see them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats
-from firmsim.equilibrium.baseline import sellers_ratio
+from firmsim.equilibrium.baseline import is_cut_off, sellers_ratio
 from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.state import State
 from firmsim.models.base import Model
 from firmsim.world import World
 
 SHOWN = 12  # countries in a summary
+SHOWN_SECTORS = 3
 
 
 def real_spending(point: Point) -> Floats:
@@ -29,18 +31,19 @@ def cost_of_living(point: Point) -> Floats:
     return point.final_spending / real_spending(point)
 
 
-def countries(point: Point, state: State) -> pd.DataFrame:
+def countries(baseline: Point, point: Point, state: State) -> pd.DataFrame:
     economy = point.problem.economy
     real = real_spending(point)
     before = economy.preferences.baseline
     prices = cost_of_living(point)
+    nominal = np.nan if is_cut_off(baseline, point) else 1.0
     return pd.DataFrame(
         {
             "country": economy.countries,
             "welfare": real / before,
             "real_wage": state.wage / prices,
-            "wage": state.wage,
-            "price_index": prices,
+            "wage": state.wage * nominal,
+            "price_index": prices * nominal,
             "equivalent_variation": real - before,
         }
     )
@@ -87,3 +90,18 @@ def gains_range(table: pd.DataFrame) -> str:
         return "Gains from trade: no country's autarky could be solved."
     ends = [f"{row.gains:.2%} ({row.country})" for row in known.iloc[[0, -1]].itertuples()]
     return f"Gains from trade: {ends[0]} to {ends[1]} of real income."
+
+
+def productivity_lines(described: Mapping[str, Mapping[str, Any]], *, sectors: int) -> list[str]:
+    """A line for each of the first few sectors that have a distribution."""
+    lines = []
+    for sector, keys in list(described.items())[:SHOWN_SECTORS]:
+        numbers = {name: value for name, value in keys.items() if isinstance(value, int | float)}
+        mean = numbers.pop("mean_trade_elasticity")
+        parts = [keys["distribution"], *(f"{name} {value:.5g}" for name, value in numbers.items())]
+        where = f" in {sector}" if sectors > 1 else ""
+        elasticity = f" The mean trade elasticity is {mean:.3g}." if mean > 0 else ""
+        lines.append(f"Productivity{where}: {', '.join(parts)}.{elasticity}")
+    if len(described) > SHOWN_SECTORS:
+        lines.append(f"run.json has those of the other {len(described) - SHOWN_SECTORS} sectors.")
+    return lines

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmsim.arrays import Floats, ratio
-from firmsim.equilibrium.baseline import log_fixed_cost
-from firmsim.equilibrium.economy.calibration import border_payments
+from firmsim.equilibrium.baseline import calibrated_industries, log_fixed_cost
 from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.solver.path import Path
 
@@ -37,9 +36,18 @@ class Motion(NamedTuple):
     entry_cost: Floats  # the log change in the price of entry
     fixed_cost: Floats  # ln F̂
     access_price: Floats  # the log change in the price of the market's factors
+    price_index: Floats  # ln P̂
+    spending: Floats  # ln X′
+    # Each [sector with an `Industry`, market, source], over M̂. They are levels, as links can close.
+    industry_flow: Floats
+    industry_profit: Floats
+    industry_sellers: Floats
 
     @classmethod
     def at(cls, point: Point) -> "Motion":
+        economy = point.problem.economy
+        flows = point.unit_flows[economy.has_industry[:, 0]]
+        answers = point.answers.values()
         return cls(
             unit_flow=np.log(np.maximum(point.unit_flows, 1e-300)),
             mass=point.mass[:, None],
@@ -47,17 +55,78 @@ class Motion(NamedTuple):
             entry_cost=point.entry_cost[:, None],
             fixed_cost=log_fixed_cost(point),
             access_price=point.access_price[:, None],
+            price_index=economy.split(point.unknowns).price[..., None],
+            spending=np.log(np.maximum(point.spending, 1e-300))[..., None],
+            industry_flow=flows,
+            industry_profit=flows * np.reshape([each.profit for each in answers], flows.shape),
+            industry_sellers=np.reshape([each.sellers for each in answers], flows.shape),
         )
+
+
+class _Firms(NamedTuple):
+    """What a link's firms do along the path. Each is the flow `f` times a rate."""
+
+    per_firm: Floats  # f (ḟ − Ṁ)
+    selection: Floats  # f d ln φ̃
+    variety: Floats  # f Ṅ / (σ−1)
+    markup: Floats  # f times the rise in Bertrand markups
+    profit: Floats  # p f (ṗ + ḟ − Ṁ): the rise in each firm's profit
+
+
+def _closed_form_firms(point: Point, rate: Motion) -> _Firms:
+    """Step 3 under the Pareto and the Fréchet, where Ṅ = ḟ − Ḟ and d ln φ̃ = (Ṁ − Ṅ)/θ."""
+    structure = point.problem.economy.structure
+    epsilon = structure.epsilon[..., None]
+    eta = structure.eta[..., None]
+    per_firm = point.flows * rate.unit_flow
+    has_cutoff = eta > 0
+    selection = has_cutoff * (point.flows * rate.fixed_cost - per_firm) / epsilon
+    sellers = point.unit_flows * rate.mass - epsilon * selection  # f Ṅ
+    return _Firms(
+        per_firm=per_firm,
+        selection=selection,
+        variety=sellers * (1 + eta) / epsilon,  # 1/(σ−1) = (1+η)/ε
+        markup=np.zeros_like(per_firm),
+        profit=structure.profit[:, None] * per_firm,
+    )
+
+
+def _firms(path: Path, point: Point, rate: Motion) -> _Firms:
+    """Step 3 in every sector. An `Industry`'s rates come from its own answers along the path."""
+    firms = _closed_form_firms(point, rate)
+    shock = path.end
+    tariff = shock.tariff - path.economy.conditions.tariff  # Ṫ
+    cost = rate.bundle - shock.productivity[:, None] + shock.iceberg + tariff
+    for row, (k, industry) in enumerate(calibrated_industries(path.economy).items()):
+        flow = point.flows[k]
+        mass = point.mass[k]
+        per_firm = mass * rate.industry_flow[row]
+        firms.per_firm[k] = per_firm
+        firms.profit[k] = mass * rate.industry_profit[row]
+        if industry.selects:
+            power = industry.sigma - 1
+            mean_sales = ratio(flow, point.answers[k].sellers, 0.0)
+            more_sellers = mean_sales * rate.industry_sellers[row]  # f (Ṅ − Ṁ)
+            # CES demand: f = N X (v τ T / P)^(1−σ) / T, of which the rest is the change in φ̃.
+            one_firm = rate.spending[k] - tariff[k] - power * (cost[k] - rate.price_index[k])
+            firms.selection[k] = (per_firm - more_sellers - flow * one_firm) / power
+            firms.variety[k] = (point.unit_flows[k] * rate.mass[k] + more_sellers) / power
+        else:
+            # Whatever costs leave unexplained in a market's prices is a change in its markups.
+            from_costs = (point.shares[k] * cost[k]).sum(axis=1, keepdims=True)
+            firms.markup[k] = flow * (rate.price_index[k] - from_costs)
+    return firms
 
 
 def money_rates(path: Path, point: Point, rate: Motion) -> Floats:
     """[channel, country]: current money for each unit of the path."""
     structure = path.economy.structure
     now = point.problem.conditions
-    epsilon = structure.epsilon[..., None]
-    eta = structure.eta[..., None]
-    access = structure.access[..., None]
-    profit = structure.profit[..., None]
+    access = structure.link_access.copy()
+    profit = np.broadcast_to(structure.profit[:, None], access.shape).copy()
+    for k, answer in point.answers.items():
+        access[k] = answer.access
+        profit[k] = answer.profit
     flow = point.flows
     tariff = np.expm1(now.tariff)
     # The path is a straight line of length 1, so a shock's log is also its rate.
@@ -65,19 +134,18 @@ def money_rates(path: Path, point: Point, rate: Motion) -> Floats:
     efficiency = shock.productivity[:, None]  # ż
 
     # Step 3: sellers, and the factory price of their average variety, v = c / (z φ̃).
-    firms = point.unit_flows * rate.mass  # f Ṁ
-    has_cutoff = eta > 0
-    selection = has_cutoff * flow * (rate.fixed_cost - rate.unit_flow) / epsilon  # f d ln φ̃
-    sellers = firms - epsilon * selection  # f Ṅ
-    price = flow * (rate.bundle - efficiency) - selection  # f v̇
+    firms = _firms(path, point, rate)
+    price = flow * (rate.bundle - efficiency) - firms.selection + firms.markup  # f v̇
 
     # Step 4: the quantity that arrives, which is what a tariff taxes.
-    delivered = firms + flow * (rate.unit_flow - shock.iceberg) - price  # f (ḟ − v̇ − τ̇)
+    sales = point.unit_flows * rate.mass + firms.per_firm  # f ḟ
+    delivered = sales - flow * shock.iceberg - price  # f (ḟ − v̇ − τ̇)
 
-    # Step 5: output per seller and per firm. A free entrant's sales move with the price of entry.
-    sales_per_firm = np.where(structure.free_entry[..., None], rate.entry_cost, rate.unit_flow)
-    output_per_seller = rate.fixed_cost - rate.bundle  # Ḟ − ċ
-    output_per_firm = sales_per_firm - rate.bundle  # ḟ − Ṁ − ċ
+    # Step 5: output per seller and per firm. A free entrant's profit moves with the price of entry.
+    breaks_even = profit * flow * rate.entry_cost
+    profit_per_firm = np.where(structure.free_entry[..., None], breaks_even, firms.profit)
+    per_seller = access * flow * (rate.fixed_cost - rate.bundle)  # a f (Ḟ − ċ)
+    per_firm = profit_per_firm - profit * flow * rate.bundle - firms.markup
 
     terms_of_trade, world_price = _terms_of_trade(point, price, rate)
     saved_by_sellers = _over_sales(flow * (efficiency - access * shock.fixed_cost))
@@ -86,10 +154,9 @@ def money_rates(path: Path, point: Point, rate: Motion) -> Floats:
         "terms_of_trade": terms_of_trade,
         "allocative": _over_purchases(tariff * delivered),
         "technology": saved_by_sellers - _over_purchases(flow * shock.iceberg),
-        # T f Ṅ / (σ−1), where 1/(σ−1) = (1+η)/ε.
-        "variety": _over_purchases((1 + tariff) * sellers * (1 + eta) / epsilon),
-        "productivity": _over_sales(selection),
-        "scale": _over_sales(flow * (access * output_per_seller + profit * output_per_firm)),
+        "variety": _over_purchases((1 + tariff) * firms.variety),
+        "productivity": _over_sales(firms.selection),
+        "scale": _over_sales(per_seller + per_firm),
         "deficit": borrowed - now.deficit * world_price,  # dD − D Ḡ
     }
     return np.array([channels[name] for name in CHANNELS])
@@ -110,9 +177,9 @@ def _terms_of_trade(point: Point, price: Floats, rate: Motion) -> tuple[Floats, 
     """
     economy = point.problem.economy
     # A market that is paid for access exports that service, at the price of its factors.
-    fees = economy.structure.destination_share[..., None] * point.flows * rate.access_price
+    fees = point.fee_share * point.flows * rate.access_price
     dearer = (price - fees).sum(axis=0) * economy.foreign
-    payments = border_payments(point.flows, economy.structure)
+    payments = point.payments
     blocs = economy.blocs
     world_price = ratio(blocs @ dearer.sum(axis=0), blocs @ payments.sum(axis=0), 0.0)  # Ḡ
     relative = dearer - payments * world_price  # f (v̇ − Ḡ), [market, source]

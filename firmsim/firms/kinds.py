@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from firmsim.firms import surveys
-from firmsim.firms.any_distribution.competition import CompetitiveIndustry
-from firmsim.firms.any_distribution.industry import Industry
-from firmsim.firms.any_distribution.selection import SelectingIndustry
 from firmsim.firms.continuum.ekk import EKKFirms
 from firmsim.firms.continuum.log_utility import LogUtilityFirms
 from firmsim.firms.continuum.melitz import MelitzFirms
 from firmsim.firms.continuum.population import DrawPlan, Population
 from firmsim.firms.continuum.ricardian import Goods
+from firmsim.firms.fixed.auctions import AuctionedGoods
+from firmsim.firms.fixed.base import FixedDraws
+from firmsim.firms.fixed.strata import StratifiedFirms
 from firmsim.firms.sector_state import SectorState
 from firmsim.firms.whole.base import WholeFirms
 from firmsim.firms.whole.goods import WholeGoods
@@ -32,7 +32,7 @@ class Abilities:
     # `simulate` with population = "finite". It also takes the size that the user asked for.
     whole_firms: Callable[[Any, SectorState, DrawPlan, int | None], WholeFirms] | None = None
     # `solve_on_firms`. The model must be a `HeterogeneousModel`.
-    any_distribution: type[Industry] | None = None
+    on_firms: type[FixedDraws] | None = None
     # `estimate_price_gaps`:
     price_survey: surveys.SurveyedPrices | None = None
 
@@ -40,7 +40,7 @@ class Abilities:
 _RICARDIAN = Abilities(
     continuum=Goods.from_equilibrium,
     whole_firms=WholeGoods.from_equilibrium,
-    any_distribution=CompetitiveIndustry,
+    on_firms=AuctionedGoods,
     price_survey=surveys.CHEAPEST_SOURCES,
 )
 
@@ -52,7 +52,7 @@ ABILITIES = {
         continuum=MelitzFirms.from_equilibrium,
         one_exporter=MelitzFirms.from_sellers,
         whole_firms=WholeMelitz.from_equilibrium,
-        any_distribution=SelectingIndustry,
+        on_firms=StratifiedFirms,
         price_survey=surveys.SOLD_EVERYWHERE,
     ),
     "ekk": Abilities(

@@ -1,6 +1,7 @@
 """What the solver and its tables need to know about any market structure."""
 
 import dataclasses
+import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
@@ -8,10 +9,13 @@ import numpy as np
 
 from firmsim.arguments import require_number
 from firmsim.arrays import Floats
+from firmsim.distributions.base import Distribution
+from firmsim.distributions.keys import distribution_keys
 from firmsim.errors import InputError
 from firmsim.world import World
 
 KINDS: dict[str, type["Model"]] = {}  # every subclass that names a `kind`
+NO_THETA = math.inf  # for a distribution that has no use for θ
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -85,22 +89,42 @@ class Model(ABC):
         return np.full_like(fraction, np.nan)
 
     def to_dict(self) -> dict[str, Any]:
-        """The [model] keys that rebuild this model."""
-        keys = {name.rstrip("_"): value for name, value in dataclasses.asdict(self).items()}
-        return {"kind": self.kind} | keys
+        """The [model] keys that rebuild this model. A `Sample` is named by its checksum."""
+        keys = self._keys()
+        if isinstance(keys.get("distribution"), Distribution):
+            keys |= keys["distribution"]._keys(None)
+        return keys
+
+    def _keys(self) -> dict[str, Any]:
+        """What `build_model` takes to make it again."""
+        names = [field.name for field in dataclasses.fields(self)]
+        return {"kind": self.kind} | {name.rstrip("_"): getattr(self, name) for name in names}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class HeterogeneousModel(Model):
-    """CES demand for the goods of firms whose productivity has a tail of shape θ."""
+    """CES demand for the goods of firms that differ in productivity.
 
-    theta: float
+    With no `distribution` its tail has the shape θ, and there are closed forms.
+    """
+
+    theta: float = NO_THETA
     sigma: float
+    distribution: Distribution | None = None
 
     def __post_init__(self) -> None:
         require_number("sigma", self.sigma, above=1)
+        if not isinstance(self.distribution, Distribution | None):
+            raise InputError(
+                f"distribution is {self.distribution!r}. Give Lognormal(), Pareto(), Frechet(), "
+                "BoundedPareto(upper=...) or Sample(...), or leave it out."
+            )
+        if self.theta == NO_THETA:
+            if self.distribution is None or self.distribution._uses_theta:
+                raise InputError(f"The {self.kind} model lacks theta. Give a value for it.")
+            return
         require_number("theta", self.theta, above=0)
-        if self.theta <= self.sigma - 1:
+        if self.distribution is None and self.theta <= self.sigma - 1:
             raise InputError(
                 f"theta ({self.theta:g}) must exceed sigma − 1 ({self.sigma - 1:g}), or total "
                 f"sales are infinite. Raise theta above {self.sigma - 1:g}, or lower sigma below "
@@ -108,15 +132,43 @@ class HeterogeneousModel(Model):
             )
 
     @property
-    def trade_elasticity(self) -> float:
+    def _tail_shape(self) -> float:
+        """θ. Every closed form starts from this, so none can be had under another distribution."""
+        if self.distribution is not None:
+            raise InputError(
+                f"This needs the closed forms of {self.kind}, and its distribution is "
+                f"{self.distribution!r}. Leave distribution out."
+            )
         return self.theta
+
+    @property
+    def trade_elasticity(self) -> float:
+        return self._tail_shape
 
     @property
     def q(self) -> float:
         """(σ−1)/θ. Sales have a Pareto tail of index 1/q."""
-        return (self.sigma - 1) / self.theta
+        return (self.sigma - 1) / self._tail_shape
+
+    def _keys(self) -> dict[str, Any]:
+        keys = super()._keys()
+        del keys["distribution"]
+        if self.theta == NO_THETA:
+            del keys["theta"]
+        return keys if self.distribution is None else keys | distribution_keys(self.distribution)
 
     @property
     def monopoly_markup(self) -> float:
         """σ/(σ−1)."""
         return self.sigma / (self.sigma - 1)
+
+
+def distribution_of(model: Model) -> Distribution | None:
+    """None for a model that has closed forms, whether or not its kind takes a distribution."""
+    return getattr(model, "distribution", None)
+
+
+def with_distribution(model: Any, distribution: Distribution) -> Model:
+    """For a kind that takes one."""
+    changed: Model = dataclasses.replace(model, distribution=distribution)
+    return changed

@@ -20,6 +20,8 @@ class BEJK(RicardianModel):
         θ, the Fréchet's shape and the trade elasticity. Above σ − 1. The authors have 3.6.
     sigma
         σ, the elasticity of substitution among goods. Above 1. The authors have 3.79.
+    distribution
+        Of a source's best efficiency in a good, as for `Melitz`. By default the Fréchet.
 
     Examples
     --------
@@ -32,7 +34,7 @@ class BEJK(RicardianModel):
 
     @property
     def profit_share(self) -> float:
-        return 1 / (1 + self.theta)
+        return 1 / (1 + self._tail_shape)
 
     @property
     def highest_markup(self) -> float:

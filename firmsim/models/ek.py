@@ -19,8 +19,10 @@ class EK(RicardianModel):
     theta
         θ, the Fréchet's shape and the trade elasticity. Above σ − 1.
     sigma
-        σ, the elasticity of substitution among goods. Above 1. It shapes the sales of single
-        goods and no aggregate result, so it has a default.
+        σ, the elasticity of substitution among goods. Above 1. Under the Fréchet it shapes the
+        sales of single goods and no aggregate result, so it has a default.
+    distribution
+        Of a source's best efficiency in a good, as for `Melitz`. By default the Fréchet.
 
     Examples
     --------

@@ -6,7 +6,9 @@ from typing import ClassVar
 
 from firmsim.arguments import require_number
 from firmsim.arrays import Floats
+from firmsim.distributions.base import Distribution
 from firmsim.errors import InputError
+from firmsim.models.base import NO_THETA
 from firmsim.models.selection import SelectionModel
 
 _WIDEST_SPREAD = 15  # of a log shock; the French estimates are under 2
@@ -37,6 +39,8 @@ class EKK(SelectionModel):
     sigma
         σ, the elasticity of substitution. Entry and sales depend on θ̃ alone, so it defaults to
         the authors' value.
+    distribution
+        As for `Melitz`.
     entry
         "fixed" or "free", as for `Melitz`.
     fixed_costs
@@ -72,11 +76,14 @@ class EKK(SelectionModel):
         theta: float | None = None,
         theta_tilde: float | None = None,
         sigma: float = 2.98,
+        distribution: Distribution | None = None,
         entry: str = "fixed",
         fixed_costs: str = "destination",
         home_sellers_share: float = 0.6,
         extensive_margin: float = 0.6,
     ) -> None:
+        if theta is None and theta_tilde is None and distribution is not None:
+            theta = NO_THETA
         if (theta is None) == (theta_tilde is None):
             raise InputError("An ekk model needs theta or theta_tilde. Give exactly one of them.")
         if theta_tilde is not None:
@@ -87,6 +94,7 @@ class EKK(SelectionModel):
         vars(self).update(
             theta=theta,
             sigma=sigma,
+            distribution=distribution,
             entry=entry,
             fixed_costs=fixed_costs,
             home_sellers_share=home_sellers_share,
@@ -106,9 +114,10 @@ class EKK(SelectionModel):
         require_number("rho", self.rho)
         if abs(self.rho) > 1:
             raise InputError(f"rho is {self.rho:g}. It is a correlation: give −1 to 1.")
+        theta_tilde = 1 if self.theta == NO_THETA else self.theta / (self.sigma - 1)
         spreads = {
             "sigma_alpha": self.sigma_alpha,
-            "theta_tilde × sigma_eta": self.sigma_eta / self.q,
+            "theta_tilde × sigma_eta": self.sigma_eta * max(theta_tilde, 1),
         }
         for name, spread in spreads.items():
             if spread > _WIDEST_SPREAD:

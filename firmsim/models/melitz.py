@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from firmsim.arrays import Floats
+from firmsim.distributions.base import Shape
+from firmsim.models.curves import Curve, MelitzCurve
 from firmsim.models.selection import SelectionModel
 
 
@@ -20,6 +22,10 @@ class Melitz(SelectionModel):
         θ, the Pareto's shape and the trade elasticity. Above σ − 1.
     sigma
         σ, the elasticity of substitution among firms' varieties. Above 1.
+    distribution
+        Of productivity: `Lognormal`, `Pareto`, `Frechet`, `BoundedPareto` or
+        `Sample`. By default the Pareto of the closed forms. A `Sample`, or a `Lognormal` with its
+        `sd`, needs no `theta`.
     entry
         "free": potential firms enter until expected profits just pay for entry. "fixed": their
         number is given, and profits are income.
@@ -30,7 +36,8 @@ class Melitz(SelectionModel):
         The share of potential firms that sell at home.
     extensive_margin
         Where the data have no counts of sellers: a market's foreign over home sellers is its
-        foreign over home sales to this power (Zhai 2008). It sets who exports, and no aggregate.
+        foreign over home sales to this power (Zhai 2008). It sets who exports. With no
+        `distribution` it changes no aggregate.
 
     Examples
     --------
@@ -41,6 +48,9 @@ class Melitz(SelectionModel):
     """
 
     kind: ClassVar[str] = "melitz"
+
+    def curve(self, shape: Shape) -> Curve:
+        return MelitzCurve(shape, float(self.sigma))
 
     def top_sales_share(self, fraction: Floats) -> Floats:
         return fraction ** (1 - self.q)

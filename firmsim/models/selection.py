@@ -1,11 +1,14 @@
-"""What Melitz and EKK share: Pareto firms that pay a fixed cost to reach each market."""
+"""What Melitz and EKK share: firms that pay a fixed cost to reach each market."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from firmsim.arguments import require_choice, require_share
 from firmsim.arrays import Floats
+from firmsim.distributions.base import Shape
+from firmsim.errors import InputError
 from firmsim.models.base import HeterogeneousModel, Model
+from firmsim.models.curves import Curve
 from firmsim.models.seller_counts import SellerCounts, count_sellers
 from firmsim.world import World
 
@@ -61,6 +64,10 @@ class SelectionModel(HeterogeneousModel):
     @property
     def access_paid_in(self) -> str:
         return self.fixed_costs
+
+    def curve(self, shape: Shape) -> Curve:
+        """What firms of this shape do on a link, at each cutoff."""
+        raise InputError(f"{self.kind} takes no distribution. Leave it out.")
 
     def seller_counts(self, world: World, sector: int) -> SellerCounts:
         """The baseline's sellers on each link, and each source's potential firms."""

@@ -1,5 +1,6 @@
 """`compare_models`: the same shocks under several market structures."""
 
+import itertools
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -88,7 +89,8 @@ def compare_models(
         One shock or several, as for `solve`.
     same
         What a kind with no θ keeps. With "sigma" it keeps σ. With "trade_elasticity" its σ is 1
-        plus the given model's trade elasticity: θ + 1 for Melitz.
+        plus the given model's trade elasticity: θ + 1 for Melitz or, under a `distribution`, 1 plus
+        the baseline's mean over foreign links.
     kinds
         Two or more kinds of model, whose parameters the compared sectors' models must have.
     target
@@ -118,12 +120,14 @@ def compare_models(
     given = Experiment.of(world, model, shocks, target, options)
     kinds = _checked(kinds)
     sectors = _compared_sectors(given.models, kinds)
-    variants = {kind: _variant(given, sectors, kind, same) for kind in kinds}
+    for kind, sector in itertools.product(kinds, sectors):  # a wrong kind should not have to wait
+        _as_kind(given.models[sector], kind, None)
 
     solved: dict[str, Outcome] = {}
-    with progress("Solving each model", len(variants)) as advance:
+    with progress("Solving each model", len(kinds)) as advance:
         reference = given.run()
-        for kind, variant in variants.items():
+        for kind in kinds:
+            variant = _variant(given, reference.equilibrium, sectors, kind, same)
             is_as_given = variant.models == given.models
             solved[kind] = reference if is_as_given else _run_as(kind, variant)
             advance(1)
@@ -181,18 +185,29 @@ def _checked(kinds: Sequence[str]) -> tuple[str, ...]:
     return names
 
 
-def _variant(given: Experiment, sectors: list[str], kind: str, same: str) -> Experiment:
+def _variant(
+    given: Experiment, reference: Equilibrium, sectors: list[str], kind: str, same: str
+) -> Experiment:
     """The experiment with these sectors turned into `kind`."""
-    changed = {sector: _as_kind(given.models[sector], kind, same) for sector in sectors}
+    changed = {}
+    for sector in sectors:
+        elasticity = None if same == "sigma" else _trade_elasticity(reference, sector)
+        changed[sector] = _as_kind(given.models[sector], kind, elasticity)
     return replace(given, models={**given.models, **changed})
 
 
-def _as_kind(model: Model, kind: str, same: str) -> Model:
+def _trade_elasticity(equilibrium: Equilibrium, sector: str) -> float:
+    """Under a `distribution`, the baseline's mean over foreign links, weighted by their flows."""
+    k = equilibrium.world.sector_index(sector)
+    return float(equilibrium._path.economy.structure.epsilon[k, 0])
+
+
+def _as_kind(model: Model, kind: str, trade_elasticity: float | None) -> Model:
     """The keys that `kind` shares with `model`, such as its entry, carry over."""
     known = model_keys(kind)
-    keys = {key: value for key, value in model.to_dict().items() if key in known}
-    if same == "trade_elasticity" and "theta" not in known:
-        keys["sigma"] = 1 + model.trade_elasticity
+    keys = {key: value for key, value in model._keys().items() if key in known}
+    if trade_elasticity is not None and "theta" not in known:
+        keys["sigma"] = 1 + trade_elasticity
     if missing := missing_keys(kind, keys):
         raise InputError(
             f"The {kind} model needs {listed(missing)}, which a {model.kind} model cannot give it. "
@@ -228,8 +243,8 @@ def _parameters(
         size = {"shock_size": size_of(equilibrium.shocks[-1])} if sized else {}
         for sector in sectors:
             model = equilibrium.models[equilibrium.world.sector_index(sector)]
-            shapes = {key: float(getattr(model, key, np.nan)) for key in ("sigma", "theta")}
-            shapes["trade_elasticity"] = float(model.trade_elasticity)
+            shapes = {key: float(model._keys().get(key, np.nan)) for key in ("sigma", "theta")}
+            shapes["trade_elasticity"] = _trade_elasticity(equilibrium, sector)
             rows.append({"model": kind, "sector": sector} | shapes | size)
     return pd.DataFrame(rows)
 

@@ -26,7 +26,7 @@ _OPTION_NAMES = (
 
 
 def keys_of(model: Model) -> list[str]:
-    keys = [key for key in model.to_dict() if key != "kind"]
+    keys = [key for key in model._keys() if key != "kind"]
     if "theta" in keys and "sigma" in keys:
         keys.append("theta_tilde")  # θ / (σ − 1)
     return keys
@@ -98,7 +98,7 @@ class Parameters:
 
 
 def _changed(model: Model, changes: Values) -> Model:
-    keys = model.to_dict() | dict(changes)
+    keys = model._keys() | dict(changes)
     if "theta_tilde" in keys:
         require_number("theta_tilde", keys["theta_tilde"], above=1)
         require_number("sigma", keys["sigma"], above=1)

@@ -94,7 +94,7 @@ def test_a_config_is_the_same_as_the_python(tmp_path):
     world = section.apply(WORLD)
     ours = fs.solve(
         world,
-        ModelSection(**config["model"]).build(world),
+        ModelSection(**config["model"]).build(world, {}),
         shocks=ShockSection(**config["shock"]).build(),
         **EquilibriumSection(**config["equilibrium"]).options(),
     )

@@ -10,9 +10,9 @@ from support.source import MODULES, PACKAGE
 # Each line imports only from those above it.
 LAYERS = [
     "printing", "errors", "arrays", "messages", "spelling", "world", "sellers", "arguments",
-    "results", "runtime", "data", "distributions", "models", "kernels", "equilibrium", "moments",
-    "firms", "simulation", "estimation", "storage", "policy", "validator", "report", "config",
-    "cli", "__main__",
+    "results", "runtime", "data", "distributions", "models", "kernels", "industries", "equilibrium",
+    "moments", "firms", "simulation", "estimation", "storage", "policy", "validator", "report",
+    "config", "cli", "__main__",
 ]  # fmt: skip
 SAVE = ("firmsim.results", "firmsim.report.saving")  # `.save()` is public, and points upwards
 MOST_FILES = 18  # in one folder

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 from scipy.integrate import quad
 from scipy.optimize import root
+from scipy.special import ndtr, ndtri
 from support.random_worlds import labels
 
 import firmsim as fs
@@ -35,6 +36,23 @@ def seller_means(model):
     return profit[0], cost[0]
 
 
+def above(model, cutoff):
+    """The share of firms above a cutoff, and their Σ productivity^(σ−1), from the textbook."""
+    power = model.sigma - 1
+    if isinstance(model.distribution, fs.Lognormal):
+        sd = model.distribution.sd
+        z = np.log(cutoff) / sd
+        return ndtr(-z), np.exp((power * sd) ** 2 / 2) * ndtr(power * sd - z)
+    lowest = np.maximum(cutoff, 1)  # a Pareto with a true minimum
+    return lowest**-model.theta, lowest ** (power - model.theta) / (1 - power / model.theta)
+
+
+def home_cutoff(model):
+    if isinstance(model.distribution, fs.Lognormal):
+        return np.exp(-model.distribution.sd * ndtri(model.home_sellers_share))
+    return model.home_sellers_share ** (-1 / model.theta)
+
+
 def industry(model, cost, tariff, fixed, firms, price, spending, means):
     """[market, source]: gross sales, sellers, and variable and access costs net of tariffs."""
     price, spending, sigma = price[:, None], spending[:, None], model.sigma
@@ -55,6 +73,10 @@ def industry(model, cost, tariff, fixed, firms, price, spending, means):
         return gross, firms + 0 * gross, gross / tariff / markup, 0 * gross
     with np.errstate(divide="ignore"):
         cutoff = (sigma * tariff * fixed / revenue) ** (1 / (sigma - 1))
+    if model.distribution:
+        selling, size = above(model, cutoff)
+        gross = firms * revenue * size
+        return gross, firms * selling, gross / tariff / markup, firms * selling * fixed
     sellers = firms * cutoff**-model.theta
     gross = sellers * sigma * tariff * fixed * means[0]
     return gross, sellers, gross / tariff / markup, sellers * fixed * means[1]
@@ -83,6 +105,7 @@ class Levels:
     subsistence: np.ndarray | float = 0.0
     saving: float = 0.0
     closed: tuple = ()
+    counted: bool = False  # whether the data count sellers
     base: SimpleNamespace | None = None  # the baseline, which pins down tastes
     means: list = field(default_factory=list)
 
@@ -187,8 +210,14 @@ class Levels:
             np.array([weight, 1 - weight]), np.array([factor_cost, input_cost]), self.top
         )
         own_price = factor_cost if paid == "value_added" else cost
-        fixed = self.fixed[k] * (s.access_price[:, None] if paid == "destination" else own_price)
+        fixed_price = s.access_price[:, None] if paid == "destination" else own_price
+        fixed = self.fixed[k] * fixed_price
         unit_cost = cost * self.iceberg[k] / self.efficiency[k]
+        if self.base is None and getattr(model, "distribution", None):
+            # The baseline's fixed costs are those at which home_sellers_share sell at home.
+            price = model.sigma / (model.sigma - 1) * unit_cost.diagonal() / home_cutoff(model)
+            at_home = (price / s.price[k]) ** (1 - model.sigma) * s.spending[k] / model.sigma
+            fixed = at_home[:, None] * np.where(np.eye(len(price)), 1, self.fixed[k] / 0.035)
 
         def sell(firms):
             market = s.price[k], s.spending[k], self.means[k]
@@ -205,6 +234,7 @@ class Levels:
         return {
             "flows": gross / self.tariff[k],
             "sellers": sellers,
+            "fixed": fixed / fixed_price,
             "purchases": bundles * use[1] * input_use * s.price,
             "hired": factor_units * factor_use,
             "fees": access.sum(axis=1) * (paid == "destination"),
@@ -220,6 +250,8 @@ class Levels:
         state = self.state(x)
         assert np.abs(state.gaps).max() < 1e-11, "the reference itself did not converge"
         state.x = x
+        if self.base is None:
+            self.fixed = state.fixed
         return state
 
     def world(self, s):
@@ -231,6 +263,7 @@ class Levels:
             sectors=labels("s", count),
             flows=s.flows,
             tariffs=self.tariff - 1,
+            sellers=s.sellers if self.counted else None,
             inputs=(s.purchases / sales[:, None]).transpose(2, 1, 0),
             final_demand=(s.final / s.income).T,
             factors=labels("f", factors),

@@ -87,27 +87,29 @@ def _countries(world: World, mask: Bools) -> str:
 def require_value_added(world: World, inputs: Floats, structure: Structure) -> None:
     """Akgul (2015, section 4.4.1): profits and fixed costs must fit inside value added."""
     room = 1 - inputs.sum(axis=1)
-    needed = 1 - structure.bundle_share
+    needed = 1 - structure.baseline.bundles
     short = room < needed - 1e-12
     if not short.any():
         return
     k, i = np.unravel_index(np.argmax(needed - room), room.shape)
+    remedy = _what_would_do(structure, int(k), room[k, i], needed[k, i])
     raise InputError(
         "Profits and fixed costs exceed value added for "
         f"{listed_cells(short, world.sectors, world.countries)}. The worst is "
-        f"{world.sectors[k]} in {world.countries[i]}: they take {needed[k, 0]:.1%} of sales and "
-        f"value added is {room[k, i]:.1%}. {_what_would_do(structure, int(k), room[k, i])} "
+        f"{world.sectors[k]} in {world.countries[i]}: they take {needed[k, i]:.1%} of sales and "
+        f"value added is {room[k, i]:.1%}. {remedy} "
         'Or use entry = "free" with fixed_costs = "source", or aggregate the data.'
     )
 
 
-def _what_would_do(structure: Structure, k: int, room: float) -> str:
+def _what_would_do(structure: Structure, k: int, room: float, needed: float) -> str:
     if room <= 0:
         return "Lower its input shares."
+    if k in structure.industries:  # under any distribution they take at most 1/σ
+        return f"Use sigma of at least {np.ceil(100 / room) / 100:g} there, and a theta above it."
     epsilon = structure.epsilon[k, 0]
     eta = structure.eta[k, 0]
     sigma = 1 + epsilon / (1 + eta)
-    needed = 1 - structure.bundle_share[k, 0]
     # Each model's claim on sales is 1/(1 + ε) or proportional to 1/σ at a given (σ−1)/θ.
     least = np.ceil(100 * sigma * needed / room) / 100
     if eta > 0:

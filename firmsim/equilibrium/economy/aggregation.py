@@ -98,7 +98,7 @@ def merge(
         countries=members.countries.regrouped(region_of),
         sectors=members.sectors.regrouped(branch_of),
     )
-    unchanged = {field.name: getattr(world, field.name) for field in fields(World)}
+    unchanged = {field.name: getattr(world, field.name) for field in fields(World) if field.init}
     return MergedWorld(**(unchanged | changes), _members=members)
 
 

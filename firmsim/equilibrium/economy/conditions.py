@@ -17,7 +17,7 @@ class Conditions:
 
     def toward(self, end: "Conditions", progress: float) -> "Conditions":
         """Part of the way along the straight line to `end`: the path of every shock."""
-        if progress == 1:
+        if progress == 1 or end is self:
             return end
         moved = {}
         for field in fields(self):

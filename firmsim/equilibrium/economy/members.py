@@ -136,8 +136,7 @@ class Members:
 
     def _deficits(self, merged: Floats, structure: Structure) -> Floats:
         """Each member's imports less its exports, made to add up to its region's deficit."""
-        crosses_border = 1 - structure.destination_share[self.sectors.group_of, 0]
-        payments = np.tensordot(crosses_border, self.flows, axes=1)
+        payments = (self.flows * (1 - self._spread(structure.fee_share))).sum(axis=0)
         own = payments.sum(axis=1) - payments.sum(axis=0)
         gap = merged - self.countries.reduce(np.add, own, 0)
         if not merged.any() and np.abs(gap).max() > 1e-9 * payments.sum():

@@ -4,10 +4,11 @@ import difflib
 from collections.abc import Mapping
 from typing import Any
 
+from firmsim.distributions.keys import DISTRIBUTION_KEYS
 from firmsim.errors import InputError, unknown_name
 from firmsim.messages import listed, warn
 from firmsim.models.base import KINDS, Model
-from firmsim.models.keys import build_model, model_keys
+from firmsim.models.keys import build_model, model_keys, no_distribution
 from firmsim.spelling import normalised_keys
 from firmsim.world import World
 
@@ -90,6 +91,9 @@ def _layered(common: Keys, table: Keys, own: Keys) -> Model:
     for layer in (*inherited, own):
         # A layer's theta also replaces an earlier theta_tilde, and the reverse.
         keys = {key: keys[key] for key in keys if _SAME_PARAMETER.get(key) not in layer}
+        if "distribution" in layer:  # and its distribution replaces the keys of any other
+            named = layer["distribution"]
+            keys = {key: keys[key] for key in keys if DISTRIBUTION_KEYS.get(key, named) == named}
         keys |= layer
     return build_model(keys | {"kind": kind})
 
@@ -99,6 +103,8 @@ def _require_known(common: Keys, kinds: list[Any]) -> None:
         return  # building that sector's model says so
     kinds = list(dict.fromkeys(map(str, kinds)))
     known = {key: None for kind in kinds for key in model_keys(kind)}
+    if "distribution" in common and "distribution" not in known:
+        raise no_distribution(kinds)
     for key in common:
         if key != "kind" and key not in known:
             raise unknown_name(f"{' or '.join(kinds)} parameter", key, known)
@@ -116,7 +122,7 @@ def _check_columns(table: Mapping[str, Keys]) -> None:
 def _warn_if_overridden(common: Keys, table: list[Keys]) -> None:
     for key in common:
         other = _SAME_PARAMETER.get(key)
-        if all(other in keys or keys.get(key, common[key]) != common[key] for keys in table):
+        if all(other in keys or (key in keys and keys[key] != common[key]) for keys in table):
             warn(
                 f"{key} = {common[key]!r} is not used: the data set it for every sector. "
                 "Set data_parameters to false to use yours."

@@ -104,7 +104,7 @@ def _matters(economy: Economy, before: Conditions, after: Conditions) -> bool:
     links = (before.iceberg != after.iceberg) | (before.tariff != after.tariff)
     links |= (before.fixed_cost != after.fixed_cost) & (economy.structure.eta[:, :, None] > 0)
     return bool(
-        links[economy.shares > 0].any()
+        links[economy.can_trade].any()
         or (before.productivity != after.productivity)[economy.sales > 0].any()
         or (before.deficit != after.deficit).any()
     )

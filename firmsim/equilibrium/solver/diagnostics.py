@@ -21,7 +21,7 @@ def convergence_row(scenario: str, point: Point, effort: Effort) -> dict[str, An
     return {
         "scenario": scenario,
         "prices": float(prices.max()),
-        "sales": float(sales.max()),
+        "sales": float(economy.share_rows(errors).max(initial=sales.max())),
         "factors": float(factors.max()),
         "payments": float(payments.max()),
         "entry": float(gaps.max()),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from firmsim.arrays import Floats
-from firmsim.equilibrium.economy.calibration import Economy, border_payments
+from firmsim.equilibrium.economy.calibration import Economy
 from firmsim.equilibrium.economy.conditions import Conditions
 from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.solver.newton import Effort
@@ -18,6 +18,8 @@ def market_name(economy: Economy, row: int, country: int) -> str:
     names = [f"the price index of {sector}" for sector in economy.sectors]
     names += [f"the sales of {sector}" for sector in economy.sectors]
     names += [f"the market for {_factor_name(label)}" for label in economy.factors.labels]
+    for part in ("access", "profit"):
+        names += [f"the {part} share of {economy.sectors[k]}" for k in economy.structure.industries]
     return f"{[*names, 'the balance of payments'][row]} in {economy.countries[country]}"
 
 
@@ -28,7 +30,7 @@ def _factor_name(label: tuple[str, str | None]) -> str:
 
 def require_financeable(economy: Economy, end: Conditions, goal: str) -> None:
     """A country that can only buy needs a deficit, and one that can only sell needs a surplus."""
-    links = border_payments(economy.shares, economy.structure) > 0
+    links = economy.can_trade.any(axis=0) & economy.foreign
     for i in np.flatnonzero(economy.trades):
         need = ""
         if not links[:, i].any() and end.deficit[i] <= 0:

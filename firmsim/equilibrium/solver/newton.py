@@ -1,5 +1,6 @@
 """Newton's method with a line search, and the linear algebra of its steps."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -98,15 +99,53 @@ class _Stepper:
             # Solve loosely far from the answer, and no more tightly than the tolerance needs.
             enough_to_finish = 0.03 * self.tolerance / point.error
             accuracy = min(1e-2, max(0.1 * point.error, enough_to_finish, 1e-7))
-            step, solved = _krylov(jacobian, self.inverse, accuracy, self.effort)
+            step, solved = _krylov(jacobian, point.residual, self.inverse, accuracy, self.effort)
             if not solved:
                 self.inverse = None
                 self.dense = size <= EVER_DENSE
             if not self.dense:
                 return step
         self.effort.charge(point, size / 10 + (size / 150) ** 3)
-        solution = np.linalg.solve(jacobian.dense(), -point.residual.ravel())
-        return np.asarray(solution, dtype=float).reshape(point.residual.shape)
+        return _dense_solver(jacobian)(point.residual)
+
+
+class Linearised:
+    """The equations' slopes at one point, for many steps."""
+
+    def __init__(self, point: Point) -> None:
+        self.jacobian = Jacobian(point)
+        is_small = point.residual.size <= EVER_DENSE
+        self.dense = _dense_solver(self.jacobian, reused=True) if is_small else None
+        self.inverse = None if is_small else _invert_blocks(self.jacobian)
+
+    def step(self, residual: Floats) -> Floats:
+        """The change in the unknowns that would undo this residual."""
+        if self.dense is None:
+            assert self.inverse is not None
+            step, solved = _krylov(self.jacobian, residual, self.inverse, 1e-5, Effort())
+            if solved:
+                return step
+            self.dense = _dense_solver(self.jacobian, reused=True)
+        return self.dense(residual)
+
+
+def _dense_solver(jacobian: Jacobian, *, reused: bool = False) -> Callable[[Floats], Floats]:
+    """From a residual to the step that undoes it."""
+    point = jacobian.point
+    matrix = jacobian.dense()
+    inverse = None
+    if point.problem.economy.trade_stops(point.payments):
+        # A country that has stopped trading leaves its own price level free.
+        inverse = np.linalg.pinv(matrix, rcond=1e-9)
+    elif reused:
+        inverse = np.linalg.inv(matrix)
+
+    def step(residual: Floats) -> Floats:
+        target = -residual.ravel()
+        solution = np.linalg.solve(matrix, target) if inverse is None else inverse @ target
+        return np.asarray(solution, dtype=float).reshape(residual.shape)
+
+    return step
 
 
 def _invert_blocks(jacobian: Jacobian) -> Floats:
@@ -116,7 +155,7 @@ def _invert_blocks(jacobian: Jacobian) -> Floats:
 
 
 def _krylov(
-    jacobian: Jacobian, inverse: Floats, accuracy: float, effort: Effort
+    jacobian: Jacobian, residual: Floats, inverse: Floats, accuracy: float, effort: Effort
 ) -> tuple[Floats, bool]:
     """GMRES, preconditioned on the right by each country's own block."""
     from scipy.sparse.linalg import LinearOperator, gmres
@@ -134,7 +173,5 @@ def _krylov(
 
     most = min(KRYLOV_ITERATIONS, size // 6)  # beyond this a dense solve is cheaper
     operator = LinearOperator((size, size), matvec=multiply, dtype=float)
-    solution, failed = gmres(
-        operator, -point.residual.ravel(), rtol=accuracy, restart=most, maxiter=1
-    )
+    solution, failed = gmres(operator, -residual.ravel(), rtol=accuracy, restart=most, maxiter=1)
     return precondition(solution)[..., 0], not failed

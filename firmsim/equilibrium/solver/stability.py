@@ -100,5 +100,5 @@ def profit_response(point: Point) -> Floats:
     impact = jacobian.apply(np.zeros((*point.unknowns.shape, count)), entrants=entrants)
     solution = np.linalg.solve(jacobian.dense(), -impact.reshape(-1, count))
     step: Floats = solution.astype(float).reshape(impact.shape)
-    sales_per_firm = economy.split(step).sales - entrants
-    return np.asarray((sales_per_firm - jacobian.entry_cost(step))[entering])
+    profit_per_firm = economy.split(step).sales + economy.share_changes(step)[1] - entrants
+    return np.asarray((profit_per_firm - jacobian.entry_cost(step))[entering])

@@ -44,7 +44,7 @@ class Coordinates:
         _require_values("start", start)
         given = {**start, **self.fixed}
         if len(given) == len(_LOWEST):
-            values = {_Q.name: BEJK(**given).q}
+            values = {_Q.name: BEJK(theta=given["theta"], sigma=given["sigma"]).q}
             if not self.fixed:
                 values["theta"] = given["theta"]
             return values

@@ -1,141 +1,140 @@
 """What users read off the equilibria, and how far Monte Carlo error could move it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from firmsim.arrays import Floats, ratio
-from firmsim.equilibrium.baseline import sellers_ratio
+from firmsim.equilibrium.baseline import closed_form_sellers, is_cut_off, sellers_ratio, state_at
 from firmsim.equilibrium.result import Equilibrium
-from firmsim.simulation.on_firms.equations import (
-    MASS,
-    PRICE,
-    SPENDING,
-    UNKNOWNS,
-    WAGE,
-    Candidate,
-    Markets,
-    Scenario,
-)
+from firmsim.equilibrium.solver.equations import Point
+from firmsim.equilibrium.tables import real_spending
 from firmsim.simulation.on_firms.roots import DrawnRoot
 
 Values = dict[str, Floats]
-NO_TRADE = 1e-9  # of a country's income
+
+
+class _Levels(NamedTuple):
+    """One scenario. Each array ends in a country axis, so that they stack into one."""
+
+    real_spending: Floats
+    spending: Floats
+    income: Floats
+    factor_income: Floats
+    mass: Floats  # [sector, source]
+    flows: Floats  # [sector, market, source]
+    spent: Floats  # the same with tariffs
+    sellers: Floats  # counts where an `Industry` answers, and else changes
 
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    markets: Markets
-    scenarios: Sequence[Scenario]
-    cut_off: bool = False  # whether trade has stopped, so that wages have no common measure
+    """`continuum` is the equilibrium by quadrature, in whose terms every point is stated."""
 
-    def place(self, name: str) -> int:
-        """A scenario's position. With no shock the counterfactual is the baseline."""
-        names = [scenario.name for scenario in self.scenarios]
-        return names.index(name) if name in names else 0
+    continuum: Equilibrium
 
-    def of(self, states: Sequence[Floats]) -> Values:
-        """Every outcome, from each scenario's `Candidate.state`."""
-        shocked = self.place("counterfactual")
-        before = states[0]
-        after = states[shocked]
-        change = np.exp(after[:UNKNOWNS] - before[:UNKNOWNS])
-        flows, sellers = np.split(np.array([before, after])[:, UNKNOWNS:], 2, axis=1)
-        duties = np.exp([self.scenarios[s].conditions.tariff[0] for s in (0, shocked)])
-        with_tariffs = flows * duties
-        spending = with_tariffs.sum(axis=2)
-        welfare = change[SPENDING] / change[PRICE]
+    @cached_property
+    def cut_off(self) -> bool:
+        """Whether trade has stopped, so that wages have no common measure."""
+        return is_cut_off(self.continuum._path.origin, self.continuum._point)
+
+    def measure(self, point: Point) -> Floats:
+        """A point's `_Levels`, as rows."""
+        world = self.continuum.world
+        state = state_at(point, world)
+        sellers = np.empty_like(point.flows)
+        for k, model in enumerate(self.continuum.models):
+            if k in point.answers:
+                sellers[k] = point.answers[k].sellers * point.mass[k]
+            else:
+                sellers[k] = closed_form_sellers(world, k, model, state)
+        levels = _Levels(
+            real_spending=real_spending(point),
+            spending=point.final_spending,
+            income=point.income,
+            factor_income=point.factor_income.sum(axis=0),
+            mass=point.mass,
+            flows=point.flows,
+            spent=point.flows * (1 + state.tariffs),
+            sellers=sellers,
+        )
+        return np.concatenate([part.reshape(-1, len(world.countries)) for part in levels])
+
+    def _levels(self, rows: Floats) -> _Levels:
+        sectors, countries = self.continuum.world.sales.shape
+        by_country, mass, links = np.split(rows, [4, 4 + sectors])
+        return _Levels._make([*by_country, mass, *links.reshape(3, sectors, countries, countries)])
+
+    def of(self, states: Mapping[str, Floats]) -> Values:
+        """Every outcome, from each scenario's measure."""
+        before = self._levels(states["baseline"])
+        after = self._levels(states.get("counterfactual", states["baseline"]))
+        welfare, wage, price_index = _changes(before, after)
+        spent = np.array([before.spent, after.spent])
+        entrants = ratio(after.mass, before.mass, 1.0)
+        sales = self.continuum.world.sales
+        nominal = np.nan if self.cut_off else 1.0
         values = {
             "welfare": welfare,
-            "real_wage": change[WAGE] / change[PRICE],
-            "wage": change[WAGE],
-            "price_index": change[PRICE],
-            "entrants": change[MASS],
-            "equivalent_variation": spending[0] * (welfare - 1),
-            "flows": flows,
-            "sellers": sellers,
-            "sellers_ratio": ratio(sellers[1], sellers[0]),
-            "trade_share": with_tariffs / spending[..., None],
+            "real_wage": wage / price_index,
+            "wage": wage * nominal,
+            "price_index": price_index * nominal,
+            "equivalent_variation": before.spending * (welfare - 1),
+            "entrants": (entrants * sales).sum(axis=0) / sales.sum(axis=0),
+            "sector_entrants": entrants,
+            "flows": np.array([before.flows, after.flows]),
+            "sellers": np.array([before.sellers, after.sellers]),
+            "sellers_ratio": ratio(after.sellers, before.sellers),
+            "trade_share": ratio(spent, spent.sum(axis=-1, keepdims=True)),
+            "home_share": before.spent.sum(axis=0).diagonal() / before.spent.sum(axis=(0, 2)),
         }
-        if self.cut_off:
-            values["wage"] = np.full_like(welfare, np.nan)
-            values["price_index"] = np.full_like(welfare, np.nan)
-        if alone := self.place("autarky"):
-            values |= self._gains(before, states[alone], spending[0])
+        if "autarky" in states:
+            welfare, wage, price_index = _changes(before, self._levels(states["autarky"]))
+            # A deficit is a transfer and no gain from trade, so gains are in real income.
+            values["gains"] = 1 - welfare * before.spending / before.income
+            values["autarky_welfare"] = welfare
+            values["autarky_real_wage"] = wage / price_index
         return values
 
-    def _gains(self, baseline: Floats, autarky: Floats, spending: Floats) -> Values:
-        change = np.exp(autarky[:UNKNOWNS] - baseline[:UNKNOWNS])
-        welfare = change[SPENDING] / change[PRICE]
-        # A deficit is a transfer and no gain from trade, so gains are in real income.
-        income = spending - self.scenarios[0].conditions.deficit
-        return {
-            "gains": 1 - welfare * spending / income,
-            "autarky_welfare": welfare,
-            "autarky_real_wage": change[WAGE] / change[PRICE],
-        }
-
-    def estimated(self, roots: Sequence[DrawnRoot], grain: float) -> tuple[Values, Values]:
+    def estimated(self, roots: Mapping[str, DrawnRoot], grain: float) -> tuple[Values, Values]:
         """Values and standard errors. A batch moves every scenario at once, as they share draws.
 
         The Newton step that was not taken counts as error too.
         """
         small = 1e-4
-        states = np.array([root.candidate.state for root in roots])
-        noise = np.array([root.noise for root in roots]).swapaxes(0, 1)  # batch first
+        states = np.array([root.state for root in roots.values()])
+        noise = np.array([root.noise for root in roots.values()]).swapaxes(0, 1)  # batch first
         noise = (noise - noise.mean(axis=0)) / np.sqrt(len(noise) * (len(noise) - 1))
         unshared_noise = grain * noise
         unshared_noise[:, 0] = 0  # it is in how the other scenarios differ from the baseline
-        moves = [*noise, *unshared_noise, np.array([root.remaining for root in roots])]
-        values = self.of(list(states))
-        moved = [self.of(states + small * move) for move in moves]
-        errors = {
-            name: np.sqrt(sum((each[name] - value) ** 2 for each in moved)) / small
-            for name, value in values.items()
-        }
-        return values, errors
+        moves = [*noise, *unshared_noise, np.array([root.remaining for root in roots.values()])]
+        values = self.of(dict(zip(roots, states, strict=True)))
+        variances = {name: np.zeros_like(value) for name, value in values.items()}
+        for move in moves:
+            moved = self.of(dict(zip(roots, states + small * move, strict=True)))
+            for name, value in values.items():
+                variances[name] += ((moved[name] - value) / small) ** 2
+        return values, {name: np.sqrt(variance) for name, variance in variances.items()}
 
 
-def closed_form_outcomes(equilibrium: Equilibrium, *, autarky: bool) -> Values:
-    """The analytic solver's values of the outcomes that are reconciled."""
+def _changes(before: _Levels, after: _Levels) -> tuple[Floats, Floats, Floats]:
+    """In welfare, the wage and the price index."""
+    welfare = after.real_spending / before.real_spending
+    price_index = after.spending / before.spending / welfare
+    return welfare, after.factor_income / before.factor_income, price_index
+
+
+def analytic_outcomes(equilibrium: Equilibrium, *, autarky: bool) -> Values:
+    """The values that `solve` gives to the outcomes that are reconciled."""
     after = equilibrium.counterfactual
     values = {name: column.to_numpy() for name, column in equilibrium.countries.items()}
-    shares = [
-        (state.flows * (1 + state.tariffs) / state.spending[..., None])[0]
-        for state in (equilibrium.baseline, after)
-    ]
-    values["trade_share"] = np.array(shares)
-    values["entrants"] = after.mass[0]
-    values["sellers_ratio"] = sellers_ratio(equilibrium.world, equilibrium.models, after)[0]
+    spent = np.array([state.flows * (1 + state.tariffs) for state in (equilibrium.baseline, after)])
+    values["trade_share"] = ratio(spent, spent.sum(axis=-1, keepdims=True))
+    values["sector_entrants"] = np.where(equilibrium.world.sales > 0, after.mass, np.nan)
+    values["sellers_ratio"] = sellers_ratio(equilibrium.world, equilibrium.models, after)
     if autarky:
         values["gains"] = equilibrium.gains["gains"].to_numpy()
     return values
-
-
-def trade_stops(markets: Markets, before: Candidate, after: Candidate) -> bool:
-    """Whether some countries that traded, directly or not, all but cease to."""
-    from scipy.sparse.csgraph import connected_components
-
-    least = NO_TRADE * np.minimum.outer(markets.labour_income, markets.labour_income)
-
-    def blocs(candidate: Candidate) -> int:
-        return int(connected_components(candidate.books.payments > least, directed=False)[0])
-
-    return blocs(after) > blocs(before)
-
-
-def caveats_on(outcomes: Outcomes, after: Candidate) -> list[str]:
-    """Where the counterfactual rests on something that the data cannot tell."""
-    caveats = []
-    if opened := int(((after.books.flows > 0) & (outcomes.markets.world.flows[0] == 0)).sum()):
-        caveats.append(
-            f"Links with no trade in the data have some here ({opened:,}). How much rests on "
-            "opening_cut, which the data do not determine: try other values."
-        )
-    if outcomes.cut_off:
-        caveats.append(
-            "Trade between some countries stops, so nothing fixes their wages against each other. "
-            "Wages and price indices are left empty. Read welfare and real wages, not flows."
-        )
-    return caveats

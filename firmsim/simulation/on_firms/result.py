@@ -1,18 +1,16 @@
 """The result of `solve_on_firms`."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from firmsim.equilibrium.shocks.base import Shock
-from firmsim.equilibrium.tables import gains_range, percent_changes
-from firmsim.firms.any_distribution.industry import mean_elasticity
+from firmsim.equilibrium.result import Equilibrium
+from firmsim.equilibrium.tables import gains_range, percent_changes, productivity_lines
 from firmsim.messages import listed
+from firmsim.models.base import Model
 from firmsim.results import Result
 from firmsim.simulation.on_firms.tables import RESIDUALS
-from firmsim.world import World
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,12 +27,9 @@ class FirmEquilibrium(Result):
 
     draws: int
     seed: int
-    _world: World
-    _title: str
-    _shocks: tuple[Shock, ...]
-    _settings: Mapping[str, Any]
-    _checksums: Mapping[str, str]
-    _distribution: Mapping[str, Any]
+    _continuum: Equilibrium  # by quadrature
+    _models: tuple[Model, ...]  # as they were given
+    _reference: str
     _seconds: float
 
     @property
@@ -73,23 +68,23 @@ class FirmEquilibrium(Result):
         return self._table("convergence")
 
     def record(self) -> dict[str, Any]:
-        checksums = {**self._world.checksums, **self._checksums}
-        notes = [*self._world.notes, *self.notes]
-        for shock in self._shocks:
-            read_as = getattr(shock.file, "attrs", {})
-            checksums |= read_as.get("checksums", {})
-            notes += read_as.get("notes", ())
-        run = {"draws": self.draws, "seed": self.seed, "productivity": dict(self._distribution)}
-        return {
+        record = self._continuum._record_of_inputs(self._models)
+        settings = record["settings"] | {"reference": self._reference}
+        settings |= {"draws": self.draws, "seed": self.seed}
+        if len(self._models) == 1:
+            (settings["productivity"],) = settings["productivity"].values()
+        return record | {
             "title": self._title,
-            "credit": self._world.credit,
-            "notes": notes,
-            "checksums": checksums,
+            "notes": [*record["notes"], *self.notes],
             "timings": {"solve": self._seconds},
             "convergence": self._overall(),
-            "settings": dict(self._settings) | run,
+            "settings": settings,
             "verdict": dict(self._verdict or {}),
         }
+
+    @property
+    def _title(self) -> str:
+        return f"{self._continuum._title()}, solved on drawn firms"
 
     def _overall(self) -> dict[str, Any]:
         rows = self._tables["convergence"]
@@ -102,31 +97,21 @@ class FirmEquilibrium(Result):
 
     def summary(self) -> str:
         assert self._verdict is not None
+        each = " in each sector" if len(self._models) > 1 else ""
         lines = [
             self._title,
-            self._productivity(),
-            f"Solved on {self.draws:,} draws in {self._seconds:.2f} s, with seed {self.seed}: "
-            f"largest residual {self._overall()['residual']:.0e}.",
+            *productivity_lines(self._continuum._productivity(), sectors=len(self._models)),
+            f"Solved on {self.draws:,} draws{each} in {self._seconds:.2f} s, with seed "
+            f"{self.seed}: largest residual {self._overall()['residual']:.0e}.",
         ]
-        if self._shocks:
+        if self._continuum.shocks:
             std_error = 100 * self._tables["countries"]["welfare_std_error"].max()
-            lines.append(f"Shocks: {listed(map(repr, self._shocks))}")
+            lines.append(f"Shocks: {listed(map(repr, self._continuum.shocks))}")
             lines.append(percent_changes(self._tables["countries"]))
             lines.append(f"Standard errors of welfare reach {std_error:.2g} points.")
         if "gains" in self._tables:
             lines.append(gains_range(self._tables["gains"]))
         lines += [f"Note: {note}" for note in self.notes]
         outcome = "PASSED" if self.passed else "FAILED"
-        lines.append(f"{outcome} against {self._settings['reference']}. {self._verdict['text']}")
+        lines.append(f"{outcome} against {self._reference}. {self._verdict['text']}")
         return "\n".join(lines)
-
-    def _productivity(self) -> str:
-        parts = [self._distribution["distribution"]]
-        for name, value in self._distribution.items():
-            if not isinstance(value, str):
-                parts.append(f"{name} {value:.5g}")
-        flows = self._world.flows[0]
-        at_baseline = self._tables["links"]["trade_elasticity"].to_numpy()[: flows.size]
-        mean = mean_elasticity(at_baseline.reshape(flows.shape), flows)
-        elasticity = f" The mean trade elasticity is {mean:.3g}." if mean > 0 else ""
-        return f"Productivity: {', '.join(parts)}.{elasticity}"

@@ -5,17 +5,18 @@ import pytest
 from numpy.testing import assert_allclose
 from support.small_worlds import BEJK, EK, small_world
 
-from firmsim.distributions.frechet import Frechet
-from firmsim.firms.any_distribution import auctions
-from firmsim.firms.any_distribution.competition import CompetitiveIndustry
-from firmsim.firms.any_distribution.industry import BATCHES, Barriers
+from firmsim.distributions.frechet import FrechetShape
+from firmsim.firms.fixed import auctions
+from firmsim.firms.fixed.base import BATCHES
+from firmsim.industries.base import Barriers
+from firmsim.industries.competition import CompetitiveIndustry
 
-UNCHANGED = Barriers(np.zeros((1, 4, 4)), np.zeros((1, 4, 4)))
+UNCHANGED = [Barriers.unchanged(4)]
 
 
 def drawn(model, draws):
-    industry = CompetitiveIndustry(small_world(), model, Frechet(model.theta))
-    return industry.draw(draws, 7, {"threads": 1})
+    industry = CompetitiveIndustry.calibrate(small_world(), 0, model, FrechetShape(model.theta))
+    return auctions.AuctionedGoods(industry, draws, 7, {"threads": 1})
 
 
 def test_a_batchs_rounds_are_one_sequence(monkeypatch):

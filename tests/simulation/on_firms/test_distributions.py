@@ -12,13 +12,20 @@ from support.small_worlds import BEJK, EK, MELITZ, matrix, small_world
 
 import firmsim as fs
 from firmsim.distributions.bounded_pareto import BoundedParetoShape
-from firmsim.distributions.frechet import Frechet
+from firmsim.distributions.frechet import FrechetShape
 from firmsim.distributions.lognormal import LognormalShape
 from firmsim.distributions.quadrature import Tail
-from firmsim.firms.any_distribution.competition import CompetitiveIndustry
+from firmsim.industries.competition import CompetitiveIndustry
 
 CUT = fs.Iceberg(0.8)
 COUNTS = np.array([[600, 90, 40, 3], [150, 300, 30, 12], [60, 50, 180, 9], [10, 9, 20, 60.0]])
+
+
+def sums_of(industry):
+    """Σ price^(1−σ), the same over markups, and the share of goods won."""
+    answer = industry.answer(industry.unchanged)
+    at_price = np.exp(answer.log_pull)
+    return np.array([at_price, at_price * (1 - answer.profit), answer.sellers])
 
 
 def lognormal_melitz(world, sd, cut):
@@ -80,10 +87,10 @@ def test_lognormal_melitz_matches_a_solution_in_levels():
 @pytest.mark.parametrize("model", [EK, BEJK])
 def test_calibrated_lognormal_goods_match_a_plain_simulation(model):
     world, goods, sd = small_world(), 200_000, 0.3
-    industry = CompetitiveIndustry(world, model, LognormalShape(sd))
+    industry = CompetitiveIndustry.calibrate(world, 0, model, LognormalShape(sd))
     ranks = np.random.default_rng(1).exponential(size=(2, 4, goods)).cumsum(axis=0)
     cost_at_source = np.exp(-sd * ndtri(np.exp(-ranks)))
-    expected = industry.sums(industry.unchanged())
+    expected = sums_of(industry)
     assert expected[0] == pytest.approx(world.shares[0], rel=1e-8)
     for market in range(4):
         costs = (np.exp(industry.log_cost[market])[:, None] * cost_at_source).reshape(8, goods)
@@ -97,8 +104,8 @@ def test_calibrated_lognormal_goods_match_a_plain_simulation(model):
 
 def test_quadrature_gives_bejks_profit_share_with_a_very_heavy_tail():
     model = fs.BEJK(theta=3.6, sigma=4.5)
-    industry = CompetitiveIndustry(small_world(), model, Frechet(model.theta))
-    sales, costs, goods = industry.sums(industry.unchanged())
+    industry = CompetitiveIndustry.calibrate(small_world(), 0, model, FrechetShape(model.theta))
+    sales, costs, goods = sums_of(industry)
     assert 1 - costs / sales == pytest.approx(np.full((4, 4), 1 / 4.6), rel=1e-4)
     assert goods == pytest.approx(sales, rel=1e-4)
 

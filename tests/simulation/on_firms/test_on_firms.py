@@ -10,9 +10,9 @@ from support.random_worlds import linked, one_sector
 from support.small_worlds import BEJK, EK, MELITZ, matrix, small_world
 
 import firmsim as fs
-from firmsim.distributions.lognormal import LognormalShape
-from firmsim.firms.any_distribution.competition import CompetitiveIndustry
-from firmsim.firms.any_distribution.selection import SelectingIndustry
+from firmsim.equilibrium.solver.equations import evaluate
+from firmsim.firms.fixed.auctions import AuctionedGoods
+from firmsim.firms.fixed.strata import StratifiedFirms
 from firmsim.simulation.on_firms import roots
 from firmsim.simulation.on_firms import solve as solver
 
@@ -46,6 +46,31 @@ def test_firms_alone_reach_the_analytic_equilibrium(model, deficits):
     assert solved.links["trade_elasticity"].dropna().to_numpy() == pytest.approx(model.theta, 1e-4)
 
 
+@pytest.mark.parametrize("entry", ["free", "fixed"])
+def test_many_sectors_with_inputs_and_factors_reach_the_analytic_equilibrium(entry):
+    world = linked(2, sectors=5, factors=2, inputs=0.3)
+    melitz = fs.Melitz(theta=6, sigma=5, entry=entry, fixed_costs="value_added")
+    lognormal = replace(melitz, distribution=fs.Lognormal(), fixed_costs="destination")
+    kinds = [melitz, lognormal, BEJK, fs.Krugman(sigma=6, entry="fixed"), EK]
+    models = dict(zip(world.sectors, kinds, strict=True))
+    options = {
+        "shocks": [CUT, fs.Tariff(0.5), fs.Productivity(1.05, country="c1", sector="s2")],
+        "production": fs.Production(top=0.7, specific=["f1"]),
+        "demand": fs.StoneGeary(subsistence=0.2),
+        "autarky": True,
+    }
+    solved = fs.solve_on_firms(world, models, draws=100_000, **options)
+    analytic = fs.solve(world, models, **options)
+    assert solved.passed
+    assert 0 < solved.countries["welfare_std_error"].max() < 1e-3
+    assert_within_error(solved.countries, analytic.countries, analytic.countries.columns[1:])
+    assert_within_error(solved.flows, analytic.flows, analytic.flows.columns[3:])
+    assert_within_error(solved.gains, analytic.gains, ["gains", "welfare", "real_wage"])
+    assert set(solved.links["sector"]) == {"s0", "s1", "s2", "s4"}
+    assert "not drawn: s3" in solved.summary()
+    assert "against closed forms and quadrature" in solved.summary()
+
+
 def test_melitz_markets_clear_and_cutoffs_move_as_the_closed_forms_say():
     solved = fs.solve_on_firms(small_world(), MELITZ, shocks=CUT)
     assert solved.convergence.drop(columns=["scenario", "iterations"]).max(axis=None) < 1e-7
@@ -73,21 +98,19 @@ def test_standard_errors_match_the_spread_over_seeds_and_fall_with_draws(model):
 def test_the_draws_decide_the_answer_wherever_the_search_starts(model, monkeypatch):
     usual = fs.solve_on_firms(small_world(), model, shocks=CUT, draws=100_000).countries
 
-    def from_elsewhere(markets, scenarios, starts, draws):
-        moved = [start.unknowns + 0.02 * np.eye(4) for start in starts]
-        points = [markets.evaluate(*pair) for pair in zip(scenarios, moved, strict=True)]
-        return roots.on_draws(markets, scenarios, points, draws)
+    def from_elsewhere(starts, draws, measure):
+        away = 0.02 * np.eye(*starts["baseline"].unknowns.shape)
+        moved = {name: evaluate(at.problem, at.unknowns + away) for name, at in starts.items()}
+        return roots.on_draws(moved, draws, measure)
 
     monkeypatch.setattr(solver, "on_draws", from_elsewhere)
     again = fs.solve_on_firms(small_world(), model, shocks=CUT, draws=100_000).countries
     assert ((again["wage"] - usual["wage"]).abs() < 0.5 * usual["wage_std_error"]).all()
 
 
-@pytest.mark.parametrize(
-    ("model", "industry"), [(MELITZ, SelectingIndustry), (EK, CompetitiveIndustry)]
-)
-def test_firms_from_the_wrong_distribution_fail_the_verdict(model, industry, monkeypatch):
-    monkeypatch.setattr(industry, "usual_shape", staticmethod(lambda theta: LognormalShape(0.5)))
+@pytest.mark.parametrize(("model", "firms"), [(MELITZ, StratifiedFirms), (EK, AuctionedGoods)])
+def test_firms_from_the_wrong_distribution_fail_the_verdict(model, firms, monkeypatch):
+    monkeypatch.setattr(firms, "usual", fs.Lognormal(sd=0.5))
     assert not fs.solve_on_firms(small_world(), model, shocks=fs.Iceberg(0.7)).passed
 
 
@@ -134,8 +157,13 @@ def test_a_saved_result_loads_with_the_same_tables(tmp_path):
 @pytest.mark.parametrize(
     ("world", "model", "options", "message"),
     [
-        (linked(1), EK, {}, "one sector"),
-        (one_sector([[1, 0], [1, 0]]), EK, {}, "c1 sell nothing"),
+        (
+            small_world(),
+            replace(EK, distribution=fs.Pareto()),
+            {"distribution": fs.Frechet()},
+            "Keep the one",
+        ),
+        (one_sector([[1, 0], [1, 0]]), EK, {}, "nothing in c1"),
         (one_sector([[1, 1], [1, 0]]), EK, {"autarky": True}, "no goods in autarky"),
         (small_world(), fs.Krugman(sigma=4), {}, "ek, bejk or melitz"),
         (small_world(), EK, {"draws": 1000}, "at least 2,048"),
@@ -157,7 +185,6 @@ def test_bad_input_names_its_remedy(world, model, options, message):
         ('distribution = "bounded_pareto"', "needs upper"),
         ('distribution = "lognorml"', "Did you mean 'lognormal'"),
         ('[simulation]\npopulation = "finite"', "no use for [simulation] population"),
-        ("[equilibrium.production]\ntop = 0.5", "no use for [equilibrium] production"),
     ],
 )
 def test_a_config_key_that_would_be_ignored_is_refused(lines, message, tmp_path):

@@ -1,27 +1,33 @@
 """Drawn goods under any distribution. They are not kept, but drawn again for each set of costs."""
 
 import math
+from collections.abc import Sequence
 from contextlib import closing
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from firmsim.arrays import Floats, divide_up
-from firmsim.distributions.ranking import AmongIdeas
-from firmsim.firms.any_distribution.industry import BATCHES, Barriers, FixedDraws, require_enough
+from firmsim.distributions.base import Distribution
+from firmsim.distributions.frechet import Frechet
+from firmsim.errors import InputError
 from firmsim.firms.continuum.batches import Batch
 from firmsim.firms.continuum.rivalry import directions_by_rivalry
+from firmsim.firms.fixed.base import BATCHES, FixedDraws, require_enough
+from firmsim.industries.base import Answer, Barriers
+from firmsim.industries.calibrated import CalibratedIndustry
+from firmsim.industries.competition import CompetitiveIndustry
 from firmsim.kernels.any_goods import (
     GOODS,
     LOG_RANKS,
+    MOST_SOURCES,
     Auction,
     Tilt,
     Winners,
     auction_goods,
     bid_offsets,
 )
-from firmsim.kernels.rows import Rows
 from firmsim.kernels.sobol import POSITION_BITS
 from firmsim.runtime.display import progress
 from firmsim.runtime.parallel import ordered_map
@@ -33,21 +39,21 @@ FEWEST_IN_TASK = 2**11  # goods
 class AuctionedGoods(FixedDraws):
     """A batch is one scramble of a Sobol sequence. It is drawn in rounds, to keep tasks short."""
 
+    usual: ClassVar[Distribution] = Frechet()
+    settled: ClassVar[float] = 0.25
+
     def __init__(
-        self,
-        draws: int,
-        *,
-        key: int,
-        ranking: AmongIdeas,
-        log_cost: Floats,
-        shares: Floats,
-        sigma: float,
-        log_cap: float,
-        workers: dict[str, Any],
+        self, industry: CalibratedIndustry, draws: int, key: int, workers: dict[str, Any]
     ) -> None:
-        sources = len(log_cost)
-        self.log_cost = log_cost
+        assert isinstance(industry, CompetitiveIndustry)
+        sources = len(industry.firms)
+        if sources > MOST_SOURCES:
+            raise InputError(f"This takes at most {MOST_SOURCES:,} countries. Aggregate the data.")
+        self.industry = industry
         self.workers = workers
+        shares = np.exp(industry.answer(industry.unchanged).log_pull)
+        log_cap = math.log(industry.highest_markup)
+        ranking = industry.ranking
         require_enough(draws, in_batch=16 * sources)
         tilt = Tilt.among(sources)
         self.in_batch = _even_length(divide_up(draws, BATCHES), tilt.slots)
@@ -57,7 +63,7 @@ class AuctionedGoods(FixedDraws):
             key=key,
             directions=directions_by_rivalry(shares[None], with_runners_up=log_cap > 0),
             tilt=tilt,
-            sigma=sigma,
+            sigma=industry.sigma,
             log_cap=log_cap,
             log_efficiency=ranking.log_productivity(np.exp(np.linspace(*LOG_RANKS, 2**15 + 1))),
         )
@@ -72,8 +78,9 @@ class AuctionedGoods(FixedDraws):
         starts = range(origin, end, self.in_round)
         return [Batch(start, min(start + self.in_round, end)) for start in starts]
 
-    def sums(self, barriers: Barriers) -> Floats:
-        offsets = bid_offsets(self.log_cost + barriers.cost)
+    def sums(self, scenarios: Sequence[Barriers]) -> Floats:
+        costs = np.array([barriers.cost for barriers in scenarios])
+        offsets = bid_offsets(self.industry.log_cost + costs)
         tasks = [task for batch in range(BATCHES) for task in self._rounds(batch)]
         sums = np.zeros((BATCHES, *offsets.shape, 3))
         sell = partial(_sell_goods, self.auction(offsets=offsets))
@@ -84,26 +91,8 @@ class AuctionedGoods(FixedDraws):
                 advance()
         return np.moveaxis(sums, -1, 2)
 
-    def rows(self, barriers: Barriers, demand: Floats, batch: int) -> Rows:
-        auction = self.auction(offsets=bid_offsets(self.log_cost + barriers.cost))
-        scenarios, sources = auction.offsets.shape[:2]
-        plants = []
-        for task in self._rounds(batch):
-            winners = Winners.room_for(task.size, sources, scenarios)
-            auction_goods(auction, task.start, task.size, winners)
-            for source in range(sources):
-                wins = winners.source == source
-                plants.append(
-                    Rows.from_markets(
-                        draw=np.arange(task.start, task.stop),
-                        source=np.full(task.size, source),
-                        weight=winners.weight / self.size,
-                        rank=winners.rank[source],
-                        sales=np.where(wins, winners.demand * demand[..., source, None], 0.0),
-                        markup=winners.markup,
-                    )
-                )
-        return Rows.joined(plants)
+    def answer(self, barriers: Barriers, sums: Floats) -> Answer:
+        return self.industry.priced(sums)
 
 
 def _even_length(goods: int, slots: int) -> int:

@@ -1,1 +1,0 @@
-"""Industries with any distribution of productivity, summed by quadrature or over fixed draws."""

@@ -1,0 +1,65 @@
+"""A sector's closed forms as an `Industry`, so that drawn firms can correct them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from firmsim.arrays import Floats, ratio
+from firmsim.industries.base import Answer, Barriers, Industry, Response, Slopes
+from firmsim.models.base import HeterogeneousModel
+from firmsim.world import World
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ClosedForm(Industry):
+    """The Pareto or the Fréchet. It does not count sellers."""
+
+    sigma: float
+    model: HeterogeneousModel
+    log_shares: Floats
+
+    @classmethod
+    def of(cls, world: World, sector: int, model: HeterogeneousModel) -> Self:
+        with np.errstate(divide="ignore"):
+            log_shares = np.log(world.shares[sector])
+        return cls(sigma=float(model.sigma), model=model, log_shares=log_shares)
+
+    @property
+    def _crowding(self) -> float:
+        """How a market's total gravity scales each pull: 0 under Melitz, and q − 1 under EK."""
+        model = self.model
+        return (self.sigma - 1) * (1 + model.fixed_cost_elasticity) / model.trade_elasticity - 1
+
+    def _gravity(self, barriers: Barriers) -> Floats:
+        entry_barrier = barriers.fixed_cost - (self.sigma - 1) * barriers.price
+        variable = self.model.trade_elasticity * barriers.cost
+        return -variable - self.model.fixed_cost_elasticity * entry_barrier
+
+    @np.errstate(invalid="ignore")
+    def _shares_and_total(self, gravity: Floats) -> tuple[Floats, Floats]:
+        strongest = np.nan_to_num(gravity.max(axis=1, keepdims=True), neginf=0.0)
+        weights = np.exp(gravity - strongest)
+        total = weights.sum(axis=1, keepdims=True)
+        return ratio(weights, total, 0.0), strongest + np.log(np.where(total > 0, total, 1.0))
+
+    def answer(self, barriers: Barriers) -> Answer:
+        gravity = self.log_shares + self._gravity(barriers)
+        log_total = self._shares_and_total(gravity)[1]
+        return Answer(
+            log_pull=gravity + self._crowding * log_total,
+            access=np.full_like(gravity, self.model.access_share),
+            profit=np.full_like(gravity, self.model.profit_share),
+            sellers=np.zeros_like(gravity),
+        )
+
+    def slopes(self, barriers: Barriers) -> Slopes:
+        shares = self._shares_and_total(self.log_shares + self._gravity(barriers))[0]
+
+        def respond(change: Barriers) -> Response:
+            gravity = self._gravity(change)
+            log_total = (shares * gravity).sum(axis=-1, keepdims=True)
+            unmoved = np.zeros_like(gravity)
+            return Response(gravity + self._crowding * log_total, access=unmoved, profit=unmoved)
+
+        return respond

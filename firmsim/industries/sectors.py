@@ -1,0 +1,66 @@
+"""The industry of each sector whose model has a `distribution`."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from firmsim.distributions.base import Setting, Shape
+from firmsim.errors import FirmsimError, InputError
+from firmsim.industries.calibrated import CalibratedIndustry
+from firmsim.industries.competition import CompetitiveIndustry
+from firmsim.industries.selection import SelectingIndustry
+from firmsim.models.base import Model, distribution_of
+from firmsim.world import World
+
+Industries = Mapping[int, CalibratedIndustry]  # by the position of the sector
+
+# How each kind that takes a distribution is summed.
+INDUSTRIES: dict[str, type[CalibratedIndustry]] = {
+    "ek": CompetitiveIndustry,
+    "bejk": CompetitiveIndustry,
+    "melitz": SelectingIndustry,
+    "ekk": SelectingIndustry,
+}
+
+
+def industries_of(world: World, models: Sequence[Model]) -> Industries:
+    """Those that a solved World carries, or else new ones that are calibrated to its flows."""
+    industries = {}
+    for k, model in enumerate(models):
+        if distribution_of(model) is not None:
+            industries[k] = world._industries.get((k, model)) or _calibrated(world, k, model)
+    return industries
+
+
+def carrying(world: World, models: Sequence[Model], industries: Industries) -> World:
+    """The World with these industries attached.
+
+    Flows do not say where a solved baseline left the cutoffs, so calibrating again would give
+    other firms.
+    """
+    if not industries:
+        return world
+    carrier = copy.copy(world)
+    attached = {(k, models[k]): industry for k, industry in industries.items()}
+    object.__setattr__(carrier, "_industries", attached)
+    return carrier
+
+
+def _calibrated(world: World, sector: int, model: Any) -> CalibratedIndustry:
+    kind = INDUSTRIES[model.kind]
+
+    def mean_elasticity(shape: Shape) -> float:
+        mean = kind.calibrate(world, sector, model, shape).mean_elasticity(world.flows[sector])
+        if np.isnan(mean):
+            raise InputError("With no trade there is no trade elasticity to match. Give sd.")
+        return mean
+
+    try:
+        shape = model.distribution._shape(Setting(model.theta, model.sigma, mean_elasticity))
+        return kind.calibrate(world, sector, model, shape)
+    except FirmsimError as error:
+        if len(world.sectors) == 1:
+            raise
+        raise type(error)(f"Sector {world.sectors[sector]!r}: {error}") from None

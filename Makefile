@@ -46,7 +46,7 @@ $(BIN)/pip:
 
 .venv/.dev: pyproject.toml | $(BIN)/pip
 	@echo "Installing firmsim, its extras and the development tools in .venv"
-	$(BIN)/python $(INSTALL) --editable ".[gravity,cluster,dev]"
+	$(BIN)/python $(INSTALL) --editable ".[gravity,mrio,cluster,dev]"
 	@touch $@ .venv/.core
 
 $(FLOORS)/.pinned: pyproject.toml .ci/floors.py

@@ -13,6 +13,9 @@ __version__ = "0.3.0"
 
 # Editors and type checkers read these imports. A test holds them equal to `_HOME`.
 if TYPE_CHECKING:
+    from firmsim.data.accounts.reading import join_tariffs as join_tariffs
+    from firmsim.data.accounts.reading import read_gtap as read_gtap
+    from firmsim.data.accounts.reading import read_input_output as read_input_output
     from firmsim.data.datasets.loading import load_table as load_table
     from firmsim.data.firm_tables import read_firms as read_firms
     from firmsim.data.firm_tables import read_moments as read_moments
@@ -78,6 +81,9 @@ _HOME = {
     "World": "firmsim.world",
     "Sellers": "firmsim.sellers",
     "read_world": "firmsim.data.reading",
+    "read_input_output": "firmsim.data.accounts.reading",
+    "read_gtap": "firmsim.data.accounts.reading",
+    "join_tariffs": "firmsim.data.accounts.reading",
     "read_sellers": "firmsim.data.sellers",
     "load_dataset": "firmsim.data.inputs",
     "load_table": "firmsim.data.datasets.loading",

@@ -41,6 +41,9 @@ class World:
         The number of firms on each link, and NaN where it is not known.
     parameters
         For each sector, keys of the model such as `theta`.
+    elasticities
+        GTAP's elasticities of substitution, each by sector: "domestic" between home goods and
+        imports, "sources" among imports, and "factors", which `Production(factors=...)` takes.
     prices
         A table of country, good and price.
     covariates
@@ -74,6 +77,7 @@ class World:
     factor_payments: Floats | None = None
     sellers: Floats | None = None
     parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    elasticities: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     prices: pd.DataFrame | None = None
     covariates: pd.DataFrame | None = None
     unit: str = ""

@@ -1,4 +1,4 @@
-"""`firmsim check`: what was understood of a config, or of a bare table of flows."""
+"""`firmsim check`: what was understood of a config, or of a bare file of data."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -7,8 +7,12 @@ from typing import Any
 from firmsim.cli.output import show, shown_warnings
 from firmsim.config.document import Config, build_config, read_config
 from firmsim.config.side_files import load_inputs
+from firmsim.data.accounts.sources import holds_table
 from firmsim.data.description import describe, describe_panel
+from firmsim.data.gtap.files import is_gtap
+from firmsim.data.input_output.pymrio_systems import holds_system
 from firmsim.data.inputs import Inputs
+from firmsim.data.reader.layout.input_output import InputOutputLayoutError
 from firmsim.equilibrium.economy.calibration import calibrate
 from firmsim.equilibrium.economy.demand import StoneGeary
 from firmsim.equilibrium.economy.production import Production
@@ -18,21 +22,52 @@ from firmsim.models.armington import Armington
 from firmsim.models.base import Model
 from firmsim.world import World
 
+_FLOWS_ONLY = {"direction", "columns", "output", "sum_to", "code_digits", "domestic"}
+
 
 def check_input(path: Path, options: dict[str, Any]) -> None:
     if path.suffix.lower() != ".toml":
-        keys = {"data": {"flows": path, **options}}
-        if (sum_to := options.get("sum_to", "")).isdecimal():
-            keys["data"]["sum_to"] = int(sum_to)
-        config = build_config(keys, folder=Path(), source="firmsim check")
+        with shown_warnings():
+            show(_bare_file(path, options))
     elif options:
         flags = ", ".join(f"--{key.replace('_', '-')}" for key in options)
         raise InputError(f"A config says how its own data are read. Put {flags} in its [data].")
     else:
         config = read_config(path)
-    with shown_warnings():
-        inputs = load_inputs(config)
-        show("\n\n".join([_data(config, inputs), *_rest(config, inputs)]))
+        with shown_warnings():
+            show(_understood(config))
+
+
+def _bare_file(path: Path, options: dict[str, Any]) -> str:
+    """The content says whether it is flows, an input-output table or GTAP's data."""
+    if (sum_to := options.get("sum_to", "")).isdecimal():
+        options = options | {"sum_to": int(sum_to)}
+
+    def read_as(key: str) -> str:
+        keys = {"data": {key: path, **options}}
+        text = _understood(build_config(keys, folder=Path(), source="firmsim check"))
+        if key == "flows":
+            return text
+        what = "GTAP's data" if key == "gtap" else "an input-output table"
+        return f'Read as {what}. In a config, write {key} = "{path.as_posix()}".\n\n{text}'
+
+    if holds_system(path):
+        return read_as("input_output")
+    if is_gtap(path):
+        return read_as("gtap")
+    try:
+        return read_as("flows")
+    except InputError as error:
+        if options.keys() & _FLOWS_ONLY:
+            raise
+        if isinstance(error, InputOutputLayoutError) or holds_table(path, options):
+            return read_as("input_output")
+        raise
+
+
+def _understood(config: Config) -> str:
+    inputs = load_inputs(config)
+    return "\n\n".join([_data(config, inputs), *_rest(config, inputs)])
 
 
 def _data(config: Config, inputs: Inputs) -> str:

@@ -129,6 +129,7 @@ def check(
     columns: dict[str, str] | None = None,
     drop: list[str] | None = None,
     output: Path | None = None,
+    tariffs: Path | None = None,
     tariff_unit: Literal["fraction", "percent"] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -142,12 +143,13 @@ def check(
     """Read the data and say what was understood. Each flag is the [data] key of its name.
 
     Args:
-        config_or_flows: A TOML config file, or a table of flows.
+        config_or_flows: A TOML config file, a table of flows, an input-output table or GTAP's data.
         year: The year to take from a panel.
         direction: What the reporter, or a matrix's row, reports.
         columns: Your name for one of ours, as in --columns.value trade_usd.
         drop: A label to leave out, such as World. May be repeated.
         output: A table of gross output, from which to derive domestic flows.
+        tariffs: A table of tariffs to levy on the flows.
         tariff_unit: How tariffs are written.
         encoding: The text encoding, such as cp1252.
         decimal: The decimal mark.
@@ -166,6 +168,7 @@ def check(
         "columns": columns,
         "drop": drop,
         "output": output,
+        "tariffs": tariffs,
         "tariff_unit": tariff_unit,
         "encoding": encoding,
         "decimal": decimal,

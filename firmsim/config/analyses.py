@@ -32,7 +32,7 @@ def analyse(
     assert config.model is not None
     models = config.model.build(world, config.data.reading_options())
     shocks = [shock.build(config.data) for shock in config.shock]
-    options: dict[str, Any] = {"shocks": shocks, **config.equilibrium.options()}
+    options: dict[str, Any] = {"shocks": shocks, **config.equilibrium.options(world)}
     if config.costs is not None:
         world = with_zero_flows(world, models, config.costs.zero_flows)
     if config.target is not None:

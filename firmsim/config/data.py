@@ -58,6 +58,9 @@ class DataSection(ReadingKeys):
 
     dataset: str | None = None
     flows: ConfigPath | None = None
+    input_output: ConfigPath | None = None
+    gtap: ConfigPath | None = None
+    tariffs: ConfigPath | None = None
     output: ConfigPath | None = None
     inputs: Literal[False] | ConfigPath | None = None
     final_demand: Literal[False] | ConfigPath | None = None
@@ -70,23 +73,32 @@ class DataSection(ReadingKeys):
 
     domestic: Literal["flows", "output"] | None = None
     missing: Literal["refuse", "drop"] | None = None
+    min_value_added: Annotated[float, Field(ge=0, lt=1)] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.dataset and self.flows:
-            raise InputError("[data] has both dataset and flows. Keep one of them.")
-        if self.dataset and isinstance(self.tariff_unit, str):
+        main = [key for key in ("dataset", "flows", "input_output", "gtap") if getattr(self, key)]
+        if len(main) > 1:
+            raise InputError(f"[data] has both {main[0]} and {main[1]}. Keep one of them.")
+        for name in ("output", "inputs", "final_demand"):
+            if getattr(self, name) and (self.input_output or self.gtap):
+                raise InputError(
+                    f"[data] has {name}, which {main[0]} gives already. Remove {name}."
+                )
+        if self.dataset and isinstance(self.tariff_unit, str) and not self.tariffs:
             raise InputError("A data set's tariffs need no tariff_unit. Remove it from [data].")
-        for name in ("output", "inputs", "final_demand", "sectors", "factors"):
-            if getattr(self, name) and not (self.dataset or self.flows):
+        for name in ("output", "inputs", "final_demand", "sectors", "factors", "tariffs"):
+            if getattr(self, name) and not main:
                 raise InputError(f"[data] has {name} but no flows. Add flows or dataset.")
         return self
 
     def load(self, side_files: Iterable[str] = ()) -> "Inputs":
         """`side_files` are the kinds of file named elsewhere, which options may be meant for."""
+        from firmsim.data.accounts.sources import WHOLE_ACCOUNTS
         from firmsim.data.inputs import TABLES, Inputs
 
-        tables = {name: value for name, value in self if name in TABLES and value is not None}
+        names = (*TABLES, *WHOLE_ACCOUNTS)
+        tables = {name: value for name, value in self if name in names and value is not None}
         inputs = Inputs(
             dataset=self.dataset,
             tables=tables,

@@ -25,7 +25,7 @@ class NestSection(Section):
 class ProductionSection(Section):
     top: ByLabel = 1.0
     inputs: ByLabel = 1.0
-    factors: ByLabel = 1.0
+    factors: ByLabel | Literal["data"] = 1.0
     nests: tuple[NestSection, ...] = ()
     specific: tuple[str, ...] = ()
 
@@ -41,13 +41,20 @@ class EquilibriumSection(Section):
     production: ProductionSection = ProductionSection()
     demand: DemandSection = DemandSection()
 
-    def options(self) -> dict[str, Any]:
+    def options(self, world: "World | None" = None) -> dict[str, Any]:
         """Keyword arguments for `solve`."""
         from firmsim.equilibrium.economy.demand import StoneGeary
         from firmsim.equilibrium.economy.production import Production
 
         nests = [(nest.factors, nest.elasticity) for nest in self.production.nests]
         production: dict[str, Any] = dict(self.production) | {"nests": nests}
+        if self.production.factors == "data":
+            if world is None or "factors" not in world.elasticities:
+                raise InputError(
+                    '[equilibrium.production] has factors = "data", but only GTAP\'s data, with '
+                    "default.prm beside them, give that elasticity. Give a number."
+                )
+            production["factors"] = world.elasticities["factors"]
         return {
             "deficits": self.deficits,
             "autarky": self.autarky,

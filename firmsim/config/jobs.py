@@ -80,7 +80,7 @@ def _equilibrium(
         )
     models = config.model.build(world, config.data.reading_options())
     shocks = [shock.build(config.data) for shock in config.shock]
-    return finish(firmsim.solve(world, models, shocks=shocks, **config.equilibrium.options()))
+    return finish(firmsim.solve(world, models, shocks=shocks, **config.equilibrium.options(world)))
 
 
 def _solve(config: Config, inputs: Inputs, resources: Resources) -> Result:

@@ -76,20 +76,29 @@ def _world_blocks(world: World) -> Iterator[str]:
 def _tariff_line(world: World) -> str:
     if not world.tariffs.any():
         return "Tariffs: none"
-    trade = world.flows.sum() - np.einsum("kii->", world.flows)
-    mean = ratio(np.vdot(world.flows, world.tariffs), trade, 0.0)
-    return f"Tariffs: mean {mean:.2%}, weighted by trade; highest {world.tariffs.max():.2%}"
+    abroad = ~np.eye(len(world.countries), dtype=bool)
+    revenue = world.flows * world.tariffs
+    mean = ratio(revenue.sum(where=abroad), world.flows.sum(where=abroad), 0.0)
+    line = f"Tariffs: mean {mean:.2%}, weighted by trade; highest {world.tariffs.max():.2%}"
+    if within := revenue.sum(where=~abroad):
+        line += (
+            f"\nTariffs within merged regions raise {_amount(within)} of {_amount(revenue.sum())}"
+        )
+    return line
 
 
 def _side_lines(world: World) -> Iterator[str]:
     if world.inputs is not None:
-        share = world.inputs.sum(axis=1)
+        share = world.inputs.sum(axis=1)[world.sales.T > 0]
         yield f"Inputs: {share.min():.1%} to {share.max():.1%} of a sector's sales"
     if world.final_demand is not None:
         yield "Final demand: shares given"
     if world.parameters:
         keys = dict.fromkeys(key for keys in world.parameters.values() for key in keys)
         yield f"Parameters: {listed(keys)} for {counted(len(world.parameters), 'sector')}"
+    for meaning, by_sector in world.elasticities.items():
+        values = by_sector.values()
+        yield f"Elasticity ({meaning}): {min(values):.3g} to {max(values):.3g}"
     if world.factors:
         yield f"Factors: {listed(world.factors)}"
     if world.sellers is not None:

@@ -9,6 +9,8 @@ from typing import Any, Literal, TypeVar
 
 import pandas as pd
 
+from firmsim.data.accounts.reading import world_of_booked
+from firmsim.data.accounts.sources import WHOLE_ACCOUNTS, Booked, read_whole_accounts
 from firmsim.data.datasets.loading import dataset_named, load_table
 from firmsim.data.kinds import COVARIATES_BY_SECTOR, KINDS
 from firmsim.data.money import in_unit_of
@@ -20,6 +22,7 @@ from firmsim.data.reading import (
     SIDE_TABLES,
     build_world,
     merged_checksums,
+    side_tables,
     world_tables,
 )
 from firmsim.data.sellers import build_sellers
@@ -33,7 +36,13 @@ TABLES = ("flows", *SIDE_TABLES, "firms")
 _Data = TypeVar("_Data", World, Sellers)
 
 
-def load_dataset(name: str, *, year: int | None = None) -> World:
+def load_dataset(
+    name: str,
+    *,
+    year: int | None = None,
+    tariffs: Source | None = None,
+    min_value_added: float | None = None,
+) -> World:
     """A named data set with its prices, covariates, sector parameters and credit.
 
     Files are downloaded once, into FIRMSIM_DATA or the user's cache folder.
@@ -46,6 +55,10 @@ def load_dataset(name: str, *, year: int | None = None) -> World:
     year
         The year to take from "gravity_panel": every fourth from 1986 to 2006. From "wiod": 2008
         or 2011.
+    tariffs
+        importer, tariff [, exporter, sector], levied on the flows as `join_tariffs` does.
+    min_value_added
+        The least share of sales that is value added in any industry, as for `read_world`.
 
     Returns
     -------
@@ -59,7 +72,9 @@ def load_dataset(name: str, *, year: int | None = None) -> World:
     ('Alder', 'Birch', 'Cedar')
     """
     dataset_named(name)
-    world = Inputs(dataset=name, options={"year": year}).world
+    tables = {} if tariffs is None else {"tariffs": tariffs}
+    options = {"year": year, "min_value_added": min_value_added}
+    world = Inputs(dataset=name, tables=tables, options=options).world
     if world is None:
         raise InputError(
             f"{name} has sellers and no flows. Use read_sellers(load_table({name!r}, 'sellers'))."
@@ -85,13 +100,42 @@ class Inputs:
 
     @cached_property
     def world(self) -> World | None:
-        if (flows := self._source("flows")) is None:
+        if "flows" not in self.present:
             return None
         sides = {name: self._source(name) for name in SIDE_TABLES}
+        least = self.options.get("min_value_added")
+        if (booked := self._booked) is not None:
+            tables = side_tables(sides, self.options, booked.world.countries)
+            self._note_read({"flows": booked.summary} | tables)
+            return world_of_booked(booked, tables, least)
+        flows = self._source("flows")
+        assert flows is not None
         tables = world_tables(flows, sides, self.options)
+        self._note_read(tables)
+        return self._credited(build_world(tables, self.options.get("domestic"), least))
+
+    def _note_read(self, tables: Mapping[str, Table]) -> None:
         self._summaries.update({name: table.without_rows() for name, table in tables.items()})
         self._check_options(tables["flows"])
-        return self._credited(build_world(tables, self.options.get("domestic")))
+
+    @cached_property
+    def _booked(self) -> Booked | None:
+        """An input-output table or GTAP's data, less any of their parts that is ignored."""
+        key = next((key for key in WHOLE_ACCOUNTS if key in self.tables), None)
+        if key is None:
+            return None
+        booked = read_whole_accounts(key, self.tables[key], self.options)
+        self._summaries["flows"] = booked.summary
+        without: dict[str, dict[str, Any]] = {
+            "inputs": {"inputs": None},
+            "final_demand": {"final_demand": None},
+            "sectors": {"parameters": {}},
+        }
+        world = booked.world
+        for name, changes in without.items():
+            if self.tables.get(name) is False:
+                world = replace(world, **changes)
+        return replace(booked, world=world)
 
     @cached_property
     def sellers(self) -> Sellers | None:
@@ -128,7 +172,13 @@ class Inputs:
     def checksums(self) -> dict[str, str]:
         """SHA-256 by file name."""
         own = [dataset_named(self.dataset).checksums] if self.dataset else []
-        given = {name: source for name, source in self.tables.items() if source is not False}
+        if self._booked is not None:
+            own.append(self._booked.summary.checksums)
+        given = {
+            name: source
+            for name, source in self.tables.items()
+            if source is not False and name not in WHOLE_ACCOUNTS
+        }
         sum_to = self.options.get("sum_to")
         maps = sum_to.values() if isinstance(sum_to, Mapping) else [sum_to]
         paths = [path for name, source in given.items() if (path := source_path(source, name))]
@@ -141,6 +191,8 @@ class Inputs:
         own = dataset_named(self.dataset).tables if self.dataset else ()
         ignored = [name for name, source in self.tables.items() if source is False]
         offered = {*own, *self.tables}.difference(ignored)
+        if offered.intersection(WHOLE_ACCOUNTS):
+            offered.add("flows")
         return [name for name in TABLES if name in offered]
 
     def table(self, name: str) -> Table | None:
@@ -153,6 +205,8 @@ class Inputs:
         return table
 
     def _parse(self, name: str) -> Table:
+        if name == "flows" and name not in self._parsed and self._booked is not None:
+            self._parsed[name] = self._booked.flows_table()
         if name not in self._parsed:
             countries = None
             if name in MAY_COVER_MORE and "flows" in self.present:
@@ -177,6 +231,8 @@ class Inputs:
 
     def _summary(self, name: str) -> Table:
         """A table's columns, labels and unit, read only if no use has read it yet."""
+        if name == "flows" and self._booked is not None:
+            return self._booked.summary
         if name not in self._summaries:
             try:
                 self._parse(name)

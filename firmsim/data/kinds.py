@@ -42,6 +42,19 @@ _KINDS = (
         rates=("share",),
         additive=("share",),
     ),
+    Kind(
+        "tariffs",
+        labels=("exporter", "importer", "sector"),
+        numbers=("tariff",),
+        optional=("exporter", "sector"),
+        signed=("tariff",),
+        rates=("tariff",),
+        tariffs=("tariff",),
+        aliases=(("tariff", "value"), ("tariff", "rate"), ("importer", "country")),
+    ),
+    # These two have readers of their own. They are kinds so that options can name them.
+    Kind("input_output"),
+    Kind("gtap"),
     Kind("sectors", labels=("sector",), keep_others=True),
     Kind(
         "factors",

@@ -49,6 +49,7 @@ class ReadingOptions(TypedDict, total=False):
     code_digits: int | Mapping[str, int] | None
     domestic: str | None
     missing: str | None
+    min_value_added: float | None
 
 
 def given_options(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -108,6 +109,9 @@ def options_for(kind: Kind, given: Mapping[str, Any], *, main: bool, ours: bool)
         # A distance may be in the flows or in the covariates.
         needed = [name for name in shared if name in kind.fields and name != "distance"]
         own = {name: shared.pop(name) for name in needed} | own
+    per_table = {name: _for_table(given.get(name), kind) for name in PER_TABLE}
+    if ours and isinstance(given.get("tariff_unit"), str):
+        per_table["tariff_unit"] = "fraction"  # the user's unit is that of their own tariffs
     return Options(
         year=given.get("year"),
         columns=own,
@@ -120,7 +124,7 @@ def options_for(kind: Kind, given: Mapping[str, Any], *, main: bool, ours: bool)
         only_abroad=kind.name == "flows" and given.get("domestic") == "output",
         missing=given.get("missing"),
         main=main,
-        **{name: _for_table(given.get(name), kind) for name in PER_TABLE},
+        **per_table,
     )
 
 

@@ -1,6 +1,6 @@
 """From users' tables to a World."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from firmsim.arrays import Floats
 from firmsim.data import production
+from firmsim.data.accounts.joining import with_min_value_added, with_tariffs
 from firmsim.data.axes import Axes, axes_of
 from firmsim.data.flows import flow_arrays
 from firmsim.data.kinds import KINDS
@@ -33,8 +34,9 @@ SIDE_TABLES = (
     "sellers",
     "prices",
     "covariates",
+    "tariffs",
 )
-MAY_COVER_MORE = ("output", "prices", "covariates")
+MAY_COVER_MORE = ("output", "prices", "covariates", "tariffs")
 
 
 def read_world(
@@ -48,6 +50,7 @@ def read_world(
     sellers: Source | None = None,
     prices: Source | None = None,
     covariates: Source | None = None,
+    tariffs: Source | None = None,
     year: int | None = None,
     columns: Columns = None,
     direction: PerTable = None,
@@ -62,6 +65,7 @@ def read_world(
     sum_to: SumTo | Mapping[str, SumTo] | None = None,
     code_digits: int | Mapping[str, int] | None = None,
     domestic: str | None = None,
+    min_value_added: float | None = None,
 ) -> World:
     """Read trade flows, and any tables that go with them, from files or DataFrames.
 
@@ -85,6 +89,8 @@ def read_world(
         country, good, price.
     covariates
         exporter, importer, then distance in miles and any others.
+    tariffs
+        importer, tariff [, exporter, sector], levied on the flows as `join_tariffs` does.
     year
         The year to take from a panel.
     columns
@@ -109,6 +115,9 @@ def read_world(
         The length of the product codes to read, where a table has several levels.
     domestic
         "output" or "flows": the table that prevails where both give domestic sales.
+    min_value_added
+        The least share of sales that is value added in any industry, such as 0.15. Inputs beyond
+        it are booked as final use, which makes room for profits and fixed costs.
 
     Returns
     -------
@@ -138,6 +147,7 @@ def read_world(
         "sellers": sellers,
         "prices": prices,
         "covariates": covariates,
+        "tariffs": tariffs,
     }
     given = {
         "year": year,
@@ -154,11 +164,12 @@ def read_world(
         "sum_to": sum_to,
         "code_digits": code_digits,
         "domestic": domestic,
+        "min_value_added": min_value_added,
     }
     given = given_options(given)
     tables = world_tables(flows, sides, given)
     check_options(given, list(tables.values()), tables["flows"].notes)
-    return build_world(tables, domestic)
+    return build_world(tables, domestic, min_value_added)
 
 
 def world_tables(
@@ -177,35 +188,60 @@ def world_tables(
     main = _without_gaps(main, has_output)
     if years := years_of(main):
         given = {**given, "year": years[0]}  # which the other tables must have too
-    tables = {"flows": main}
+    return {"flows": main} | side_tables(sides, given, main.labels(*COUNTRY_COLUMNS))
+
+
+def side_tables(
+    sides: Mapping[str, Any], given: Mapping[str, Any], countries: Sequence[str]
+) -> dict[str, Table]:
+    """The checked tables that go with the flows of these `countries`."""
+    tables = {}
     for name in SIDE_TABLES:
         if sides.get(name) is None:
             continue
         kind = KINDS[name]
         if name == "output":
             kind = replace(kind, may_be_empty=("output",))  # refused only where it is needed
-        countries = main.labels(*COUNTRY_COLUMNS) if name in MAY_COVER_MORE else None
-        tables[name] = parse(sides[name], kind, given, main=False, countries=countries)
+        needed = countries if name in MAY_COVER_MORE else None
+        tables[name] = parse(sides[name], kind, given, main=False, countries=needed)
         require_one_year(tables[name])
     return tables
 
 
-def build_world(tables: Mapping[str, Table], domestic: str | None) -> World:
+def build_world(
+    tables: Mapping[str, Table], domestic: str | None, min_value_added: float | None = None
+) -> World:
     main = tables["flows"]
     output = in_unit_of(tables["output"], main) if "output" in tables else None
     axes = axes_of(main, output)
     values, tariffs = flow_arrays(main, output, axes, domestic)
-    parts = _side_parts(tables, axes, values)
-    return World(
+    world = World(
         countries=axes.countries,
         sectors=axes.sectors,
         flows=values,
         tariffs=tariffs,
         unit=str(main.scaled_unit),
-        notes=tuple(dict.fromkeys(note for table in tables.values() for note in table.notes)),
-        checksums=merged_checksums(table.checksums for table in tables.values()),
-        **parts,
     )
+    world = with_side_tables(world, tables, axes)
+    return completed_world(world, list(tables.values()), min_value_added)
+
+
+def with_side_tables(world: World, tables: Mapping[str, Table], axes: Axes) -> World:
+    if parts := _side_parts(tables, axes, world.flows):
+        for sector, keys in world.parameters.items():
+            by_sector = parts.setdefault("parameters", {})
+            by_sector[sector] = {**keys, **by_sector.get(sector, {})}
+        world = replace(world, **parts)
+    return with_tariffs(world, tables["tariffs"], axes) if "tariffs" in tables else world
+
+
+def completed_world(world: World, tables: Sequence[Table], min_value_added: float | None) -> World:
+    """With the last of its adjustments, and the record of the tables that it was made from."""
+    notes = [*world.notes, *(note for table in tables for note in table.notes)]
+    if min_value_added is not None:
+        world = with_min_value_added(world, min_value_added, notes)
+    checksums = merged_checksums([world.checksums, *(table.checksums for table in tables)])
+    return replace(world, notes=tuple(dict.fromkeys(notes)), checksums=checksums)
 
 
 def merged_checksums(each: Iterable[Mapping[str, str]]) -> dict[str, str]:
@@ -242,11 +278,11 @@ def _side_parts(tables: Mapping[str, Table], axes: Axes, values: Floats) -> dict
     matched = {
         name: axes.matched(table, may_cover_more=name in MAY_COVER_MORE)
         for name, table in tables.items()
-        if name not in ("flows", "output")
+        if name not in ("flows", "output", "tariffs")
     }
     parts: dict[str, Any] = {
         name: matched[name].to_frame().drop(columns="year", errors="ignore")
-        for name in MAY_COVER_MORE
+        for name in ("prices", "covariates")
         if name in matched
     }
     if "inputs" in matched:

@@ -30,6 +30,7 @@ _CHANGING = {
     "code_digits": "product codes of that length",
     "domestic": "flows and output",
     "missing": "flows",
+    "min_value_added": "a World with inputs",
 }
 _NEEDS = _HARMLESS | _CHANGING
 
@@ -49,6 +50,7 @@ def options_with_effect(table: Table) -> set[str]:
         "distance_unit": "distance" in kind.numbers and "distance" in table,
         "missing": kind.name == "flows",
         "domestic": kind.name == "output",
+        "min_value_added": kind.name in ("inputs", "tariffs"),
     }
     return {option for option, has_effect in applies.items() if has_effect}
 

@@ -1,13 +1,11 @@
 """An input-output table is named, and a matrix of flows between regions is read."""
 
-import io
-
 import numpy as np
 import pandas as pd
 import pytest
 from support.tables import assert_says, refusal
 
-from firmsim import FirmsimWarning, read_world
+from firmsim import FirmsimWarning, read_input_output, read_world
 
 pytestmark = pytest.mark.filterwarnings("error::firmsim.errors.FirmsimWarning")
 
@@ -37,13 +35,12 @@ def test_no_option_turns_industries_into_countries(saved, options):
     assert "drop" not in message
 
 
-def test_the_remedy_works():
-    table = pd.read_csv(io.StringIO(TABLE), index_col=0).drop("VA")
-    rows = table.stack().rename_axis(["seller", "buyer"]).rename("value").reset_index()
-    rows[["exporter", "sector"]] = rows["seller"].str.split("_", expand=True)
-    rows["importer"] = rows["buyer"].str[0]
-    flows = rows.groupby(["exporter", "importer", "sector"])["value"].sum().reset_index()
-    assert read_world(flows).flows.tolist() == [[[80, 7], [10, 64]], [[98, 11], [12, 86]]]
+def test_the_remedy_works(saved):
+    assert "read_input_output" in refusal(saved(TABLE))
+    assert read_input_output(saved(TABLE)).flows.tolist() == [
+        [[80, 7], [10, 64]],
+        [[98, 11], [12, 86]],
+    ]
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,7 @@ CHANGING = [
     {"code_digits": 6},
     {"domestic": "output"},
     {"distance_unit": "km"},
+    {"min_value_added": 0.15},
 ]
 
 

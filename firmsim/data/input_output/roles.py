@@ -80,7 +80,7 @@ def roles_of(matrix: LabelledMatrix, dropped: Iterable[str] = ()) -> Roles:
             discrepancies.append(at)
         elif owner is None or owner.sector in sectors:
             raise _stray_column(matrix.name, label, split(label), sectors)
-        elif not _is_total(owner):
+        elif not _is_total((owner.sector,)):
             final_uses[at] = owner.country
 
     primary_inputs = []
@@ -262,7 +262,7 @@ def _refuse_industry_with_no_column(
     """Such a row would be taken for value added, and its sales lost."""
     parts = split(label)
     owner = _owner(label, split, countries)
-    if _says(_PRIMARY_INPUT, (*label, *(owner or ()))) or (owner and _is_total(owner)):
+    if _says(_PRIMARY_INPUT, (*label, *(owner or ()))) or (owner and _is_total((owner.sector,))):
         return
     if owner is not None or (parts is not None and parts.sector in sectors):
         raise InputError(

@@ -89,6 +89,7 @@ def merge(
         "flows": flows,
         "tariffs": tariffs,
         "parameters": parameters,
+        "elasticities": _elasticities(world, branches, by_branch),
         "notes": (*world.notes, *groupings.notes, *notes),
         "checksums": {**world.checksums, **groupings.checksums},
     }
@@ -156,6 +157,24 @@ def _parameters(
     if dropped:
         notes.append(f"Merged sectors disagree, so the data no longer give {listed(dropped)}.")
     return merged, notes
+
+
+def _elasticities(
+    world: World, branches: tuple[str, ...], by_branch: Floats
+) -> dict[str, dict[str, float]]:
+    """Means weighted as sigma is, by cross-border trade, or by factor payments among factors."""
+    trade = (world.flows * ~np.eye(len(world.countries), dtype=bool)).sum(axis=(1, 2))
+    merged = {}
+    for meaning, by_sector in world.elasticities.items():
+        values = np.array([by_sector[sector] for sector in world.sectors])
+        weights = trade
+        if meaning == "factors" and world.factor_payments is not None:
+            weights = world.factor_payments.sum(axis=(0, 1))
+        weighted = ratio(by_branch @ (weights * values), by_branch @ weights)
+        plain = by_branch @ values / by_branch.sum(axis=1)
+        means = np.where(np.isnan(weighted), plain, weighted)
+        merged[meaning] = dict(zip(branches, means.tolist(), strict=True))
+    return merged
 
 
 def _merged_countries_notes(world: World, revenue: Floats) -> list[str]:

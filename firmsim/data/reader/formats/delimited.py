@@ -14,6 +14,7 @@ import pyarrow.csv
 
 from firmsim.data.reader.cells import BATCH_ROWS, SPACES, RawTable, RowBlock, text_batch
 from firmsim.data.reader.formats.encoding import encoding_of, marked_encoding
+from firmsim.data.reader.formats.har import is_har
 from firmsim.data.reader.formats.sources import File
 from firmsim.data.reader.layout.header import Matcher
 from firmsim.data.reader.messages import quoted
@@ -91,6 +92,11 @@ def refuse_other_formats(name: str, start: bytes) -> None:
     for sign, what in signs.items():
         if start.lstrip().lower().startswith(sign):
             raise InputError(f"{name} is {what}.")
+    if is_har(start):
+        raise InputError(
+            f"{name} is a header-array file. Give GTAP's data as gtap in [data], or to read_gtap "
+            "in Python."
+        )
     if start[257:262] == b"ustar":
         raise InputError(f"{name} is a tar archive. Unpack it and give the table itself.")
     only_zeros = bool(start) and not start.strip(b"\0")

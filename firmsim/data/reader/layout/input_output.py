@@ -24,10 +24,13 @@ _FINAL_USE_WORDS = re.compile(
 )
 _VALUE_ADDED_WORDS = re.compile(r"value[\s_.-]*added|compensation of employees", re.IGNORECASE)
 _REMEDY = (
-    "firmsim does not read that layout. Give flows as rows of exporter, importer, sector and "
-    "value, where the value is the sum of one industry's sales to all the importer's industries "
-    "and final uses. Leave out value added, taxes and totals."
+    "Give the whole table as input_output in [data], in place of flows, or to read_input_output "
+    "in Python."
 )
+
+
+class InputOutputLayoutError(InputError):
+    """A file that was given as flows is an input-output table."""
 
 
 def refuse_by_header(name: str, across: Sequence[str]) -> None:
@@ -62,7 +65,7 @@ def check_labels(name: str, down: Sequence[str], across: Sequence[str], notes: l
         caveat(
             notes,
             f"{name} has {signs[0]}, and each was read as a region. If it is the intermediate "
-            f"block of an input-output table, the results mean nothing: {_REMEDY}",
+            f"block of an input-output table, the results mean nothing. {_REMEDY}",
         )
 
 
@@ -75,7 +78,7 @@ def refuse_by_headings(name: str, first_rows: Sequence[Sequence[str]]) -> None:
 
 
 def _refusal(name: str, signs: list[str]) -> InputError:
-    return InputError(
+    return InputOutputLayoutError(
         f"{name} is an input-output table, not a matrix of flows between countries: it has "
         f"{', and '.join(signs)}. {_REMEDY}"
     )

@@ -22,6 +22,7 @@ def analyse(
     world: World,
     finish: "Callable[[Equilibrium], Result]",
     *,
+    draws_firms: bool,
     threads: int | None,
     scheduler: Any,
 ) -> Result:
@@ -54,7 +55,10 @@ def analyse(
         # An estimate replaces the model's parameters, and every table must be of one model.
         models = dict(zip(world.sectors, equilibrium.models, strict=True))
     if config.compare is not None:
-        comparison = firmsim.compare_models(world, models, **options, **dict(config.compare))
+        keys = dict(config.compare)
+        if draws_firms and config.compare.distributions and config.simulation.home is not None:
+            keys |= config.simulation.model_dump(include={"home", "draws", "seed"})
+        comparison = firmsim.compare_models(world, models, **options, **keys)
         studies.insert(0, comparison)
         equilibrium = comparison.equilibrium
     if config.target is not None:

@@ -66,17 +66,24 @@ def _world(config: Config, inputs: Inputs) -> World:
 
 
 def _equilibrium(
-    config: Config, world: World, resources: Resources, finish: Callable[[Result], Result]
+    config: Config, world: World, resources: Resources, finish: Callable[[Result], Result] | None
 ) -> Result:
-    """What `finish` makes of the equilibrium, with any policy analyses beside it."""
+    """The equilibrium, or what `finish` makes of it, with any policy analyses beside it."""
     assert config.model is not None
     if config.firm_equilibrium is not None:  # it draws its own firms, so there is nothing to finish
         return solve_on_firms(
             config, world, threads=resources.threads, scheduler=resources.scheduler
         )
+    draws_firms = finish is not None
+    finish = finish or (lambda solved: solved)
     if config.model_fields_set & {*POLICY_TABLES}:
         return analyse(
-            config, world, finish, threads=resources.threads, scheduler=resources.scheduler
+            config,
+            world,
+            finish,
+            draws_firms=draws_firms,
+            threads=resources.threads,
+            scheduler=resources.scheduler,
         )
     models = config.model.build(world, config.data.reading_options())
     shocks = [shock.build(config.data) for shock in config.shock]
@@ -86,7 +93,7 @@ def _equilibrium(
 def _solve(config: Config, inputs: Inputs, resources: Resources) -> Result:
     drawn = config.firm_equilibrium is not None  # which takes its draws from [simulation]
     _name_unused(config, "solve", ("estimate",) if drawn else ("simulation", "estimate"))
-    return _equilibrium(config, _world(config, inputs), resources, lambda solved: solved)
+    return _equilibrium(config, _world(config, inputs), resources, None)
 
 
 def _run(config: Config, inputs: Inputs, resources: Resources) -> Result:

@@ -23,6 +23,7 @@ class TargetSection(Section):
 class CompareSection(Section):
     same: Literal["sigma", "trade_elasticity"] = "sigma"
     kinds: tuple[str, ...] = ("armington", "krugman", "melitz")
+    distributions: list[str | dict[str, Any]] | None = None
 
 
 class SensitivitySection(Section):

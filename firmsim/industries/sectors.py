@@ -26,12 +26,18 @@ INDUSTRIES: dict[str, type[CalibratedIndustry]] = {
 
 
 def industries_of(world: World, models: Sequence[Model]) -> Industries:
-    """Those that a solved World carries, or else new ones that are calibrated to its flows."""
-    industries = {}
-    for k, model in enumerate(models):
-        if distribution_of(model) is not None:
-            industries[k] = world._industries.get((k, model)) or _calibrated(world, k, model)
-    return industries
+    """Those of the sectors whose model has a distribution."""
+    return {
+        k: industry_of(world, k, model)
+        for k, model in enumerate(models)
+        if distribution_of(model) is not None
+    }
+
+
+def industry_of(world: World, sector: int, model: Model) -> CalibratedIndustry:
+    """The one that a solved World carries, or else a new one that is calibrated to its flows."""
+    carried: CalibratedIndustry | None = world._industries.get((sector, model))
+    return carried or _calibrated(world, sector, model)
 
 
 def carrying(world: World, models: Sequence[Model], industries: Industries) -> World:

@@ -1,6 +1,5 @@
-"""`compare_models`: the same shocks under several market structures."""
+"""`compare_models`: the same shocks under several market structures or distributions."""
 
-import itertools
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,22 +10,23 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arguments import require_choice
-from firmsim.equilibrium.economy.labels import as_tuple
+from firmsim.distributions.base import Distribution
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.shocks.base import Shock
 from firmsim.errors import ConvergenceError, FirmsimError, InputError
 from firmsim.messages import listed, warned
 from firmsim.models.base import Model
-from firmsim.models.keys import build_model, missing_keys, model_keys
-from firmsim.models.selection import with_fixed_costs
+from firmsim.policy.compared_firms import compared_firms, moments_text, require_firms
 from firmsim.policy.experiment import Experiment, Outcome, size_name, size_of
 from firmsim.policy.outcomes import WORLD, outcome_table, outcomes, percent_text
 from firmsim.policy.study import Findings, Study
 from firmsim.policy.target import Target
+from firmsim.policy.variants import Distributions, Kinds
 from firmsim.runtime.display import progress
 from firmsim.world import World
 
 SAME = {"sigma": "sigma", "trade_elasticity": "trade elasticity"}
+KINDS = ("armington", "krugman", "melitz")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,7 +44,7 @@ class Comparison(Study):
 
     @property
     def equilibria(self) -> Mapping[str, Equilibrium]:
-        """The equilibrium under each kind of model."""
+        """The equilibrium under each kind of model, or each distribution."""
         return MappingProxyType(self._equilibria)
 
     @property
@@ -62,6 +62,11 @@ class Comparison(Study):
         """Each compared sector's σ, θ and trade elasticity, and a sized shock's size."""
         return self._table("comparison_models")
 
+    @property
+    def comparison_moments(self) -> pd.DataFrame:
+        """The `moments` of the home's firms, by model."""
+        return self._table("comparison_moments", "Compare again with a home country.")
+
 
 def compare_models(
     world: World,
@@ -69,15 +74,20 @@ def compare_models(
     *,
     shocks: Shock | Iterable[Shock],
     same: str = "sigma",
-    kinds: Sequence[str] = ("armington", "krugman", "melitz"),
+    kinds: Sequence[str] = KINDS,
+    distributions: Sequence[str | Mapping[str, Any] | Distribution] | None = None,
     target: Target | None = None,
+    home: str | None = None,
+    draws: int | float | None = None,
+    seed: int = 1,
     **options: Any,
 ) -> Comparison:
     """Solve the same shocks under several market structures, and set the results side by side.
 
     The sectors with fixed costs (Melitz and EKK) become each of `kinds` in turn. If no sector has
     fixed costs, the sectors whose own kind is among `kinds` do. Other sectors stay as they are.
-    Keys that two kinds share, such as `entry`, carry over.
+    Keys that two kinds share, such as `entry`, carry over. With `distributions` the sectors keep
+    their kind, and take each distribution of productivity in turn.
 
     Parameters
     ----------
@@ -93,16 +103,21 @@ def compare_models(
         the baseline's mean over foreign links.
     kinds
         Two or more kinds of model, whose parameters the compared sectors' models must have.
+    distributions
+        In place of `kinds`, two or more: each a name such as "lognormal", a distribution such as
+        `Lognormal(sd=0.5)`, or a mapping of its config keys.
     target
-        If given, the last shock is sized to hit it under each kind.
+        If given, the last shock is sized to hit it under each model.
+    home, draws, seed
+        As for `simulate`. With a `home`, its firms' moments are set side by side too.
     **options
         The other keywords of `solve`, such as `deficits`, `production` and `demand`.
 
     Returns
     -------
     Comparison
-        The tables `comparison`, `comparison_channels` and `comparison_models`, the `equilibria`
-        by kind, and the `equilibrium` of the model as given.
+        The tables `comparison`, `comparison_channels`, `comparison_models` and, with a `home`,
+        `comparison_moments`; the `equilibria` by model; and the given model's `equilibrium`.
 
     Examples
     --------
@@ -118,25 +133,37 @@ def compare_models(
     started = time.perf_counter()
     require_choice("same", same, list(SAME))
     given = Experiment.of(world, model, shocks, target, options)
-    kinds = _checked(kinds)
-    sectors = _compared_sectors(given.models, kinds)
-    for kind, sector in itertools.product(kinds, sectors):  # a wrong kind should not have to wait
-        _as_kind(given.models[sector], kind, None)
+    variants = _variants(kinds, distributions, same)
+    sectors = variants.sectors(given.models)
+    # A model that cannot be made should not have to wait for the others to be solved.
+    unsolved = {
+        label: [variants.variant(given.models[sector], label, None) for sector in sectors]
+        for label in variants.labels
+    }
+    if home is not None:
+        world.country_index(home)
+        require_firms(unsolved)
+    elif draws is not None or seed != 1:
+        raise InputError("draws and seed are for the firms of a home country. Give home too.")
 
     solved: dict[str, Outcome] = {}
-    with progress("Solving each model", len(kinds)) as advance:
+    with progress("Solving each model", len(variants.labels)) as advance:
         reference = given.run()
-        for kind in kinds:
-            variant = _variant(given, reference.equilibrium, sectors, kind, same)
-            is_as_given = variant.models == given.models
-            solved[kind] = reference if is_as_given else _run_as(kind, variant)
+        for label in variants.labels:
+            models = dict(given.models)
+            for sector in sectors:
+                kept = None if same == "sigma" else _trade_elasticity(reference.equilibrium, sector)
+                models[sector] = variants.variant(models[sector], label, kept)
+            is_as_given = models == given.models
+            variant = replace(given, models=models)
+            solved[label] = reference if is_as_given else _run_as(label, variant, variants.option)
             advance(1)
 
     sized = target is not None
     equilibria = {kind: outcome.equilibrium for kind, outcome in solved.items()}
     by_kind = np.array([outcomes(equilibrium) for equilibrium in equilibria.values()])
     tables = {
-        "comparison": outcome_table("model", kinds, world.countries, by_kind),
+        "comparison": outcome_table("model", variants.labels, world.countries, by_kind),
         "comparison_channels": _channels(equilibria),
         "comparison_models": _parameters(equilibria, sectors, sized=sized),
     }
@@ -145,15 +172,25 @@ def compare_models(
     for kind, outcome in others.items():
         warned(f"Under {kind}: {caveat}" for caveat in outcome.caveats)
 
-    settings: dict[str, Any] = {"same": same, "kinds": list(kinds), "sectors": sectors}
+    settings: dict[str, Any] = {"same": same, variants.option: list(variants.labels)}
+    settings["sectors"] = sectors
+    heading = "Distributions" if distributions is not None else f"Models at the same {SAME[same]}"
+    text = _text(tables["comparison"], equilibria, sectors, heading=heading, sized=sized)
+    notes = _notes(others, reference.equilibrium)
+    if home is not None:
+        firms = compared_firms(equilibria, sectors, home=home, draws=draws, seed=seed)
+        tables["comparison_moments"] = firms.moments
+        settings |= {"home": home, "draws": draws, "seed": seed}
+        text += f"\n{moments_text(firms.moments)}"
+        notes += tuple(warned(firms.notes))
     if target is not None:
         settings["target"] = target.to_dict()
     findings = Findings(
         name="compare",
         tables=tables,
         settings=settings,
-        text=_text(tables["comparison"], equilibria, sectors, same=same, sized=sized),
-        notes=_notes(others, reference.equilibrium),
+        text=text,
+        notes=notes,
         seconds=time.perf_counter() - started,
     )
     return Comparison(
@@ -164,63 +201,28 @@ def compare_models(
     )
 
 
-def _compared_sectors(models: Mapping[str, Model], kinds: Sequence[str]) -> list[str]:
-    """The sectors with fixed costs or, if there are none, those whose own kind is compared."""
-    labels = list(models)
-    sectors = [labels[k] for k in with_fixed_costs(models.values())]
-    sectors = sectors or [label for label, model in models.items() if model.kind in kinds]
-    if not sectors:
+def _variants(kinds: Sequence[str], distributions: Any, same: str) -> Kinds | Distributions:
+    if distributions is None:
+        return Kinds.of(kinds)
+    if tuple(kinds) != KINDS or same != "sigma":
         raise InputError(
-            "A comparison turns the melitz or ekk sectors into other kinds, and there are none. "
-            "Give the sectors to compare a melitz model, whose theta and sigma the others take, "
-            "or add their own kind to kinds."
+            "With distributions, every model keeps its kind, sigma and theta. Remove kinds and "
+            "same, or compare the kinds in another run."
         )
-    return sectors
+    return Distributions.of(distributions)
 
 
-def _checked(kinds: Sequence[str]) -> tuple[str, ...]:
-    names = as_tuple(kinds)
-    if len(names) < 2 or len(set(names)) < len(names):
-        raise InputError(f"kinds is {kinds!r}. Give two or more kinds of model, each once.")
-    return names
-
-
-def _variant(
-    given: Experiment, reference: Equilibrium, sectors: list[str], kind: str, same: str
-) -> Experiment:
-    """The experiment with these sectors turned into `kind`."""
-    changed = {}
-    for sector in sectors:
-        elasticity = None if same == "sigma" else _trade_elasticity(reference, sector)
-        changed[sector] = _as_kind(given.models[sector], kind, elasticity)
-    return replace(given, models={**given.models, **changed})
+def _run_as(label: str, experiment: Experiment, option: str) -> Outcome:
+    try:
+        return experiment.run()
+    except FirmsimError as error:
+        raise type(error)(f"Under {label}: {error} Or leave {label} out of {option}.") from error
 
 
 def _trade_elasticity(equilibrium: Equilibrium, sector: str) -> float:
     """Under a `distribution`, the baseline's mean over foreign links, weighted by their flows."""
     k = equilibrium.world.sector_index(sector)
     return float(equilibrium._path.economy.structure.epsilon[k, 0])
-
-
-def _as_kind(model: Model, kind: str, trade_elasticity: float | None) -> Model:
-    """The keys that `kind` shares with `model`, such as its entry, carry over."""
-    known = model_keys(kind)
-    keys = {key: value for key, value in model._keys().items() if key in known}
-    if trade_elasticity is not None and "theta" not in known:
-        keys["sigma"] = 1 + trade_elasticity
-    if missing := missing_keys(kind, keys):
-        raise InputError(
-            f"The {kind} model needs {listed(missing)}, which a {model.kind} model cannot give it. "
-            f"Give the sectors to compare a {kind} model, or leave {kind} out of kinds."
-        )
-    return build_model(keys | {"kind": kind})
-
-
-def _run_as(kind: str, experiment: Experiment) -> Outcome:
-    try:
-        return experiment.run()
-    except FirmsimError as error:
-        raise type(error)(f"Under {kind}: {error} Or leave {kind} out of kinds.") from error
 
 
 def _channels(equilibria: Mapping[str, Equilibrium]) -> pd.DataFrame:
@@ -264,7 +266,7 @@ def _text(
     equilibria: Mapping[str, Equilibrium],
     sectors: list[str],
     *,
-    same: str,
+    heading: str,
     sized: bool,
 ) -> str:
     welfare = {
@@ -272,7 +274,6 @@ def _text(
         for kind, rows in table.groupby("model", sort=False)
     }
     trade = table.loc[table["country"] == WORLD, "exports"].tolist()
-    heading = f"Models at the same {SAME[same]}"
     world = next(iter(equilibria.values())).world
     if len(world.sectors) > 1:
         heading += f", in {listed(sectors)}"

@@ -13,6 +13,8 @@ from firmsim.arrays import Bools, Floats, ratio
 from firmsim.equilibrium.economy.labels import listed_cells
 from firmsim.equilibrium.economy.specification import models_by_sector
 from firmsim.errors import InputError
+from firmsim.industries.sectors import industry_of
+from firmsim.industries.selection import SelectingIndustry
 from firmsim.models.base import Model
 from firmsim.models.selection import SelectionModel, with_fixed_costs
 from firmsim.policy.study import Findings, Study
@@ -159,6 +161,41 @@ def _sector_mask(world: World, models: Mapping[int, SelectionModel]) -> Bools:
     return np.isin(np.arange(len(world.sectors)), list(models))
 
 
+class _Selection(NamedTuple):
+    sellers: Floats
+    potential_firms: Floats
+    cutoff: Floats
+    fixed_cost: Floats
+    profits: Floats  # by source
+
+
+def _selection(world: World, k: int, model: SelectionModel) -> _Selection:
+    """Who sells on each link, and the fixed cost at which they do."""
+    flows = world.flows[k]
+    if model.distribution is not None:
+        industry = industry_of(world, k, model)
+        assert isinstance(industry, SelectingIndustry)
+        answer = industry.answer(industry.unchanged)
+        fixed_cost = industry.fixed_costs(world.spending[k], world.tariffs[k])
+        return _Selection(
+            sellers=answer.sellers,
+            potential_firms=industry.firms,
+            cutoff=np.exp(industry.log_cutoffs(industry.unchanged)),
+            fixed_cost=np.where(flows > 0, fixed_cost, np.nan),
+            profits=(answer.profit * flows).sum(axis=0),
+        )
+    sellers, potential_firms = model.seller_counts(world, k)
+    fraction_selling = ratio(sellers, potential_firms, 0.0)
+    return _Selection(
+        sellers=sellers,
+        potential_firms=potential_firms,
+        cutoff=(fraction_selling / model.kappa2) ** (-1 / model.theta),
+        # Zhai (2008), eq. 28, without the exponent that is misprinted there.
+        fixed_cost=ratio(flows, sellers) * model.kappa2 / (model.sigma * model.kappa1),
+        profits=model.profit_share * world.sales[k],
+    )
+
+
 @np.errstate(divide="ignore")
 def _levels(world: World, k: int, model: SelectionModel) -> _SectorLevels:
     """Steps 1 to 5 of the derivation in docs/policy.md, for sector `k`."""
@@ -166,14 +203,7 @@ def _levels(world: World, k: int, model: SelectionModel) -> _SectorLevels:
     flows = world.flows[k]
     tariff_factor = 1 + world.tariffs[k]
     spending = world.spending[k][:, None]
-
-    sellers, potential_firms = model.seller_counts(world, k)
-    fraction_selling = ratio(sellers, potential_firms, 0.0)
-    cutoff = (fraction_selling / model.kappa2) ** (-1 / model.theta)
-
-    # Zhai (2008), eq. 28, without the exponent that is misprinted there.
-    mean_sales = ratio(flows, sellers)
-    fixed_cost = mean_sales * model.kappa2 / (sigma * model.kappa1)
+    sellers, potential_firms, cutoff, fixed_cost, profits = _selection(world, k, model)
 
     # The firm at the cutoff breaks even, so it sells σTF. Demand then gives its price p over the
     # market's price index P, and p = markup · τT / φ* gives τ / P.
@@ -190,7 +220,7 @@ def _levels(world: World, k: int, model: SelectionModel) -> _SectorLevels:
     iceberg = np.where(flows > 0, iceberg_over_index * price_index[:, None], np.inf)
 
     if model.free_entry:  # entry costs use up profits
-        entry_cost = ratio(model.profit_share * world.sales[k], potential_firms)
+        entry_cost = ratio(profits, potential_firms)
     else:
         entry_cost = np.full(len(world.countries), np.nan)
 
@@ -198,7 +228,7 @@ def _levels(world: World, k: int, model: SelectionModel) -> _SectorLevels:
         links={
             "flow": flows,
             "sellers": sellers,
-            "sellers_share": fraction_selling,
+            "sellers_share": ratio(sellers, potential_firms, 0.0),
             "cutoff": cutoff,
             "fixed_cost": fixed_cost,
             "iceberg": iceberg,

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from firmsim.report.charts.country_rows import MOST_ROWS, largest, stacked
+from firmsim.report.firm_tables import legend_above
 from firmsim.report.listing import Listing
-from firmsim.report.style import COLOURS, INK, Chart, new_figure, short
+from firmsim.report.style import COLOURS, INK, Chart, framed_figure, new_figure, short
 
 ORDER = 25
 HEADING = "Models side by side"
@@ -22,6 +23,12 @@ def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> I
         money = _by_model(tables["comparison"], "equivalent_variation").reset_index()
         caption = "In the data's money, at baseline prices."
         yield Listing("Equivalent variation", caption, money, "comparison.csv")
+    if "comparison_moments" in tables:
+        rows = tables["comparison_moments"].query("scenario == 'baseline' and market == ''")
+        keys = ["sector", "moment", "group"]
+        wide = rows.pivot_table("value", keys, "model", sort=False).rename_axis(columns=None)
+        caption = "At the baseline. The file has each market, the counterfactual and the errors."
+        yield Listing("Firm moments", caption, wide.reset_index(), "comparison_moments.csv")
 
 
 def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Chart]:
@@ -29,6 +36,8 @@ def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Ite
         return
     settings = record["settings"]["compare"]
     terms = f"The models have the same {settings['same'].replace('_', ' ')}."
+    if "distributions" in settings:
+        terms = "The models differ in the distribution of productivity alone."
     if "target" in settings:
         terms += " The shock is sized to hit the target under each."
     welfare = 100 * (_by_model(tables["comparison"], "welfare") - 1)
@@ -36,6 +45,32 @@ def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Ite
     yield _outcomes(welfare, exports, terms)
     if len(tables["comparison_channels"]):
         yield _channels(tables["comparison_channels"], terms)
+    if "comparison_moments" in tables:
+        yield from _margins_across_markets(tables["comparison_moments"])
+
+
+def _margins_across_markets(moments: pd.DataFrame) -> Iterator[Chart]:
+    """For the first sector."""
+    home, sector = moments.iloc[0][["country", "sector"]]
+    rows = moments[(moments["scenario"] == "baseline") & (moments["sector"] == sector)]
+    rows = rows[rows["moment"].isin(["sellers", "mean_sales"]) & (rows["market"] != home)]
+    if rows["market"].nunique() < 3:
+        return
+    figure, (by_mean, by_count) = framed_figure(2)
+    for n, (model, own) in enumerate(rows.groupby("model", sort=False)):
+        markets = own.pivot(index="market", columns="moment", values="value").dropna()
+        exports = markets["sellers"] * markets["mean_sales"]
+        style = {"color": COLOURS[n], "label": short(model), "fillstyle": "none"}
+        by_mean.loglog(exports, markets["mean_sales"], _MARKERS[n % len(_MARKERS)], **style)
+        by_count.loglog(exports, markets["sellers"], _MARKERS[n % len(_MARKERS)], **style)
+    by_mean.set(xlabel="Exports to a market", ylabel="Mean sales")
+    by_count.set(xlabel="Exports to a market", ylabel="Sellers")
+    legend_above(by_mean)
+    caption = (
+        f"The foreign markets of {home} at the baseline. The slope on the left is the share of "
+        "the variation in exports that lies in mean sales, and the two slopes sum to 1."
+    )
+    yield Chart("model_margins", "Mean sales and sellers across markets", caption, figure)
 
 
 def _by_model(table: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -1,8 +1,7 @@
 """EKK firms: hurdles and the sampling plan for the kernel, and its sums in money."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
@@ -10,7 +9,6 @@ import numpy as np
 
 from firmsim.arrays import Floats, Ints, ratio
 from firmsim.firms.continuum.focus import Focus, exporter_focus, plain_focus, world_focus
-from firmsim.firms.continuum.predictions import Prediction
 from firmsim.firms.continuum.ranked import source_first
 from firmsim.firms.continuum.selection import LinkSums, SelectedFirms
 from firmsim.firms.continuum.totals import Totals
@@ -109,21 +107,18 @@ class EKKFirms(SelectedFirms):
         )
         return in_money, room.first(firms)
 
-    def predictions(self, totals: Totals) -> Iterator[Prediction]:
+    def _draws_behind(self, totals: Totals, name: str) -> Floats:
         """A firm that stands out in one market alone is heavy, and comes as a focal draw there.
 
         A run that misses those firms has low sums, and terms that look even. So the draws behind
         a link are at most the focal draws that it can expect.
         """
+        drawn = totals.effective_draws(name)
         if not self.plan.weighted:
-            return super().predictions(totals)
+            return drawn
         plain, tilted = self._focus
         focal_draws = (plain + tilted).T * self.allocation * totals.draws.sum()
-        squares = {}
-        for name, drawn in totals.squares.items():
-            at_limit = ratio(totals.sums[name].sum(axis=0) ** 2, focal_draws, 0.0)
-            squares[name] = np.maximum(drawn, at_limit)
-        return super().predictions(replace(totals, squares=squares))
+        return np.where(focal_draws > 0, np.minimum(drawn, focal_draws), drawn)
 
     def _highest_rank(self, source: int) -> float:
         sd = self._hurdle_sd

@@ -10,6 +10,7 @@ import numpy as np
 from firmsim.arrays import Floats, Ints, ratio
 from firmsim.distributions.ranking import PowerLaw
 from firmsim.firms.continuum.batches import Batch
+from firmsim.firms.continuum.books import Books
 from firmsim.firms.continuum.population import NO_SOURCES, DrawPlan
 from firmsim.firms.continuum.predictions import (
     Prediction,
@@ -130,16 +131,31 @@ class LogUtilityFirms(RankedFirms):
         mass = self.mass[:, None, :]
         sellers, unit_sales, unit_costs, utility = by_link[:4] * mass
         squared_weights, squared_unit_sales = by_link[4:] * mass**2
+        sales_less_costs = (by_link[1] - by_link[2]) * self._most_sales
         sums = {
             "sellers": sellers,
             "sales": unit_sales * self._most_sales,
             "costs": (unit_costs * self._most_sales).sum(axis=1),
+            "entrants_profit": sales_less_costs.sum(axis=1),
             # A variety's utility is the log of its markup.
             "utility": utility.sum(axis=2),
             "log_markups": utility.sum(axis=1),
         }
         squares = {"sellers": squared_weights, "sales": squared_unit_sales * self._most_sales**2}
         return DrawnSums(sums, squares)
+
+    def books(self, totals: Totals) -> Books:
+        costs = totals.sums["costs"]
+        draws = totals.effective_draws("sales")
+        return Books(
+            sales=totals.sums["sales"],
+            variable_costs=costs,
+            access_costs=np.zeros_like(costs),
+            access_by_market=np.zeros_like(costs),
+            entrants_profit=totals.sums["entrants_profit"],
+            draws=draws,
+            cost_draws=draws.max(axis=1),
+        )
 
     def predictions(self, totals: Totals) -> Iterator[Prediction]:
         state = self.state

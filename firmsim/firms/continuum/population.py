@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 from firmsim.firms.continuum.batches import Batch, Batches
+from firmsim.firms.continuum.books import Books
 from firmsim.firms.continuum.predictions import Prediction
 from firmsim.firms.continuum.totals import DrawnSums, Totals
 from firmsim.firms.roster import Roster
@@ -50,6 +51,13 @@ class Population(ABC):
     @abstractmethod
     def heaviest(self, batch: Batch, source: int) -> float:
         """A bound on the weight of a source's firm under plain draws."""
+
+    def books(self, totals: Totals) -> Books | None:
+        """The firms' sales and costs, with which the verdict tests that markets clear.
+
+        Without them the sector enters those tests by its analytic values.
+        """
+        return None
 
     def batches(self, draws: int) -> Batches:
         """They depend on nothing but the problem and `draws`."""

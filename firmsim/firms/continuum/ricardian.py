@@ -7,9 +7,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from firmsim.arrays import Floats
+from firmsim.arrays import Floats, ratio
 from firmsim.distributions.ranking import PowerLaw
 from firmsim.firms.continuum.batches import SCRAMBLES, Batch
+from firmsim.firms.continuum.books import Books
 from firmsim.firms.continuum.mixture import implied_shares, mixture_for, plain_mixture
 from firmsim.firms.continuum.population import NO_SOURCES, DrawPlan, Population
 from firmsim.firms.continuum.predictions import (
@@ -143,6 +144,27 @@ class Goods(Population):
         squares = {"demand": squared_demand, "goods": squared_weights}
         return DrawnSums(sums, squares), room.first(plants)
 
+    def books(self, totals: Totals) -> Books:
+        sales = totals.sums["demand"] * np.exp(self.state.log_demand(self.model.sigma))
+        turnover = sales.sum(axis=-2)
+        draws = totals.effective_draws("demand")
+        profit = np.zeros_like(turnover)
+        cost_draws = draws.max(axis=1)
+        if self.highest_markup > 1:
+            profit = _SourceSums.of(totals.sums["by_source"]).profit_on(turnover)
+            thinning = totals.sums["goods_with_markups"].sum() / totals.draws.sum()
+            # Profits are skewed, so a draw counts for less.
+            cost_draws = thinning * totals.effective_draws("goods").max(axis=1) / 4
+        return Books(
+            sales=sales,
+            variable_costs=turnover - profit,
+            access_costs=np.zeros_like(turnover),
+            access_by_market=np.zeros_like(turnover),
+            entrants_profit=profit,
+            draws=draws,
+            cost_draws=cost_draws,
+        )
+
     def predictions(self, totals: Totals) -> Iterator[Prediction]:
         state = self.state
         sigma = self.model.sigma
@@ -243,3 +265,13 @@ class _SourceSums(NamedTuple):
             sold_at_home=at_home,
             log_ranks_at_home=log_ranks,
         )
+
+    def profit_on(self, turnover: Floats) -> Floats:
+        """The profit on the sales of all goods, at the margin of those with markups.
+
+        Each scramble also gets its own part of the margin's error, so their spread shows it.
+        """
+        sampled = self.sales.sum(axis=0)
+        margin = ratio(self.profit.sum(axis=0), sampled, 0.0)
+        error = ratio(self.profit - margin * self.sales, sampled, 0.0)
+        return np.asarray(margin * turnover + error * turnover.sum(axis=0))

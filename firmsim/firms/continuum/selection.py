@@ -11,6 +11,7 @@ import numpy as np
 from firmsim.arrays import Floats, Ints, ratio
 from firmsim.distributions.ranking import PowerLaw
 from firmsim.firms.continuum.batches import Batch
+from firmsim.firms.continuum.books import Books
 from firmsim.firms.continuum.population import NO_SOURCES, DrawPlan
 from firmsim.firms.continuum.predictions import (
     Prediction,
@@ -160,10 +161,14 @@ class SelectedFirms(RankedFirms):
         rows.markup[:] = self.markup
         self.open_and_close(rows)
         scale = self.mass[:, None, :] * batch.size
+        access_costs = links.access_costs * scale
+        profit = links.sales * (1 - 1 / self.markup) - links.access_costs
         sums = {
             "sellers": links.sellers * scale,
             "sales": links.sales * scale,
-            "access_costs": (links.access_costs * scale).sum(axis=1),
+            "access_costs": access_costs.sum(axis=1),
+            "access_by_market": access_costs.sum(axis=2),
+            "entrants_profit": profit.sum(axis=1) * batch.size,
         }
         squares = {
             "sellers": links.squared_weights * scale**2,
@@ -171,11 +176,30 @@ class SelectedFirms(RankedFirms):
         }
         return DrawnSums(sums, squares), rows
 
+    def _draws_behind(self, totals: Totals, name: str) -> Floats:
+        """How many draws, in effect, carry each link's sum of this name."""
+        return totals.effective_draws(name)
+
+    def books(self, totals: Totals) -> Books:
+        sales = totals.sums["sales"]
+        draws = np.minimum(
+            self._draws_behind(totals, "sellers"), self._draws_behind(totals, "sales")
+        )
+        return Books(
+            sales=sales,
+            variable_costs=sales.sum(axis=-2) / self.markup,
+            access_costs=totals.sums["access_costs"],
+            access_by_market=totals.sums["access_by_market"],
+            entrants_profit=totals.sums["entrants_profit"],
+            draws=draws,
+            cost_draws=draws.max(axis=1),
+        )
+
     def predictions(self, totals: Totals) -> Iterator[Prediction]:
         sellers = totals.sums["sellers"]
         sales = totals.sums["sales"]
-        behind_sellers = totals.effective_draws("sellers")
-        behind_sales = totals.effective_draws("sales")
+        behind_sellers = self._draws_behind(totals, "sellers")
+        behind_sales = self._draws_behind(totals, "sales")
         if (state := self.state) is not None:
             with_tariffs = sales * (1 + state.tariffs)
             yield share_prediction("trade_share", with_tariffs, state.shares, behind_sales)

@@ -58,7 +58,8 @@ class SelectingIndustry(CalibratedIndustry):
         # The firm at the cutoff sells σ F, and all sellers their size over its own times that.
         size_over_cutoff = curve.at(log_cutoff).size * np.exp(-power * log_cutoff)
         fixed_costs_of_all = ratio(flows, model.sigma * size_over_cutoff, 0.0)
-        if shape.cut_that_opens is not None and trades.any():
+        # With entry shocks a lucky firm clears any cutoff, so a zero cannot be a finite cost.
+        if shape.cut_that_opens is not None and model.enters_by_rank and trades.any():
             shut = could_open(world, sector)
             fixed_costs_of_all[shut] = _like_neighbours(fixed_costs_of_all, trades)[shut]
             log_cutoff[shut] = shape.highest - np.log1p(-shape.cut_that_opens)
@@ -162,9 +163,7 @@ class SelectingIndustry(CalibratedIndustry):
         return self.sigma - 1 + arc_elasticity(larger, now, smaller, step)
 
     def log_average_productivity(self, barriers: Barriers) -> Floats:
-        """Melitz's average: the mean of productivity^(σ−1), to the power 1/(σ−1)."""
-        selected = self.curve.at(self.log_cutoffs(barriers))
-        return np.log(ratio(selected.size, selected.selling)) / (self.sigma - 1)
+        return self.curve.log_average_productivity(self.log_cutoffs(barriers))
 
     def continuing(self, barriers: Barriers) -> Continuing:
         before = self.log_cutoffs(self.unchanged)

@@ -45,6 +45,10 @@ class Curve(ABC):
     def size_of_best(self, log_cutoff: Floats, log_higher: Floats) -> Floats:
         """The part of H that is made by the firms that would also sell at a higher cutoff."""
 
+    @abstractmethod
+    def log_average_productivity(self, log_cutoff: Floats) -> Floats:
+        """Melitz's average: the sellers' mean φ^(σ−1), to the power 1/(σ−1). NaN with none."""
+
 
 @dataclass(frozen=True, eq=False)
 class MelitzCurve(Curve):
@@ -74,3 +78,7 @@ class MelitzCurve(Curve):
 
     def size_of_best(self, log_cutoff: Floats, log_higher: Floats) -> Floats:
         return self.at(log_higher).size
+
+    def log_average_productivity(self, log_cutoff: Floats) -> Floats:
+        selected = self.at(log_cutoff)
+        return np.log(ratio(selected.size, selected.selling)) / (self.sigma - 1)

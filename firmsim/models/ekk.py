@@ -6,9 +6,11 @@ from typing import ClassVar
 
 from firmsim.arguments import require_number
 from firmsim.arrays import Floats
-from firmsim.distributions.base import Distribution
+from firmsim.distributions.base import Distribution, Shape
 from firmsim.errors import InputError
 from firmsim.models.base import NO_THETA
+from firmsim.models.curves import Curve
+from firmsim.models.ekk_curve import EKKCurve
 from firmsim.models.selection import SelectionModel
 
 _WIDEST_SPREAD = 15  # of a log shock; the French estimates are under 2
@@ -40,13 +42,15 @@ class EKK(SelectionModel):
         σ, the elasticity of substitution. Entry and sales depend on θ̃ alone, so it defaults to
         the authors' value.
     distribution
-        As for `Melitz`.
+        Of productivity φ, as for `Melitz`. With φ* a link's cutoff and y = (σ−1) ln(φ/φ*) + ln η,
+        a firm sells if y > 0, in proportion to (α/η) · e^y · (1 − e^(−λy)). With entry shocks no
+        distribution leaves a link without sellers, so a zero in the data stays a zero.
     entry
         "fixed" or "free", as for `Melitz`.
     fixed_costs
         What pays for marketing, as for `Melitz`.
     home_sellers_share
-        As for `Melitz`.
+        The share of potential firms that sell at home, after their entry shocks.
     extensive_margin
         As for `Melitz`.
 
@@ -148,6 +152,20 @@ class EKK(SelectionModel):
     @property
     def shock_variance(self) -> float:
         return self.sigma_alpha * (self.sigma_alpha - 2 * self.rho * self.sigma_eta)
+
+    @property
+    def enters_by_rank(self) -> bool:
+        return self.sigma_eta == 0
+
+    def curve(self, shape: Shape) -> Curve:
+        return EKKCurve(
+            shape=shape,
+            sigma=float(self.sigma),
+            lambda_=float(self.lambda_),
+            sigma_alpha=float(self.sigma_alpha),
+            sigma_eta=float(self.sigma_eta),
+            rho=float(self.rho),
+        )
 
     def top_sales_share(self, fraction: Floats) -> Floats:
         # The integral of v^−q (1 − v^(λq)): sales to every consumer, less those not reached.

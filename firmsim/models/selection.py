@@ -65,6 +65,11 @@ class SelectionModel(HeterogeneousModel):
     def access_paid_in(self) -> str:
         return self.fixed_costs
 
+    @property
+    def enters_by_rank(self) -> bool:
+        """Whether productivity alone decides who sells, with no luck in each market."""
+        return True
+
     def curve(self, shape: Shape) -> Curve:
         """What firms of this shape do on a link, at each cutoff."""
         raise InputError(f"{self.kind} takes no distribution. Leave it out.")

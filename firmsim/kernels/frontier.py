@@ -1,8 +1,12 @@
 """Eaton-Kortum and BEJK under any distribution of efficiency, by quadrature.
 
-All sources' ideas together are one Poisson process. If Λ(x) of them are expected to beat the
-delivered log efficiency x, the best is below x with chance exp(−Λ(x)), and so is the second best
-given that the best is above. Every sum is then an integral over x alone.
+All sources' ideas together are one Poisson process. If Λ(z) of them are expected to beat the
+delivered log efficiency z, the best is below z with chance G(z) = exp(−Λ(z)). An idea's best rival
+has that same distribution. So each of a link's sums is ∫ T(z + its log cost) dG(z), where the table
+T says what a source's ideas come to against a given rival.
+
+The rule is Gauss-Lobatto on panels, with dG from the polynomial through a panel's own nodes. It
+takes no density, so it is continuous in costs even where the density jumps.
 """
 
 import math
@@ -10,117 +14,203 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from firmsim.arrays import Floats
-from firmsim.kernels.compile import inline, kernel, stage
-from firmsim.kernels.elementary import exp
-from firmsim.kernels.lanes import WIDTH, fma, load, store, total
+from firmsim.arrays import Floats, Ints
+from firmsim.kernels.compile import allocator, inline, kernel, stage
+from firmsim.kernels.lanes import WIDTH, fma, item, load, store, total
 
-CELLS = 2048  # of the grid of x, a multiple of WIDTH
-# The rows of a market's working array, each by cell.
-_WORK_ROWS = 6
-_IS_BEST, _NONE_ABOVE, _RUNNING, _BELOW, _DEMAND, _COST = range(_WORK_ROWS)
+TERMS = 8  # of a table's polynomial in each cell
+STEPS = 8  # from node to node across a panel, whose last node is the next one's first
 
 
-class Frontier(NamedTuple):
-    """One source's ideas, on cells of log efficiency that are `step` wide."""
+class Tables(NamedTuple):
+    """Functions of a rival's log efficiency. The first is the ideas expected to beat it."""
 
-    step: float
-    sigma: float
-    log_cap: float
-    beyond: Floats  # ideas above each cell's lower edge; zeros pad its end
-    within: Floats  # ideas in each cell
-    tail: Floats  # Σ efficiency^(σ−1) above each lower edge, where ideas are too rare to meet
-    powers: Floats  # efficiency at the first CELLS middles, to the powers σ−1 and σ
+    edges: Floats  # of the cells. Every function is 0 above the last
+    coefficients: Floats  # [function, cell, power], of a place in the cell from −1 to 1
+
+
+class Rule(NamedTuple):
+    """Gauss-Lobatto on [0, 1]."""
+
+    nodes: Floats
+    weights: Floats
+    slopes: Floats  # from values at the nodes to their derivatives there
+
+
+class _Market(NamedTuple):
+    """Working arrays. Those by node are padded to whole lanes."""
+
+    nodes: Floats  # log efficiencies of the market's cheapest source
+    cells: Ints
+    places: Floats
+    values: Floats  # [function, source, node]
+    none_better: Floats  # G
+    chances: Floats  # that the best rival is at each node
+
+
+@allocator
+def _market(tables: Tables, sources: int, panels: int) -> _Market:
+    length = (panels * STEPS // WIDTH + 1) * WIDTH
+    return _Market(
+        np.zeros(length),
+        np.zeros(length, np.int64),
+        np.zeros(length),
+        np.zeros((len(tables.coefficients), sources, length)),
+        np.zeros(length),
+        np.zeros(length),
+    )
+
+
+@stage
+def _place_nodes(nodes: Floats, breaks: Floats, rule: Rule) -> int:
+    """Returns their number. Panels of no width are left out."""
+    count = 0
+    for panel in range(len(breaks) - 1):
+        width = breaks[panel + 1] - breaks[panel]
+        if width > 0:
+            for step in range(STEPS):
+                nodes[count + step] = breaks[panel] + width * rule.nodes[step]
+            count += STEPS
+    nodes[count] = breaks[-1]
+    return count + 1
+
+
+@stage
+def _look_up(market: _Market, count: int, tables: Tables, source: int, handicap: float) -> None:
+    edges = tables.edges
+    inside = 0
+    cell = 0
+    while inside < count and item(market.nodes, inside) + handicap < edges[-1]:
+        efficiency = item(market.nodes, inside) + handicap
+        while item(edges, cell + 1) <= efficiency:
+            cell += 1
+        low = item(edges, cell)
+        store(market.cells, inside, cell * TERMS)
+        store(market.places, inside, 2 * (efficiency - low) / (item(edges, cell + 1) - low) - 1)
+        inside += 1
+    for function in range(len(tables.coefficients)):
+        terms = tables.coefficients[function]
+        values = market.values[function, source]
+        for node in range(inside):
+            first = item(market.cells, node)
+            place = item(market.places, node)
+            value = item(terms, first + TERMS - 1)
+            for power in range(TERMS - 2, -1, -1):
+                value = fma(value, place, item(terms, first + power))
+            store(values, node, value)
+        for node in range(inside, len(values)):
+            store(values, node, 0.0)
 
 
 @inline
-def _between(table: Floats, place: float) -> Any:
-    cell = int(place)
-    return table[cell] + (place - cell) * (table[cell + 1] - table[cell])
+def _slope(values: Floats, first: int, step: int, rule: Rule) -> Any:
+    """At one node of the panel that starts at `first`, for each unit of its width."""
+    slope = 0.0
+    for other in range(1, STEPS + 1):
+        rise = item(values, first + other) - item(values, first)
+        slope = fma(item(rule.slopes, step * (STEPS + 1) + other), rise, slope)
+    return slope
 
 
 @stage
-def _chances(work: Floats, frontier: Frontier, places: Floats) -> None:
-    """The chances that an idea in a cell is the best, and that none tops the cell's middle."""
-    ideas = work[_RUNNING]
-    beyond = frontier.beyond
-    for at in range(len(ideas)):
-        ideas[at] = 0.0
-    for place in places:
-        cell = int(place)
-        part = place - int(place)
-        for at in range(0, CELLS + WIDTH, WIDTH):
-            low = load(beyond, cell + at)
-            high = load(beyond, cell + at + 1)
-            store(ideas, at, load(ideas, at) + fma(high - low, part, low))
-    below = work[_BELOW]
-    for at in range(0, CELLS + WIDTH, WIDTH):
-        store(below, at, exp(0.0 - load(ideas, at)))
-    for at in range(CELLS):
-        inside = ideas[at] - ideas[at + 1]
-        middle = (below[at] + below[at + 1]) / 2
-        work[_IS_BEST, at] = (below[at + 1] - below[at]) / inside if inside > 1e-4 else middle
-        work[_NONE_ABOVE, at] = middle
+def _weigh_rivals(market: _Market, count: int, rule: Rule) -> None:
+    none_better = market.none_better
+    chances = market.chances
+    for at in range(0, len(chances), WIDTH):
+        ideas = load(market.values, at) * 0.0
+        store(chances, at, ideas)
+        for source in range(market.values.shape[1]):
+            ideas = ideas + load(market.values, source * len(chances) + at)
+        store(none_better, at, ideas)
+    for node in range(count):
+        none_better[node] = math.exp(-none_better[node])
+    for first in range(0, count - 1, STEPS):
+        for step in range(STEPS + 1):
+            chances[first + step] += rule.weights[step] * _slope(none_better, first, step, rule)
+    # The rare rivals beyond either end count as being at it.
+    chances[0] += none_better[0]
+    chances[count - 1] += 1 - none_better[count - 1]
 
 
-@stage
-def _mean_power(out: Floats, work: Floats, frontier: Frontier, which: int) -> None:
-    """The chance of winning, times the mean of price^−(σ − 1 + `which`) if it does."""
-    power = frontier.sigma - 1 + which
-    levels = frontier.powers[which]
-    reach = frontier.log_cap / frontier.step
-    running = work[_RUNNING]
-    area = 0.0
-    for at in range(CELLS):
-        running[at] = area + levels[at] * work[_NONE_ABOVE, at] / 2
-        area += levels[at] * work[_NONE_ABOVE, at]
-    running[CELLS] = area
-    for at in range(CELLS):
-        # Integration by parts over the runner-up, who matters only within the cap.
-        undercut = running[at] - (_between(running, at - reach) if at >= reach else 0.0)
-        out[at] = work[_IS_BEST, at] * (
-            levels[at] - power * frontier.step * undercut / work[_NONE_ABOVE, at]
-        )
-
-
-@stage
-def _integral(values: Floats, within: Floats, place: float) -> Any:
-    cell = int(place)
-    part = place - int(place)
-    sums = load(values, 0) * 0.0
-    for at in range(0, CELLS, WIDTH):
-        low = load(within, cell + at)
-        high = load(within, cell + at + 1)
-        sums = fma(fma(high - low, part, low), load(values, at), sums)
+@inline
+def _dot(left: Floats, right: Floats, count: int) -> Any:
+    sums = load(left, 0) * load(right, 0)
+    for at in range(WIDTH, count, WIDTH):
+        sums = fma(load(left, at), load(right, at), sums)
     return total(sums)
 
 
-@kernel
-def integrate_markets(frontier: Frontier, places: Floats) -> Floats:
-    """Each link's mean of price^(1−σ), of that over the markup, and of goods won.
+@stage
+def _retreats(out: Floats, market: _Market, count: int, source: int, rule: Rule) -> None:
+    """∂G / ∂(the source's log cost), times the rule's weight, at each panel's own nodes."""
+    ideas = market.values[0, source]
+    below = market.places  # which has no other use by now
+    for panel in range(count // STEPS):
+        first = panel * STEPS
+        width = market.nodes[first + STEPS] - market.nodes[first]
+        # Ideas have a pole at a true minimum, where the chance of having none is smooth.
+        is_crowded = ideas[first] > 1
+        if is_crowded:
+            for node in range(first, first + STEPS + 1):
+                below[node] = math.exp(-ideas[node])
+        for step in range(STEPS + 1):
+            if is_crowded:
+                density = _slope(below, first, step, rule) / below[first + step]
+            else:
+                density = -_slope(ideas, first, step, rule)
+            weight = rule.weights[step] / width
+            out[panel * (STEPS + 1) + step] = weight * density * market.none_better[first + step]
 
-    `places` [market, source] is a source's log cost above the market's cheapest, in cells. Prices
-    are over that cheapest cost. Returns [3, market, source].
-    """
-    markets, sources = places.shape
-    sums = np.zeros((3, markets, sources))
-    work = np.zeros((_WORK_ROWS, CELLS + WIDTH))
-    demand = work[_DEMAND]
-    cost = work[_COST]
-    power = frontier.sigma - 1
-    for market in range(markets):
-        _chances(work, frontier, places[market])
-        _mean_power(demand, work, frontier, 0)
-        _mean_power(cost, work, frontier, 1)
-        for at in range(CELLS):
-            cost[at] *= frontier.powers[0, at] / frontier.powers[1, at]
+
+@stage
+def _cross_slopes(out: Floats, market: _Market, count: int, rule: Rule, work: Floats) -> None:
+    """By parts, a sum is −∫ G dT. Another source's cost moves only G."""
+    functions, sources = market.values.shape[:2]
+    panels = count // STEPS
+    falls = work[sources]
+    for at in range(work.size):
+        store(work, at, 0.0)
+    for source in range(sources):
+        _retreats(work[source], market, count, source, rule)
+    for function in range(1, functions):
         for source in range(sources):
-            place = places[market, source]
-            handicap = math.exp(-power * (place * frontier.step + frontier.log_cap))
-            unopposed = _between(frontier.tail, place + CELLS) * handicap
-            sums[0, market, source] = _integral(demand, frontier.within, place) + unopposed
-            unopposed *= math.exp(-frontier.log_cap)
-            sums[1, market, source] = _integral(cost, frontier.within, place) + unopposed
-            won = _integral(work[_IS_BEST], frontier.within, place)
-            sums[2, market, source] = won + _between(frontier.beyond, place + CELLS)
-    return sums
+            values = market.values[function, source]
+            for panel in range(panels):
+                for step in range(STEPS + 1):
+                    falls[panel * (STEPS + 1) + step] = -_slope(values, panel * STEPS, step, rule)
+            for other in range(sources):
+                if other != source:
+                    out[function - 1, source, other] = _dot(
+                        falls, work[other], panels * (STEPS + 1)
+                    )
+
+
+@kernel
+def integrate_markets(
+    tables: Tables, rule: Rule, breaks: Floats, handicaps: Floats, with_slopes: bool
+) -> tuple[Floats, Floats]:
+    """Each function's mean over rivals, as [market, function, source], and its slopes.
+
+    `breaks` [market, edge] are the panels' edges, in order. `handicaps` [market, source] are log
+    costs above the market's lowest, and inf on a shut link. The slopes leave out the first
+    function, and are in each other source's log cost: [market, function, source, other].
+    """
+    markets, sources = handicaps.shape
+    functions = len(tables.coefficients)
+    panels = breaks.shape[1] - 1
+    market = _market(tables, sources, panels)
+    means = np.zeros((markets, functions, sources))
+    slopes = np.zeros((markets * with_slopes, functions - 1, sources, sources))
+    work = np.zeros(((sources + 1) * with_slopes, (panels * (STEPS + 1) // WIDTH + 1) * WIDTH))
+    for n in range(markets):
+        count = _place_nodes(market.nodes, breaks[n], rule)
+        for source in range(sources):
+            _look_up(market, count, tables, source, handicaps[n, source])
+        _weigh_rivals(market, count, rule)
+        for function in range(functions):
+            for source in range(sources):
+                values = market.values[function, source]
+                means[n, function, source] = _dot(values, market.chances, count)
+        if with_slopes:
+            _cross_slopes(slopes[n], market, count, rule, work)
+    return means, slopes

@@ -47,17 +47,19 @@ def state_at(point: Point, world: World) -> State:
     now = point.problem.conditions
     # A rate that no shock moved is the data's own, not its round trip through a log.
     untouched = now.tariff == economy.conditions.tariff
+    wage = point.factor_income.sum(axis=0) / economy.factors.income.sum(axis=0)
     return State(
         flows=frozen(point.flows),
         tariffs=frozen(np.where(untouched, world.tariffs, np.expm1(now.tariff))),
         spending=frozen(point.spending),
-        wage=frozen(point.factor_income.sum(axis=0) / economy.factors.income.sum(axis=0)),
+        wage=frozen(wage),
         price=frozen(np.exp(economy.split(point.unknowns).price)),
         input_cost=frozen(np.exp(point.costs.bundle)),
         productivity=frozen(np.exp(now.productivity)),
         iceberg=frozen(np.exp(now.iceberg)),
         fixed_cost=frozen(np.exp(log_fixed_cost(point))),
         mass=frozen(point.mass),
+        factor_price_over_wage=frozen(np.exp(economy.split(point.unknowns).wage) / wage),
     )
 
 

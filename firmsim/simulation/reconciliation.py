@@ -54,20 +54,33 @@ class Reconciled:
     is_zero: Bools  # theory leaves no room for chance
     is_thin: Bools | bool = False  # too few draws for a test
     allowed_error: Floats | None = None  # if the analytic value has an error too, that of both
+    is_exact: Bools | bool = False  # no draw enters it
+    is_closed: Bools | bool = False  # a closed industry's, which may fall short of `analytic`
+    repeats: bool = False  # its p-values are another quantity's, so it is no test of its own
 
     def rows(self, labels: CellLabels) -> pd.DataFrame:
-        """With a `p_value` column, which `judge` turns into a verdict and drops."""
+        """With the columns `p_value` and `repeats`, which `judge` uses and drops."""
+        return labels.rows(self.quantity, self.by, self.columns(), where=np.isfinite(self.analytic))
+
+    def columns(self) -> dict[str, Any]:
         allowed_error = self.std_error if self.allowed_error is None else self.allowed_error
-        is_thin = np.broadcast_to(self.is_thin, self.analytic.shape)
-        columns = {
+        shape = self.analytic.shape
+        tests = {
+            "zero": self.is_zero,
+            "thin": self.is_thin,
+            "closed": self.is_closed,
+            "exact": self.is_exact,
+        }
+        applies = [np.broadcast_to(cells, shape) for cells in tests.values()]
+        return {
             "simulated": self.simulated,
             "analytic": self.analytic,
             "std_error": self.std_error,
             "z": ratio(self.simulated - self.analytic, allowed_error),
-            "test": np.select([self.is_zero, is_thin], ["zero", "thin"], "tested"),
-            "p_value": np.where(is_thin, 1.0, self.p_value),
+            "test": np.select(applies, list(tests), "tested"),
+            "p_value": np.where(self.is_thin, 1.0, self.p_value),
+            "repeats": np.full(shape, self.repeats),
         }
-        return labels.rows(self.quantity, self.by, columns, where=np.isfinite(self.analytic))
 
 
 def _labels(labels: Sequence[str], positions: Any) -> Any:

@@ -61,7 +61,11 @@ class Simulation(EquilibriumTables):
 
     @property
     def passed(self) -> bool:
-        """Whether the firms add up to the analytic values, within chance."""
+        """Whether the firms add up to the analytic values and clear the markets, within chance.
+
+        One exporter's firms have no markets to clear. They add up to the table that they were
+        calibrated to.
+        """
         return bool(super().passed)
 
     @property

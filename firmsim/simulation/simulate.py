@@ -44,7 +44,8 @@ def simulate(
 
     The firms get costs, trade barriers, spending and price indices. They then price and choose
     their markets. Their trade shares, sellers, markups and profits are set beside the closed
-    forms, with standard errors and a verdict.
+    forms, with standard errors and a verdict. What they pay out is set beside each factor's
+    supply, each country's spending and the cost of entry, so the verdict tests the equilibrium.
 
     Parameters
     ----------

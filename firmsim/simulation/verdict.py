@@ -10,6 +10,7 @@ from firmsim.arrays import Floats
 
 FALSE_ALARMS = 0.005  # the chance, at most, that a correct run fails, shared among its cells
 ROUNDING = 1e-9  # relative; the solver's own answer is no better
+THIN = 100  # a cell that fewer draws carry, in effect, is too skewed for a test of its own
 
 
 def p_values(
@@ -36,35 +37,51 @@ def _also_in_logs(gap: Floats, simulated: Floats, analytic: Floats) -> Floats:
 
 def judge(cells: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Mark the cells that fail after Bonferroni's correction, and sum up."""
-    tested = int((cells["test"] == "tested").sum())
-    thin = int((cells["test"] == "thin").sum())
+    counts = ~cells["repeats"]
+    tested = int((counts & cells["test"].isin(["tested", "closed"])).sum())
+    thin = int((counts & (cells["test"] == "thin")).sum())
     failed = cells["p_value"] < FALSE_ALARMS / max(tested, 1)
-    if failed.any():
-        text = (
-            f"{failed.sum():,} of {tested:,} cells differ from their analytic values by more than "
-            f"chance allows. The worst is {_worst(cells[failed])}."
+    by_chance = cells[failed & counts & (cells["test"] != "exact")]
+    exactly = cells[failed & (cells["test"] == "exact")]
+    sentences = []
+    if len(exactly):
+        sentences.append(
+            f"This is not an equilibrium: it misses {len(exactly):,} of the conditions that need "
+            f"no draws. The first is {_described(exactly.iloc[0])}."
         )
-    elif tested:
-        text = f"All {tested:,} tested cells agree with their analytic values, within chance."
-        if thin:
-            text += f" {thin:,} more had too few draws for a test of their own."
-    else:
-        text = "No cell had enough draws to be tested. Raise draws."
-    marked = cells.assign(test=cells["test"].mask(failed, "failed")).drop(columns="p_value")
+    if len(by_chance):
+        worst = by_chance.loc[by_chance["z"].abs().fillna(np.inf).idxmax()]
+        sentences.append(
+            f"{len(by_chance):,} of {tested:,} cells differ from their analytic values by more "
+            f"than chance allows. The worst is {_described(worst)}."
+        )
+    marked = cells.assign(test=cells["test"].mask(failed, "failed"))
     verdict = {
         "passed": bool(tested and not failed.any()),
-        "text": text,
+        "text": " ".join(sentences) or _without_failure(tested, thin),
         "tested": tested,
-        "failed": int(failed.sum()),
+        "failed": len(by_chance) + len(exactly),
         "thin": thin,
     }
-    return marked, verdict
+    return marked.drop(columns=["p_value", "repeats"]), verdict
 
 
-def _worst(failed: pd.DataFrame) -> str:
-    cell = failed.loc[failed["z"].abs().fillna(np.inf).idxmax()]
+def _without_failure(tested: int, thin: int) -> str:
+    if not tested:
+        return "No cell had enough draws to be tested. Raise draws."
+    text = f"All {tested:,} tested cells agree with their analytic values, within chance."
+    if thin:
+        text += f" {thin:,} more had too few draws for a test of their own."
+    return text
+
+
+def _described(cell: pd.Series) -> str:
     link = " to ".join(label for label in cell[["exporter", "importer"]] if label)
+    factor = f" for {cell['factor']}" if cell.get("factor") else ""
+    sector = f" in sector {cell['sector']}" if cell["sector"] else ""
+    # Enough digits to tell the two apart.
+    digits = 9 if np.isclose(cell["simulated"], cell["analytic"], rtol=1e-4, atol=0) else 6
     return (
-        f"the {cell['scenario']} {cell['quantity']} of {link} in sector {cell['sector']}: "
-        f"{cell['simulated']:.6g} against {cell['analytic']:.6g}"
+        f"the {cell['scenario']} {cell['quantity']} of {link}{factor}{sector}: "
+        f"{cell['simulated']:.{digits}g} against {cell['analytic']:.{digits}g}"
     )

@@ -52,9 +52,8 @@ def test_mixed_sectors_reconcile_and_armington_is_reported_as_analytic():
     eq = fs.solve(world, dict(zip(world.sectors, kinds, strict=True)), shocks=SHOCKS)
     sim = fs.simulate(eq, draws=100_000, home="C0")
     assert sim.passed
-    assert (
-        set(sim.reconciliation["sector"]) == set(sim.outcomes["sector"]) == set(world.sectors[1:])
-    )
+    drawn = set(sim.reconciliation["sector"]) - {""}  # sums over sectors have no label
+    assert drawn == set(sim.outcomes["sector"]) == set(world.sectors[1:])
     assert "Analytic sectors, with no firms to draw: S0." in sim.summary()
 
 

@@ -27,6 +27,7 @@ class Prediction:
     is_share: bool = False
     adds_up: bool = False  # over a market's sources, so that thin cells can be pooled
     transform: Callable[[Floats], Floats] = np.asarray  # from the ratio to the quantity
+    repeats: bool = False  # the prediction before it in other units, and so the same test
 
 
 def one_where_positive(values: Floats) -> Floats:
@@ -60,5 +61,11 @@ def market_predictions(
 
     yield Prediction("spending", "market", spending, state.spending * is_open, draws)
     yield Prediction(
-        "price_index", "market", spending, state.price * is_open, draws, transform=price_index
+        "price_index",
+        "market",
+        spending,
+        state.price * is_open,
+        draws,
+        transform=price_index,
+        repeats=True,
     )

@@ -13,8 +13,9 @@ from firmsim.moments.accumulation import HomeSums, HomeTally
 from firmsim.moments.definitions import ACROSS_MARKETS
 from firmsim.moments.home import HomeMarkets
 from firmsim.moments.tables import SCENARIOS
-from firmsim.simulation.continuum.ledger import THIN, Ledger
+from firmsim.simulation.continuum.ledger import Ledger
 from firmsim.simulation.sectors import Sector
+from firmsim.simulation.verdict import THIN
 
 
 class BatchSums(NamedTuple):

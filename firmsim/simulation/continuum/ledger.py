@@ -9,13 +9,13 @@ import pandas as pd
 
 from firmsim.arrays import Bools, Floats
 from firmsim.firms.continuum.batches import SCRAMBLES, Batch
+from firmsim.firms.continuum.books import Books
 from firmsim.firms.continuum.population import Population
 from firmsim.firms.continuum.predictions import Prediction, draws_behind_sum
 from firmsim.firms.continuum.totals import DrawnSums, Ratio, Totals
 from firmsim.simulation.reconciliation import CellLabels, Reconciled
-from firmsim.simulation.verdict import p_values
+from firmsim.simulation.verdict import THIN, p_values
 
-THIN = 100  # a cell that fewer draws carry, in effect, is too skewed for a test of its own
 _ERROR_COLUMNS = ["draws", "rms_error", "max_error", "rms_std_error"]
 
 
@@ -46,7 +46,25 @@ class Ledger:
 
     def _predictions(self) -> Iterator[Prediction]:
         for prediction in self.population.predictions(self.totals.so_far()):
-            yield _informative(prediction, self.population, self._draws)
+            yield replace(prediction, draws=self._informative(prediction.draws))
+
+    def _informative(self, draws: Floats) -> Floats:
+        """If sales barely have a mean, most tail draws are alike, and the rest set the error."""
+        sales_tail = self.population.sales_tail
+        if sales_tail < 0.95:
+            return draws
+        unlike = 5 * (1 - sales_tail) * self._draws / len(self.population.roster.sources)
+        return np.minimum(draws, unlike)
+
+    def books(self) -> Books | None:
+        books = self.population.books(self.totals)
+        if books is None:
+            return None
+        return replace(
+            books,
+            draws=self._informative(books.draws),
+            cost_draws=self._informative(books.cost_draws),
+        )
 
     def _error_now(self) -> list[list[float]]:
         """A row for the baseline's trade shares or, relative to their level, its mean sales."""
@@ -80,8 +98,13 @@ class Ledger:
         labels = CellLabels.of(self.population.roster)
         cells = []
         pools = []
+        p_value = np.empty(0)
         for prediction in self._predictions():
-            cells.append(_reconciled(prediction).rows(labels))
+            reconciled = _reconciled(prediction)
+            if prediction.repeats:
+                reconciled = replace(reconciled, p_value=p_value, repeats=True)
+            p_value = reconciled.p_value
+            cells.append(reconciled.rows(labels))
             if prediction.adds_up and _thin(prediction).any():
                 pools.append(_reconciled(_pooled(prediction)).rows(labels))
 
@@ -123,14 +146,6 @@ def _finite(values: Floats) -> Floats:
 
 def _rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
-
-
-def _informative(prediction: Prediction, population: Population, draws: int) -> Prediction:
-    """If sales barely have a mean, nearly all tail draws are alike, and the rest set the error."""
-    if population.sales_tail < 0.95:
-        return prediction
-    unlike = 5 * (1 - population.sales_tail) * draws / len(population.roster.sources)
-    return replace(prediction, draws=np.minimum(prediction.draws, unlike))
 
 
 def _thin(prediction: Prediction) -> Bools:

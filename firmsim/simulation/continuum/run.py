@@ -14,6 +14,7 @@ from firmsim.errors import InputError
 from firmsim.runtime.checkpoint import Checkpoint
 from firmsim.runtime.display import progress
 from firmsim.runtime.parallel import ordered_map
+from firmsim.simulation.clearing.markets import Clearing
 from firmsim.simulation.continuum.fold import Fold, draw_batch
 from firmsim.simulation.sectors import Sector
 from firmsim.simulation.tables import Tables, stacked
@@ -25,10 +26,15 @@ class Run:
     """Draws every sector. `finished` and `folds` together are all that a checkpoint needs."""
 
     def __init__(
-        self, sectors: list[Sector], checkpoint: Checkpoint | None, **workers: Any
+        self,
+        sectors: list[Sector],
+        checkpoint: Checkpoint | None,
+        clearing: Clearing | None = None,
+        **workers: Any,
     ) -> None:
         self.sectors = sectors
         self.checkpoint = checkpoint
+        self.clearing = clearing  # None where there is no equilibrium
         self.workers = workers
         self.draws = 0
         self.finished: list[Tables] = []  # of the first sectors
@@ -73,7 +79,15 @@ class Run:
                     self.folds[k] = Fold(self.sectors[k], self.draws)
                 self._complete(self.folds[k], advance)
                 if finishing:
-                    self.finished.append(self.folds.pop(k).tables())
+                    self.finished.append(self._tables_of(self.folds.pop(k)))
+
+    def _tables_of(self, fold: Fold) -> Tables:
+        """With `books`, which is for `Clearing.cleared` and not for users."""
+        tables = fold.tables()
+        if self.clearing is not None and (books := fold.ledger.books()) is not None:
+            label = fold.sector.population.roster.sector
+            tables["books"] = self.clearing.sector_table(label, books, fold.ledger.totals.draws)
+        return tables
 
     def _complete(self, fold: Fold, advance: Callable[[int], None]) -> None:
         advance(fold.batches.draws_before(fold.done))

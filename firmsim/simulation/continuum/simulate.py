@@ -15,6 +15,8 @@ from firmsim.models.selection import with_fixed_costs
 from firmsim.runtime.checkpoint import Checkpoint, fingerprint
 from firmsim.runtime.cluster import connected
 from firmsim.sellers import Sellers
+from firmsim.simulation.clearing.markets import Clearing
+from firmsim.simulation.clearing.wording import as_calibrated, as_equilibrium, largest_gaps
 from firmsim.simulation.continuum.listing import WeightedListing
 from firmsim.simulation.continuum.run import MOST_DRAWS, Run
 from firmsim.simulation.options import SimulationOptions
@@ -41,6 +43,7 @@ def simulate_continuum(
     first_draws = _first_draws(draws, std_error)
     settings = {"sampling": options.sampling, "std_error": std_error, **options.recorded()}
     origin: dict[str, Any] = {}
+    clearing = None
     if isinstance(subject, Sellers):
         assert model is not None
         sectors, notes = _of_exporter(subject, model, options)
@@ -48,6 +51,7 @@ def simulate_continuum(
         settings["model"] = model.to_dict()
     else:
         sectors, notes = _of_equilibrium(subject, options)
+        clearing = Clearing(subject)
     notes += _plain_draws_caveat(sectors)
     has_counts = isinstance(subject, Sellers) or subject.world.sellers is not None
     notes += threshold_notes((sector.home for sector in sectors), has_counts=has_counts)
@@ -56,12 +60,21 @@ def simulate_continuum(
     saved = None
     if checkpoint is not None:
         primitives = [(sector.population.primitives(), sector.home) for sector in sectors]
-        job = fingerprint(firmsim.__version__, first_draws, std_error, primitives)
+        markets = None if clearing is None else clearing.primitives()
+        job = fingerprint(firmsim.__version__, first_draws, std_error, primitives, markets)
         saved = Checkpoint(checkpoint, job)
     with connected(options.scheduler, options.threads) as client:
-        run = Run(sectors, saved, threads=options.threads, scheduler=client)
+        run = Run(sectors, saved, clearing, threads=options.threads, scheduler=client)
         tables = run.tables(first_draws, std_error)
-    tables, verdict = judged(tables, observed)
+    if clearing is None:
+        tables, verdict = judged(tables, observed)
+        verdict = as_calibrated(verdict, has_ratios=sectors[0].population.roster.scenarios > 1)
+    else:
+        cleared = clearing.cleared(tables.pop("books", None))
+        tables["reconciliation"] = cleared.below(tables["reconciliation"])
+        tables, verdict = judged(tables, observed)
+        verdict = as_equilibrium(verdict, tables["reconciliation"], cleared.exact_conditions)
+        notes += cleared.notes
 
     seconds = stopwatch.seconds
     each = " in each sector" if len(sectors) > 1 else ""
@@ -79,7 +92,7 @@ def simulate_continuum(
         _verdict=verdict,
         _settings=settings,
         _notes=tuple(notes),
-        _headlines=(drawn, _largest_error(tables)),
+        _headlines=(drawn, _largest_error(tables), *largest_gaps(tables["reconciliation"])),
         _seconds=seconds,
     )
 

@@ -35,7 +35,7 @@ def test_firms_reconcile(paid):
     simulation = fs.simulate(solved(paid), draws=200_000, seed=1)
     assert simulation.passed, simulation.summary()
     tested = simulation.reconciliation.query("test == 'tested' and scenario == 'counterfactual'")
-    assert set(tested.sector) == {"s0", "s1", "s2"}
+    assert set(tested.sector) == {"s0", "s1", "s2", ""}  # sums over sectors have no label
     assert {"trade_share", "spending", "sellers", "price_index"} <= set(tested.quantity)
 
 

@@ -245,3 +245,17 @@ def test_a_run_resumed_after_its_first_sector_has_the_same_books(mixed, tmp_path
     whole = simulate(mixed, threads=2)
     pd.testing.assert_frame_equal(resumed.reconciliation, whole.reconciliation, check_exact=True)
     assert "books" not in resumed.tables()
+
+
+def test_the_report_draws_each_gap_in_the_books_and_marks_those_that_fail():
+    simulation = simulate(at_wrong_wage(one_sector(MODELS["melitz"]), country=1, factor=1.01))
+    panels = fs.figures(simulation)["market_clearing"].axes
+    assert [axes.get_title("left") for axes in panels] == [
+        "Factor demand",
+        "Budget",
+        "Entry profit",
+    ]
+    cells = pick(simulation.reconciliation, quantity="factor_demand", test="failed")
+    gaps = 100 * (cells["simulated"] / cells["analytic"] - 1)
+    [dots] = [line for line in panels[0].lines if line.get_label() == "failed"]
+    np.testing.assert_allclose(sorted(dots.get_ydata()), sorted(gaps))

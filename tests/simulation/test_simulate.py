@@ -101,7 +101,8 @@ def test_chosen_sectors_have_the_firms_that_they_have_among_all():
         for name in ("reconciliation", "moments", "outcomes"):
             theirs = getattr(every, name)
             theirs = theirs[theirs["sector"].isin(np.atleast_1d(sector))].reset_index(drop=True)
-            pd.testing.assert_frame_equal(getattr(chosen, name), theirs, check_exact=True)
+            own = getattr(chosen, name).query("sector != ''")  # sums over sectors have no label
+            pd.testing.assert_frame_equal(own.reset_index(drop=True), theirs, check_exact=True)
     assert "sector does not name them: S1." in chosen.summary()
     assert set(chosen.firms()["sector"]) == {"S0", "S2"}
 
@@ -118,7 +119,7 @@ def test_a_finite_world_and_a_config_take_sector(tmp_path):
     text = '[data]\nflows = "flows.csv"\n[model]\nkind = "ek"\ntheta = 4\n'
     config = write_config(tmp_path, text + '[simulation]\ndraws = 5000\nsector = "S2"\n')
     assert firmsim("run", config, "--out", tmp_path / "out", "--no-report").status == 0
-    assert set(fs.load(tmp_path / "out").reconciliation["sector"]) == {"S2"}
+    assert set(fs.load(tmp_path / "out").reconciliation["sector"]) == {"S2", ""}
 
 
 def test_the_reported_time_leaves_out_compiling():

@@ -8,12 +8,14 @@ import pandas as pd
 
 from firmsim.report.firm_tables import SCENARIO_COLOURS, Z95, legend_above, whiskers
 from firmsim.report.listing import Listing
-from firmsim.report.style import BLUE, GREY, INK, RED, SKY, Chart, framed_figure
+from firmsim.report.style import BLUE, GREY, INK, RED, SKY, Chart, framed_figure, new_figure
 
 ORDER = 10
 HEADING = "Reconciliation"
 _MOST_POINTS = 1500
 _NAMES = {"trade_share": "trade share", "mean_sales": "mean sales", "sellers": "sellers"}
+_BOOKS = {"factor_demand": "Factor demand", "budget": "Budget", "entry_profit": "Entry profit"}
+_COLOURS = SCENARIO_COLOURS | {"thin": GREY, "failed": RED}
 
 
 def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Chart]:
@@ -25,6 +27,9 @@ def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Ite
         best = min(shown, key=lambda name: (shown[name].empty, _all_alike(shown[name])))
         if len(shown[best]):
             yield _against_analytic(shown[best], _NAMES[best])
+        books = cells[cells["quantity"].isin(_BOOKS)]
+        if books["test"].isin(["tested", "failed"]).any():
+            yield _market_clearing(books)
     if "error_by_draws" in tables:
         errors = tables["error_by_draws"]
         errors = errors[errors["rms_error"] > 0]
@@ -38,14 +43,19 @@ def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> I
         return
     failed = cells[cells["test"] == "failed"]
     if len(failed):
-        worst = failed.sort_values("z", key=abs, ascending=False).drop(columns="test")
+        worst = failed.sort_values("z", key=abs, ascending=False, na_position="first")
         caption = "z is simulated less analytic, in standard errors. The worst come first."
-        yield Listing("Cells that failed", caption, worst, "reconciliation.csv")
+        if (failed["std_error"] == 0).any():
+            caption += " A cell with no standard error involves no draws, and should hold exactly."
+        table = worst.drop(columns="test")
+        yield Listing("Cells that failed", caption, table, "reconciliation.csv")
     caption = (
         "Both scenarios and all sectors. A thin cell has too few draws to be tested alone, and is "
         "pooled with others where that gives enough. z is the error in standard errors: among a "
         "thousand sound cells the largest is about 3.4."
     )
+    if (cells["quantity"] == "budget").any():
+        caption += " price_index restates spending, and the verdict counts the two as one test."
     yield Listing("Tests by quantity", caption, _by_quantity(cells), "reconciliation.csv")
 
 
@@ -57,7 +67,7 @@ def _by_quantity(cells: pd.DataFrame) -> pd.DataFrame:
     tested = cells["test"].isin(["tested", "failed"])
     marks = {
         "cells": 1,
-        "tested": tested,
+        "tested": tested | (cells["test"] == "closed"),
         "failed": cells["test"] == "failed",
         "thin": cells["test"] == "thin",
         "largest |z|": cells["z"].abs().where(tested),
@@ -75,9 +85,8 @@ def _against_analytic(cells: pd.DataFrame, name: str) -> Chart:
     span = [shown["analytic"].min(), shown["analytic"].max()]
     levels.plot(span, span, color=INK, linewidth=0.6)
     errors.axhspan(-Z95, Z95, color=SKY, alpha=0.16, linewidth=0)
-    colours = SCENARIO_COLOURS | {"thin": GREY, "failed": RED}
-    kinds = shown["test"].where(shown["test"].isin(colours), shown["scenario"])
-    for kind, colour in colours.items():
+    kinds = _kinds(shown)
+    for kind, colour in _COLOURS.items():
         part = shown[kinds == kind]
         if len(part):
             _draw_cells(levels, errors, part, kind, colour, size=5 if len(shown) < 50 else 2.5)
@@ -92,6 +101,55 @@ def _against_analytic(cells: pd.DataFrame, name: str) -> Chart:
     if len(shown) < len(cells):
         caption += f" {len(shown):,} of {len(cells):,} cells are drawn, spread evenly by size."
     return Chart("reconciliation", f"Simulated against analytic {name}", caption, figure)
+
+
+def _kinds(cells: pd.DataFrame) -> pd.Series:
+    """The key of each cell's colour."""
+    return cells["test"].where(cells["test"].isin(_COLOURS), cells["scenario"])
+
+
+def _market_clearing(books: pd.DataFrame) -> Chart:
+    tested = books[books["test"].isin(["tested", "failed"])]
+    quantities = [name for name in _BOOKS if (tested["quantity"] == name).any()]
+    figure, panels = new_figure(1, len(quantities), height=3.0, squeeze=False)
+    handles: dict[str, Any] = {}
+    shown = 0
+    for axes, quantity in zip(panels[0], quantities, strict=True):
+        cells = _thinned(tested[tested["quantity"] == quantity])
+        axes.set(title=_BOOKS[quantity], xlabel="From smallest to largest", xticks=[])
+        handles |= _draw_gaps(axes, cells.sort_values("analytic", kind="stable"))
+        shown += len(cells)
+    panels[0, 0].set_ylabel("Firms' books less the equilibrium, %")
+    if len(handles) > 1:
+        figure.legend(handles=list(handles.values()), loc="outside upper left", ncols=len(handles))
+    caption = (
+        "What the drawn firms pay each factor, against its supply at its price; the income that "
+        "they generate plus the deficit, against final spending; and, where entry is free, an "
+        "entrant's expected profit against the cost of entry. In an equilibrium about 19 in 20 of "
+        "these 95% intervals hold zero."
+    )
+    if len(tested) < len(books):
+        caption += " Thin cells, closed industries and cells with no draws are left out."
+    if shown < len(tested):
+        caption += f" {shown:,} of {len(tested):,} cells are drawn, spread evenly by size."
+    return Chart("market_clearing", "Whether the firms clear the markets", caption, figure)
+
+
+def _draw_gaps(axes: Any, cells: pd.DataFrame) -> dict[str, Any]:
+    """Returns the dots of each colour, for a legend."""
+    axes.axhline(0, color=INK, linewidth=0.6)
+    place = np.arange(len(cells))
+    gap = 100 * (cells["simulated"] / cells["analytic"] - 1)
+    std_error = 100 * cells["std_error"] / cells["analytic"]
+    kinds = _kinds(cells)
+    dots = {"marker": "o", "linestyle": "", "markersize": 4 if len(cells) < 50 else 2, "mew": 0}
+    handles = {}
+    for kind, colour in _COLOURS.items():
+        own = (kinds == kind).to_numpy()
+        if own.any():
+            whiskers(axes, place[own], gap[own], std_error[own], colour)
+            [handles[kind]] = axes.plot(place[own], gap[own], color=colour, label=kind, **dots)
+    return handles
 
 
 def _draw_cells(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from firmsim.data.accounts.reading import world_of_booked
 from firmsim.data.accounts.sources import WHOLE_ACCOUNTS, Booked, read_whole_accounts
+from firmsim.data.census import parse_firms
 from firmsim.data.datasets.loading import dataset_named, load_table
 from firmsim.data.kinds import COVARIATES_BY_SECTOR, KINDS
 from firmsim.data.money import in_unit_of
@@ -217,14 +218,13 @@ class Inputs:
             kind = KINDS[name]
             if name == "covariates" and countries and "sector" in self._summary("flows"):
                 kind = COVARIATES_BY_SECTOR
-            table = parse(
-                source,
-                kind,
-                self.options,
-                main=main,
-                alone=len(self.present) == 1,
-                countries=countries,
-            )
+            alone = len(self.present) == 1
+            if name == "firms":  # which has two layouts
+                table = parse_firms(source, self.options, main=main, alone=alone)
+            else:
+                table = parse(
+                    source, kind, self.options, main=main, alone=alone, countries=countries
+                )
             self._parsed[name] = table
             self._summaries[name] = table.without_rows()
         return self._parsed[name]

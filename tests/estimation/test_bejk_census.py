@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.commands import firmsim, write_config
 from support.whole_firms import bejk_census
 
 import firmsim as fs
@@ -76,3 +77,19 @@ def test_sales_and_exports_alone_give_sigma_at_a_given_theta(census):
 def test_a_census_that_cannot_give_the_targets_is_refused(census, change, options, message):
     with pytest.raises(fs.InputError, match=message):
         fs.estimate_bejk(WORLD, change(census), **OPTIONS | options)
+
+
+def test_a_config_gives_what_python_does(census, tmp_path):
+    census.to_csv(tmp_path / "plants.csv", index=False)
+    WORLD.to_frame().to_csv(tmp_path / "flows.csv", index=False)
+    config = write_config(
+        tmp_path,
+        '[data]\nflows = "flows.csv"\nfirms = "plants.csv"\n[simulation]\nhome = "A"\n'
+        'draws = 20000\n[estimate]\nmethod = "bejk"\nbootstrap = 0\n',
+    )
+    outcome = firmsim("estimate", config, "--out", tmp_path / "out", "--no-report")
+    assert outcome.status == 0 and "Warning" not in outcome.err
+    found = fs.load(tmp_path / "out").estimates["estimate"]
+    np.testing.assert_allclose(
+        found, fs.estimate_bejk(WORLD, census, **OPTIONS).estimates["estimate"]
+    )

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support.commands import firmsim, write_config
 from support.populations import MODELS, pick, random_world
 
 import firmsim as fs
@@ -257,3 +258,16 @@ def test_one_threshold_cannot_cut_real_plants_and_a_unit_mass_of_goods(census):
     small = census.assign(sales=census["sales"] / 1e6, exports=census["exports"] / 1e6)
     with pytest.warns(fs.FirmsimWarning), pytest.raises(fs.InputError, match="cut both alike"):
         fs.simulate(eq, draws=2_000, home="C1", observed=small, threshold=1e-5)
+
+
+def test_a_config_takes_a_census(census, tmp_path):
+    census.rename(columns={"wages": "pay"}).to_csv(tmp_path / "plants.csv", index=False)
+    config = write_config(
+        tmp_path,
+        '[data]\ndataset = "synthetic"\nfirms = "plants.csv"\ncolumns.firms = { wages = "pay" }\n'
+        '[model]\nkind = "bejk"\ntheta = 4\nsigma = 3\n'
+        '[simulation]\nhome = "Alder"\ndraws = 2000\nlabour_share = 0.3\n',
+    )
+    outcome = firmsim("run", config, "--out", tmp_path / "out", "--no-report")
+    assert outcome.status == 0, outcome.err
+    assert_agree(facts(fs.load(tmp_path / "out").moments, "observed"), in_pandas(census))

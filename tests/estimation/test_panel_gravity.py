@@ -121,6 +121,42 @@ def test_panel_options_recover_exact_coefficients():
         ppml(panel, fixed_effects=effects)
 
 
+def clustered_by_hand(rows, groups):
+    """The variance of OLS's slope on log distance, without any small-sample factor."""
+    dummies = pd.get_dummies(rows[["exporter", "importer"]]).to_numpy(float)
+    x, y = (
+        values - dummies @ np.linalg.lstsq(dummies, values)[0]
+        for values in np.log(rows[["distance", "value"]].to_numpy()).T
+    )
+    scores = pd.Series(x * (y - x * (x @ y) / (x @ x)) / (x @ x), rows.index)
+    return (scores.groupby([rows[name] for name in groups]).sum() ** 2).sum()
+
+
+def test_a_two_way_variance_that_fails_gives_way_to_the_larger_one_way():
+    sides, found = ["exporter", "importer"], {}
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        distance = known.distances(rng, 8)
+        rows = known.link_table(value=rng.lognormal(size=(8, 8)) / distance, distance=distance)
+        rows = rows.query("exporter != importer")
+        one_way = [clustered_by_hand(rows, [side]) for side in sides]
+        share = (sum(one_way) - clustered_by_hand(rows, sides)) / max(one_way)
+        found.setdefault(int(np.digitize(share, [-0.1, 0.03, 0.15, 0.5])), rows)
+        if {0, 2, 4} <= found.keys():
+            break
+
+    def error(rows, cluster):
+        estimate = fs.estimate_gravity(rows, estimator="ols", cluster=cluster)
+        assert any("only 8 clusters" in note for note in estimate.notes)
+        return estimate.estimates["std_error"].item()
+
+    for negative_or_tiny in (found[0], found[2]):
+        with pytest.warns(fs.FirmsimWarning, match="variance of log_distance is negative"):
+            two_way = error(negative_or_tiny, sides)
+        assert two_way == pytest.approx(max(error(negative_or_tiny, [side]) for side in sides))
+    assert error(found[4], sides) > 0  # and no warning
+
+
 def test_ppml_that_stops_early_is_an_error(monkeypatch):
     monkeypatch.setattr(fixed_effects, "_ITERATIONS", 2)
     with pytest.raises(fs.ConvergenceError):
@@ -151,7 +187,7 @@ def test_two_stage_agrees_with_separate_regressions_on_the_panel(real_data):
     import pyfixest
 
     panel = pd.read_csv(real_data / "gravity_panel" / "panel.csv")
-    with pytest.warns(fs.FirmsimWarning, match="breaks theta > sigma − 1"):
+    with pytest.warns(fs.FirmsimWarning, match="biased|breaks theta > sigma − 1"):
         found = fs.estimate_two_stage(panel, theta=4)
     rows = panel.query("exporter != importer").reset_index(drop=True)
     rows = rows.assign(log_distance=np.log(rows["distance"]), trades=(rows["value"] > 0) * 1)

@@ -13,8 +13,11 @@ from firmsim.errors import ConvergenceError, InputError
 from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.links.regression import r_squared, report_unidentified
 from firmsim.estimation.links.table import Links
+from firmsim.messages import listed
 
 _ITERATIONS = 200
+_LEAST_OF_ONE_WAY = 0.5  # a two-way error below this share of a one-way one has failed
+_FEW_CLUSTERS = 20
 _ATTEMPTS_AT_NAMES = 100_000  # ample for the 5,040 orders of seven effects
 
 
@@ -61,7 +64,9 @@ def fit_panel(
         raise InputError("There are fewer than two clusters. Add data, or cluster by pair.")
     formula = f"y ~ {' + '.join(names)} | {' + '.join(absorbed)}"
     model = _run(formula, frame, {"CRV1": "+".join(clustered)}, poisson)
-    table = pd.DataFrame({"estimate": model.coef(), "std_error": model.se()}).rename(index=names)
+    with np.errstate(invalid="ignore"):  # a negative variance is dealt with below
+        table = pd.DataFrame({"estimate": model.coef(), "std_error": model.se()})
+    table = table.rename(index=names)
     residuals = model.resid()
     if separated := len(frame) - len(residuals):
         remarks.drop("flows", separated, "zero, and separated by the regressors")
@@ -73,7 +78,47 @@ def fit_panel(
     # pyfixest does not say which rows it kept, but their fits and residuals add up to them.
     outcome = model.predict(type="response") + residuals if poisson else frame["y"].to_numpy()
     fit = {"observations": len(residuals), "r_squared": r_squared(outcome, residuals)}
+    if len(clustered) == 2:
+        # A perfect fit's errors are rounding, which is no cause for alarm.
+        say = remarks.note if fit["r_squared"] > 1 - 1e-9 else remarks.warn
+        one_way = _larger_one_way(model, list(clustered)).rename(index=names)
+        if (failed := ~(table["std_error"] >= _LEAST_OF_ONE_WAY * one_way)).any():
+            table["std_error"] = table["std_error"].mask(failed, one_way)
+            say(
+                f"The two-way clustered variance of {listed(table.index[failed])} is negative or "
+                "implausibly small, as it can be with few clusters. The standard error given is "
+                "the larger of the two one-way ones."
+            )
+    _explain_empty_errors(table, remarks)
+    _note_few_clusters(frame[list(clustered)].nunique().min(), remarks)
     return PanelFit(table.div(scale[table.index], axis=0), fit)
+
+
+def _larger_one_way(model: Any, clusters: list[str]) -> pd.Series:
+    """A two-way variance is the sum of these two less a third, so nothing keeps it above zero."""
+    errors = []
+    for name in clusters:
+        with np.errstate(divide="ignore", invalid="ignore"):  # in the t ratios of a perfect fit
+            model.vcov({"CRV1": name})
+            errors.append(model.se())
+    return pd.concat(errors, axis=1).max(axis=1)
+
+
+def _explain_empty_errors(table: pd.DataFrame, remarks: Remarks) -> None:
+    if (lacking := ~np.isfinite(table["std_error"])).any():
+        table.loc[lacking, "std_error"] = np.nan
+        remarks.warn(
+            f"There is no standard error for {listed(table.index[lacking])}: the effects and "
+            "regressors leave no degrees of freedom. Add flows, or use fewer effects."
+        )
+
+
+def _note_few_clusters(clusters: int, remarks: Remarks) -> None:
+    if clusters < _FEW_CLUSTERS:
+        remarks.note(
+            f"With only {clusters} clusters the standard errors are noisy, and tend to be too "
+            "small. Add countries, or cluster by smaller groups."
+        )
 
 
 def _names_in_order(count: int) -> list[str]:

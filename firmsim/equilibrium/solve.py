@@ -142,6 +142,7 @@ def solve_quietly(
         economy = calibrate(world, models, production, demand)
 
     end, caveats = apply_shocks(economy, shocks)
+    caveats += dict.fromkeys(note for each in models for note in each.notes)
     caveats += idle_elasticities(production, world)
     path = Path.to(economy, end, "counterfactual")
     point = path.origin

@@ -26,10 +26,16 @@ class Model(ABC):
     """
 
     kind: ClassVar[str]  # its name in a config
+    _notes: tuple[str, ...] = dataclasses.field(default=(), compare=False, repr=False)
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
             KINDS.setdefault(cls.kind, cls)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """An estimator's warnings about these parameters. Whatever uses the model repeats them."""
+        return self._notes
 
     @property
     @abstractmethod
@@ -97,7 +103,7 @@ class Model(ABC):
 
     def _keys(self) -> dict[str, Any]:
         """What `build_model` takes to make it again."""
-        names = [field.name for field in dataclasses.fields(self)]
+        names = [field.name for field in dataclasses.fields(self) if field.name != "_notes"]
         return {"kind": self.kind} | {name.rstrip("_"): getattr(self, name) for name in names}
 
 

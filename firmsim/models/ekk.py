@@ -85,6 +85,7 @@ class EKK(SelectionModel):
         fixed_costs: str = "destination",
         home_sellers_share: float = 0.6,
         extensive_margin: float = 0.6,
+        _notes: tuple[str, ...] = (),
     ) -> None:
         if theta is None and theta_tilde is None and distribution is not None:
             theta = NO_THETA
@@ -107,6 +108,7 @@ class EKK(SelectionModel):
             sigma_alpha=sigma_alpha,
             sigma_eta=sigma_eta,
             rho=rho,
+            _notes=_notes,
         )
         self.__post_init__()
 

@@ -21,7 +21,7 @@ def _arguments(kind: str) -> dict[str, inspect.Parameter]:
     if kind not in KINDS:
         raise unknown_name("model kind", kind, KINDS)
     arguments = inspect.signature(KINDS[kind]).parameters
-    return {name.rstrip("_"): argument for name, argument in arguments.items()}
+    return {name.rstrip("_"): argument for name, argument in arguments.items() if name != "_notes"}
 
 
 def missing_keys(kind: str, given: Mapping[str, Any]) -> list[str]:

@@ -15,6 +15,7 @@ from firmsim.equilibrium.economy.specification import models_by_sector
 from firmsim.errors import InputError
 from firmsim.industries.sectors import industry_of
 from firmsim.industries.selection import SelectingIndustry
+from firmsim.messages import warned
 from firmsim.models.base import Model
 from firmsim.models.selection import SelectionModel, with_fixed_costs
 from firmsim.policy.study import Findings, Study
@@ -115,12 +116,13 @@ def calibrate_costs(
     if zero_flows is not None:
         settings["zero_flows"] = zero_flows
     on_filling = [note for note in filled.notes if note.startswith(_FILLED)]
+    on_models = warned(dict.fromkeys(note for each in models.values() for note in each.notes))
     findings = Findings(
         name="costs",
         tables={"link_costs": links, "industry_costs": _industry_table(filled, levels)},
         settings=settings,
         text=_text(links),
-        notes=(*on_filling, *_notes(filled, models, links)),
+        notes=(*on_models, *on_filling, *_notes(filled, models, links)),
         seconds=time.perf_counter() - started,
     )
     return CostLevels(world=filled, _findings=(findings,))

@@ -103,4 +103,4 @@ def _changed(model: Model, changes: Values) -> Model:
         require_number("theta_tilde", keys["theta_tilde"], above=1)
         require_number("sigma", keys["sigma"], above=1)
         keys["theta"] = keys.pop("theta_tilde") * (keys["sigma"] - 1)
-    return build_model(keys)
+    return replace(build_model(keys), _notes=model.notes)

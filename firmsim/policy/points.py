@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from firmsim.errors import InputError
-from firmsim.messages import listed
+from firmsim.messages import listed, warned
 from firmsim.policy.parameters import Parameters, Values
 from firmsim.results import Result
 from firmsim.storage.loading import load
@@ -99,6 +99,7 @@ def from_estimate(estimate: Result | str | os.PathLike[str], parameters: Paramet
     record = estimate.record()
     used = ", ".join(f"{name} = {value:.4g}" for name, value in centre.items())
     notes = [f"The estimate's values replace the model's: {used}."]
+    notes += warned(record.get("model_notes", ()))
     for what, count, _ in tables.get("dropped", pd.DataFrame()).to_numpy():
         if what == "bootstrap draws":
             notes.append(

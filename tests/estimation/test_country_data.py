@@ -8,7 +8,9 @@ from support.gravity_files import on, run_config, without_warnings
 
 import firmsim as fs
 
-pytestmark = pytest.mark.filterwarnings("error::firmsim.FirmsimWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::firmsim.FirmsimWarning", "ignore:sigma is from Akgul"
+)
 
 ECONOMY = known.Economy.random(np.random.default_rng(1), 10)
 FLOWS = ECONOMY.flows(np.random.default_rng(2), 0.2)

@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from support import known_worlds as known
 
 import firmsim as fs
+
+pytestmark = pytest.mark.filterwarnings("ignore:sigma is from Akgul")
 
 
 def flows(seed=1, count=40, sigma=3.0, **options):
@@ -17,6 +21,27 @@ def test_sigma_is_recovered_from_the_methods_own_equations():
         assert abs(found[name] - truth) < 3 * rows.loc[name, "std_error"] < 0.15 * abs(truth)
     assert found.model == fs.Melitz(theta=4, sigma=found["sigma"])
     assert any("footnote 12" in note for note in found.notes)
+
+
+def test_the_bias_is_in_the_result_and_goes_wherever_the_model_does():
+    biased = "biased on data from a Melitz model"
+    with pytest.warns(fs.FirmsimWarning, match=biased):
+        found = fs.estimate_two_stage(flows(), theta=4)
+    assert found.model.notes[0] in found.notes
+    assert found.model.to_dict() == fs.Melitz(theta=4, sigma=found["sigma"]).to_dict()
+    world, model = fs.load_dataset("synthetic"), replace(found.model, entry="fixed")
+    sellers = fs.read_sellers(fs.load_table("france1986", "sellers"))
+    uses = [
+        lambda: fs.solve(world, model, shocks=fs.Iceberg(0.9)),
+        lambda: fs.simulate(sellers, model, draws=1_000),
+        lambda: fs.calibrate_costs(world, model),
+        lambda: fs.sensitivity(world, model, shocks=fs.Iceberg(0.9), grid={"theta": [4, 5]}),
+    ]
+    for use in uses:
+        with pytest.warns(fs.FirmsimWarning, match=biased):
+            result = use()
+        assert biased in result.summary()
+        assert sum(biased in note for note in result.record()["notes"]) == 1
 
 
 def test_analytic_errors_carry_the_first_stage_as_the_bootstrap_does():

@@ -1,6 +1,7 @@
 """Akgul's (2015, chapter 3) σ for a given Pareto shape, from who trades and how much."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,6 +21,11 @@ from firmsim.estimation.links.table import column_names, links_of, names_in
 from firmsim.estimation.two_stage.selection import SelectionSystem, Stages
 
 _SUFFIXES = {"corrected": "", "benchmark": "_benchmark"}
+_BIAS = (
+    "sigma is from Akgul's two stages, which are biased on data from a Melitz model: sigma comes "
+    "out too high, by many standard errors, and welfare gains that rest on it can be several times "
+    "too small. Use it to replicate her estimates, and for policy take sigma from another source."
+)
 _SCALE = (
     "A probit fixes its coefficients only up to scale. power_law and sigma assume that its error "
     "has a variance of 1 (Akgul's footnote 12), which the data cannot test, and their standard "
@@ -45,7 +51,8 @@ def estimate_two_stage(
     """The power-law exponent θ/(σ−1), and σ at the Pareto shape `theta`.
 
     The exponent is the ratio of two distance coefficients: in a probit of whether a pair trades,
-    and in gravity corrected for selection and heterogeneity.
+    and in gravity corrected for selection and heterogeneity. This replicates Akgul (2015).
+    It is biased on data from a Melitz model, so it always warns, and so does its model.
 
     Parameters
     ----------
@@ -121,6 +128,7 @@ def estimate_two_stage(
         threads=threads,
         scheduler=scheduler,
     )
+    remarks.warn(_BIAS)
     remarks.note(_SCALE)
     model = None
     if values["power_law"] > 1:
@@ -137,7 +145,7 @@ def estimate_two_stage(
         {"theta": theta, **values},
         std_errors=errors.to_dict(),
         bootstrap=draws,
-        model=model,
+        model=None if model is None else replace(model, _notes=(_BIAS,)),
         fit=stages.fit,
         convergence={"iterations": stages.probit.iterations},
         settings={

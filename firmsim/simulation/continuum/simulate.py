@@ -9,7 +9,7 @@ from firmsim.equilibrium.result import Equilibrium
 from firmsim.errors import InputError
 from firmsim.firms.kinds import kinds_with
 from firmsim.kernels.compile import Stopwatch
-from firmsim.messages import alternatives, counted, warn
+from firmsim.messages import alternatives, counted, warn, warned
 from firmsim.models.base import Model
 from firmsim.models.selection import with_fixed_costs
 from firmsim.runtime.checkpoint import Checkpoint, fingerprint
@@ -151,7 +151,7 @@ def _of_exporter(
         home=options.home,
         threshold=options.threshold,
     )
-    notes = []
+    notes = warned(model.notes)
     if sellers.mean_sales is None:
         notes.append("The table has no mean_sales, so sales are over each market's baseline mean.")
     return [sector], notes

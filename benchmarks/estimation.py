@@ -1,8 +1,9 @@
 """The country-data estimators: their speed, and how they do on data from known models.
 
     python benchmarks/estimation.py [speed] [coverage] [variants] [two_stage] [melitz]
+                                    [melitz_errors]
 
-The default is `speed`, which needs the data sets. The others take minutes and need no data.
+The default is `speed`. It and `melitz_errors` need the data sets. The others take minutes.
 """
 
 import sys
@@ -127,26 +128,34 @@ def two_stage() -> None:
             return fs.estimate_two_stage(generate(rng, 60, 4.0, 3.0, **options), theta=4.0)
 
         study(f"two_stage power_law: {name}", 2.0, "power_law", replicate)
+    for sigma in (3.0, 2.0, 1.5):
+
+        def of_melitz(rng: np.random.Generator, seed: int, sigma: float = sigma) -> fs.Estimate:
+            return fs.estimate_two_stage(known.finite_melitz_world(rng, 60, 4.0, sigma), theta=4.0)
+
+        study("two_stage sigma: Melitz with whole firms", sigma, "sigma", of_melitz, 20)
 
 
 def melitz() -> None:
     """12 countries with tariffs. Foreign flows have log errors of standard deviation 0.2."""
     cases = {
-        "elasticity fixed": (0.27, False),
-        "elasticity free": (None, False),
-        "fixed, errors at home too": (0.27, True),
+        "elasticity fixed": (0.27, {"home": 0}),
+        "elasticity free": (None, {"home": 0}),
+        "fixed, opposite flows correlate": (0.27, {"home": 0, "pair": 0.36}),
+        "and countries' slopes differ": (0.27, {"home": 0, "pair": 0.36, "slopes": 0.3}),
+        "fixed, errors at home too": (0.27, {}),
     }
-    for name, (fixed, at_home) in cases.items():
+    for name, (fixed, errors) in cases.items():
 
         def replicate(
             rng: np.random.Generator,
             seed: int,
             fixed: float | None = fixed,
-            at_home: bool = at_home,
+            errors: dict[str, float] = errors,
         ) -> fs.Estimate:
             flows = known.melitz_world(np.random.default_rng(7), 12, 4.75, 3.8, 0.27)[0]
-            noisy = (flows["exporter"] != flows["importer"]) | at_home
-            flows["value"] *= np.exp(rng.normal(0, 0.2, len(flows)) * noisy)
+            drawn = known.link_errors(rng, known.square(flows, "distance"), **errors)
+            flows["value"] *= np.exp(0.2 * drawn.ravel())
             return fs.estimate_melitz(
                 flows, sigma=3.8, distance_elasticity=fixed, start={"theta": 15}, starts=1
             )
@@ -154,8 +163,44 @@ def melitz() -> None:
         study(f"melitz theta: {name}", 4.75, "theta", replicate)
 
 
+def melitz_errors(replications: int = 60, jackknives: int = 4) -> None:
+    """The fitted flows of manufacturing2017, with correlated errors as large as its residuals."""
+    world = fs.load_dataset("manufacturing2017")
+    options: dict[str, Any] = {"sigma": 3.8, "distance_elasticity": 0.27, "starts": 1}
+    real = fs.estimate_melitz(world, **options)
+    print(real.estimates.head(1), real.fit)
+    links = real.fixed_costs.sort_values(["importer", "exporter"], ignore_index=True)
+    distance = 100 * links["iceberg"] ** (1 / 0.27)
+    exact = links[["exporter", "importer"]].assign(value=links["fitted_flow"], distance=distance)
+
+    def noisy(rng: np.random.Generator, slopes: float) -> pd.DataFrame:
+        square = known.square(exact, "distance")
+        errors = known.link_errors(rng, square, pair=0.36, slopes=slopes, home=2 / 3)
+        return exact.assign(value=exact["value"] * np.exp(0.6 * errors.ravel()))
+
+    for name, slopes in {"opposite flows correlate": 0.0, "countries' slopes differ": 0.3}.items():
+
+        def replicate(rng: np.random.Generator, seed: int, slopes: float = slopes) -> fs.Estimate:
+            return fs.estimate_melitz(noisy(rng, slopes), **options)
+
+        study(f"melitz theta: {name}", real["theta"], "theta", replicate, replications)
+
+    for replication in range(jackknives):
+        flows = noisy(np.random.default_rng([7, replication]), 0.0)
+        thetas = [
+            fs.estimate_melitz(flows, drop=[country], **options)["theta"]
+            for country in world.countries
+        ]
+        error = np.sqrt((len(thetas) - 1) * np.var(thetas))
+        print(
+            f"a jackknife over countries, where opposite flows correlate: {error:.3f}", flush=True
+        )
+
+
 def main(parts: Sequence[str] = ("speed",)) -> None:
-    studies = {job.__name__: job for job in (speed, coverage, variants, two_stage, melitz)}
+    studies = {
+        job.__name__: job for job in (speed, coverage, variants, two_stage, melitz, melitz_errors)
+    }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fs.FirmsimWarning)
         for part in parts:

@@ -79,6 +79,41 @@ def test_analytic_errors_match_the_spread_over_samples_and_the_bootstrap():
     assert abs(np.log(analytic["std_error"][0] / drawn["std_error"][0])) < 3 / np.sqrt(2 * draws)
 
 
+def with_errors(flows, errors):
+    return flows.assign(value=flows["value"] * np.exp(errors.ravel()))
+
+
+def test_the_error_of_theta_is_clustered_where_a_countrys_flows_share_an_error():
+    """The reference refits with each country's residuals added once more."""
+    count = 10
+    flows = world(count=count)[0]
+    log_distance = np.log(known.square(flows, "distance"))
+    slope = np.resize([1e-3, -1e-3], count)  # each country's own, on distance
+    errors = (slope + slope[:, None]) * (log_distance - log_distance.mean()) * (1 - np.eye(count))
+    sample = with_errors(flows, errors)
+    options = {"distance_elasticity": 0.27, "start": {"theta": 4.75}}
+    found = fit(sample, **options)
+    error = found.estimates["std_error"][0]
+
+    table = found.fixed_costs
+    residuals = np.log(known.square(table, "flow") / known.square(table, "fitted_flow"))
+    residuals -= residuals.mean()
+    moves = [
+        fit(with_errors(sample, residuals * (own | own[:, None])), **options)["theta"]
+        - found["theta"]
+        for own in np.eye(count, dtype=bool)
+    ]
+    small_sample = count / (count - 1) * count**2 / (count**2 - count - 1)
+    assert error == pytest.approx(np.sqrt(small_sample) * np.linalg.norm(moves), rel=0.02)
+    assert found.fit["error_inflation"] > 1.2
+    abroad = ~np.eye(count, dtype=bool)
+    correlation = np.corrcoef(residuals[abroad], residuals.T[abroad])[0, 1]
+    assert found.fit["pair_correlation"] == pytest.approx(correlation, abs=0.01)
+
+    drawn = fit(sample, bootstrap=12, threads=1, **options).estimates["std_error"][0]
+    assert abs(np.log(drawn / error)) < 3 / np.sqrt(2 * 12)
+
+
 def test_pure_gravity_does_not_identify_the_shape_and_the_elasticity():
     distance = known.distances(np.random.default_rng(1), 8)
     access, scale = 1 / distance, np.ones(8)

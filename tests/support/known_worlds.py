@@ -132,6 +132,19 @@ def melitz_world(rng, count, theta, sigma, elasticity, tariffs=True, noise=0.0):
     return link_table(value=flows, tariff=tariff, distance=distance), source, destination
 
 
+def link_errors(rng, distance, *, pair=0.0, slopes=0.0, home=1.0):
+    """[market, source], of variance 1 abroad before `slopes`, with opposite flows correlated.
+
+    Each country may have its own slope on log distance, of standard deviation `slopes`.
+    """
+    own, shared = rng.normal(size=(2, *distance.shape))
+    errors = np.sqrt(1 - pair) * own + np.sqrt(pair / 2) * (shared + shared.T)
+    slope = rng.normal(0, slopes, len(distance))
+    errors += (slope + slope[:, None]) * (np.log(distance) - np.log(distance).mean())
+    np.fill_diagonal(errors, home * np.diag(own))
+    return errors
+
+
 def _participation(rng, count, theta, elasticity):
     """Log distance, language, and the log of the expected number of exporters."""
     log_distance, language = np.log(distances(rng, count)), pair_dummy(rng, count, 0.3)

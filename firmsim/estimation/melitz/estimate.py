@@ -23,12 +23,10 @@ from firmsim.estimation.melitz.fit import MelitzProblem, MelitzSolution
 from firmsim.estimation.melitz.flows import COUNTRIES, SHAPE, SLOPE, MelitzFlows
 from firmsim.estimation.melitz.results import (
     fixed_cost_table,
-    influence_of,
     parameter_values,
     productivity_percentiles,
-    replicate,
-    std_errors,
 )
+from firmsim.estimation.melitz.uncertainty import influence_of, replicate, std_errors
 from firmsim.messages import listed
 from firmsim.models.melitz import Melitz
 from firmsim.runtime.display import progress
@@ -60,7 +58,8 @@ def estimate_melitz(
         π_ni ∝ Y_i (d_ni^δ T_ni)^−θ (T_ni f_ni)^−η
 
     where δ is the distance elasticity, and the fixed cost f_ni is a cost of the source plus,
-    abroad, a cost of the destination.
+    abroad, a cost of the destination. Standard errors allow for correlation between a pair's two
+    flows, and are raised where clustering by country gives more.
 
     Parameters
     ----------
@@ -137,7 +136,7 @@ def estimate_melitz(
     _warn_of_doubts(problem, values, errors, remarks)
     _note_local_minima(model, solutions, remarks)
     draws = run_bootstrap(
-        partial(replicate, model, trade.countries, best),
+        partial(replicate, model, trade.countries, best, influence.inflation),
         bootstrap,
         seed=seed,
         remarks=remarks,
@@ -154,6 +153,8 @@ def estimate_melitz(
             "observations": len(best.residuals),
             "r_squared": r_squared(problem.observed, best.residuals),
             "loss": best.loss,
+            "pair_correlation": influence.pair_correlation,
+            "error_inflation": influence.inflation,
         },
         convergence={
             "evaluations": best.evaluations,

@@ -74,6 +74,11 @@ class Shape(ABC):
     def _median_depth(self) -> float:
         return 6 + self.last_log_fraction
 
+    def _fingerprint(self) -> Floats:
+        """For a checkpoint. A shape can be any class, so it is known by its quantiles."""
+        spread = self.last_log_fraction - np.geomspace(1e-6, 500, 200)
+        return self.log_productivity(np.append(spread, self.knots))
+
 
 class Setting(NamedTuple):
     """What a distribution may use to settle the parameters that the user left open."""
@@ -100,6 +105,10 @@ class Distribution(ABC):
     @property
     def _uses_theta(self) -> bool:
         return True
+
+    def _fingerprint(self) -> dict[str, Any]:
+        """For a checkpoint."""
+        return self._keys(None)
 
     @abstractmethod
     def _shape(self, setting: Setting) -> Shape:

@@ -57,7 +57,9 @@ class AmongFirms(Ranking):
     firms: Floats  # [source]
 
     def log_productivity(self, rank: Floats, source: ArrayLike) -> Floats:
-        return self.shape.log_productivity(np.log(rank / np.take(self.firms, np.asarray(source))))
+        log_fraction = np.log(rank / np.take(self.firms, np.asarray(source)))
+        # The last firm's rank may pass the number of firms by a rounding.
+        return self.shape.log_productivity(np.minimum(log_fraction, self.shape.last_log_fraction))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from firmsim.firms.continuum.log_utility import LogUtilityFirms
 from firmsim.firms.continuum.melitz import MelitzFirms
 from firmsim.firms.continuum.population import DrawPlan, Population
 from firmsim.firms.continuum.ricardian import Goods
+from firmsim.firms.continuum.selection import SelectedFirms
 from firmsim.firms.fixed.auctions import AuctionedGoods
 from firmsim.firms.fixed.base import FixedDraws
 from firmsim.firms.fixed.strata import StratifiedFirms
@@ -28,7 +29,7 @@ class Abilities:
     # `simulate` on an equilibrium:
     continuum: Callable[[Any, SectorState, DrawPlan], Population] | None = None
     # `simulate` on one exporter's sellers:
-    one_exporter: Callable[[Any, Sellers, DrawPlan], Population] | None = None
+    one_exporter: Callable[[Any, Sellers, DrawPlan], SelectedFirms] | None = None
     # `simulate` with population = "finite". It also takes the size that the user asked for.
     whole_firms: Callable[[Any, SectorState, DrawPlan, int | None], WholeFirms] | None = None
     # `solve_on_firms`. The model must be a `HeterogeneousModel`.

@@ -10,7 +10,10 @@ from firmsim.arrays import Floats, ratio
 from firmsim.distributions.ranking import Ranking
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.firms.roster import Roster
-from firmsim.models.base import Model
+from firmsim.industries.base import Barriers
+from firmsim.industries.calibrated import CalibratedIndustry
+from firmsim.industries.sectors import industry_of
+from firmsim.models.base import Model, distribution_of
 from firmsim.moments.home import HomeMarkets
 from firmsim.world import World
 
@@ -88,11 +91,37 @@ class SectorState:
             market = np.log(self.spending) + (sigma - 1) * np.log(self.price)
         return np.where(self.spending > 0, market, -np.inf)[..., None] - np.log1p(self.tariffs)
 
+    def industry(self, model: Model) -> CalibratedIndustry:
+        """The sector's firms as the solver summed them, for a model with a distribution."""
+        return industry_of(self.world, self.sector, model)
+
+    @property
+    def barriers(self) -> Barriers:
+        """What such an industry faces, with a first axis of scenarios."""
+        tariff = (1 + self.tariffs) / (1 + self.tariffs[0])
+        market_size = ratio(self.spending, self.spending[0], 1.0)[..., None]
+        return Barriers(
+            cost=self.log_cost_change,
+            fixed_cost=np.log(self.fixed_cost * tariff / market_size),
+            price=np.log(self.price)[..., None],
+        )
+
     def labour_share(self, source: int, model: Model) -> float:
         """Of variable cost. The data's inputs are shares of sales, of which some is profit."""
         inputs = self.world.inputs
-        bought = 0.0 if inputs is None else inputs[source, :, self.sector].sum()
-        return float(max(1 - bought / (1 - model.profit_share), 1e-6))
+        if inputs is None:
+            return 1.0
+        bought = inputs[source, :, self.sector].sum()
+        return float(max(1 - bought / (1 - self._profit_share(source, model)), 1e-6))
+
+    def _profit_share(self, source: int, model: Model) -> float:
+        """Of the source's baseline sales."""
+        if distribution_of(model) is None:
+            return model.profit_share
+        industry = self.industry(model)
+        by_market = industry.answer(industry.unchanged).profit[:, source]
+        sales = self.flows[0, :, source]
+        return float(ratio(by_market @ sales, sales.sum(), 0.0))
 
     def roster(self, ranking: Ranking, *, log_cost: Floats, log_productivity: Floats) -> Roster:
         """The roster of firms with these baseline costs and productivities, in each scenario."""

@@ -21,7 +21,7 @@ from firmsim.industries.calibrated import (
     could_open,
 )
 from firmsim.messages import listed
-from firmsim.models.curves import Curve, Selected
+from firmsim.models.curves import Curve, Selected, access_share
 from firmsim.models.selection import SelectionModel
 from firmsim.world import World
 
@@ -50,7 +50,7 @@ class SelectingIndustry(CalibratedIndustry):
         sellers, potential = model.seller_counts(world, sector)
         firms = potential
         if shape.last_log_fraction <= 0:
-            firms = _with_room(sellers, potential, model.home_sellers_share)
+            firms = with_room(sellers, potential, model.home_sellers_share)
 
         flows = world.flows[sector]
         trades = flows > 0
@@ -124,9 +124,7 @@ class SelectingIndustry(CalibratedIndustry):
         """The answer of these sellers, whether they come from quadrature or from draws."""
         log_price = np.log(self.markup) + self.log_cost + barriers.cost  # at productivity 1
         # Variable cost takes 1 − 1/σ of sales. Access and profit share the rest.
-        at_cutoff = np.exp((self.sigma - 1) * self.log_cutoffs(barriers))
-        access = ratio(selected.access * at_cutoff, self.sigma * selected.size, 0.0)
-        access = np.where(selected.access > 0, access, 0.0)
+        access = access_share(selected, self.log_cutoffs(barriers), self.sigma)
         return Answer(
             log_pull=np.log(self.firms * selected.size) + (1 - self.sigma) * log_price,
             access=access,
@@ -155,12 +153,7 @@ class SelectingIndustry(CalibratedIndustry):
         return respond
 
     def elasticities(self, barriers: Barriers) -> Floats:
-        step = self.shape.window
-        log_cutoffs = self.log_cutoffs(barriers)
-        larger, now, smaller = (
-            self.curve.at(log_cutoffs + side * step).size for side in (-1, 0, 1)
-        )
-        return self.sigma - 1 + arc_elasticity(larger, now, smaller, step)
+        return trade_elasticities(self.curve, self.shape, self.log_cutoffs(barriers), self.sigma)
 
     def log_average_productivity(self, barriers: Barriers) -> Floats:
         return self.curve.log_average_productivity(self.log_cutoffs(barriers))
@@ -175,7 +168,14 @@ class SelectingIndustry(CalibratedIndustry):
         )
 
 
-def _with_room(sellers: Floats, potential: Floats, home_sellers_share: float) -> Floats:
+def trade_elasticities(curve: Curve, shape: Shape, log_cutoffs: Floats, sigma: float) -> Floats:
+    """σ − 1 from the firms that sell, and the rest from those that enter or reach further."""
+    step = shape.window
+    larger, now, smaller = (curve.at(log_cutoffs + side * step).size for side in (-1, 0, 1))
+    return sigma - 1 + arc_elasticity(larger, now, smaller, step)
+
+
+def with_room(sellers: Floats, potential: Floats, home_sellers_share: float) -> Floats:
     """Potential firms, raised where a link would need nearly all of them."""
     widest = sellers.max(axis=0)
     short = widest > MOST_SELLING * potential * (1 + 1e-12)

@@ -7,9 +7,11 @@ In the notation of docs/models.md, with q = 1/θ̃, a firm enters where v ≤ 1,
     marketing = (α/η) (1 − v^((λ−1)q)) λ/(λ−1)              times F, the link's fixed cost
 
 σF is κ2/κ1 times the link's mean sales. shocks.py draws α/η and v.
+
+Under any other distribution, a firm's operating profit over the fixed cost, before α/η and reach,
+takes the place of v^−q.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ import numpy as np
 from firmsim.arrays import Floats, Ints
 from firmsim.kernels.compile import allocator, kernel, stage
 from firmsim.kernels.elementary import exp
+from firmsim.kernels.entry_hurdles import SizesOfFirms, clear_any_hurdles, clear_hurdles, give_sizes
 from firmsim.kernels.lanes import (
     WIDTH,
     add_into,
@@ -25,7 +28,6 @@ from firmsim.kernels.lanes import (
     load,
     maximum,
     store,
-    where,
 )
 from firmsim.kernels.market_points import open_market_points
 from firmsim.kernels.rows import Rows
@@ -39,6 +41,7 @@ from firmsim.kernels.shocks import (
     RandomWords,
     draw_candidates,
 )
+from firmsim.kernels.sizes import has_pieces
 from firmsim.kernels.sobol import open_sequence
 
 LINK_SUMS = 5  # sellers, sales, the squares of the terms of both, and marketing costs
@@ -50,25 +53,6 @@ class _Room(NamedTuple):
 
     firms: Firms
     pairs: Candidates
-
-
-@stage
-def _clear_hurdles(pairs: Candidates, count: int, exporter: Exporter) -> None:
-    """Each pair's v and α/η, and how much the draws favour it."""
-    q = exporter.q
-    load_h = exporter.load_h
-    load_a = exporter.load_a
-    # The mean of α/η over a market's sellers. That of v^−q is 1/(1−q).
-    mean_ratio = math.exp(load_h * exporter.hurdle_sd + (load_h**2 + load_a**2) / 2)
-    per_mean_sales = (1 - q) / mean_ratio
-    for at in range(0, count, WIDTH):
-        h = load(pairs.h, at)
-        log_v = fma(h, -exporter.hurdle_sd, load(pairs.log_v, at))
-        log_ratio = fma(h, load_h, load(pairs.a, at) * load_a)
-        sales_at_full_reach = exp(fma(log_v, -q, log_ratio))  # (α/η) v^−q
-        store(pairs.log_v, at, log_v)
-        store(pairs.shock_ratio, at, exp(log_ratio))
-        store(pairs.tilt, at, where(log_v <= 0.0, sales_at_full_reach * per_mean_sales, 0.0))
 
 
 @stage
@@ -137,6 +121,7 @@ def _list_firms(
     row = rows.end[listed - 1] if listed else 0
     begin = 0
     for firm in range(drawn.start, drawn.stop):
+        first_row = row
         for pair in range(begin, firms.end[firm]):
             market = item(pairs.market, pair)
             for scenario in range(scenarios):
@@ -144,7 +129,7 @@ def _list_firms(
                 sales = item(pairs.sales, scenario * len(pairs.h) + pair)
                 store(rows.sales, scenario * room + row, sales * unit)
             rows.market[row] = market
-            enters = item(pairs.tilt, pair) > 0
+            enters = item(pairs.log_v, pair) <= 0
             row += enters  # otherwise the next pair overwrites the row, which saves a branch
         begin = firms.end[firm]
         rows.draw[listed] = drawn.first + firm
@@ -152,7 +137,7 @@ def _list_firms(
         rows.end[listed] = row
         rows.weight[listed] = firms.weight[firm]
         rows.rank[listed] = exp(firms.log_rank[firm])
-        listed += 1
+        listed += row > first_row
     return listed
 
 
@@ -172,16 +157,21 @@ def _open_words(exporter: Exporter) -> RandomWords:
 
 @allocator
 def _run_source(
-    sums: Floats, exporter: Exporter, batch: Any, room: _Room, rows: Rows, written: int
+    sums: Floats, source: Any, batch: Any, room: _Room, rows: Rows, written: int
 ) -> int:
     """Add one source's draws to `sums`, and to `rows` unless `written` is `_NOT_LISTED`."""
+    exporter, sizes = source
     start, stop = batch
     firms, pairs = room
     words = _open_words(exporter)
     for first in range(start - start % FIRMS, stop, FIRMS):
         drawn = FirmRange(first, max(start - first, 0), min(stop - first, FIRMS))
         candidates = draw_candidates(pairs, firms, exporter, drawn, words)
-        _clear_hurdles(pairs, candidates, exporter)
+        if has_pieces(sizes.table):
+            give_sizes(pairs, firms, drawn, sizes, exporter.source)
+            clear_any_hurdles(pairs, candidates, exporter, sizes.sigma_eta)
+        else:
+            clear_hurdles(pairs, candidates, exporter)
         for scenario in range(len(sums)):
             _reach_consumers(pairs, candidates, exporter, scenario)
         _add_up(sums, pairs, firms, drawn, exporter, stop - start)
@@ -192,10 +182,11 @@ def _run_source(
 
 @allocator
 def _room_for(scenarios: int, padded_markets: int) -> _Room:
-    firm_floats = np.empty((5, FIRMS))
+    firm_floats = np.empty((6, FIRMS))
     firm_ints = np.empty((2, FIRMS), np.int64)
     firms = Firms(
         log_rank=firm_floats[0],
+        log_size=firm_floats[5],
         focal=firm_ints[0],
         tilted_share=firm_floats[4],
         focal_h=firm_floats[1],
@@ -224,7 +215,7 @@ def _room_for(scenarios: int, padded_markets: int) -> _Room:
 
 @kernel
 def enter_with_shocks(
-    world: Exporter, spans: Ints, listed: tuple[int, int], rows: Rows
+    world: Exporter, sizes: SizesOfFirms, spans: Ints, listed: tuple[int, int], rows: Rows
 ) -> tuple[Floats, int]:
     """Run one batch, in which each source has the draws of its span, [source, 2].
 
@@ -260,10 +251,11 @@ def enter_with_shocks(
             unit_sales=world.unit_sales[source],
             screen=world.screen[source],
             levels=world.levels[source],
+            lines=world.lines[source],
             source=source,
         )
         batch = (spans[source, 0], spans[source, 1])
         before = written if listed[0] <= source < listed[1] else _NOT_LISTED
-        after = _run_source(sums[source], exporter, batch, room, rows, before)
+        after = _run_source(sums[source], (exporter, sizes), batch, room, rows, before)
         written = max(written, after)
     return sums, written

@@ -1,8 +1,9 @@
-"""Melitz: Pareto firms, each of which sells wherever its rank clears the cutoff.
+"""Melitz: firms that each sell wherever their rank clears the cutoff.
 
-Ranks are fractions of the source's widest cutoff. Sales are proportional to a firm's size,
-rank^−q, in every market. A firm that clears one cutoff clears all higher ones, so it looks for the
-hardest link that it can enter, and its time does not grow with the number of markets.
+Ranks are fractions of the source's widest cutoff. Sales are proportional to a firm's size in every
+market: rank^−q under the Pareto, and otherwise from a table. A firm that clears one cutoff clears
+all higher ones, so it looks for the hardest link that it can enter, and its time does not grow with
+the number of markets.
 """
 
 from typing import Any, NamedTuple
@@ -27,6 +28,7 @@ from firmsim.kernels.lanes import (
 )
 from firmsim.kernels.ranks import FIRMS, RankedBlock, RankSampler, draw_ranks, open_block
 from firmsim.kernels.rows import Rows
+from firmsim.kernels.sizes import SizeTable, fill_log_sizes, has_pieces
 from firmsim.kernels.sobol import blocks_of
 
 LINK_SUMS = 4  # weight, weight times size, and the squares of both
@@ -37,6 +39,8 @@ class Entrants(NamedTuple):
 
     sampler: RankSampler
     q: float
+    sizes: SizeTable  # with no pieces under the Pareto
+    log_firms: Floats  # [source], over its widest cutoff
     log_cutoff: Floats  # [source, scenario, market], at most 0; −inf on a closed link
     unit_sales: Floats  # sales of a firm of size 1
     hardest_first: Ints  # [source, link], the links in the order of their cutoffs
@@ -110,8 +114,14 @@ def _draw_and_enter(
         draw_ranks(firms, entrants.sampler, blocks[number, 0], blocks[number, 1])
         if not bitmask(load(firms.weight, 0) + load(firms.weight, WIDTH) > 0.0):
             continue  # the whole block is beyond the widest cutoff
-        for at in range(0, FIRMS, WIDTH):
-            store(sizes, at, exp(load(firms.log_rank, at) * -entrants.q))
+        if has_pieces(entrants.sizes):
+            log_firms = item(entrants.log_firms, firms.source)
+            fill_log_sizes(sizes, firms.log_rank, log_firms, entrants.sizes)
+            for at in range(0, FIRMS, WIDTH):
+                store(sizes, at, exp(load(sizes, at)))
+        else:
+            for at in range(0, FIRMS, WIDTH):
+                store(sizes, at, exp(load(firms.log_rank, at) * -entrants.q))
         _enter(rungs, firms, sizes, cutoffs, out_of_reach)
 
 

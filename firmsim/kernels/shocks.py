@@ -1,4 +1,4 @@
-"""EKK's draws: Pareto firms, with a demand shock and an entry shock in every market.
+"""EKK's draws: firms with a demand shock and an entry shock in every market.
 
 In the notation of docs/models.md, with independent standard normals h and a for each market:
 
@@ -15,6 +15,10 @@ market's sellers, and the rest are tilted towards its largest ones. A firm's wei
 density of all the ways in which it could have been drawn (Veach and Guibas's balance heuristic),
 which bounds weight times sales in every market.
 
+Under any other distribution the same draws serve, with v measured from a line that lies above the
+true edge of entry (firms/continuum/hurdles.py). Each market then has its own `hurdle_sd`, q and
+tilt of h, in `Exporter.lines`.
+
 Among Sobol points, the focal market and the firm's v, h and a there take the first coordinates.
 The other markets' shocks take later ones (market_points.py).
 
@@ -27,13 +31,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firmsim.arrays import Floats, Ints, divide_up
-from firmsim.kernels.compile import stage
+from firmsim.kernels.compile import inline, stage
 from firmsim.kernels.elementary import log, normal_quantile, to_normals
 from firmsim.kernels.lanes import (
     WIDTH,
+    Vector,
     bitmask,
     count_up,
     fma,
+    gather,
     item,
     load,
     lowest_bit,
@@ -56,6 +62,10 @@ _MARKET = 0
 _V = 2
 _H = 3
 _A = 4
+# The columns of `Exporter.lines`: a market's `hurdle_sd`, its tilted draws' q and their rise in h,
+# the constant in the log of their density over the plain draws', and the log size that breaks even.
+LINE_COLUMNS = 5
+SLOPE, TAIL, TILT_H, LOG_TILT, BREAK_EVEN = range(LINE_COLUMNS)
 _SIGN = 2**15  # a 16-bit word is stored less this, as comparisons are signed
 _WORD = 2**32 - 1
 
@@ -64,7 +74,7 @@ class Exporter(NamedTuple):
     """One source's primitives, or every source's if the arrays have a leading source axis."""
 
     key: int
-    q: float  # 1/θ̃
+    q: float  # 1/θ̃; 1 under any other distribution, where −ln v becomes a log size
     lambda_: float
     hurdle_sd: float  # θ̃ σ_η
     load_h: float  # ρ σ_α − σ_η
@@ -83,6 +93,7 @@ class Exporter(NamedTuple):
     unit_sales: Floats  # [scenario, market], σ times the fixed cost: κ2/κ1 times mean sales
     screen: Any  # `screening_table`
     levels: Floats  # the log rank of the table's first level, and the step between levels
+    lines: Floats  # [market, LINE_COLUMNS]; with no markets under the Pareto
     source: int = 0
 
 
@@ -109,6 +120,7 @@ class Firms(NamedTuple):
     """One block of firms."""
 
     log_rank: Floats  # ln u
+    log_size: Floats  # (σ−1) ln φ, except under the Pareto
     focal: Any  # its focal market; after the screen, its pair with that market
     tilted_share: Floats  # of its focal market's draws
     focal_h: Floats
@@ -132,7 +144,7 @@ class Candidates(NamedTuple):
     marketing: Floats  # in units of the fixed cost
 
 
-def screening_table(log_cutoff: Floats, hurdle_sd: float, levels: int) -> tuple[Any, Floats]:
+def screening_table(log_cutoff: Floats, hurdle_sd: Floats, levels: int) -> tuple[Any, Floats]:
     """The highest 16-bit word with which a firm might enter, [level of log rank, market].
 
     A firm of rank u enters with chance Φ((`log_cutoff` − ln u) / `hurdle_sd`). Returns the table
@@ -142,12 +154,12 @@ def screening_table(log_cutoff: Floats, hurdle_sd: float, levels: int) -> tuple[
 
     markets = len(log_cutoff)
     is_open = log_cutoff > SMALLEST_LOG_RANK
-    lowest_cutoff = log_cutoff[is_open].min(initial=log_cutoff.max())
-    start = lowest_cutoff - 4 * hurdle_sd - 1
-    stop = log_cutoff.max() + (4 + hurdle_sd) * hurdle_sd
+    hardest = log_cutoff - 4 * hurdle_sd - 1
+    start = hardest[is_open].min(initial=hardest.max())
+    stop = (log_cutoff + (4 + hurdle_sd) * hurdle_sd).max()
     step = (stop - start) / levels
     log_rank = start + step * np.arange(levels)[:, None]
-    chance = ndtr((log_cutoff - log_rank + 1e-6) / max(hurdle_sd, 1e-9))
+    chance = ndtr((log_cutoff - log_rank + 1e-6) / np.maximum(hurdle_sd, 1e-9))
     chance[0] = is_open  # the first level also serves every rank below it
     padded = divide_up(markets, SCREEN) * SCREEN
     table = np.full((levels, padded), -_SIGN, np.int16)
@@ -185,6 +197,22 @@ def _independent_words(words: RandomWords, exporter: Exporter, drawn: FirmRange)
         fill_words(words.packed, at // 2, exporter.key, number, exporter.source, HURDLES)
 
 
+@inline
+def of_markets(lines: Floats, markets: Vector, column: int) -> Vector:
+    return gather(lines, markets * LINE_COLUMNS + column)
+
+
+@inline
+def _focal_lines(exporter: Exporter, markets: Vector) -> tuple[Vector, Vector, Vector]:
+    """The slope of each market's line, and its tilted draws' 1/(1−q) and rise in h."""
+    lines = exporter.lines
+    if len(lines):
+        depth = 1.0 / (1.0 - of_markets(lines, markets, TAIL))
+        return of_markets(lines, markets, SLOPE), depth, of_markets(lines, markets, TILT_H)
+    zero = to_float(markets & 0)
+    return zero + exporter.hurdle_sd, zero + 1 / (1 - exporter.q), zero + exporter.load_h
+
+
 @stage
 def _draw_ranks(firms: Firms, exporter: Exporter, words: Ints) -> None:
     """Choose each firm's focal market, and make it one of that market's sellers."""
@@ -206,11 +234,12 @@ def _draw_ranks(firms: Firms, exporter: Exporter, words: Ints) -> None:
         tilted = point > plain_share
         part = where(tilted, tilted_share, plain_share)
         log_point = log(where(tilted, 1.0 - point, point) / part)
-        log_v = where(tilted, log_point * (1 / (1 - exporter.q)), log_point)
-        h = normal_quantile(uniform(load(words, _H * FIRMS + at))) + exporter.hurdle_sd
-        h = where(tilted, h + exporter.load_h, h)
+        slope, depth, tilt_h = _focal_lines(exporter, load(firms.focal, at))
+        log_v = where(tilted, log_point * depth, log_point)
+        h = normal_quantile(uniform(load(words, _H * FIRMS + at))) + slope
+        h = where(tilted, h + tilt_h, h)
         a = normal_quantile(uniform(load(words, _A * FIRMS + at)))
-        log_hurdle = fma(h, exporter.hurdle_sd, load(firms.log_rank, at))
+        log_hurdle = fma(h, slope, load(firms.log_rank, at))
         store(firms.log_rank, at, log_hurdle + maximum(log_v, SMALLEST_LOG_RANK))
         store(firms.focal_h, at, h)
         store(firms.focal_a, at, where(tilted, a + exporter.load_a, a))

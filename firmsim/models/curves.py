@@ -26,6 +26,14 @@ class Selected(NamedTuple):
     access: Floats  # their spending on the market, over F
 
 
+@np.errstate(invalid="ignore", over="ignore")
+def access_share(selected: Selected, log_cutoff: Floats, sigma: float) -> Floats:
+    """The share of a link's sales that pays for access, or 0 where nobody sells."""
+    at_cutoff = np.exp((sigma - 1) * log_cutoff)
+    share = ratio(selected.access * at_cutoff, sigma * selected.size, 0.0)
+    return np.where(selected.access > 0, share, 0.0)
+
+
 class Curve(ABC):
     """Every method takes ln φ*, which is +inf on a link where nobody sells."""
 
@@ -48,6 +56,10 @@ class Curve(ABC):
     @abstractmethod
     def log_average_productivity(self, log_cutoff: Floats) -> Floats:
         """Melitz's average: the sellers' mean φ^(σ−1), to the power 1/(σ−1). NaN with none."""
+
+    def shock_variance(self, log_cutoff: Floats) -> Floats:
+        """The variance of the sellers' log sales, less that of sales without the demand shock."""
+        return np.zeros_like(log_cutoff)
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,6 +30,7 @@ from firmsim.models.curves import Curve, Selected
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _SCORES = np.arange(-7.5, 70, 0.25)  # normal scores of the fractions at the panels' edges
+_STEP = 0.01  # in the standard entry shock, for slopes
 _ALL_REACHED = 28.0  # λy beyond which a firm reaches every consumer, to rounding
 
 
@@ -115,6 +116,31 @@ class EKKCurve(Curve):
         with np.errstate(invalid="ignore", over="ignore"):
             log_mean = self._log_sum_above(log_cutoff) - self._shocked.log_fraction(log_cutoff)
         return np.where(np.isfinite(log_mean), log_mean / self._power, np.nan)
+
+    @np.errstate(invalid="ignore", divide="ignore", over="ignore")
+    def shock_variance(self, log_cutoff: Floats) -> Floats:
+        """With h the standard entry shock, log sales are ln α − σ_η h + ln(e^y − e^((1−λ)y)).
+
+        Among sellers h is not standard. Stein's lemma gives its moments as slopes in the cutoff.
+        """
+        shifted = [log_cutoff + side * _STEP * self._shock_sd for side in (-1, 0, 1)]
+        more, now, fewer = map(self._shocked.log_fraction, shifted)
+        variance = 1 + (more - 2 * now + fewer) / _STEP**2  # of h
+        larger = self._mean_log_size(shifted[0])
+        smaller = self._mean_log_size(shifted[2])
+        with_size = (larger - smaller) / (2 * _STEP)  # the covariance of h with the last term
+        of_alpha = self.sigma_alpha**2 * (1 + self.rho**2 * (variance - 1))
+        return of_alpha + 2 * self.rho * self.sigma_alpha * (with_size - self.sigma_eta * variance)
+
+    def _mean_log_size(self, log_cutoff: Floats) -> Floats:
+        """Of ln(e^y − e^((1−λ)y)), over the sellers' quantiles, which crowd towards both ends."""
+        log_odds = np.arange(-18, 18.1, 0.25)
+        log_place = -np.logaddexp(0, -log_odds)
+        weights = np.exp(2 * log_place - log_odds)
+        log_fraction = self._shocked.log_fraction(log_cutoff)[..., None] + log_place
+        y = self._power * (self._shocked.log_productivity(log_fraction) - log_cutoff[..., None])
+        y = np.maximum(y, 1e-12)
+        return np.asarray((y + np.log(-np.expm1(-self.lambda_ * y))) @ weights / weights.sum())
 
     @cached_property
     def _log_sum_above(self) -> LogAbove:

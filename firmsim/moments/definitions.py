@@ -34,7 +34,7 @@ def all_moments(sums: Sums, cuts: Cuts, at: HomeMarkets, scenario: int) -> list[
         *_by_market(sums, at, scenario),
         *_across_foreign_markets(sums, at, scenario),
         *_entry_explained(sums, at),
-        *_sales_explained(sums, at),
+        *_sales_explained(sums, at, scenario),
         *_distributions(sums, cuts, at),
     ]
 
@@ -163,7 +163,7 @@ def _entry_explained(sums: Sums, at: HomeMarkets) -> Iterator[Moment]:
     yield Moment("entry_variance_explained", 1 - ratio(within_bins, variance), by_market=True)
 
 
-def _sales_explained(sums: Sums, at: HomeMarkets) -> Iterator[Moment]:
+def _sales_explained(sums: Sums, at: HomeMarkets, scenario: int) -> Iterator[Moment]:
     """The share of the variance of log sales that productivity explains, in three ways."""
     if at.ranking is None:
         return
@@ -172,8 +172,10 @@ def _sales_explained(sums: Sums, at: HomeMarkets) -> Iterator[Moment]:
     sales_sd = _deviation(1, x, xx)
     inefficiency_sd = _deviation(1, r, rr)
     elasticity = (at.sigma - 1) / at.ranking.exponent  # −dx/dr
+    known = at.shock_variance
+    in_scenario = known[scenario] if isinstance(known, np.ndarray) else known
     # A threshold selects on the demand shock, whose variance among those left is not known.
-    shock_variance = np.where(at.is_cut, np.nan, at.shock_variance)
+    shock_variance = np.where(at.is_cut, np.nan, in_scenario)
     shares = {
         "direct": ratio(elasticity * inefficiency_sd, sales_sd) ** 2,
         "with_reach": 1 - ratio(shock_variance, sales_sd**2),

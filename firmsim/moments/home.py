@@ -39,7 +39,8 @@ class HomeMarkets:
     ranking: Ranking | None = None  # None if productivity is not known
     highest_rank: float = 1.0  # hardly any firm exceeds it
     sigma: float = np.nan  # under CES, sales go with productivity^(σ−1), other things equal
-    shock_variance: float = np.nan  # the part of the variance of log sales that demand shocks add
+    # The part of the variance of log sales that demand shocks add: a number, or [scenario, market].
+    shock_variance: Floats | float = np.nan
     has_sales: bool = True  # whether sales in different markets can be added
     sees_home: bool = True  # False for data on exports alone, beside a model with home sales
     threshold: Floats | None = None  # [market]: smaller sales are in no moment

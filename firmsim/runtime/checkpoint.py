@@ -116,7 +116,9 @@ def fingerprint(*parts: Any) -> str:
 
 
 def _pieces(value: Any) -> Iterator[bytes]:
-    if dataclasses.is_dataclass(value):
+    if hasattr(value, "_fingerprint"):  # it says what tells it from any other
+        yield from _pieces((type(value).__name__, value._fingerprint()))
+    elif dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         yield from _pieces((type(value).__name__, fields))
     elif isinstance(value, Mapping):

@@ -12,6 +12,7 @@ from firmsim.equilibrium.margins import link_margins
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.errors import InputError, unknown_name
 from firmsim.firms.continuum.population import DrawPlan, Population
+from firmsim.firms.continuum.selection import SelectedFirms
 from firmsim.firms.kinds import abilities_of, kinds_with
 from firmsim.firms.sector_state import SectorState
 from firmsim.firms.whole.base import WholeFirms
@@ -151,21 +152,16 @@ def exporter_sector(
     population = build(model, sellers, draw_plan(make_key(seed, ONE_SECTOR), sampling, home=0))
     response = None
     if population.roster.scenarios == 2:
-        response = KnownResponse(0.0, _given_margins(model, sellers))
+        response = KnownResponse(0.0, _given_margins(population))
     return Sector(population, HomeFirms(population.home_markets(0).cut_at(threshold), response))
 
 
 @np.errstate(divide="ignore", invalid="ignore")  # a link that closes has no margins
-def _given_margins(model: Model, table: Sellers) -> Floats:
+def _given_margins(firms: SelectedFirms) -> Floats:
     """[market, margin], from the table's changes in sellers and sales."""
-    assert table.sellers_ratio is not None and table.sales_ratio is not None
-    firms = table.firms
-    flows = np.nan_to_num(firms * (1 if table.mean_sales is None else table.mean_sales))
-    sellers_change = ratio(firms * table.sellers_ratio, firms)
-    sales_change = ratio(np.nan_to_num(flows * table.sales_ratio), flows)
-    # The firms that sell in both scenarios are the best of whichever has more.
-    stayers_after = model.top_sales_share(np.minimum(1 / sellers_change, 1))
-    stayers_before = model.top_sales_share(np.minimum(sellers_change, 1))
+    sellers_change = ratio(firms.sellers[1, :, 0], firms.sellers[0, :, 0])
+    sales_change = ratio(firms.flows[1, :, 0], firms.flows[0, :, 0])
+    stayers_before, stayers_after = firms.stayers_shares()[..., 0]
     intensive = np.log(sales_change * stayers_after / stayers_before)
     extensive = np.log(sellers_change)
     total = np.log(sales_change)

@@ -8,11 +8,12 @@ from typing import ClassVar
 import numpy as np
 
 from firmsim.arrays import Floats, Ints, ratio
-from firmsim.firms.continuum.predictions import Prediction
+from firmsim.firms.continuum.predictions import Prediction, one_where_positive
 from firmsim.firms.continuum.ranked import source_first
 from firmsim.firms.continuum.selection import LinkSums, SelectedFirms
 from firmsim.kernels.melitz import Entrants, enter_markets
 from firmsim.kernels.rows import Rows
+from firmsim.kernels.sizes import no_size_table
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,15 +24,28 @@ class MelitzFirms(SelectedFirms):
 
     @cached_property
     def _unit_sales(self) -> Floats:
-        """Of the firm at the widest cutoff, were it to enter."""
+        """Of a firm of the kernel's size 1, were it to enter."""
+        if self.sizes is not None:
+            return np.exp(self.log_sales)
         return np.asarray(np.exp(self.log_sales) * self.widest_cutoff**-self.model.q)
+
+    def _like_tail(self) -> float:
+        """The q of a Pareto whose sales lie at least as deep in the tail as any link's."""
+        if self.sizes is None:
+            return self.model.q
+        is_open = self.is_open
+        log_firms = np.broadcast_to(self.log_firms, is_open.shape)
+        return float(self.sizes.like_tail(self.log_cutoff[is_open] - log_firms[is_open]).max())
 
     @cached_property
     def _entrants(self) -> Entrants:
         cutoffs = self.relative_cutoffs
+        q = self._like_tail()
         return Entrants(
-            sampler=self.rank_sampler(self.model.q),
-            q=self.model.q,
+            sampler=self.rank_sampler(q),
+            q=q,
+            sizes=no_size_table() if self.sizes is None else self.sizes.table,
+            log_firms=self.log_firms - np.log(self.widest_cutoff),
             log_cutoff=cutoffs,
             unit_sales=source_first(self._unit_sales),
             hardest_first=np.argsort(cutoffs.reshape(len(cutoffs), -1), kind="stable"),
@@ -57,14 +71,18 @@ class MelitzFirms(SelectedFirms):
     def _own_predictions(self, mean_sales: Prediction) -> Iterator[Prediction]:
         """Melitz's average: the mean of productivity^(σ−1), to the power 1/(σ−1)."""
         model = self.model
-        at_rank_one = np.exp(self.roster.log_productivity)[:, None, :]
+        level = np.exp(self.roster.log_productivity)[:, None, :]
         power = 1 / (model.sigma - 1)
 
         def average(sales: Floats) -> Floats:
-            return at_rank_one * ratio(sales, np.exp(self.log_sales)) ** power
+            return level * ratio(sales, np.exp(self.log_sales)) ** power
 
-        at_cutoff = at_rank_one * ratio(self.mass[:, None, :], self.sellers) ** (1 / model.theta)
-        analytic = at_cutoff / (1 - model.q) ** power
+        if (quadrature := self.quadrature) is None:
+            per_seller = ratio(self.mass[:, None, :], self.sellers)
+            analytic = level * per_seller ** (1 / model.theta) / (1 - model.q) ** power
+        else:
+            log_average = quadrature.curve.log_average_productivity(quadrature.log_cutoff)
+            analytic = level * np.exp(log_average) * one_where_positive(self.sellers)
         yield replace(
             mean_sales, quantity="average_productivity", analytic=analytic, transform=average
         )

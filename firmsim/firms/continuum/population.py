@@ -32,6 +32,7 @@ class Population(ABC):
 
     roster: Roster
     plan: DrawPlan
+    notes: tuple[str, ...] = ()  # what its calibration assumed, if no equilibrium says so
 
     @abstractmethod
     def draw(self, batch: Batch, listed: range = NO_SOURCES) -> tuple[DrawnSums, Rows]:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from firmsim.arrays import Floats, Ints
+from firmsim.arrays import Bools, Floats, Ints
 from firmsim.firms.continuum.batches import Batch, Batches
 from firmsim.firms.continuum.population import Population
 from firmsim.firms.continuum.rank_density import plain_map, rank_map
@@ -29,6 +29,11 @@ class RankedFirms(Population):
     @abstractmethod
     def log_cutoff(self) -> Floats:
         """[scenario, market, source]: the last rank that enters; −inf on a closed link."""
+
+    @cached_property
+    def is_open(self) -> Bools:
+        """[scenario, market, source]: whether any firm can sell there."""
+        return np.isfinite(self.log_cutoff)
 
     @cached_property
     def widest_cutoff(self) -> Floats:
@@ -57,7 +62,7 @@ class RankedFirms(Population):
         A share's error is π(1−π) times its link's relative error, which falls with the draws near
         its cutoff. The sum of squared errors is least with draws in proportion to the power ⅔.
         """
-        is_open = np.isfinite(self.log_cutoff)
+        is_open = self.is_open
         if self.trade_shares is None:
             return is_open.astype(float)
         shares = np.nan_to_num(self.trade_shares)

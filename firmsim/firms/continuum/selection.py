@@ -1,4 +1,4 @@
-"""Pareto firms with fixed costs, Melitz's or EKK's: calibration, sums and closed forms."""
+"""Firms with fixed costs, Melitz's or EKK's: their cutoffs, their sums and what to expect."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -9,9 +9,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from firmsim.arrays import Floats, Ints, ratio
-from firmsim.distributions.ranking import PowerLaw
+from firmsim.distributions.ranking import AmongFirms
 from firmsim.firms.continuum.batches import Batch
 from firmsim.firms.continuum.books import Books
+from firmsim.firms.continuum.firm_sizes import FirmSizes
+from firmsim.firms.continuum.link_costs import Quadrature, costs_in_equilibrium, costs_of_exporter
 from firmsim.firms.continuum.population import NO_SOURCES, DrawPlan
 from firmsim.firms.continuum.predictions import (
     Prediction,
@@ -22,13 +24,11 @@ from firmsim.firms.continuum.predictions import (
 )
 from firmsim.firms.continuum.ranked import RankedFirms
 from firmsim.firms.continuum.totals import DrawnSums, Ratio, Totals
-from firmsim.firms.roster import Roster
 from firmsim.firms.sector_state import SectorState
 from firmsim.kernels.rows import Rows
 from firmsim.models.selection import SelectionModel
 from firmsim.moments.home import HomeMarkets
 from firmsim.sellers import Sellers
-from firmsim.world import ONE_SECTOR
 
 
 class LinkSums(NamedTuple):
@@ -55,68 +55,32 @@ class SelectedFirms(RankedFirms):
     # The answers, for predictions only:
     sellers: Floats
     flows: Floats
+    quadrature: Quadrature | None = None  # None where there are closed forms
 
     @classmethod
     def from_equilibrium(cls, model: SelectionModel, state: SectorState, plan: DrawPlan) -> Self:
         """Costs calibrated to the baseline, with every price index at 1, and then shocked."""
-        sellers, potential = model.seller_counts(state.world, state.sector)
-        fixed_cost, log_sales = _calibrate(model, sellers, state.flows[0])
-        log_demand = state.log_demand(model.sigma)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            # CES demand: sales = demand · price^(1−σ).
-            log_price = (log_demand[0] - log_sales) / (model.sigma - 1)
-            roster = state.roster(
-                PowerLaw(float(model.theta)),
-                log_cost=np.where(fixed_cost > 0, log_price, np.inf)
-                - np.log(model.monopoly_markup),
-                log_productivity=np.log(potential) / model.theta,  # so that the worst firm's is 1
-            )
-        flow_change = ratio(state.flows, state.flows[0], 0.0)
         return cls(
-            roster=roster,
             plan=plan,
             model=model,
             markup=model.monopoly_markup,
-            log_demand=log_demand,
-            fixed_cost=fixed_cost * state.fixed_cost,
             mass=state.mass,
             state=state,
-            sellers=sellers * flow_change / state.fixed_cost,
-            flows=state.flows,
+            **costs_in_equilibrium(model, state)._asdict(),
         )
 
     @classmethod
     def from_sellers(cls, model: SelectionModel, table: Sellers, plan: DrawPlan) -> Self:
         """One exporter, whose changes are given. Costs and demand are not told apart."""
-        firms = [table.firms]
-        sales = [table.firms * (1 if table.mean_sales is None else table.mean_sales)]
-        if table.sellers_ratio is not None and table.sales_ratio is not None:
-            firms.append(firms[0] * table.sellers_ratio)
-            sales.append(sales[0] * table.sales_ratio)
-        sellers = np.array(firms)[..., None]
-        flows = np.nan_to_num(sales)[..., None]
-        fixed_cost, log_sales = _calibrate(model, sellers, flows)
-        roster = Roster(
-            sector=ONE_SECTOR,
-            markets=table.markets,
-            sources=(table.exporter,),
-            ranking=PowerLaw(float(model.theta)),
-            log_cost=np.full(sellers.shape, -np.log(model.monopoly_markup)),  # a price of 1
-            log_productivity=np.full((len(firms), 1), np.log(table.firms.max()) / model.theta),
-            has_prices=False,
-        )
+        costs = costs_of_exporter(model, table)
         return cls(
-            roster=roster,
             plan=plan,
             model=model,
             markup=model.monopoly_markup,
-            log_demand=log_sales,
-            fixed_cost=fixed_cost,
-            mass=np.ones((len(firms), 1)),
+            mass=np.ones((costs.roster.scenarios, 1)),
             state=None,
             has_sales=table.mean_sales is not None or len(table.markets) == 1,
-            sellers=sellers,
-            flows=flows,
+            **costs._asdict(),
         )
 
     @abstractmethod
@@ -134,23 +98,48 @@ class SelectedFirms(RankedFirms):
     def trade_shares(self) -> Floats | None:
         return None if self.state is None else self.state.shares
 
+    @cached_property
+    def sizes(self) -> FirmSizes | None:
+        """None for the Pareto of the closed forms, under which size is rank^−q."""
+        ranking = self.roster.ranking
+        if not isinstance(ranking, AmongFirms):
+            return None
+        return FirmSizes(ranking.shape, float(self.model.sigma - 1))
+
+    @cached_property
+    def log_firms(self) -> Floats:
+        """[source]: the baseline's potential firms, or 0 where ranks need no such number."""
+        ranking = self.roster.ranking
+        if not isinstance(ranking, AmongFirms):
+            return np.zeros(len(self.roster.sources))
+        with np.errstate(divide="ignore"):
+            return np.log(ranking.firms)
+
     @property
     def sales_tail(self) -> float:
-        return self.model.q
+        return self.model.q if self.sizes is None else self.sizes.power_tail
 
     @cached_property
     def log_sales(self) -> Floats:
-        """At rank 1, with no shocks and every consumer reached."""
+        """Of a firm whose ranking gives it φ = 1, with no shocks and every consumer reached."""
         log_price = float(np.log(self.markup)) + self.roster.log_cost
         return self.log_demand + (1 - self.model.sigma) * log_price
 
     @cached_property
-    def log_cutoff(self) -> Floats:
-        """The log rank at which operating profit, which goes with rank^−q, is the fixed cost."""
+    def log_break_even(self) -> Floats:
+        """The log size, (σ−1) ln φ, at which operating profit is the fixed cost, or +inf."""
         with np.errstate(divide="ignore", invalid="ignore"):
             log_profit = np.log1p(-1 / self.markup) + self.log_sales
-            log_cutoff = (log_profit - np.log(self.fixed_cost)) / self.model.q
-        return np.where(np.isfinite(log_cutoff), log_cutoff, -np.inf)
+            log_size = np.log(self.fixed_cost) - log_profit
+        return np.where(np.isfinite(log_size), log_size, np.inf)
+
+    @cached_property
+    def log_cutoff(self) -> Floats:
+        """The log rank of the firm that breaks even or, if all do better, of the last firm."""
+        if (sizes := self.sizes) is None:
+            return -self.log_break_even / self.model.q
+        with np.errstate(over="ignore"):
+            return self.log_firms + sizes.shape.log_fraction(self.log_break_even / sizes.power)
 
     def draw(self, batch: Batch, listed: range = NO_SOURCES) -> tuple[DrawnSums, Rows]:
         spans = self.spans(batch)
@@ -225,12 +214,35 @@ class SelectedFirms(RankedFirms):
         profits = turnover * (1 - 1 / self.markup) - access_costs
         sells = one_where_positive(self.flows.sum(axis=1))
         behind_turnover = mean_sales.draws.max(axis=1)
+        profit_share, access_share = self._expected_shares
         for quantity, part, share in (
-            ("profit_share", profits, self.model.profit_share),
-            (self.access_quantity, access_costs, self.model.access_share),
+            ("profit_share", profits, profit_share),
+            (self.access_quantity, access_costs, access_share),
         ):
             drawn = Ratio(part, turnover)
             yield Prediction(quantity, "source", drawn, sells * share, behind_turnover)
+
+    @cached_property
+    def _expected_shares(self) -> tuple[Floats | float, Floats | float]:
+        """Of each source's sales: profits, and the costs of access."""
+        if self.quadrature is None:
+            return self.model.profit_share, self.model.access_share
+        access_costs = (self.quadrature.access_share * self.flows).sum(axis=1)
+        access = ratio(access_costs, self.flows.sum(axis=1))
+        return 1 / self.model.sigma - access, access
+
+    def stayers_shares(self) -> Floats:
+        """What share of a link's sales the firms that sell in both scenarios should make."""
+        if self.quadrature is not None:
+            return self.quadrature.stayers_shares()
+        # They are the best of whichever scenario has more sellers.
+        selling = ratio(self.sellers, self.mass[:, None, :])
+        return self.model.top_sales_share(ratio(selling.min(axis=0), selling))
+
+    def _shock_variance(self, source: int) -> Floats | float:
+        if self.quadrature is None:
+            return self.model.shock_variance
+        return self.quadrature.curve.shock_variance(self.quadrature.log_cutoff[..., source])
 
     def home_markets(self, source: int) -> HomeMarkets:
         sellers = self.sellers[0, :, source]
@@ -239,7 +251,7 @@ class SelectedFirms(RankedFirms):
             "ranking": self.roster.ranking,
             "highest_rank": self._highest_rank(source),
             "sigma": self.model.sigma,
-            "shock_variance": self.model.shock_variance,
+            "shock_variance": self._shock_variance(source),
         }
         if self.state is not None:
             return self.state.home_markets(source, sellers, **known)
@@ -252,13 +264,3 @@ class SelectedFirms(RankedFirms):
             has_sales=self.has_sales,
             **known,
         )
-
-
-def _calibrate(model: SelectionModel, sellers: Floats, flows: Floats) -> tuple[Floats, Floats]:
-    """The fixed cost, and log sales at rank 1, that give these sellers and flows."""
-    mean_sales = ratio(flows, sellers, 0.0)
-    fixed_cost = mean_sales * model.kappa2 / model.kappa1 / model.sigma
-    with np.errstate(divide="ignore"):
-        # The firm at the cutoff, whose rank is sellers/κ2, sells σ times the fixed cost.
-        log_sales = np.log(model.sigma * fixed_cost) + model.q * np.log(sellers / model.kappa2)
-    return fixed_cost, log_sales

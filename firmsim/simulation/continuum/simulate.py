@@ -152,6 +152,7 @@ def _of_exporter(
         threshold=options.threshold,
     )
     notes = warned(model.notes)
+    notes += sector.population.notes
     if sellers.mean_sales is None:
         notes.append("The table has no mean_sales, so sales are over each market's baseline mean.")
     return [sector], notes

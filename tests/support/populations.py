@@ -21,6 +21,13 @@ MODELS = {
     "akgul": fs.Melitz(theta=2.59, sigma=3.55),
     "ekk": fs.EKK(**FRENCH),
 }
+DISTRIBUTIONS = {
+    "lognormal": fs.Lognormal(sd=0.5),
+    "pareto": fs.Pareto(),
+    "frechet": fs.Frechet(),
+    "bounded": fs.BoundedPareto(upper=3),
+    "sample": fs.Sample(np.random.default_rng(0).lognormal(0, 0.4, 200)),
+}
 
 
 def random_world(countries, seed=0, sectors=1, zeros=0.0, tariff=0.0):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import qmc
+from scipy.stats import norm, qmc
 from support.reference_firms import block, sobol, stream, uniform
 
 FOCAL_COORDINATES = 5
@@ -69,3 +69,45 @@ def ekk(uniforms, model, sellers, focus, tilted_share):
     power = 1 - 1 / model.lambda_
     effort = (1 - unreached**power) / power if power else -np.log(unreached)
     return weight, size * (1 - unreached) * unit, alpha / eta * effort * unit / model.sigma
+
+
+def ekk_with_any_sizes(uniforms, model, lines, log_size, focus, tilted_share):
+    """Ranks, weights, and by market: sales at full reach over σF, reach, and marketing over F.
+
+    `lines` has each market's intercept, slope, q, tilt of h, and the log size that breaks even.
+    `log_size` is of a rank, and −inf beyond the last firm.
+    """
+    (for_market, for_v, for_h, for_a), entry, demand = uniforms
+    intercept, slope, q, tilt_h, break_even = lines
+    firm = np.arange(len(entry))
+    own_sd = model.sigma_alpha * math.sqrt(1 - model.rho**2)
+    below_line = np.exp(intercept + slope**2 / 2)
+
+    by_size = np.argsort(below_line, kind="stable")
+    focal = by_size[np.searchsorted(np.cumsum(focus[by_size]), for_market)]
+    tilted = for_v > 1 - tilted_share[focal]
+    v = for_v / (1 - tilted_share[focal])
+    v[tilted] = ((1 - for_v[tilted]) / tilted_share[focal][tilted]) ** (1 / (1 - q[focal][tilted]))
+    h = -ndtri(entry)
+    a = ndtri(demand)
+    h[firm, focal] = ndtri(for_h) + slope[focal] + tilted * tilt_h[focal]
+    a[firm, focal] = ndtri(for_a) + tilted * own_sd
+    line = np.exp(intercept + slope * h)
+    rank = v * line[firm, focal]
+
+    # Each way's density of a rank and two shocks, over that of the firms themselves.
+    v = rank[:, None] / line
+    plain = norm.pdf(h, slope) / norm.pdf(h) / line
+    shocks = norm.pdf(h, slope + tilt_h) / norm.pdf(h) * norm.pdf(a, own_sd) / norm.pdf(a)
+    by_sales = shocks * (1 - q) * v**-q / line
+    density = (v <= 1) * focus * ((1 - tilted_share) * plain + tilted_share * by_sales)
+
+    # No line enters the firms' own choices.
+    eta = np.exp(model.sigma_eta * h)
+    alpha = np.exp(model.sigma_alpha * model.rho * h + own_sd * a)
+    profit = np.maximum(eta * np.exp(log_size(rank)[:, None] - break_even), 1)
+    unreached = profit**-model.lambda_
+    power = 1 - 1 / model.lambda_
+    effort = (1 - unreached**power) / power if power else -np.log(unreached)
+    weight = 1 / density.sum(axis=1) / len(firm)
+    return rank, weight, alpha / eta * profit, 1 - unreached, alpha / eta * effort

@@ -44,7 +44,7 @@ class Quadrature:
         return ratio(stayers, self.curve.at(self.log_cutoff).size)
 
 
-class LinkCosts(NamedTuple):
+class LinkPrimitives(NamedTuple):
     roster: Roster
     log_demand: Floats  # log sales, net of tariffs, at a delivered price of 1
     fixed_cost: Floats
@@ -55,7 +55,7 @@ class LinkCosts(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def costs_in_equilibrium(model: SelectionModel, state: SectorState) -> LinkCosts:
+def costs_in_equilibrium(model: SelectionModel, state: SectorState) -> LinkPrimitives:
     """Calibrated to the baseline, with every price index at 1, and then shocked."""
     if model.distribution is None:
         return _pareto_in_equilibrium(model, state)
@@ -64,7 +64,7 @@ def costs_in_equilibrium(model: SelectionModel, state: SectorState) -> LinkCosts
     roster = state.roster(
         industry.ranking, log_cost=industry.log_cost, log_productivity=np.zeros_like(industry.firms)
     )
-    return LinkCosts(
+    return LinkPrimitives(
         roster=roster,
         log_demand=state.log_demand(model.sigma),
         fixed_cost=industry.fixed_costs(state.spending[0], state.tariffs[0]) * state.fixed_cost,
@@ -74,7 +74,7 @@ def costs_in_equilibrium(model: SelectionModel, state: SectorState) -> LinkCosts
     )
 
 
-def _pareto_in_equilibrium(model: SelectionModel, state: SectorState) -> LinkCosts:
+def _pareto_in_equilibrium(model: SelectionModel, state: SectorState) -> LinkPrimitives:
     sellers, potential = model.seller_counts(state.world, state.sector)
     fixed_cost, log_sales = _pareto_costs(model, sellers, state.flows[0])
     log_demand = state.log_demand(model.sigma)
@@ -87,7 +87,7 @@ def _pareto_in_equilibrium(model: SelectionModel, state: SectorState) -> LinkCos
             log_productivity=np.log(potential) / model.theta,  # so that the worst firm's is 1
         )
     flow_change = ratio(state.flows, state.flows[0], 0.0)
-    return LinkCosts(
+    return LinkPrimitives(
         roster=roster,
         log_demand=log_demand,
         fixed_cost=fixed_cost * state.fixed_cost,
@@ -106,7 +106,7 @@ def _pareto_costs(model: SelectionModel, sellers: Floats, flows: Floats) -> tupl
     return fixed_cost, log_sales
 
 
-def costs_of_exporter(model: SelectionModel, table: Sellers) -> LinkCosts:
+def costs_of_exporter(model: SelectionModel, table: Sellers) -> LinkPrimitives:
     """One exporter, whose changes are given. Costs and demand are not told apart."""
     firms = [table.firms]
     sales = [table.firms * (1 if table.mean_sales is None else table.mean_sales)]
@@ -120,7 +120,7 @@ def costs_of_exporter(model: SelectionModel, table: Sellers) -> LinkCosts:
     fixed_cost, log_sales = _pareto_costs(model, sellers, flows)
     level = np.log(table.firms.max()) / model.theta
     roster = _exporter_roster(model, table, PowerLaw(float(model.theta)), level)
-    return LinkCosts(roster, log_sales, fixed_cost, sellers, flows)
+    return LinkPrimitives(roster, log_sales, fixed_cost, sellers, flows)
 
 
 def _exporter_roster(
@@ -141,7 +141,7 @@ def _exporter_roster(
 
 def _exporter_by_quadrature(
     model: SelectionModel, table: Sellers, sellers: Floats, flows: Floats
-) -> LinkCosts:
+) -> LinkPrimitives:
     assert model.distribution is not None
     sells = sellers > 0
     abroad = sells[0, :, 0] & (np.array(table.markets) != table.exporter)
@@ -166,7 +166,7 @@ def _exporter_by_quadrature(
     with np.errstate(divide="ignore"):
         log_sales = np.log(unit_sales)
     settled = _settled(model, shape, mean_elasticity(shape))
-    return LinkCosts(
+    return LinkPrimitives(
         roster=_exporter_roster(model, table, AmongFirms(shape, firms), 0.0),
         log_demand=log_sales,
         fixed_cost=unit_sales * at_cutoff / model.sigma,

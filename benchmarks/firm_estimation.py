@@ -1,6 +1,6 @@
 """The firm-data estimators: their speed, and how they do on firms from known models.
 
-    python benchmarks/firm_estimation.py [speed] [recovery] [coverage] [scale]
+    python benchmarks/firm_estimation.py [speed] [recovery] [coverage] [size] [scale]
 
 The default is `speed`, which needs the manufacturing2017 data set. The others take minutes.
 """
@@ -18,6 +18,7 @@ import pandas as pd
 import firmsim as fs
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support.recorded_firms import public_table, without_lowest
 from support.whole_firms import FAR, FRENCH, HEAVY, LOOSE, ekk_firms, french_markets
 
 TRUTHS = {"French": FRENCH, "heavy tail": HEAVY, "loose hierarchy": LOOSE}
@@ -86,6 +87,46 @@ def coverage(data_sets: int = 30, names: Sequence[str] = ("French", "heavy tail"
         rows |= {"median std_error": errors.median()}
         rows |= {f"within {limit}": (z < limit).mean() for limit in (2, 3)}
         print(f"{name}, {data_sets} data sets\n{pd.DataFrame(rows).T.round(3)}", flush=True)
+        _print_size(fits)
+
+
+def _print_size(fits: list[fs.Estimate]) -> None:
+    measures = pd.DataFrame([fit.fit for fit in fits])
+    p_values = measures["fit_p_value"]
+    print(
+        f"Test of fit, {len(fits)} data sets: {(p_values < 0.05).sum()} rejected at 5%, "
+        f"{(p_values < 1e-3).sum()} warned; mean statistic {measures['fit_statistic'].mean():.1f}, "
+        f"expected {measures['fit_expected'].mean():.1f}",
+        flush=True,
+    )
+
+
+def size(data_sets: int = 30) -> None:
+    """The test of fit on true models, in the designs that `coverage` lacks."""
+    held = {name: FRENCH[name] for name in ("theta_tilde", "lambda", "rho")}
+    exporters = pd.Series(np.geomspace(4000, 300, 12), [f"M{k}" for k in range(12)])
+
+    def cut(rng: np.random.Generator) -> dict[str, Any]:
+        firms, threshold = without_lowest(ekk_firms(FRENCH, french_markets(5, 0.2), rng), 0.1)
+        return {"firms": firms, "home": "FR", "threshold": threshold, "fixed": {"lambda": 0.91}}
+
+    def top_shares(rng: np.random.Generator) -> dict[str, Any]:
+        table, sellers = public_table(ekk_firms(FRENCH, exporters, rng), 1000)
+        return {"table": table, "sellers": sellers, "threshold": 1000, "fixed": held}
+
+    def medians(rng: np.random.Generator) -> dict[str, Any]:
+        return top_shares(rng) | {"scale": "mean"}
+
+    def full(rng: np.random.Generator) -> dict[str, Any]:
+        return {"firms": ekk_firms(FRENCH, french_markets(), rng), "home": "FR"}
+
+    for design in (top_shares, medians, cut, full):
+        seeds = range(data_sets // 5 if design is full else data_sets)
+        options = (design(np.random.default_rng(seed)) for seed in seeds)
+        fits = [fs.estimate_ekk(**each, starts=1, bootstrap=0) for each in options]
+        found = pd.DataFrame([{name: fit[name] for name in FRENCH} for fit in fits])
+        print(f"{design.__name__}\n{found.agg(['mean', 'std']).round(4)}")
+        _print_size(fits)
 
 
 def scale(data_sets: int = 12) -> None:
@@ -105,7 +146,7 @@ def scale(data_sets: int = 12) -> None:
 
 def main() -> None:
     warnings.simplefilter("ignore", fs.FirmsimWarning)
-    studies = {study.__name__: study for study in (speed, recovery, coverage, scale)}
+    studies = {study.__name__: study for study in (speed, recovery, coverage, size, scale)}
     for name in sys.argv[1:] or ["speed"]:
         studies[name]()
 

@@ -24,6 +24,7 @@ METHODS = {
     "melitz": Method("estimate_melitz", from_model=("sigma",)),
     "ekk": Method(
         "estimate_ekk",
+        from_model=("distribution",),
         only_from_model=("sigma",),
         from_simulation=("home", "draws"),
         files=("table",),

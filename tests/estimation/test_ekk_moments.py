@@ -65,7 +65,7 @@ def test_the_estimators_own_simulated_firms_converge_to_quadrature(french_table)
     firms = DrawnFirms(model.cells, model.sellers, truth, seed=1)
     gap = model.matched(firms.values(draws, 1)) - model.matched(model.values(truth))
     # A draw weighs at most this many firms, which bounds its variance against a data set's.
-    variances = np.diag(model_covariance(model, truth)) * model.sellers.sum() / draws
+    variances = np.diag(model_covariance(model, FRENCH)) * model.sellers.sum() / draws
     assert np.abs(gap / np.sqrt(variances)).max() < 4.5
 
 
@@ -77,7 +77,7 @@ def test_data_drawn_from_the_model_have_its_sellers_and_its_covariance(french_ta
     assert stats.chi2(counts.size).sf(((counts - small) ** 2 / small).sum()) > 1e-4
     assert np.abs((counts.mean(axis=0) - small) / np.sqrt(small / len(counts))).max() < 4
 
-    cells, covariance = model.cells, model_covariance(model, truth)
+    cells, covariance = model.cells, model_covariance(model, FRENCH)
     width, exact = np.ones(len(cells.fraction)), np.log(model.values(truth))[cells.is_percentile]
     logs = [
         f.distributions.around(np.ones(f.size), cells.histogram, cells.fraction, width)

@@ -82,8 +82,9 @@ RELEASED_KEYS = {
     "effects regressors simulations start",
     "two_stage": "theta regressors excluded fixed_effects",
     "melitz": "sigma distance_elasticity start starts",
-    "ekk": "min_count percentiles table moments fixed start starts weighting scale",
-    "ekk_table": "min_count percentiles",
+    "ekk": "min_count percentiles table moments fixed start starts weighting scale "
+    "fit threshold distribution",
+    "ekk_table": "min_count percentiles threshold",
     "bejk": "size_advantage productivity_advantage std_errors fixed start starts",
 }
 

@@ -25,8 +25,9 @@ class Remarks:
 
     def warn(self, text: str) -> None:
         """A note that is also a warning, because it bears on whether to trust the estimate."""
+        if text not in self.notes:
+            warn(text)
         self.note(text)
-        warn(text)
 
     def drop(self, what: str, count: SupportsInt, reason: str) -> None:
         if count:

@@ -50,7 +50,10 @@ class Estimate(OpenEndedTables, Result):
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """parameter, estimate, std_error. The error is empty if not computed or held fixed."""
+        """parameter, estimate, std_error. The error is empty if not computed or held fixed.
+
+        EKK's likelihood adds `lower` and `upper`, the ends of a 95% profile interval.
+        """
         return self._table("estimates")
 
     @property
@@ -142,6 +145,7 @@ def make_estimate(
     settings: Mapping[str, Any],
     remarks: Remarks,
     std_errors: Mapping[str, float] | None = None,
+    intervals: pd.DataFrame | None = None,
     bootstrap: pd.DataFrame | None = None,
     convergence: Mapping[str, Any] | None = None,
     tables: Mapping[str, pd.DataFrame] | None = None,
@@ -156,6 +160,8 @@ def make_estimate(
         drawn["bootstrap"] = bootstrap
     rows = [(name, float(value), errors.get(name, math.nan)) for name, value in values.items()]
     estimates = pd.DataFrame(rows, columns=["parameter", "estimate", "std_error"])
+    if intervals is not None:
+        estimates = estimates.join(intervals, on="parameter")
     everything = {"estimates": estimates, **(tables or {}), **drawn, "dropped": remarks.table()}
     record = {
         "settings": copy.deepcopy(dict(settings)),

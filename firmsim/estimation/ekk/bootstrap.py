@@ -10,14 +10,14 @@ from firmsim.arrays import Floats
 from firmsim.errors import ConvergenceError, InputError
 from firmsim.estimation.core.bootstrap import run_bootstrap
 from firmsim.estimation.core.remarks import Remarks
-from firmsim.estimation.ekk.draws import DrawnFirms
+from firmsim.estimation.ekk.draws import drawn_firms
 from firmsim.estimation.ekk.fit import Fit, simulation_noise
 from firmsim.estimation.ekk.model import model_at
 from firmsim.estimation.ekk.sample import FirmSample
 from firmsim.estimation.ekk.search import LEAST_LAMBDA
 
 _MOST_SELLERS = 3e7  # summed over markets: a data set drawn from the model is held in memory
-_MISFIT = 2.0  # times the loss that noise alone would cause
+_EMPTY = "A moment had no firms. Raise min_count."
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class RedrawnSample:
         fit = self.fit
         error = self._error(rng)
         if not np.isfinite(error).all():
-            raise ConvergenceError("A moment had no firms. Raise min_count.")
+            raise ConvergenceError(_EMPTY)
         found = fit.search(fit.model(fit.values) + error)
         estimates = {parameter.name: found[parameter.name] for parameter in fit.space.free}
         return estimates | {"noise": fit.loss(error)}
@@ -47,7 +47,7 @@ class RedrawnSample:
         values = self.fit.values
         sample_seed, simulation_seed = rng.integers(2**62, size=2).tolist()
         if self.firms is None:
-            firms = DrawnFirms(exact.cells, exact.sellers, model_at(values), sample_seed).whole(rng)
+            firms = drawn_firms(exact, model_at(values), sample_seed).whole(rng)
             times_drawn = np.ones(firms.size)
             misfit = np.zeros(len(exact.data))
         else:
@@ -57,6 +57,11 @@ class RedrawnSample:
             misfit = exact.matched_data - exact(values)
         # The fit takes each market's sellers from the data, so they are drawn again as well.
         model = replace(exact, sellers=np.maximum(firms.sellers(times_drawn), 1.0))
+        if model.anchors is not None:
+            anchors = model.anchors.in_sample(firms, times_drawn, model.cells.window)
+            if not np.isfinite(anchors.height).all():
+                raise ConvergenceError(_EMPTY)
+            model = replace(model, anchors=anchors)
         in_sample = model.matched(firms.values(model.cells, times_drawn))
         error = in_sample - model(values) - misfit
         if self.draws:
@@ -84,7 +89,6 @@ def bootstrap_fit(
         remarks.note("With no firms to resample, the bootstrap draws them from the fitted model.")
     if "lambda" in redrawn:
         _warn_of_weak_lambda(redrawn["lambda"], remarks)
-    _warn_of_misfit(draw.fit, noise_losses, remarks)
     return redrawn, float(noise_losses.mean())
 
 
@@ -95,20 +99,6 @@ def _warn_of_weak_lambda(lambdas: pd.Series, remarks: Remarks) -> None:
             f"lambda is weakly identified: {floored:.0%} of the bootstrap draws put it at zero. It "
             "trades off against the other parameters, so their draws are skewed too: take "
             "intervals from the bootstrap's percentiles, add percentiles, or hold lambda fixed."
-        )
-
-
-def _warn_of_misfit(fit: Fit, noise_losses: pd.Series, remarks: Remarks) -> None:
-    loss = fit.loss(fit.gap)
-    noise = float(noise_losses.mean())
-    # With few moments a loss can double by chance. A χ²'s spread backs up that of a few draws.
-    chi_squared_sd = np.sqrt(2 / len(fit.metric.root)) * noise
-    by_chance = noise + 4 * max(noise_losses.std(), chi_squared_sd)
-    if loss > max(_MISFIT * noise, by_chance):
-        remarks.warn(
-            f"The loss is {loss / noise:.1f} times what noise alone would cause, so the model "
-            "misses something in these data. The standard errors measure noise, not that: compare "
-            "the estimates under other moments and weights."
         )
 
 

@@ -1,6 +1,6 @@
 """The cells that EKK's estimator matches, named as the simulator names its moments."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,11 +17,13 @@ SETS = (
     "export_intensity_percentile",
     "string",
     "mean_markets",
+    "top_share",
 )
-SALES, HOME_SALES, INTENSITY, STRING, MEAN_MARKETS = range(len(SETS))
+SALES, HOME_SALES, INTENSITY, STRING, MEAN_MARKETS, TOP_SHARE = range(len(SETS))
 PERCENTILE_SETS = (SALES, HOME_SALES, INTENSITY)
 MIN_COUNT = 10
 TABLE_FORMAT = 1
+CUT_TABLE_FORMAT = 1.1  # with thresholds, which a reader of format 1 would pass over
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,13 +33,24 @@ class MomentCells:
     at: HomeMarkets
     kind: Ints  # its place in SETS
     market: Ints  # −1 for a string
-    group: Floats  # a percentile, or a string's bits
+    group: Floats  # a percentile, the top per cent, or a string's bits
     min_count: int  # smaller strings were left out
     window: int  # how many firms each percentile averages
 
     @property
     def is_percentile(self) -> Bools:
         return self.kind < STRING
+
+    @property
+    def is_entry(self) -> Bools:
+        return np.isin(self.kind, (STRING, MEAN_MARKETS))
+
+    @property
+    def is_top_share(self) -> Bools:
+        return np.asarray(self.kind == TOP_SHARE)
+
+    def only(self, kept: Bools) -> "MomentCells":
+        return replace(self, kind=self.kind[kept], market=self.market[kept], group=self.group[kept])
 
     @cached_property
     def histogram(self) -> Ints:
@@ -49,12 +62,15 @@ class MomentCells:
         """[percentile cell]: the share of firms below it."""
         return self.group[self.is_percentile] / 100
 
-    def assemble(self, percentiles: Floats, strings: Floats, mean_markets: Floats) -> Floats:
-        """Every cell's value, from values by percentile cell, by string and by market."""
+    def assemble(
+        self, percentiles: Floats, strings: Floats, mean_markets: Floats, top_shares: Floats
+    ) -> Floats:
+        """Every cell's value. Strings are by string, mean markets by market, the rest by cell."""
         is_string = self.kind == STRING
         is_mean_markets = self.kind == MEAN_MARKETS
         values = np.empty(len(self.kind))
         values[self.is_percentile] = percentiles
+        values[self.is_top_share] = top_shares
         values[is_string] = strings[self.group[is_string].astype(int)]
         values[is_mean_markets] = mean_markets[self.market[is_mean_markets]]
         return values

@@ -10,7 +10,7 @@ import pandas as pd
 from firmsim.arrays import Floats
 from firmsim.estimation.core.parameters import Space
 from firmsim.estimation.core.smm import MomentProblem, moment_table, weighting_root
-from firmsim.estimation.ekk.draws import DrawnFirms
+from firmsim.estimation.ekk.draws import drawn_firms
 from firmsim.estimation.ekk.model import PARAMETERS, ModelMoments, model_at
 from firmsim.estimation.ekk.search import descend
 from firmsim.estimation.ekk.weights import Metric, model_covariance, rough_variances
@@ -27,7 +27,7 @@ class Fit:
     model: ModelMoments
     space: Space
     metric: Metric
-    std_errors: Floats  # of the matched moments
+    covariance: Floats  # of the matched moments
     values: dict[str, float]
     convergence: dict[str, Any]
 
@@ -48,7 +48,8 @@ class Fit:
         model = self.model
         log_scales = self.metric.log_scales(self.gap)
         fitted = model.natural(model(self.values) + log_scales)
-        errors = self.std_errors * model.data
+        errors = np.sqrt(np.diag(self.covariance)) * model.data
+        errors[model.cells.is_top_share] *= 1 - model.data[model.cells.is_top_share]
         market = model.cells.market
         sellers = np.where(market >= 0, model.sellers[market], np.nan)
         table = moment_table(model.cells.labels(), model.data, fitted, errors)
@@ -87,7 +88,7 @@ def first_fit(
         model=model,
         space=space,
         metric=metric,
-        std_errors=errors,
+        covariance=np.diag(errors**2),
         values=rough.values,
         convergence={"first_pass": {"estimates": rough.free, **rough.convergence}},
     ).searched()  # to the end, so that the weights do not depend on where the search began
@@ -100,18 +101,21 @@ def first_fit(
 
 def _reweighted(fit: Fit, weighting: str, design: Floats) -> Fit:
     """The second step of the method of moments: weights from the model at the first's estimates."""
-    covariance = model_covariance(fit.model, model_at(fit.values))
+    covariance = model_covariance(fit.model, fit.values)
     metric = Metric(weighting_root(weighting, covariance), design)
-    return replace(fit, metric=metric, std_errors=np.sqrt(np.diag(covariance))).searched()
+    return replace(fit, metric=metric, covariance=covariance).searched()
 
 
 def simulation_noise(
     model: ModelMoments, values: Mapping[str, float], *, draws: int, seed: int, threads: int | None
 ) -> Floats:
     """The matched moments of simulated firms, less those of infinitely many."""
-    firms = DrawnFirms(model.cells, model.sellers, model_at(values), seed)
-    exact = replace(model, noise=0.0)
-    return model.as_published(firms.values(draws, threads)) - exact(values)
+    parameters = model_at(values)
+    simulated = model.as_published(drawn_firms(model, parameters, seed).values(draws, threads))
+    if model.anchors is not None:
+        simulated -= model.cells.scale_design() @ model.cut_markets(parameters).log_mean
+    noise = simulated - model.as_published(model.values(parameters))
+    return np.where(model.cells.is_top_share, 0.0, noise)
 
 
 def on_simulated_firms(fit: Fit, *, draws: int, seed: int, threads: int | None) -> Fit:

@@ -12,12 +12,43 @@ import numpy as np
 from firmsim.arrays import Floats
 from firmsim.errors import InputError
 from firmsim.estimation.core.parameters import Space
-from firmsim.estimation.ekk.cells import HOME_SALES, INTENSITY, SALES, STRING, MomentCells
+from firmsim.estimation.ekk.cells import HOME_SALES, INTENSITY, SALES, MomentCells
 
 _STEP = 1e-5
 
 
-def require_identified(cells: MomentCells, space: Space, *, fitted_scales: bool) -> None:
+def is_identified(cells: MomentCells, space: Space, *, fitted_scales: bool) -> bool:
+    return _combinations_seen(cells, space, fitted_scales) == len(space.free)
+
+
+def require_identified(
+    cells: MomentCells, space: Space, *, fitted_scales: bool, has_means: bool
+) -> None:
+    """`has_means` says whether the percentiles are over their markets' means."""
+    identified = _combinations_seen(cells, space, fitted_scales)
+    free = [parameter.name for parameter in space.free]
+    if identified == len(free):
+        return
+    remedy = f"Hold {len(free) - identified} more fixed, or add moments."
+    with_means = _combinations_seen(cells, space, False) if has_means else identified
+    if with_means == len(free):
+        remedy += (
+            ' Or set scale = "mean", which identifies them from the levels of the percentiles.'
+        )
+    elif with_means > identified:
+        remedy += (
+            f' Or set scale = "mean", which uses the levels of the percentiles too, and hold '
+            f"{len(free) - with_means} more fixed."
+        )
+    if not _sees_two_markets(cells) and len(free) > 2:
+        remedy += " The usual ones to hold are theta_tilde, lambda and rho."
+    raise InputError(
+        f"These moments do not identify {', '.join(free)}: they pin down only {identified} "
+        f"combinations of them. {_reason(cells, _shapes_of_sales(cells, fitted_scales))} {remedy}"
+    )
+
+
+def _combinations_seen(cells: MomentCells, space: Space, fitted_scales: bool) -> int:
     shapes = _shapes_of_sales(cells, fitted_scales)
     ordinary = np.linspace(0.2, 0.7, len(space.free))  # a point with no special property
 
@@ -26,25 +57,19 @@ def require_identified(cells: MomentCells, space: Space, *, fitted_scales: bool)
 
     moves = _STEP * np.eye(len(ordinary))
     rises = np.array([seen(ordinary + move) - seen(ordinary - move) for move in moves])
-    identified = np.linalg.matrix_rank(rises / _STEP, tol=1e-6)
-    if identified < len(space.free):
-        names = ", ".join(parameter.name for parameter in space.free)
-        raise InputError(
-            f"These moments do not identify {names}: they pin down only {identified} "
-            f"combinations of them. {_reason(cells, shapes)} Hold {len(space.free) - identified} "
-            "more fixed, or add moments."
-        )
+    return int(np.linalg.matrix_rank(rises / _STEP, tol=1e-6))
 
 
 def _shapes_of_sales(cells: MomentCells, fitted_scales: bool) -> int:
-    """How many numbers the percentiles give about the one distribution of sales."""
+    """How many numbers the percentiles and top shares give about the one distribution of sales."""
     markets = cells.market[cells.kind == SALES]
     percentiles = len(set(cells.group[cells.kind == SALES]))
+    top_shares = len(set(cells.group[cells.is_top_share]))
     if not fitted_scales:
-        return percentiles
+        return percentiles + top_shares
     # A market's scale takes up one of its percentiles, so only the ratios of several count.
     some_market_has_several = len(markets) > len(set(markets))
-    return percentiles - 1 if some_market_has_several else 0
+    return top_shares + (percentiles - 1 if some_market_has_several else 0)
 
 
 def _sees_two_markets(cells: MomentCells) -> bool:
@@ -52,7 +77,7 @@ def _sees_two_markets(cells: MomentCells) -> bool:
 
 
 def _sees_entry(cells: MomentCells) -> bool:
-    return bool((cells.kind >= STRING).any()) and len(cells.at.markets) > 1
+    return bool(cells.is_entry.any()) and len(cells.at.markets) > 1
 
 
 def _combinations(values: Mapping[str, float], cells: MomentCells, shapes: int) -> Floats:
@@ -77,6 +102,6 @@ def _reason(cells: MomentCells, shapes: int) -> str:
         return "rho means nothing when sigma_alpha or sigma_eta is zero."
     return (
         "With no home sales, strings and mean_markets show theta_tilde × sigma_eta alone, and "
-        f"these sales percentiles give {min(shapes, 3)} of the 3 numbers that would show "
+        f"these moments of sales give {min(shapes, 3)} of the 3 numbers that would show "
         "theta_tilde, lambda and the variance of log sales' shock."
     )

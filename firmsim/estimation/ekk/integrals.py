@@ -44,8 +44,13 @@ def entry(model: EKK, sellers: Floats, home: int, top: Ints) -> tuple[Floats, Fl
     firms = step * np.exp(log_rank)  # [node]
     firms[0] /= -math.expm1(-step)  # every better firm sells everywhere too
 
-    enters = ndtr((log_hurdles[:, None] - log_rank) / spread)  # [market, node]
-    is_foreign = np.arange(len(sellers)) != home
+    enters = ndtr((log_hurdles[:, None] - log_rank) / spread)
+    return count_entry(firms, enters, home, top)
+
+
+def count_entry(firms: Floats, enters: Floats, home: int, top: Ints) -> tuple[Floats, Floats]:
+    """The same from the firms at each node of rank, and their chance to enter, [market, node]."""
+    is_foreign = np.arange(len(enters)) != home
     exports = np.where(is_foreign[:, None], enters, 0.0)
 
     selling_at_home = firms * enters[home] if home >= 0 else firms
@@ -72,7 +77,7 @@ def log_sales(model: EKK, fractions: Floats) -> Floats:
     depth = -np.log1p(-below)
     # Sellers are selected on η: among them, its standard normal has a mean of θ̃·σ_η.
     mean_shock = common * _spread(model)
-    centres = _level(model) + mean_shock + _size(model, depth)
+    centres = log_size(model, depth) + mean_shock
     return mixture_percentiles(centres[None], chance[None], sd, fractions).ravel()
 
 
@@ -86,7 +91,7 @@ def log_home_sales(model: EKK, gaps: Floats, fractions: Floats, rough: bool = Fa
     knots = _knots(gaps)
     firms = _sellers_in_both(model, knots, sd, rough)
     mean_shock = common * (_spread(model) - firms.luck) / 2
-    centres = _level(model) + _size(model, firms.home_depth) + mean_shock
+    centres = log_size(model, firms.home_depth) + mean_shock
     at_knots = mixture_percentiles(centres, firms.chance, sd, fractions)
     return _between(knots, at_knots, gaps)
 
@@ -115,9 +120,9 @@ def _loadings(model: EKK) -> tuple[float, float]:
     return common, own
 
 
-def _level(model: EKK) -> float:
-    """ln(κ₂/κ₁), which makes mean sales 1."""
-    return math.log(model.kappa2 / model.kappa1)
+def log_size(model: EKK, depth: Floats) -> Floats:
+    """Log sales before shocks, over the market's mean. κ₂/κ₁ makes that mean 1."""
+    return math.log(model.kappa2 / model.kappa1) + _size(model, depth)
 
 
 def _size(model: EKK, depth: Floats) -> Floats:

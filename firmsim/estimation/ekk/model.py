@@ -1,16 +1,21 @@
 """EKK's cells in the model, in the units in which they are matched to the data's."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.special import gammainc
+from scipy.special import expit, gammainc, logit
 
-from firmsim.arrays import Floats, ratio
+from firmsim.arrays import Bools, Floats, ratio
 from firmsim.estimation.core.parameters import Parameter
 from firmsim.estimation.ekk import integrals
 from firmsim.estimation.ekk.cells import HOME_SALES, INTENSITY, SALES, STRING, MomentCells
+from firmsim.estimation.ekk.noise.sales import SalesDistribution
+from firmsim.estimation.ekk.noise.tails import SampleTails
+from firmsim.estimation.ekk.thresholds.anchors import Anchors
+from firmsim.estimation.ekk.thresholds.integrals import CutMarkets
 from firmsim.models.ekk import EKK
 
 PARAMETERS = (
@@ -22,6 +27,7 @@ PARAMETERS = (
 )
 WIDEST_SHOCK = 10.0  # in logs. Beyond it the shocks' means overflow
 _IN_TWO_MARKETS = {HOME_SALES: integrals.log_home_sales, INTENSITY: integrals.log_intensity}
+_sales_distribution = lru_cache(maxsize=8)(SalesDistribution)  # a trial needs it several times
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,22 +39,94 @@ class ModelMoments:
     sellers: Floats
     rough: bool = False  # few nodes, for a search that may pass through extreme values
     noise: Floats | float = 0.0  # what simulated firms add to the matched moments
+    anchors: Anchors | None = None  # where there are thresholds
+    tails: SampleTails | None = None  # where the data have a sample's means or top shares
 
     def __call__(self, parameters: Mapping[str, float]) -> Floats:
         if not computable(parameters):
             return np.full(len(self.data), np.nan)
-        return self.as_published(self.values(model_at(parameters))) + self.noise
+        model = model_at(parameters)
+        return self._in_samples(self.as_published(self.values(model)), model) + self.noise
 
     @property
     def matched_data(self) -> Floats:
         return self.matched(self.data)
 
+    def only(self, kept: Bools) -> "ModelMoments":
+        """Some cells, for infinitely many firms."""
+        cells = self.cells.only(kept)
+        return replace(self, cells=cells, data=self.data[kept], noise=0.0, tails=None)
+
+    def tails_of_samples(self, *, means: bool) -> SampleTails:
+        cells = self.cells
+        return SampleTails(
+            sellers=self.sellers,
+            means=means,
+            top_market=cells.market[cells.is_top_share],
+            top=cells.group[cells.is_top_share] / 100,
+        )
+
+    def sales_and_cutoffs(self, model: EKK) -> tuple[SalesDistribution, Floats]:
+        """The distribution of sales, and the log odds that each market hides a seller."""
+        sales = _sales_distribution(model)
+        if self.anchors is None:
+            return sales, np.full(len(self.sellers), -np.inf)
+        return sales, self.anchors.cutoffs(sales)
+
+    def cut_markets(self, model: EKK) -> CutMarkets:
+        sales, cutoffs = self.sales_and_cutoffs(model)
+        return CutMarkets(
+            sales=sales,
+            recorded_sellers=self.sellers,
+            cutoffs=cutoffs,
+            home=self.cells.at.home,
+            rough=self.rough,
+        )
+
     def values(self, model: EKK) -> Floats:
         """Each cell as the simulator defines it."""
         at = self.cells.at
-        percentiles = np.exp(self._log_percentiles(model))
-        strings, mean_markets = integrals.entry(model, self.sellers, at.home, at.top_markets)
-        return self.cells.assemble(percentiles, strings, mean_markets)
+        if self.anchors is None:
+            logs = self._log_percentiles(model)
+            entry = integrals.entry(model, self.sellers, at.home, at.top_markets)
+        else:
+            markets = self.cut_markets(model)
+            logs = self._cut_log_percentiles(markets)
+            entry = integrals.count_entry(markets.firms, markets.recorded, at.home, at.top_markets)
+        return self.cells.assemble(np.exp(logs), *entry, self._top_shares(model))
+
+    def _top_shares(self, model: EKK) -> Floats:
+        cells = self.cells
+        if not cells.is_top_share.any():
+            return np.zeros(0)
+        sales, cutoffs = self.sales_and_cutoffs(model)
+        top = cells.group[cells.is_top_share] / 100
+        return sales.top_share(cutoffs[cells.market[cells.is_top_share]], top)
+
+    def _in_samples(self, matched: Floats, model: EKK) -> Floats:
+        """What is expected of samples as large as the markets."""
+        if self.tails is None:
+            return matched
+        tails = self.tails.statistics(*self.sales_and_cutoffs(model))
+        if self.tails.means:
+            matched = matched - self.cells.scale_design() @ tails.log_mean.mean(axis=1)
+        matched[self.cells.is_top_share] = tails.logit_top_share.mean(axis=1)
+        return matched
+
+    def _cut_log_percentiles(self, cut: CutMarkets) -> Floats:
+        cells = self.cells
+        kinds = cells.kind[cells.is_percentile]
+        markets = cells.market[cells.is_percentile]
+        of_kind = {
+            SALES: cut.log_sales,
+            HOME_SALES: cut.log_home_sales,
+            INTENSITY: cut.log_intensity,
+        }
+        logs = np.empty(len(kinds))
+        for kind in np.unique(kinds):
+            these = kinds == kind
+            logs[these] = of_kind[kind](markets[these], cells.fraction[these])
+        return logs
 
     def _log_percentiles(self, model: EKK) -> Floats:
         cells = self.cells
@@ -74,15 +152,21 @@ class ModelMoments:
         return self.matched(values)
 
     def matched(self, values: Floats) -> Floats:
-        """Percentiles in logs and the rest over the data, so that every gap is proportional."""
+        """Logs of percentiles and of top shares' odds, and the rest over the data.
+
+        So every gap is proportional.
+        """
         with np.errstate(divide="ignore"):
-            return np.where(self.cells.is_percentile, np.log(values), values / self.data)
+            matched = np.where(self.cells.is_percentile, np.log(values), values / self.data)
+        matched[self.cells.is_top_share] = logit(values[self.cells.is_top_share])
+        return matched
 
     def natural(self, matched: Floats) -> Floats:
         """The inverse of `matched`."""
         in_logs = self.cells.is_percentile
         values = matched * self.data
         values[in_logs] = np.exp(matched[in_logs])
+        values[self.cells.is_top_share] = expit(matched[self.cells.is_top_share])
         return values
 
 

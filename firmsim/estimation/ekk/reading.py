@@ -16,6 +16,7 @@ from firmsim.data.sellers import read_sellers
 from firmsim.errors import InputError, unknown_name
 from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.ekk.cells import (
+    CUT_TABLE_FORMAT,
     HOME_SALES,
     INTENSITY,
     MEAN_MARKETS,
@@ -23,27 +24,33 @@ from firmsim.estimation.ekk.cells import (
     SETS,
     STRING,
     TABLE_FORMAT,
+    TOP_SHARE,
     MomentCells,
     markets_of,
 )
 from firmsim.estimation.ekk.choices import checked_percentiles, one_sector
 from firmsim.estimation.ekk.tabulation import window_for
+from firmsim.estimation.ekk.thresholds.in_tables import by_market, thresholds_of
 from firmsim.messages import listed
 from firmsim.moments.home import HomeMarkets
+from firmsim.moments.thresholds import Threshold
 from firmsim.results import Result
 from firmsim.runtime.files import expanded
 from firmsim.sellers import Sellers
 from firmsim.spelling import normalised
 
-_ABOUT_THE_TABLE = ("format_version", "min_count", "sellers")
+_ABOUT_THE_TABLE = ("format_version", "min_count", "sellers", "threshold", "looks_cut")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class DataMoments:
     """The cells to match, their values in the data, and where those came from."""
 
     cells: MomentCells
     values: Floats
+    thresholds: Floats  # [market], in the units of its percentiles
+    over_means: bool  # whether those units are all the markets' means
+    whole_firms: bool  # False for simulated or weighted firms, whose counts are not whole
     credit: str
     checksums: dict[str, str]
 
@@ -58,7 +65,10 @@ def read_targets(
     percentiles: Sequence[float] | None,
     min_count: int | None,
     remarks: Remarks,
+    threshold: Threshold | None = None,
+    top_shares: bool = False,
 ) -> DataMoments:
+    """`top_shares` adds that set to the default ones."""
     table = _read(source)
     checksums = dict(table.attrs.get("checksums", {}))
     for note in table.attrs["notes"]:
@@ -73,7 +83,10 @@ def read_targets(
     if min_count is None:
         min_count = own_count or MIN_COUNT
     min_count = max(whole_number("min_count", min_count, least=1), own_count or 1)
-    table = _chosen(table, moments, remarks)
+    thresholds = thresholds_of(table, sellers, at, threshold, remarks)
+    over_means = not (own_count and (by_market(table, "threshold") == 1).any())
+    counts = np.append(by_market(table, "sellers"), at.sellers)
+    table = _chosen(table, moments, top_shares, remarks)
     table = _located(table, at)
     table = _at_percentiles(table, percentiles)
     table = _thick(table, at, min_count, remarks)
@@ -89,7 +102,15 @@ def read_targets(
     if sellers is not None:
         credit = sellers.credit
         checksums |= sellers.checksums
-    return DataMoments(cells, table["value"].to_numpy(float), credit, checksums)
+    return DataMoments(
+        cells=cells,
+        values=table["value"].to_numpy(float),
+        thresholds=thresholds,
+        over_means=over_means,
+        whole_firms=bool(np.allclose(counts, np.round(counts), rtol=0, atol=1e-6)),
+        credit=credit,
+        checksums=checksums,
+    )
 
 
 def moments_file(source: Source) -> Source:
@@ -124,10 +145,10 @@ def _read(source: Source | Result) -> pd.DataFrame:
 def _own_min_count(table: pd.DataFrame) -> int | None:
     """The minimum count with which firmsim made the table, or None for a table of other origin."""
     about = dict(zip(table["moment"], table["value"], strict=True))
-    if about.get("format_version", TABLE_FORMAT) != TABLE_FORMAT:
+    if about.get("format_version", TABLE_FORMAT) not in (TABLE_FORMAT, CUT_TABLE_FORMAT):
         raise InputError(
             f"The table of moments has format {about['format_version']:g}, and this firmsim reads "
-            f"format {TABLE_FORMAT}. Upgrade firmsim."
+            f"formats {TABLE_FORMAT} and {CUT_TABLE_FORMAT}. Upgrade firmsim."
         )
     if "min_count" not in about:
         return None
@@ -170,7 +191,7 @@ def _compare_sellers(table: pd.DataFrame, at: HomeMarkets, remarks: Remarks) -> 
 
 
 def _chosen(
-    table: pd.DataFrame, moments: str | Sequence[str] | None, remarks: Remarks
+    table: pd.DataFrame, moments: str | Sequence[str] | None, top_shares: bool, remarks: Remarks
 ) -> pd.DataFrame:
     present = set(table["moment"])
     if others := sorted(present - {*SETS, *_ABOUT_THE_TABLE}):
@@ -183,7 +204,9 @@ def _chosen(
             raise unknown_name("set of moments", name, SETS)
         if name not in present:
             raise InputError(f"The data have no {name}. Leave it out of moments.")
-    return table[table["moment"].isin(SETS if moments is None else moments)]
+    if moments is None:
+        moments = SETS if top_shares else SETS[:TOP_SHARE]
+    return table[table["moment"].isin(moments)]
 
 
 def _located(table: pd.DataFrame, at: HomeMarkets) -> pd.DataFrame:
@@ -193,6 +216,7 @@ def _located(table: pd.DataFrame, at: HomeMarkets) -> pd.DataFrame:
     table = table[["moment", "market", "group", "value"]].join(keys).sort_values([*keys])
     is_zero = (table["value"] == 0) & (table["kind"] != STRING)  # a string may be empty
     _refuse(table[(table["value"] < 0) | is_zero], "is not positive")
+    _refuse(table[(table["kind"] == TOP_SHARE) & (table["value"] >= 1)], "is not a share below 1")
     _refuse(table[table.duplicated([*keys])], "is given twice")
     # Every seller at home has home sales, so these repeat the home market's sales percentiles.
     repeats = table["kind"].isin([HOME_SALES, INTENSITY]) & (table["place"] == at.home)
@@ -208,12 +232,7 @@ def _refuse(rows: pd.DataFrame, problem: str) -> None:
 def _locate(at: HomeMarkets, moment: str, market: str, group: str) -> tuple[int, int, float]:
     kind = SETS.index(moment)
     if kind == STRING:
-        if group not in at.string_labels:
-            raise InputError(
-                f"The string {group!r} is not made of the most popular markets, in their order: "
-                f"{at.string_labels[-1]}. Give the sellers that the moments were made with."
-            )
-        return kind, -1, at.string_labels.index(group)
+        return kind, -1, _string(at, group)
     if market not in at.markets:
         raise unknown_name(f"market of {moment}, which has no sellers:", market, at.markets)
     if kind in (HOME_SALES, INTENSITY) and at.home < 0:
@@ -227,6 +246,21 @@ def _locate(at: HomeMarkets, moment: str, market: str, group: str) -> tuple[int,
     if not 1 <= percentile <= 99:
         raise InputError(f"The group of {moment} is {group!r}. Give a percentile from 1 to 99.")
     return kind, at.markets.index(market), percentile
+
+
+def _string(at: HomeMarkets, label: str) -> int:
+    if label in at.string_labels:
+        return at.string_labels.index(label)
+    # A threshold can change the markets' order of popularity.
+    parts = sorted(label.split("-"))
+    alike = [k for k, own in enumerate(at.string_labels) if sorted(own.split("-")) == parts]
+    if len(alike) != 1:
+        raise InputError(
+            f"The string {label!r} is not made of the most popular markets: "
+            f"{at.string_labels[-1]}. Give the sellers that the moments were made with, or leave "
+            "string out of moments."
+        )
+    return alike[0]
 
 
 def _at_percentiles(table: pd.DataFrame, percentiles: Sequence[float] | None) -> pd.DataFrame:

@@ -38,6 +38,15 @@ class SortedSales:
         logs_to_low = np.interp(low, firms_before, logs_before)
         return ratio(logs_to_high - logs_to_low, high - low)
 
+    def top_share(self, weight: Floats, histogram: int, top: float) -> float:
+        """The share of the total that the `top` share of the firms make. NaN with no firms."""
+        span = slice(self.edges[histogram], self.edges[histogram + 1])
+        mass = weight[self.firm[span]]
+        firms_before = _running_total(mass)
+        total_before = _running_total(mass * np.exp(self.logs[span]))
+        of_the_rest = np.interp((1 - top) * firms_before[-1], firms_before, total_before)
+        return float(1 - ratio(of_the_rest, total_before[-1]))
+
 
 def _running_total(values: Floats) -> Floats:
     return np.append(0, np.cumsum(values))
@@ -51,6 +60,11 @@ class FirmSample:
     firm: Ints
     market: Ints
     sales: Floats
+
+    @property
+    def thresholds(self) -> Floats:
+        """[market]: the least sales that are recorded."""
+        return np.zeros(len(self.at.markets)) if self.at.threshold is None else self.at.threshold
 
     @cached_property
     def size(self) -> int:
@@ -106,6 +120,9 @@ class FirmSample:
         counted = weight * self.in_strings
         return np.bincount(self.string, counted, len(self.at.string_labels)).astype(float)
 
+    def mean_sales(self, weight: Floats) -> Floats:
+        return ratio(self._by_market(weight[self.firm] * self.sales), self.sellers(weight))
+
     def mean_markets(self, weight: Floats) -> Floats:
         foreign_markets = self._by_market((weight * self.abroad)[self.firm])
         return ratio(foreign_markets, self.sellers(weight))
@@ -114,14 +131,23 @@ class FirmSample:
         """Each cell, with each firm counted `weight` times."""
         width = np.full(len(cells.fraction), float(cells.window))
         logs = self.distributions.around(weight, cells.histogram, cells.fraction, width)
-        mean_sales = ratio(self._by_market(weight[self.firm] * self.sales), self.sellers(weight))
+        mean_sales = self.mean_sales(weight)
         in_market = mean_sales[cells.market[cells.is_percentile]]
         at_home = mean_sales[self.at.home]
         kind = cells.kind[cells.is_percentile]
         unit = np.select(
             [kind == SALES, kind == HOME_SALES], [in_market, at_home], default=in_market / at_home
         )
-        return cells.assemble(np.exp(logs) / unit, self.strings(weight), self.mean_markets(weight))
+        tops = zip(cells.market[cells.is_top_share], cells.group[cells.is_top_share], strict=True)
+        top_shares = [
+            self.distributions.top_share(weight, market, top / 100) for market, top in tops
+        ]
+        return cells.assemble(
+            np.exp(logs) / unit,
+            self.strings(weight),
+            self.mean_markets(weight),
+            np.array(top_shares),
+        )
 
     def _by_firm(self, values: Floats | Bools | Ints) -> Floats:
         return np.bincount(self.firm, values, self.size).astype(float)

@@ -8,6 +8,7 @@ coordinates the moments are nearly linear, so a search takes a few steps and may
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import approx_fprime, least_squares
@@ -23,30 +24,46 @@ _STEP = 1e-4
 _RIDGE_ENDS = 3.0  # above this λ the parameters themselves are the better coordinates
 
 
+class _Coordinates(NamedTuple):
+    point: Floats
+    lower: Floats
+    upper: Floats
+    parameters_at: Callable[[Floats], dict[str, float]]
+
+    @classmethod
+    def near(cls, values: Mapping[str, float], space: Space) -> "_Coordinates":
+        if not space.fixed and values["lambda"] < _RIDGE_ENDS:
+            lower = np.array([-np.inf, 0, _INSIDE, -np.inf, _INSIDE])  # in the order of _to_ridge
+            return cls(_to_ridge(values), lower, np.full(len(lower), np.inf), _from_ridge)
+        return cls(
+            point=np.array([values[parameter.name] for parameter in space.free]),
+            lower=np.array([_least(parameter) for parameter in space.free]),
+            upper=np.array([parameter.upper - _INSIDE for parameter in space.free]),
+            parameters_at=partial(_from_free_values, space),
+        )
+
+    def slopes(self, function: Callable[[Floats], Floats], point: Floats) -> Floats:
+        steps = np.where(point + _STEP > self.upper, -_STEP, _STEP)
+        differences = np.nan_to_num(approx_fprime(point, function, steps))
+        return np.asarray(differences).reshape(-1, len(point))
+
+
+def moment_slopes(model: ModelMoments, space: Space, values: Mapping[str, float]) -> Floats:
+    """[cell, coordinate]: the ways in which the free parameters can move the matched moments."""
+    coordinates = _Coordinates.near(values, space)
+    return coordinates.slopes(lambda x: model(coordinates.parameters_at(x)), coordinates.point)
+
+
 def descend(
     model: ModelMoments, data: Floats, *, root: Floats, space: Space, start: Mapping[str, float]
 ) -> dict[str, float]:
     """The parameters that fit best near `start`. `root` is a matrix."""
-    parameters_at: Callable[[Floats], dict[str, float]]
-    if not space.fixed and start["lambda"] < _RIDGE_ENDS:
-        parameters_at = _from_ridge
-        point = _to_ridge(start)
-        lower = np.array([-np.inf, 0, _INSIDE, -np.inf, _INSIDE])  # in the order of _to_ridge
-        upper = np.full(len(point), np.inf)
-    else:
-        parameters_at = partial(_from_free_values, space)
-        point = np.array([start[parameter.name] for parameter in space.free])
-        lower = np.array([_least(parameter) for parameter in space.free])
-        upper = np.array([parameter.upper - _INSIDE for parameter in space.free])
+    coordinates = _Coordinates.near(start, space)
+    point, lower, upper, parameters_at = coordinates
 
     def weighted_gaps(point: Floats) -> Floats:
         gaps = model(parameters_at(point)) - data
         return np.asarray(root @ gaps)
-
-    def slopes(point: Floats) -> Floats:
-        steps = np.where(point + _STEP > upper, -_STEP, _STEP)
-        differences = np.nan_to_num(approx_fprime(point, weighted_gaps, steps))
-        return np.asarray(differences).reshape(len(root), -1)
 
     point = np.clip(point, lower, upper)
     if not np.isfinite(weighted_gaps(point)).all():
@@ -54,7 +71,7 @@ def descend(
     found = least_squares(
         weighted_gaps,
         point,
-        jac=slopes,
+        jac=partial(coordinates.slopes, weighted_gaps),
         bounds=(lower, upper),
         method="dogbox",
         ftol=1e-6,

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arguments import whole_number
+from firmsim.arrays import Floats
 from firmsim.data.reader.formats.opening import Source
-from firmsim.errors import InputError
 from firmsim.estimation.core.remarks import Remarks, dropped_lines
 from firmsim.estimation.ekk.cells import (
+    CUT_TABLE_FORMAT,
     MIN_COUNT,
     TABLE_FORMAT,
     MomentCells,
@@ -20,14 +21,13 @@ from firmsim.estimation.ekk.cells import (
 )
 from firmsim.estimation.ekk.sample import FirmSample
 from firmsim.estimation.ekk.tabulation import (
-    firm_sample,
-    one_population,
+    ReadFirms,
     percentile_grids,
+    read_sample,
     safe_cells,
 )
-from firmsim.moments.observed import home_firms
+from firmsim.moments.thresholds import Threshold, checked_threshold
 from firmsim.results import Result
-from firmsim.spelling import normalised
 
 _DIGITS = 4
 
@@ -88,12 +88,13 @@ def ekk_moment_table(
     sector: str | None = None,
     min_count: int = MIN_COUNT,
     percentiles: Sequence[float] | None = None,
+    threshold: Threshold | None = None,
 ) -> MomentTable:
     """Reduce firms' sales to EKK's moments, in a table that can leave a secure room.
 
     It counts exporters by the set of the seven most popular markets that they serve. For each
     market's sellers it gives percentiles of their sales there, their home sales and the ratio of
-    the two, with sales over their market's mean. So it holds no amount of money.
+    the two, with sales over their market's mean. So it holds no mean and no total.
 
     Parameters
     ----------
@@ -108,6 +109,9 @@ def ekk_moment_table(
         No cell rests on fewer firms, and no smaller count follows from the totals.
     percentiles
         Per cents from 1 to 99, in place of 50, 75 and 95 (50 and 75 for the ratio).
+    threshold
+        The least sales that are recorded: a number for every foreign market, or a mapping by
+        market. Those markets' sales are then over the threshold, in place of their mean.
 
     Returns
     -------
@@ -133,6 +137,7 @@ def ekk_moment_table(
         sector=sector,
         min_count=min_count,
         percentiles=percentiles,
+        threshold=threshold,
         remarks=Remarks(),
     )
     return table
@@ -145,52 +150,72 @@ def tabulate(
     sector: str | None,
     min_count: int,
     percentiles: Sequence[float] | None,
+    threshold: Threshold | None,
     remarks: Remarks,
+    over_means: bool = False,
+    top_shares: bool = False,
 ) -> tuple[MomentTable, FirmSample]:
-    """The table, and the firms behind it."""
+    """The table, and the firms behind it. The last two options are not for a secure room."""
     min_count = whole_number("min_count", min_count, least=1)
     grids = percentile_grids(percentiles)
-    if not isinstance(home, str):
-        raise InputError(f"home is {home!r}. Give the home market's label, as text.")
-    home = normalised(home)
-    table = home_firms(firms, home)
-    sample = firm_sample(one_population(table, sector), home, min_count, remarks)
-    cells = safe_cells(sample, grids, min_count, remarks)
+    read = read_sample(
+        firms, home=home, sector=sector, threshold=threshold, min_count=min_count, remarks=remarks
+    )
+    sample = read.sample
+    cells = safe_cells(sample, grids, min_count, remarks, top_shares=top_shares)
+    units = sample.mean_sales(np.ones(sample.size))
+    if sample.at.is_cut.any() and not over_means:
+        # A threshold is public, so over the mean it would give away the market's total.
+        units = np.where(sample.at.is_cut, sample.thresholds, units)
+        remarks.note(
+            "Where a market has a threshold, its sales are over that and not over their mean. So "
+            "whoever knows the threshold has its percentiles in money."
+        )
     sellers = sellers_of(sample.at, sample.at.sellers).to_frame()
     tables = {
-        "ekk_moments": _ekk_moments(sample, cells),
+        "ekk_moments": _ekk_moments(read, cells, units),
         "sellers": sellers.astype({"firms": "int64"}),
         "dropped": remarks.table(),
     }
+    settings = {
+        "home": sample.at.country,
+        "sector": sector,
+        "min_count": min_count,
+        "percentiles": percentiles,
+        "threshold": checked_threshold(threshold),
+    }
     record = {
-        "title": f"EKK's moments for {home}",
-        "settings": {
-            "home": home,
-            "sector": sector,
-            "min_count": min_count,
-            "percentiles": percentiles,
-        },
+        "title": f"EKK's moments for {sample.at.country}",
+        "settings": settings,
         "notes": list(remarks.notes),
-        "checksums": dict(table.attrs.get("checksums", {})),
+        "checksums": read.checksums,
     }
     result = MomentTable(_tables=tables, _notes=tuple(remarks.notes), _record=copy.deepcopy(record))
     # The reader's notes can quote a firm, so they join the remarks only after the table is made.
-    for note in table.attrs.get("notes", ()):
+    for note in read.notes:
         remarks.note(note)
     return result, sample
 
 
-def _ekk_moments(sample: FirmSample, cells: MomentCells) -> pd.DataFrame:
-    """The table's format and minimum count, each market's sellers, and then the cells."""
+def _ekk_moments(read: ReadFirms, cells: MomentCells, units: Floats) -> pd.DataFrame:
+    """The table's format and minimum count, each market's sellers and threshold, and the cells."""
+    sample = read.sample
     at = sample.at
-    values = sample.values(cells, np.ones(sample.size))
+    once = np.ones(sample.size)
+    values = sample.values(cells, once)
+    values *= np.exp(cells.scale_design() @ np.log(sample.mean_sales(once) / units))
     percentiles = values[cells.is_percentile]
     values[cells.is_percentile] = [float(f"{value:.{_DIGITS}g}") for value in percentiles]
-    about = {"moment": ["format_version", "min_count"], "value": [TABLE_FORMAT, cells.min_count]}
+    version = CUT_TABLE_FORMAT if at.is_cut.any() else TABLE_FORMAT
+    about = {"moment": ["format_version", "min_count"], "value": [version, cells.min_count]}
+    thresholds = {"moment": "threshold", "market": at.markets, "value": sample.thresholds / units}
     parts = [
         pd.DataFrame(about),
         pd.DataFrame({"moment": "sellers", "market": at.markets, "value": at.sellers}),
+        pd.DataFrame(thresholds)[at.is_cut],
+        pd.DataFrame({"moment": "looks_cut", "market": read.look_cut, "value": 1.0}),
         cells.labels().assign(value=values),
     ]
-    moments = pd.concat(parts, ignore_index=True).assign(country=at.country).fillna("")
+    moments = pd.concat([part for part in parts if len(part)], ignore_index=True)
+    moments = moments.assign(country=at.country).fillna("")
     return moments[["country", "moment", "market", "group", "value"]]

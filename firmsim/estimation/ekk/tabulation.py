@@ -1,26 +1,35 @@
 """From a table of firms to the cells that rest on enough of them."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats
+from firmsim.data.reader.formats.opening import Source
 from firmsim.errors import InputError
 from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.ekk.cells import (
     PERCENTILE_SETS,
     SALES,
     STRING,
+    TOP_SHARE,
     MomentCells,
     markets_of,
 )
 from firmsim.estimation.ekk.choices import checked_percentiles, one_sector
 from firmsim.estimation.ekk.disclosure import percentile_is_safe, publishable_strings
 from firmsim.estimation.ekk.sample import FirmSample
+from firmsim.estimation.ekk.thresholds.signs import markets_that_look_cut, warn_of_cut
+from firmsim.moments.observed import home_firms
+from firmsim.moments.thresholds import Threshold, thresholds_by_market
+from firmsim.spelling import normalised
 
 # The lectures' percentiles, for sales, home sales and export intensity.
 _PERCENTILES = ((50, 75, 95), (50, 75, 95), (50, 75))
+_TOP = 5  # per cent of a market's sellers
 _FEWEST_AVERAGED = 3  # so that no percentile is one firm's sales, whatever the minimum count
 
 _Cell = tuple[int, int, float]  # its kind, market and group, as in MomentCells
@@ -48,23 +57,67 @@ def one_population(table: pd.DataFrame, sector: str | None) -> pd.DataFrame:
     return table
 
 
-def firm_sample(table: pd.DataFrame, home: str, min_count: int, remarks: Remarks) -> FirmSample:
+class ReadFirms(NamedTuple):
+    sample: FirmSample
+    look_cut: list[str]  # markets
+    checksums: dict[str, str]
+    notes: tuple[str, ...]  # the reader's, which can quote a firm
+
+
+def read_sample(
+    firms: Source,
+    *,
+    home: str | None,
+    sector: str | None,
+    threshold: Threshold | None,
+    min_count: int,
+    remarks: Remarks,
+) -> ReadFirms:
+    """The firms as either fit and the table take them."""
+    if not isinstance(home, str):
+        raise InputError(f"home is {home!r}. Give the home market's label, as text.")
+    home = normalised(home)
+    table = home_firms(firms, home)
+    markets = sorted(table["importer"].unique())
+    if home not in markets:
+        _refuse_misspelt_home(home, markets)
+    thresholds = pd.Series(thresholds_by_market(threshold, markets, home), markets)
+    recorded = _recorded(one_population(table, sector), thresholds, remarks)
+    sample = _firm_sample(recorded, home, thresholds, min_count, remarks)
+    look_cut = markets_that_look_cut(sample)
+    warn_of_cut(look_cut, remarks, has_threshold=bool(thresholds.any()))
+    checksums = dict(table.attrs.get("checksums", {}))
+    return ReadFirms(sample, look_cut, checksums, tuple(table.attrs.get("notes", ())))
+
+
+def _recorded(table: pd.DataFrame, thresholds: pd.Series, remarks: Remarks) -> pd.DataFrame:
+    if not thresholds.any():
+        return table
+    is_recorded = table["sales"].to_numpy() >= thresholds[table["importer"]].to_numpy()
+    if not is_recorded.all():
+        remarks.note("Some sales are below the threshold. They are left out, as if unrecorded.")
+    return table[is_recorded]
+
+
+def _firm_sample(
+    table: pd.DataFrame, home: str, thresholds: pd.Series, min_count: int, remarks: Remarks
+) -> FirmSample:
     """The firms' sales in the markets that have enough sellers."""
     sellers = table["importer"].value_counts().sort_index()
-    if home not in sellers:
-        _refuse_misspelt_home(home, sellers.index)
     remarks.drop("markets", (sellers < min_count).sum(), f"fewer than {min_count} sellers")
     sellers = sellers[sellers >= min_count]
     if len(sellers.drop(home, errors="ignore")) == 0:
-        raise InputError(
-            f"No foreign market has {min_count} sellers. Give more firms, or lower min_count."
-        )
+        remedy = "Give more firms, or lower min_count."
+        if thresholds.any():
+            remedy = f"Check that threshold is in the unit of the sales. {remedy}"
+        raise InputError(f"No foreign market has {min_count} sellers. {remedy}")
     if home not in sellers:
         remarks.warn(
             f"{home!r} is not among the markets, so the firms are taken to be exporters with no "
-            "record of home sales, and the table has neither home sales nor export intensity."
+            "record of home sales. If those are there under another label, set home to it."
         )
     at = markets_of(home, tuple(sellers.index), sellers.to_numpy(float))
+    at = replace(at, threshold=thresholds[sellers.index].to_numpy())
     table = table[table["importer"].isin(sellers.index)]
     firm = pd.factorize(table["firm"], sort=True)[0]
     market = sellers.index.get_indexer(table["importer"])
@@ -79,13 +132,17 @@ def _refuse_misspelt_home(home: str, markets: Iterable[str]) -> None:
 
 
 def safe_cells(
-    sample: FirmSample, grids: list[Floats], min_count: int, remarks: Remarks
+    sample: FirmSample, grids: list[Floats], min_count: int, remarks: Remarks, *, top_shares: bool
 ) -> MomentCells:
     """The cells that may be published."""
     window = window_for(min_count)
     strings = _safe_strings(sample, min_count, remarks)
     percentiles = _safe_percentiles(sample, grids, window, remarks)
-    kinds, markets, groups = np.array([*strings, *percentiles], float).reshape(-1, 3).T
+    cells = [*strings, *percentiles]
+    if top_shares:
+        large = np.flatnonzero(sample.at.sellers * _TOP / 100 >= window)
+        cells += [(TOP_SHARE, market, _TOP) for market in large.tolist()]
+    kinds, markets, groups = np.array(cells, float).reshape(-1, 3).T
     return MomentCells(
         at=sample.at,
         kind=kinds.astype(np.int64),

@@ -5,23 +5,78 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.report.style import COLOURS, Chart, new_figure
+from firmsim.report.listing import Listing
+from firmsim.report.style import BLUE, COLOURS, GREY, Chart, new_figure
 
 ORDER = 21
 HEADING = "Estimation"
-TABLES = {"ekk_moments": "Counts of firms, and percentiles over a mean. No amount of money."}
+TABLES = {"ekk_moments": "Counts of firms, and percentiles over a mean or a threshold."}
 _TITLES = {
     "sales_percentile": "Sales over the mean",
     "home_sales_percentile": "Home sales over the mean",
     "export_intensity_percentile": "Export intensity",
     "mean_markets": "Mean foreign markets",
+    "top_share": "The top sellers' share",
+}
+_COUNTS = {
+    "firms_in_markets": ("Firms", "Markets served"),
+    "sales_in_band": ("Sales in the most popular market", "Percentiles"),
+    "pooled_sales_in_band": ("Sales in the other markets", "Percentiles"),
+    "exporters_sales_in_band": ("Its sellers that sell elsewhere too", "Percentiles"),
+}
+_LIKELIHOOD_TABLES = {
+    "distributions": "Productivity's two distributions, and the one that Vuong's test prefers.",
+    "sellers": "Each market's sellers: all of them, by the model, and those that are recorded.",
 }
 
 
 def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Chart]:
     if record.get("method") != "ekk":
         return
-    fit = tables["moment_fit"].sort_values("sellers")
+    if record["settings"].get("fit") == "likelihood":
+        yield _counts(tables["moment_fit"])
+    else:
+        yield from _by_market(tables["moment_fit"], record["settings"].get("sales_over", "mean"))
+
+
+def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Listing]:
+    if record.get("method") != "ekk":
+        return
+    for name, caption in _LIKELIHOOD_TABLES.items():
+        if name in tables:
+            yield Listing(name.capitalize(), caption, tables[name], f"{name}.csv")
+
+
+def _counts(fit: pd.DataFrame) -> Chart:
+    sets = list(fit.groupby("moment", sort=False))
+    down = (len(sets) + 1) // 2
+    figure, panels = new_figure(down, min(len(sets), 2), height=0.6 + 2.5 * down, squeeze=False)
+    for spare in panels.flat[len(sets) :]:
+        spare.remove()
+    for axes, (name, rows) in zip(panels.flat, sets, strict=False):
+        excess = 100 * (rows["data"] / rows["model"] - 1)
+        whisker = 200 * rows["std_error"] / rows["model"]
+        axes.axhline(0, color=GREY, linewidth=1)
+        axes.errorbar(range(len(rows)), excess, yerr=whisker, fmt="o", color=BLUE, linewidth=1)
+        axes.set_xticks(range(len(rows)), rows["group"].astype(str), rotation=45)
+        title, label = _COUNTS[str(name)]
+        axes.set(title=title, xlabel=label, ylabel="Data over model, %")
+    caption = (
+        "Counts in the data against the model's, with two standard errors of each count. Too few "
+        "of the smallest sales suggest a reporting threshold."
+    )
+    return Chart("ekk_fit", "The fit, by counts of firms", caption, figure)
+
+
+def _by_market(fit: pd.DataFrame, sales_over: str) -> Iterator[Chart]:
+    fit = fit.sort_values("sellers")
+    caption = (
+        "Points are the data, and lines the model before each market's scale is fitted. A small "
+        "market's sample mean usually misses the largest firms, so its points tend to lie higher."
+    )
+    if sales_over == "threshold":
+        fit = fit.assign(data=fit["data"] / fit["scale"])
+        caption = "Points are the data, over each market's fitted mean, and lines are the model."
     names = [name for name in _TITLES if (fit["moment"] == name).any()]
     if not names:
         return
@@ -40,8 +95,4 @@ def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Ite
         axes.set(xscale="log", yscale="log", xlabel="Sellers in the market", title=_TITLES[name])
     if any(groups):
         figure.legend(title="Percentile", loc="outside right upper")
-    caption = (
-        "Points are the data, and lines the model before each market's scale is fitted. A small "
-        "market's sample mean usually misses the largest firms, so its points tend to lie higher."
-    )
     yield Chart("ekk_fit", "The fit by market", caption, figure)

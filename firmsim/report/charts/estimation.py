@@ -16,6 +16,7 @@ TABLES = {
     "moment_fit": "Every moment in the data, and in the model at the estimates.",
 }
 _MOST_PANELS = 6
+_LARGEST_DRAWN = 1e100  # a lognormal near the Pareto has no limit to its potential firms
 
 
 def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Chart]:
@@ -86,12 +87,14 @@ def _loss(table: pd.DataFrame, estimates: pd.Series) -> Chart:
 
 
 def _bootstrap(draws: pd.DataFrame, estimates: pd.Series) -> Chart:
+    draws = draws.mask(draws.abs() > _LARGEST_DRAWN)
     names = [name for name in draws if draws[name].std() > 1e-9 * draws[name].abs().mean()]
     names = names[:_MOST_PANELS] or [draws.columns[0]]
     figure, panels = _panels(len(names))
     for axes, name in zip(panels, names, strict=True):
         axes.hist(draws[name].dropna(), bins="sturges", color=BLUE, edgecolor="white")
-        axes.axvline(estimates[name], color=INK, linewidth=1, linestyle="--")
+        if math.isfinite(estimates[name]):
+            axes.axvline(estimates[name], color=INK, linewidth=1, linestyle="--")
         axes.set(xlabel=short(name, 30), ylabel="draws")
     caption = f"The estimates in {len(draws):,} bootstrap draws. The dashed line is the estimate."
     return Chart("bootstrap", "Bootstrap draws", caption, figure)

@@ -1,0 +1,1 @@
+"""EKK by maximum likelihood, on the firms themselves."""

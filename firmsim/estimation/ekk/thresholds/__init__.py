@@ -1,0 +1,1 @@
+"""Data that leave out small sales."""

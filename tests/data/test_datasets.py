@@ -77,6 +77,14 @@ def test_brazil(real_data):
     assert moments["top_share", "5", "ARG"] == wide.loc["ARG", "top5_share"]
 
 
+def test_mexico(real_data):
+    folder = real_data / "mexico2005"
+    assert_same_table(load_table("mexico2005", "sellers"), beside(folder / "sellers.csv"))
+    moments = load_table("mexico2005", "moments")
+    assert moments["value"].tolist() == pytest.approx(beside(folder / "observed.csv")["value"])
+    assert set(moments["group"]) == {"50", "5", ""}
+
+
 def test_a_table_is_the_callers_own_copy():
     table = load_table("synthetic", "flows")
     table.loc[:, "value"] = 0.0

@@ -70,6 +70,13 @@ def unprivileged():
 
 def require_real_data_if_named(text, request):
     """Skip, rather than download, where an example names a real data set that is absent."""
-    names = ("manufacturing2017", "oecd1990", "nafta1993", "gravity_panel", "brazil2005")
+    names = (
+        "manufacturing2017",
+        "oecd1990",
+        "nafta1993",
+        "gravity_panel",
+        "brazil2005",
+        "mexico2005",
+    )
     if any(name in text for name in (*names, "wiod")):
         request.getfixturevalue("real_data")

@@ -191,6 +191,21 @@ OFFLINE = {
             "(joesteinberg/dyn-mkt-pen, no licence stated)."
         ),
     ),
+    "mexico2005": Dataset(
+        origin=Local(
+            {
+                "sellers.csv": "42f40e424d7dbb8b60269f97b6bdd17c72d65aa06884d6c7cf30b8611e375bf7",
+                "observed.csv": "3d6f0e695dd56db536da8137d135f0fd9f15cde3510130c8b4efa5ab879b6e36",
+            }
+        ),
+        build=upstream.mexico2005,
+        tables=("sellers", "moments"),
+        credit=(
+            "Joseph Steinberg's aggregates of World Bank data on Mexican manufacturing exporters "
+            "in 2005 (joesteinberg/dyn-mkt-pen, no licence stated)."
+        ),
+        notes=("Sales under 1,000 dollars are not recorded: give threshold = 1000.",),
+    ),
     "synthetic": Dataset(
         build=lambda _: {"flows": examples.synthetic_world().to_frame()},
         tables=("flows",),

@@ -32,7 +32,8 @@ def load_table(dataset: str, table: str) -> pd.DataFrame:
     Parameters
     ----------
     dataset
-        One of `load_dataset`'s names, or "france1986" or "brazil2005", which have no flows.
+        One of `load_dataset`'s names, or one with no flows: "france1986", "brazil2005" or
+        "mexico2005".
     table
         One of its tables, such as "flows", "covariates", "sellers" or "nafta_tariffs".
 

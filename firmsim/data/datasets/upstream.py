@@ -168,6 +168,14 @@ def brazil2005(folder: Path) -> Tables:
     return {"sellers": sellers, "moments": pd.concat(moments)}
 
 
+def mexico2005(folder: Path) -> Tables:
+    sellers = pd.read_csv(folder / "sellers.csv", encoding="utf-8", keep_default_na=False)
+    moments = pd.read_csv(
+        folder / "observed.csv", encoding="utf-8", keep_default_na=False, dtype={"group": str}
+    )
+    return {"sellers": sellers, "moments": moments}
+
+
 def long_table(axes: Mapping[str, Sequence[str]], **arrays: Floats) -> pd.DataFrame:
     index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
     columns = {name: array.ravel() for name, array in arrays.items()}

@@ -19,6 +19,7 @@ class SimulationSection(Section):
     sector: str | list[str] | None = None
     population: Literal["continuum", "finite"] = "continuum"
     replications: int | None = Field(default=None, ge=1)
+    wages: Literal["clear", "continuum"] = "clear"
     sampling: Literal["weighted", "independent", "plain"] = "weighted"
     labour_share: float | None = Field(default=None, gt=0, le=1)
     threshold: float | dict[str, float] | None = None

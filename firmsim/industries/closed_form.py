@@ -1,40 +1,35 @@
-"""A sector's closed forms as an `Industry`, so that drawn firms can correct them."""
+"""The gravity equation as an `Industry`, so that drawn firms can correct it."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
 from firmsim.arrays import Floats, ratio
 from firmsim.industries.base import Answer, Barriers, Industry, Response, Slopes
-from firmsim.models.base import HeterogeneousModel
-from firmsim.world import World
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ClosedForm(Industry):
-    """The Pareto or the Fréchet. It does not count sellers."""
+    """Exact under the Pareto and the Fréchet, and a cheap guide under any other distribution.
+
+    It does not count sellers.
+    """
 
     sigma: float
-    model: HeterogeneousModel
-    log_shares: Floats
-
-    @classmethod
-    def of(cls, world: World, sector: int, model: HeterogeneousModel) -> Self:
-        with np.errstate(divide="ignore"):
-            log_shares = np.log(world.shares[sector])
-        return cls(sigma=float(model.sigma), model=model, log_shares=log_shares)
+    epsilon: float  # ε, the trade elasticity
+    eta: float  # η, the elasticity of trade to fixed costs
+    log_shares: Floats  # the baseline's
+    access: Floats  # [source], as shares of sales
+    profit: Floats
 
     @property
     def _crowding(self) -> float:
         """How a market's total gravity scales each pull: 0 under Melitz, and q − 1 under EK."""
-        model = self.model
-        return (self.sigma - 1) * (1 + model.fixed_cost_elasticity) / model.trade_elasticity - 1
+        return (self.sigma - 1) * (1 + self.eta) / self.epsilon - 1
 
     def _gravity(self, barriers: Barriers) -> Floats:
         entry_barrier = barriers.fixed_cost - (self.sigma - 1) * barriers.price
-        variable = self.model.trade_elasticity * barriers.cost
-        return -variable - self.model.fixed_cost_elasticity * entry_barrier
+        return -self.epsilon * barriers.cost - self.eta * entry_barrier
 
     @np.errstate(invalid="ignore")
     def _shares_and_total(self, gravity: Floats) -> tuple[Floats, Floats]:
@@ -48,8 +43,8 @@ class ClosedForm(Industry):
         log_total = self._shares_and_total(gravity)[1]
         return Answer(
             log_pull=gravity + self._crowding * log_total,
-            access=np.full_like(gravity, self.model.access_share),
-            profit=np.full_like(gravity, self.model.profit_share),
+            access=np.full_like(gravity, self.access),
+            profit=np.full_like(gravity, self.profit),
             sellers=np.zeros_like(gravity),
         )
 

@@ -5,31 +5,88 @@ from typing import Any
 import numpy as np
 
 from firmsim.arrays import Floats, Ints
-from firmsim.kernels.compile import inline, kernel
+from firmsim.kernels.compile import inline, kernel, stage
 from firmsim.kernels.rows import Rows
 
+BISECTIONS = 16  # any number gives the same entrants
 TOP = 5
 # A market's or an exporter's tally is its total, its sum of squares and its TOP largest sales.
 _TOTAL, _SQUARES, _LARGEST = range(3)
 TALLY = _LARGEST + TOP
 
 
+@inline
+def _first_below(sizes: Floats, start: int, stop: int, least: float) -> int:
+    """Among falling sizes."""
+    while start < stop:
+        middle = (start + stop) // 2
+        if sizes[middle] >= least:
+            start = middle + 1
+        else:
+            stop = middle
+    return start
+
+
+@stage
+def _skip_ahead(
+    places: Ints, sizes: Floats, running: Floats, edges: Ints, appeal: Floats, reach: Floats
+) -> float:
+    """Admit most of a market's entrants at once, and return their Σ price^(1−σ).
+
+    If the firms whose limit is at least t add up to no more than t, the queue would admit them
+    all. So t is bisected. `places[0]` ends as each source's next firm.
+    """
+    admitted = places[0]
+    doubtful = places[1]
+    trial = places[2]
+    low = np.inf
+    high = 0.0
+    for source in range(len(appeal)):
+        admitted[source] = edges[source]
+        doubtful[source] = edges[source + 1] if reach[source] > 0 else edges[source]
+        if admitted[source] < doubtful[source]:
+            low = min(low, sizes[doubtful[source] - 1] * reach[source])
+            high = max(high, sizes[admitted[source]] * reach[source])
+    index = 0.0
+    for _ in range(BISECTIONS if high > 0 else 0):
+        limit = np.sqrt(low) * np.sqrt(high)
+        total = 0.0
+        for source in range(len(appeal)):
+            least = limit / reach[source]
+            trial[source] = _first_below(sizes, admitted[source], doubtful[source], least)
+            if trial[source] > edges[source]:
+                total += appeal[source] * running[trial[source] - 1]
+        if total <= limit:
+            index = total
+            high = limit
+        else:
+            low = limit
+        for source in range(len(appeal)):
+            places[0 if total <= limit else 1, source] = trial[source]
+    return index
+
+
 @kernel
-def queue_for_entry(sizes: Floats, edges: Ints, appeal: Floats, reach: Floats) -> Ints:
+def queue_for_entry(
+    sizes: Floats, running: Floats, edges: Ints, appeal: Floats, reach: Floats
+) -> Ints:
     """How many of each source's firms enter each market.
 
-    A source's `sizes` lie between its two `edges`, largest first. In a market a firm adds
-    size · `appeal` to Σ price^(1−σ), and covers its fixed cost while that sum is at most
-    size · `reach`. Firms come in falling order of that limit, so no entrant is ever driven out.
+    A source's `sizes` lie between its two `edges`, largest first, and `running` has their sums so
+    far. In a market a firm adds size · `appeal` to Σ price^(1−σ), and covers its fixed cost while
+    that sum is at most size · `reach`. Firms come in falling order of that limit, so no entrant
+    is ever driven out.
     """
     markets, sources = appeal.shape
     entrants = np.zeros((markets, sources), np.int64)
     limit = np.empty(sources)
+    places = np.empty((3, sources), np.int64)
     for market in range(markets):
-        index = 0.0
+        index = _skip_ahead(places, sizes, running, edges, appeal[market], reach[market])
         for source in range(sources):
-            any_firms = edges[source] < edges[source + 1]
-            limit[source] = sizes[edges[source]] * reach[market, source] if any_firms else 0.0
+            firm = places[0, source]
+            entrants[market, source] = firm - edges[source]
+            limit[source] = sizes[firm] * reach[market, source] if firm < edges[source + 1] else 0.0
         while True:
             first = 0
             for source in range(1, sources):
@@ -91,11 +148,13 @@ def tally_sales(
     source: Any,
     market: Any,
     sales: Floats,
+    markup: Floats,
     gross: Floats,
 ) -> None:
-    """Add one scenario's rows to each link's sellers and gross sales, and to `tallies`.
+    """Add one scenario's rows to `tallies`, and to each link's sellers, sales and variable costs.
 
-    Those are [0] each market's, of gross sales, and [1] each source's, of firms' total exports.
+    Both of those are with tariffs. The tallies are [0] each market's, of such sales, and [1] each
+    source's, of firms' total exports.
     """
     begin = 0
     markets = tallies[0]
@@ -108,6 +167,7 @@ def tally_sales(
                 spent = sales[row] * gross[market[row], origin]
                 links[0, market[row], origin] += 1
                 links[1, market[row], origin] += spent
+                links[2, market[row], origin] += spent / markup[row]
                 _count(markets, market[row], spent)
                 exports += sales[row] * (market[row] != origin)
         _count(exporters, origin, exports)

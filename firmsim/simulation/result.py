@@ -110,8 +110,13 @@ class Simulation(EquilibriumTables):
 
     @property
     def worlds(self) -> pd.DataFrame:
-        """Each finite world's change in welfare, real wages and prices."""
+        """Each finite world's change in welfare, wages and prices, and its largest gaps."""
         return self._table("worlds", 'Simulate again with population = "finite" and a shock.')
+
+    @property
+    def clearing(self) -> pd.DataFrame:
+        """Each finite world's wages and trade, and how nearly each country's markets clear."""
+        return self._table("clearing", 'Simulate again with population = "finite".')
 
     def firm_batches(
         self, *, exporter: str | None = None, sector: str | None = None

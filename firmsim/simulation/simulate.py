@@ -30,6 +30,7 @@ def simulate(
     sector: str | Sequence[str] | None = None,
     population: str = "continuum",
     replications: int | None = None,
+    wages: str = "clear",
     sampling: str = "weighted",
     labour_share: float | None = None,
     observed: pd.DataFrame | str | os.PathLike[str] | None = None,
@@ -66,9 +67,12 @@ def simulate(
     sector
         The sector whose firms are drawn, or a list. By default every one that has firms.
     population
-        "continuum", or "finite" for whole firms of weight 1 that make their own price indices.
+        "continuum", or "finite" for whole firms of weight 1 that make their own equilibrium.
     replications
         How many finite worlds to draw. A hundred by default.
+    wages
+        In finite worlds: "clear" finds each world's own wages, spending and input prices.
+        "continuum" holds them at the continuum's values, so that markets need not clear.
     sampling
         "weighted" draws the tail of sales and thin links more often, on scrambled Sobol points.
         "independent" has the same weights on independent draws, and "plain" has no weights.
@@ -127,12 +131,17 @@ def simulate(
         scheduler=scheduler,
     )
     require_choice("population", population, ("continuum", "finite"))
+    require_choice("wages", wages, ("clear", "continuum"))
     if population == "finite":
         if std_error is not None:
             raise InputError("A finite world has no use for std_error. Remove it.")
-        return simulate_finite(subject, options, draws=draws, replications=replications)
+        return simulate_finite(
+            subject, options, draws=draws, replications=replications, wages=wages
+        )
     if replications is not None:
         raise InputError('replications counts finite worlds. Set population = "finite" too.')
+    if wages != "clear":
+        raise InputError('wages is about finite worlds. Set population = "finite", or remove it.')
     return simulate_continuum(
         subject, model, options, draws=draws, std_error=std_error, checkpoint=checkpoint
     )

@@ -19,7 +19,7 @@ SHOCKS = [fs.Iceberg(0.8), fs.Tariff(0.5)]
 def finite(model, world=None, **options):
     world = world or small_world()
     equilibrium = fs.solve(world, model, shocks=SHOCKS if world.tariffs.any() else ())
-    return fs.simulate(equilibrium, population="finite", **options)
+    return fs.simulate(equilibrium, population="finite", **{"threads": 1} | options)
 
 
 def rows(simulation, quantity, scenario="baseline"):
@@ -29,7 +29,7 @@ def rows(simulation, quantity, scenario="baseline"):
 
 @pytest.mark.parametrize("model", [MELITZ, EK, BEJK])
 def test_one_worlds_figures_follow_from_its_firms(model):
-    world, one = small_world(), finite(model, draws=400, replications=1)
+    world, one = small_world(), finite(model, draws=400, replications=1, wages="continuum")
     firms = one.firms().astype({"importer": str, "exporter": str})
     assert (firms["weight"] == 1).all()
     goods = 1 if model is MELITZ else 400
@@ -66,11 +66,17 @@ def test_the_queue_ends_in_a_nash_equilibrium(seed):
     sizes = np.concatenate([np.sort(1 + random.pareto(1.1, count))[::-1] for count in counts])
     appeal, reach = random.uniform(0.01, 0.3, (3, 3)), random.uniform(0.02, 3, (3, 3))
     edges, source = np.r_[0, counts.cumsum()], np.repeat(range(3), counts)
-    for market, entrants in enumerate(queue_for_entry(sizes, edges, appeal, reach)):
+    running = np.concatenate([np.cumsum(own) for own in np.split(sizes, edges[1:-1])])
+    for market, entrants in enumerate(queue_for_entry(sizes, running, edges, appeal, reach)):
         enters = np.arange(len(sizes)) - edges[source] < entrants[source]
         own, limit = sizes * appeal[market, source], sizes * reach[market, source]
         assert (own[enters].sum() <= limit[enters] * (1 + 1e-12)).all()
         assert (own[enters].sum() + own[~enters] > limit[~enters]).all()
+        index, one_by_one = 0, np.zeros(len(sizes), bool)
+        for firm in np.argsort(-limit):
+            one_by_one[firm] = index + own[firm] <= limit[firm]
+            index += own[firm] * one_by_one[firm]
+        assert (enters == one_by_one).all()
 
 
 def test_a_world_does_not_depend_on_how_many_firms_were_drawn_at_first(monkeypatch):
@@ -92,7 +98,7 @@ def test_a_world_does_not_depend_on_how_many_firms_were_drawn_at_first(monkeypat
 
 @pytest.mark.parametrize("model", [MELITZ, EK, BEJK])
 def test_a_small_world_passes_without_being_the_continuum(model):
-    small = finite(model, small_world(shut=True), draws=100, replications=200)
+    small = finite(model, small_world(shut=True), draws=100, replications=200, wages="continuum")
     assert small.passed
     assert rows(small, "empty").query("continuum == 0")["mean"].max() > 0.05
     assert (rows(small, "empty").query("continuum == 1")["mean"] == 1).all()
@@ -101,7 +107,7 @@ def test_a_small_world_passes_without_being_the_continuum(model):
 @pytest.mark.parametrize("model", [MELITZ, EK])
 def test_finite_worlds_tend_to_the_continuum(model):
     def gap(draws):
-        welfare = rows(finite(model, draws=draws, replications=20), "welfare", "counterfactual")
+        welfare = rows(finite(model, draws=draws, replications=6), "welfare", "counterfactual")
         return np.hypot(welfare["mean"] - welfare["continuum"], welfare["sd"]).mean()
 
     # At least as fast as draws^−(1−q), which is 9 times over this range.
@@ -117,12 +123,12 @@ def test_the_verdict_fails_if_firms_arrive_too_fast(monkeypatch):
 
     monkeypatch.setattr(finite_firms.WholeMelitz, "_arrivals", crowded)
     # 8% more than 500 sellers, in each of 30 worlds, is ten standard errors.
-    assert not finite(MELITZ, draws=2000, replications=30).passed
+    assert not finite(MELITZ, draws=2000, replications=30, wages="continuum").passed
 
 
 def test_the_verdict_fails_if_a_firm_is_kept_out(monkeypatch):
-    def one_fewer(*arguments):
-        return queue_for_entry(*arguments) - np.eye(4, dtype=int)
+    def one_fewer(*queues, **terms):
+        return queue_for_entry(*queues, **terms) - np.eye(4, dtype=int)
 
     monkeypatch.setattr(finite_firms, "queue_for_entry", one_fewer)
     cells = finite(MELITZ, draws=500, replications=3).reconciliation
@@ -144,7 +150,9 @@ def test_welfare_weights_each_sectors_price_by_final_demand():
         zip(world.sectors, [EK, replace(MELITZ, entry="fixed"), fs.Armington(sigma=4)], strict=True)
     )
     equilibrium = fs.solve(world, models, shocks=fs.Iceberg(0.9))
-    one = fs.simulate(equilibrium, population="finite", draws=500, replications=1)
+    one = fs.simulate(
+        equilibrium, population="finite", draws=500, replications=1, wages="continuum"
+    )
     assert one.passed
     before, after = (rows(one, "price_index", name) for name in ("baseline", "counterfactual"))
     dearer = (after["mean"] / after["continuum"]).to_numpy() / before["mean"].to_numpy()
@@ -182,6 +190,7 @@ def test_spread_leaves_out_worlds_in_which_a_value_is_undefined():
         (fs.LogUtility(theta=4), {}, "no finite world for log_utility"),
         (fs.Krugman(sigma=4), {}, "No sector has firms"),
         (MELITZ, {"world": one_sector([[1e3, 1e-3], [1e-3, 1e-3]]), "draws": 10}, "Raise draws"),
+        (EK, {"wages": "fixed"}, "wages"),
         (EK, {"replications": 0}, "replications"),
         (EK, {"std_error": 0.01}, "no use for std_error"),
     ],

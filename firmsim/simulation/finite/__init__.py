@@ -1,1 +1,1 @@
-"""Many finite worlds of whole firms, at the continuum's wages and spending."""
+"""Many finite worlds of whole firms, each an equilibrium of its own."""

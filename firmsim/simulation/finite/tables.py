@@ -1,5 +1,6 @@
 """The tables that describe many finite worlds."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,11 +8,17 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats, ratio
-from firmsim.equilibrium.economy.accounts import read_accounts
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.firms.continuum.predictions import Axes
 from firmsim.firms.whole.base import Measures, WholeFirms
-from firmsim.simulation.finite.worlds import CONCENTRATION, FiniteSector, draw_worlds
+from firmsim.firms.whole.exact_tests import ExactTest
+from firmsim.simulation.finite.countries import (
+    changes_by_world,
+    clearing_table,
+    clearing_tests,
+    nominal_wages,
+)
+from firmsim.simulation.finite.worlds import CONCENTRATION, FiniteRun, draw_worlds
 from firmsim.simulation.reconciliation import CellLabels, Reconciled
 from firmsim.simulation.tables import Tables, stacked
 
@@ -19,26 +26,32 @@ PERCENTILES = (5, 50, 95)
 COUNTRIES_SHOWN = 12  # in a summary
 
 
-def finite_tables(equilibrium: Equilibrium, sectors: list[FiniteSector], **workers: Any) -> Tables:
-    """Draw every sector's worlds. World number r of each sector makes up one economy."""
-    final_demand = read_accounts(equilibrium.world).final
-    # [world, country]: the change in the cost of living, over the continuum's change.
-    log_dearer = np.zeros((sectors[0].replications, final_demand.shape[1]))
-    parts = []
-    for sector in sectors:
-        firms = sector.firms
-        worlds, home_tables = draw_worlds(sector, **workers)
-        distribution = pd.concat(_distribution_rows(firms, worlds), ignore_index=True)
-        reconciliation = pd.concat(_reconciliation_rows(firms, worlds), ignore_index=True)
-        parts.append({"distribution": distribution, "reconciliation": reconciliation} | home_tables)
+def finite_tables(equilibrium: Equilibrium, run: FiniteRun, **workers: Any) -> Tables:
+    worlds = draw_worlds(run, **workers)
+    parts = _country_tables(equilibrium, worlds.countries, cleared=run.economy.clears)
+    for k, firms in run.economy.sectors.items():
+        measures = worlds.sectors[k]
+        tests = firms.tests(measures, cleared=run.economy.clears)
+        parts += [{"distribution": rows} for rows in _distribution_rows(firms, measures)]
+        parts += [{"reconciliation": _tested(test, CellLabels.of(firms.roster))} for test in tests]
+        parts.append(worlds.home_tables.get(k, {}))
+    return stacked(parts)
 
-        over_continuum = np.nan_to_num(np.log(worlds["price_index"] / firms.state.price))
-        budget_share = ratio(final_demand[firms.state.sector], final_demand.sum(axis=0))
-        log_dearer += budget_share * (over_continuum[:, -1] - over_continuum[:, 0])
-    if not equilibrium.shocked:
-        return stacked(parts)
-    by_world, welfare_rows = _welfare(equilibrium, np.exp(log_dearer))
-    return stacked([{"distribution": welfare_rows}, *parts, {"worlds": by_world}])
+
+def _country_tables(equilibrium: Equilibrium, worlds: Measures, *, cleared: bool) -> list[Tables]:
+    """The tables and rows that belong to no sector."""
+    countries = equilibrium.world.countries
+    labels = CellLabels(sector="", markets=countries, sources=())
+    parts = [{"clearing": clearing_table(worlds, countries)}]
+    if equilibrium.shocked:
+        parts.append(_changes(equilibrium, changes_by_world(worlds)))
+    if cleared:
+        continuum = np.array([equilibrium.baseline.wage, equilibrium.counterfactual.wage])
+        wages = spread(nominal_wages(worlds), continuum[: worlds["wage"].shape[1]])
+        rows = labels.rows("wage", "market", wages, where=~np.isnan(wages["mean"]))
+        parts.append({"distribution": rows})
+        parts += [{"reconciliation": _tested(test, labels)} for test in clearing_tests(worlds)]
+    return parts
 
 
 def spread(values: Floats, continuum: Floats) -> dict[str, Floats]:
@@ -77,40 +90,61 @@ def _distribution_rows(firms: WholeFirms, worlds: Measures) -> Iterator[pd.DataF
         yield rows(f"export_{name}", "source", worlds[f"export_{name}"], atomless)
 
 
-def _reconciliation_rows(firms: WholeFirms, worlds: Measures) -> Iterator[pd.DataFrame]:
-    for test in firms.tests(worlds):
-        by_link = test.simulated.ndim == 3
-        is_certain = (test.std_error == 0) & (test.simulated == test.analytic)
-        reconciled = Reconciled(
-            quantity=test.quantity,
-            by="link" if by_link else "market",
-            simulated=test.simulated,
-            analytic=test.analytic,
-            std_error=test.std_error,
-            p_value=np.nan_to_num(test.p_value),
-            is_zero=is_certain & by_link,  # a market with no mistakes has passed a real test
-        )
-        yield reconciled.rows(CellLabels.of(firms.roster))
+def _tested(test: ExactTest, labels: CellLabels) -> pd.DataFrame:
+    by_link = test.simulated.ndim == 3
+    is_certain = (test.std_error == 0) & (test.simulated == test.analytic)
+    reconciled = Reconciled(
+        quantity=test.quantity,
+        by="link" if by_link else "market",
+        simulated=test.simulated,
+        analytic=test.analytic,
+        std_error=test.std_error,
+        p_value=np.nan_to_num(test.p_value),
+        is_zero=is_certain & by_link,  # a market with no mistakes has passed a real test
+    )
+    return reconciled.rows(labels)
 
 
-def _welfare(equilibrium: Equilibrium, dearer: Floats) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _changes(equilibrium: Equilibrium, changes: Measures) -> Tables:
     """The `worlds` table, and welfare's rows of the `distribution` table."""
     countries = equilibrium.world.countries
-    continuum = equilibrium.countries
-    changes = {
-        "welfare": continuum["welfare"].to_numpy() * dearer**-1,
-        "real_wage": continuum["real_wage"].to_numpy() * dearer**-1,
-        "price_index": continuum["price_index"].to_numpy() * dearer,
-    }
     keys = pd.MultiIndex.from_product(
-        [range(1, len(dearer) + 1), countries], names=["replication", "country"]
+        [range(1, len(changes["welfare"]) + 1), countries], names=["replication", "country"]
     )
     by_world = pd.DataFrame({name: x.ravel() for name, x in changes.items()}, keys).reset_index()
 
     labels = CellLabels(sector="", markets=countries, sources=(), scenarios=["counterfactual"])
-    columns = spread(changes["welfare"][:, None], continuum["welfare"].to_numpy()[None])
+    continuum = equilibrium.countries["welfare"].to_numpy()
+    columns = spread(changes["welfare"][:, None], continuum[None])
     every_country = np.ones((1, len(countries)), dtype=bool)
-    return by_world, labels.rows("welfare", "market", columns, where=every_country)
+    rows = labels.rows("welfare", "market", columns, where=every_country)
+    return {"worlds": by_world, "distribution": rows}
+
+
+def gap_facts(clearing: pd.DataFrame, *, cleared: bool) -> str:
+    """How nearly the worlds are equilibria."""
+    gaps = clearing[["trade_gap", "factor_gap", "entry_gap"]].abs()
+    trade, factor, entry = gaps.max()
+    if not cleared:
+        return (
+            f"Markets were not cleared. A country's trade is out of balance by up to {trade:.1%}, "
+            f"and a factor market by up to {factor:.1%}."
+        )
+    facts = (
+        f"In every world, each country's trade balances within {_percent(trade)} and each factor "
+        f"market clears within {_percent(factor)}."
+    )
+    if entry > 0:
+        country = clearing["country"][gaps["entry_gap"].idxmax()]
+        facts += (
+            f" No firm loses or forgoes over {_percent(entry)} of its fixed cost (in {country})."
+        )
+    return facts
+
+
+def _percent(share: float) -> str:
+    """Rounded up, since it is a bound."""
+    return f"{max(math.ceil(share * 1e5), 1) / 1e3:g}%"
 
 
 def headline_facts(distribution: pd.DataFrame) -> Iterator[str]:

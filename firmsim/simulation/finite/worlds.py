@@ -1,64 +1,101 @@
-"""One sector's finite worlds, each drawn and measured alone."""
+"""Finite worlds, each drawn, cleared and measured alone."""
 
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats, ratio
-from firmsim.firms.whole.base import Measures, WholeFirms
+from firmsim.firms.whole.base import Measures
+from firmsim.industries.base import Answer
 from firmsim.kernels.whole_firms import TALLY, tally_sales
 from firmsim.moments.accumulation import HomeFirms, HomeSums, HomeTally
 from firmsim.runtime.display import progress
 from firmsim.runtime.parallel import ordered_map
+from firmsim.simulation.finite.countries import measure_countries
+from firmsim.simulation.finite.economy import FiniteEconomy, FiniteWorld
 
 CONCENTRATION = ("herfindahl", "top_share", "top_5_share")
 
 
-@dataclass(frozen=True, eq=False)
-class FiniteSector:
-    firms: WholeFirms
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FiniteRun:
+    economy: FiniteEconomy
     replications: int
-    home: HomeFirms | None
+    homes: dict[int, HomeFirms]  # by the position of each sector in which the home has firms
 
 
-def measure_world(
-    sector: FiniteSector, replication: int
-) -> tuple[dict[str, Floats], list[HomeTally]]:
+class _Sector(NamedTuple):
+    """One sector of one world."""
+
+    measures: dict[str, Floats]
+    answers: list[Answer]  # by scenario, added up again from the firms that were listed
+    home_tallies: list[HomeTally]
+
+
+class AllWorlds(NamedTuple):
+    """Each measure is [world, scenario, ...]."""
+
+    countries: Measures
+    sectors: dict[int, Measures]
+    home_tables: dict[int, dict[str, pd.DataFrame]]  # with all worlds pooled
+
+
+def measure_world(run: FiniteRun, replication: int) -> tuple[dict[str, Floats], dict[int, _Sector]]:
     """All of one world's work. It depends on its arguments alone, so it can run anywhere."""
-    state = sector.firms.state
-    world = sector.firms.draw(replication)
-    scenarios, countries = state.spending.shape
-    links = np.zeros((scenarios, 2, countries, countries))  # sellers, and sales with tariffs
+    world = run.economy.world(replication)
+    sectors = {k: _measure_sector(run, world, k) for k in run.economy.sectors}
+    answers = {k: sector.answers for k, sector in sectors.items()}
+    return measure_countries(run.economy, world, answers), sectors
+
+
+def _measure_sector(run: FiniteRun, world: FiniteWorld, k: int) -> _Sector:
+    firms = run.economy.sectors[k]
+    home = run.homes.get(k)
+    spending = world.spending(k)
+    scenarios, countries = spending.shape
+    links = np.zeros((scenarios, 3, countries, countries))  # sellers, sales and variable costs
     sizes = np.zeros((scenarios, 2, countries, TALLY))  # of a market's sellers, and of exporters
     home_tallies = []
-    for rows in world.rows:
-        for s, duty in enumerate(1 + state.tariffs):
-            sales = np.ascontiguousarray(rows.sales[s])
+    for rows in world.rows(k):
+        for s, duty in enumerate(1 + firms.state.tariffs):
             tally_sales(
                 links=links[s],
                 tallies=sizes[s],
                 end=rows.end,
                 source=rows.source,
                 market=rows.market,
-                sales=sales,
+                sales=np.ascontiguousarray(rows.sales[s]),
+                markup=np.ascontiguousarray(rows.markup[s]),
                 gross=duty,
             )
-        if sector.home is not None:
-            own = rows.only(rows.source == sector.home.markets.home)
-            own.weight[:] = 1 / sector.replications  # so that moments are means over the worlds
-            home_tallies.append(sector.home.tally(own))
+        if home is not None:
+            own = rows.only(rows.source == home.markets.home)
+            own.weight[:] = 1 / run.replications  # so that moments are means over the worlds
+            home_tallies.append(home.tally(own))
+
+    sellers, sales, variable_costs = links.swapaxes(0, 1)
+    chosen = world.chosen(k)
+    price_sum = np.exp([choices.answer.log_pull for choices in chosen]).sum(axis=2)
+    price_sum = np.where(price_sum > 0, price_sum, np.nan)
+    shares = ratio(sales, spending[..., None])
     measures = {
-        "trade_share": ratio(links[:, 1], state.spending[..., None]),
-        "sellers": links[:, 0],
-        "price_index": world.price_index,
+        "trade_share": shares,
+        "sellers": sellers,
+        "price_index": price_sum ** (1 / (1 - firms.sigma)),
     }
     measures |= _concentration(sizes[:, 0], prefix="")
     measures |= _concentration(sizes[:, 1], prefix="export_")
-    return measures | world.evidence, home_tallies
+
+    access = np.array([choices.answer.access for choices in chosen])
+    with np.errstate(divide="ignore"):
+        log_pull = np.log(np.nan_to_num(shares * price_sum[..., None]))
+    profit = 1 - ratio(variable_costs, sales, 1.0) - access
+    answers = list(map(Answer._make, zip(log_pull, access, profit, sellers, strict=True)))
+    return _Sector(measures | world.evidence(k), answers, home_tallies)
 
 
 def _concentration(sizes: Floats, *, prefix: str) -> dict[str, Floats]:
@@ -70,20 +107,25 @@ def _concentration(sizes: Floats, *, prefix: str) -> dict[str, Floats]:
     }
 
 
-def draw_worlds(sector: FiniteSector, **workers: Any) -> tuple[Measures, dict[str, pd.DataFrame]]:
-    """Each measure as [world, scenario, ...], and the home's tables with all worlds pooled."""
-    count = sector.replications
-    worlds: dict[str, Floats] = {}
-    home = None if sector.home is None else HomeSums(sector.home)
-    drawn = ordered_map(partial(measure_world, sector), range(count), **workers)
+def draw_worlds(run: FiniteRun, **workers: Any) -> AllWorlds:
+    count = run.replications
+    countries: dict[str, Floats] = {}
+    sectors: dict[int, dict[str, Floats]] = {k: {} for k in run.economy.sectors}
+    homes = {k: HomeSums(home) for k, home in run.homes.items()}
+
+    def keep(worlds: dict[str, Floats], measures: Measures, replication: int) -> None:
+        for name, values in measures.items():
+            if name not in worlds:
+                worlds[name] = np.empty((count, *values.shape))
+            worlds[name][replication] = values
+
+    drawn = ordered_map(partial(measure_world, run), range(count), **workers)
     with progress("Drawing finite worlds", count) as advance, closing(drawn):
-        for replication, (measures, home_tallies) in enumerate(drawn):
-            for name, values in measures.items():
-                if name not in worlds:
-                    worlds[name] = np.empty((count, *values.shape))
-                worlds[name][replication] = values
-            if home is not None:
-                for tally in home_tallies:
-                    home.add(replication, 1 / count / len(home_tallies), tally)
+        for replication, (by_country, by_sector) in enumerate(drawn):
+            keep(countries, by_country, replication)
+            for k, sector in by_sector.items():
+                keep(sectors[k], sector.measures, replication)
+                for tally in sector.home_tallies:
+                    homes[k].add(replication, 1 / count / len(sector.home_tallies), tally)
             advance()
-    return worlds, ({} if home is None else home.tables())
+    return AllWorlds(countries, dict(sectors), {k: home.tables() for k, home in homes.items()})

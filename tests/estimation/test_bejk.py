@@ -1,5 +1,7 @@
 """BEJK's estimator, on advantages from plain NumPy plants."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -81,6 +83,14 @@ def test_a_parameter_held_at_its_estimate_gives_the_other_back(world, held, free
 def test_targets_out_of_reach_say_so(world, options):
     with pytest.raises(fs.ConvergenceError, match=r"cannot reach.*The nearest"):
         fs.estimate_bejk(world, **OPTIONS | options | {"draws": 10_000})
+
+
+def test_who_exports_follows_spending_with_its_tariffs(world):
+    tariffs = 0.8 * (1 - np.eye(4))[None]
+    taxed = replace(world, flows=world.flows / (1 + tariffs), tariffs=tariffs)
+    options = OPTIONS | {"size_advantage": 2.0, "fixed": {"theta": 5}, "draws": 10_000}
+    sigma = fs.estimate_bejk(world, **options)["sigma"]
+    assert fs.estimate_bejk(taxed, **options)["sigma"] == pytest.approx(sigma, rel=1e-4)
 
 
 def test_the_labour_share_comes_from_the_inputs_or_with_a_warning(world):

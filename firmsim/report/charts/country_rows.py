@@ -10,20 +10,25 @@ from matplotlib.figure import Figure
 
 from firmsim.report.style import BLUE, COLOURS, INK, new_figure, short
 
-MOST_ROWS = 32
+MOST_ROWS = 48  # enough for WIOD
 
 
 def largest(table: pd.DataFrame, by: pd.Series | None = None) -> tuple[pd.DataFrame, str]:
-    """The rows that move most, in rising order, and a sentence if some are left out."""
+    """The rows that move most, in rising order, and a sentence if some are left out.
+
+    `by` orders them. A row is kept for a large value in any column, since a country that levies a
+    tariff may see large effects that cancel.
+    """
     by = table.iloc[:, 0] if by is None else by
-    kept = by.fillna(0).abs().nlargest(MOST_ROWS).index
+    prominence = (table.abs() / table.abs().max()).max(axis=1)
+    kept = prominence.fillna(0).nlargest(MOST_ROWS).index
     remark = (
         f" The {MOST_ROWS} largest of {len(table)} are shown." if len(table) > MOST_ROWS else ""
     )
-    return table.loc[by[kept].sort_values().index], remark
+    return table.loc[by[kept].sort_values(na_position="first").index], remark
 
 
-def _inches(label: str) -> float:
+def inches(label: str) -> float:
     """About how wide a label is."""
     return sum(0.075 if letter.islower() or letter == " " else 0.125 for letter in label)
 
@@ -35,7 +40,7 @@ def _rows(table: pd.DataFrame, *, columns: int, top: float) -> tuple[Figure, lis
     height = top + bottom + 0.2 + 0.18 * len(names)
     figure, grid = new_figure(1, columns, height=height, squeeze=False)
     figure.set_layout_engine(None)
-    widest = max(_inches(name) for name in names)
+    widest = max(inches(name) for name in names)
     left = (0.2 + widest) / figure.get_figwidth()
     figure.subplots_adjust(
         left=left, bottom=bottom / height, right=0.96, top=1 - top / height, wspace=0.2

@@ -1,19 +1,19 @@
 """The analytic counterfactual: countries, their firms, their exports and their gains from trade."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from firmsim.messages import listed
 from firmsim.report.charts.country_rows import bars, largest, stacked
+from firmsim.report.listing import MOST_ROWS, Listing
 from firmsim.report.style import Chart
 
 ORDER = 30
 HEADING = "Equilibrium"
 TABLES = {
-    "countries": "Counterfactual over baseline. The equivalent variation is in the data's money.",
-    "industries": "Counterfactual over baseline, in closed form. Empty where a model has no firms.",
     "factors": "Each factor's baseline income, and its price over the baseline's.",
     "gains": "The share of real income lost in autarky; welfare and real wage there over baseline.",
     "convergence": "The largest log error in each kind of equation, and in Walras' law.",
@@ -37,6 +37,27 @@ def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Ite
         yield Chart("gains", "Gains from trade", caption, bars(shown, ["Real income"], "%"))
 
 
+def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Listing]:
+    if "countries" in tables:
+        caption = "Counterfactual over baseline. The equivalent variation is in the data's money."
+        yield Listing("Countries", caption, tables["countries"], "countries.csv")
+    if "industries" in tables:
+        yield _industries(tables)
+
+
+def _industries(tables: Mapping[str, pd.DataFrame]) -> Listing:
+    table = tables["industries"]
+    caption = "Counterfactual over baseline, in closed form. Empty where a model has no firms."
+    if len(table) > MOST_ROWS:  # in alphabetical order, the page would stop before the USA
+        flows = tables["flows"]
+        change = flows["counterfactual"] - flows["baseline"]
+        moved = change.groupby([flows["exporter"], flows["sector"]]).sum().abs()
+        size = moved.reindex(pd.MultiIndex.from_frame(table[["country", "sector"]])).to_numpy()
+        table = table.iloc[np.argsort(-size, kind="stable")]
+        caption += " Those whose sales change by most money come first."
+    return Listing("Industries", caption, table, "industries.csv")
+
+
 def _countries(table: pd.DataFrame) -> Chart:
     shown, remark = largest(100 * (table.set_index("country")[["welfare", "real_wage"]] - 1))
     caption = (
@@ -48,9 +69,13 @@ def _countries(table: pd.DataFrame) -> Chart:
 
 
 def _firms(industries: pd.DataFrame, flows: pd.DataFrame) -> Iterator[Chart]:
+    # Ricardian varieties only repeat the trade shares, and would dilute the others.
     entry = (industries["entrants"] - 1).abs() > 1e-9
-    if not entry.any() and industries["domestic_cutoff"].isna().all():
-        return  # Ricardian varieties only repeat the trade shares
+    selecting = industries.loc[entry | industries["domestic_cutoff"].notna(), "sector"].unique()
+    if not len(selecting):
+        return
+    which = _which_sectors(selecting, industries)
+    industries = industries[industries["sector"].isin(selecting)]
     bought = flows.groupby(["importer", "sector"])["baseline"].sum()
     bought = bought.rename_axis(["country", "sector"])
     changes = 100 * (industries.set_index(["country", "sector"])[list(_FIRMS)] - 1)
@@ -59,14 +84,18 @@ def _firms(industries: pd.DataFrame, flows: pd.DataFrame) -> Iterator[Chart]:
     if not (means.abs() > 1e-9).any(axis=None):
         return
     shown, remark = largest(means.dropna(how="all"))
-    several = industries["sector"].nunique() > 1
-    mean = " Sectors with firms are averaged by baseline purchases." if several else ""
+    mean = " Sectors are averaged by baseline purchases." if len(selecting) > 1 else ""
     caption = (
         "In closed form: the average productivity of the firms that sell at home, their number, "
-        f"and the number of foreign firms that sell there.{mean}{remark}"
+        f"and the number of foreign firms that sell there.{which}{mean}{remark}"
     )
     figure = bars(shown, list(_FIRMS.values()), "% change")
     yield Chart("varieties", "Productivity and varieties", caption, figure)
+
+
+def _which_sectors(shown: Sequence[str], table: pd.DataFrame) -> str:
+    """A sentence for a caption, if only some of the table's sectors are shown."""
+    return f" Only {listed(shown, 4)}." if len(shown) < table["sector"].nunique() else ""
 
 
 def _margins(margins: pd.DataFrame, flows: pd.DataFrame) -> Iterator[Chart]:
@@ -81,7 +110,8 @@ def _margins(margins: pd.DataFrame, flows: pd.DataFrame) -> Iterator[Chart]:
     caption = (
         "Exports of the sectors with firms, in closed form. Intensive: the sales of firms that "
         "sell both before and after. Extensive: the number of sellers. Compositional: that those "
-        f"who start or stop are smaller than the rest. The dot is their sum.{remark}"
+        f"who start or stop are smaller than the rest. The dot is their sum."
+        f"{_which_sectors(links['sector'].unique(), flows)}{remark}"
     )
     figure = stacked(shown, "100 × change in log exports")
     yield Chart("margins", "Margins of export growth", caption, figure)

@@ -148,6 +148,7 @@ def _name_points(axes: Any, points: pd.DataFrame, letter: float) -> None:
                 textcoords="offset points",
                 ha="left" if side > 0 else "right",
                 fontsize=7.5,
+                bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0},
             )
 
 

@@ -130,7 +130,7 @@ def invented_gtap(seed=1, regions=3, goods=4):
     data["VST"] = data["VTWR"].sum(axis=(1, 2, 3))[:, None] * rng.dirichlet([3] * regions, 2)
     supply = {"D": rng.uniform(150, 300, (goods, regions)), "M": data["VMSB"].sum(axis=1)}
     for origin, total in supply.items():
-        weights = [8 / goods] * goods + [8, 3, 3]
+        weights = [2] * goods + [2 * goods, 0.75 * goods, 0.75 * goods]
         uses = total[:, None] * rng.dirichlet(weights, (goods, regions)).transpose(0, 2, 1)
         by_user = {"F": uses[:, :goods], "P": uses[:, -3], "G": uses[:, -2], "I": uses[:, -1]}
         for user, basic in by_user.items():

@@ -271,8 +271,11 @@ class Inputs:
         if name in self.tables:
             return self.tables[name]
         frame = load_table(str(self.dataset), name)
-        if name == "flows" and (unit := dataset_named(str(self.dataset)).unit):
-            frame = frame.rename(columns={"value": f"value ({unit})"})
+        entry = dataset_named(str(self.dataset))
+        if name == "flows" and entry.unit:
+            frame = frame.rename(columns={"value": f"value ({entry.unit})"})
+        elif "notes" in entry.tables and (frame["year"] == self.options.get("year")).any():
+            frame = frame[frame["year"] == self.options["year"]]  # the flows' note names the year
         return NamedFrame(f"{self.dataset}/{name}", frame)
 
     def _frame(self, name: str) -> pd.DataFrame | None:

@@ -138,6 +138,8 @@ def test_pymrios_systems_and_files(real_data, tmp_path):
     exiobase = pymrio.IOSystem(A=sales / TABLE.sum(axis=1), Y=TABLE.drop(columns=TABLE.index))
     assert_matches(fs.read_input_output(exiobase), TABLE)
     assert exiobase.Z is None
+    exiobase.unit = pd.DataFrame({"unit": "M.EUR"}, TABLE.index)
+    assert fs.read_input_output(exiobase).unit == "1000000 EUR"
     letters = invented_table(sectors=("x", "y")).rename_axis(
         index=["region", "sector"], columns=["region", "sector"]
     )

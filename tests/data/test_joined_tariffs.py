@@ -117,5 +117,8 @@ def test_faults():
         "synthetic", reader=fs.load_dataset, min_value_added=0.1
     )
     assert "share of sales" in refusal(TABLE, reader=fs.read_input_output, min_value_added=15)
+    for others in (["A 0.1"], ["A 0.1", "B 0.1", "C 0.1"]):
+        with pytest.warns(fs.FirmsimWarning, match="'EU'"):
+            fs.join_tariffs(WORLD, table("importer tariff", "EU 0.05", *others))
     with pytest.warns(fs.FirmsimWarning, match="on 0 of 12"):
         fs.join_tariffs(WORLD, table("importer exporter tariff", "A A 0"))

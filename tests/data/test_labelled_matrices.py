@@ -12,7 +12,9 @@ from support.tables import refusal
 from firmsim import InputError, read_input_output
 from firmsim.data.reader.layout import labelled_matrix
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*is not UTF-8")
+pytestmark = pytest.mark.filterwarnings(
+    "error::firmsim.errors.FirmsimWarning", "error::RuntimeWarning", "ignore:.*is not UTF-8"
+)
 
 TABLE = invented_table(("CIV", "NA", "ZAF"), ("01", "02"))
 TABLE.iloc[0, 1] = 1.5e-5
@@ -53,6 +55,28 @@ def test_titles_footnotes_and_empty_cells_around_it(saved):
     world = read_input_output(saved(resaved(FILE, ";", ",", ".", above=above, below=below, pad=3)))
     assert_same_world(world, CLEAN)
     assert world.unit == "1000000 EUR"
+
+
+@pytest.mark.parametrize("negative", ["(12.500)", "12.500-", "−12.500"])
+def test_a_spreadsheets_negative_numbers(saved, negative):
+    text = resaved(FILE, ",", ".", "")
+    assert "-12.500" in text
+    assert_same_world(read_input_output(saved(text.replace("-12.500", negative))), CLEAN)
+
+
+@pytest.mark.parametrize("at", range(len(FILE.columns) + 1))
+def test_a_column_of_nothing_or_of_remarks_costs_no_other(saved, at):
+    for heading, cell in (("", np.nan), ("Remarks", "revised")):
+        file = FILE.iloc[:, ::-1].copy()  # final uses first: no missing row would give them away
+        file.insert(at, heading, cell)
+        assert_same_world(read_input_output(saved(file.to_csv())), CLEAN, rtol=1e-14)
+
+
+def test_numbers_that_repeat_are_not_taken_for_labels(saved):
+    text = ",a_1,b_1,a_F,b_F\nA_1,20,20,50,50\nB_1,20,20,50,50\n"
+    assert "no labelled matrix" in refusal(saved(text), reader=read_input_output)
+    holed = text.upper().replace("A_1,20", "A_1,n/a")
+    assert "row 2 (A_1), column 'A_1'" in refusal(saved(holed), reader=read_input_output)
 
 
 def test_one_decimal_mark_holds_for_every_block(saved, monkeypatch):

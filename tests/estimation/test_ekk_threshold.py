@@ -27,7 +27,9 @@ ON_THE_RIDGE = {"theta_tilde": 1.5, "lambda": 2.0}
 
 def model_for(table, threshold=None):
     options = dict.fromkeys(["home", "sector", "moments", "percentiles", "min_count"])
-    found = read_targets(table, None, **options, threshold=threshold, top_shares=True, remarks=Remarks())
+    found = read_targets(
+        table, None, **options, threshold=threshold, top_shares=True, remarks=Remarks()
+    )
     model = ModelMoments(cells=found.cells, data=found.values, sellers=found.cells.at.sellers)
     if not found.thresholds.any():
         return model

@@ -14,7 +14,7 @@ from firmsim.data.accounts.balancing import (
     with_value_added,
 )
 from firmsim.data.axes import Axes
-from firmsim.data.reader.messages import caveat
+from firmsim.data.reader.messages import caveat, quoted
 from firmsim.data.reader.tidy import Table
 from firmsim.errors import InputError
 from firmsim.messages import counted
@@ -27,7 +27,15 @@ def with_tariffs(world: World, table: Table, axes: Axes) -> World:
     Every buyer in a market pays the same markup for a sector's goods, since all buy from the same
     sources. What industries pay comes out of their value added.
     """
+    theirs = set(table.labels("importer", "exporter"))
     table = axes.matched(table, may_cover_more=True)
+    if theirs > set(world.countries):  # otherwise the matching has warned
+        caveat(
+            table.notes,
+            f"{table.name}: the rates of {quoted(sorted(theirs - set(world.countries)))} are not "
+            "used. If one is a union or a part of a region, give its rates under the data's "
+            "labels. If not, leave it out with drop.",
+        )
     tariffs, named = _rates(world, table)
     before = _accounts_of(world, table.name)
     dearer = ratio((world.flows * (1 + tariffs)).sum(axis=2), world.spending, 1.0).T

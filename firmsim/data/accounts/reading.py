@@ -147,7 +147,7 @@ def join_tariffs(world: World, tariffs: Source, **options: Unpack[ReadingOptions
         Any World, merged ones too.
     tariffs
         importer, tariff [, exporter, sector]. An absent column means every label, and a link with
-        no row keeps its rate. Rows of countries that the World lacks are left out, with a note.
+        no row keeps its rate. Rows of countries that the World lacks are left out, with a warning.
     **options
         How the table is read, as for `read_world`: `tariff_unit`, `year`, `columns` and others.
 

@@ -275,15 +275,15 @@ def _compare_with_totals(
     if roles.output_column is not None:
         stated = matrix.values[:, roles.output_column]
         heading = shown(matrix.across[roles.output_column])
-        gaps[f"output from the column {heading!r}"] = gap(accounts.output, stated, roles.sellers)
+        gaps[f"the column {heading!r}"] = gap(accounts.output, stated, roles.sellers)
     if roles.output_row is not None:
         stated = matrix.values[roles.output_row]
         heading = shown(matrix.down[roles.output_row])
-        gaps[f"output from the row {heading!r}"] = gap(accounts.output, stated, roles.buyers)
+        gaps[f"the row {heading!r}"] = gap(accounts.output, stated, roles.buyers)
     if roles.primary_inputs:
         stated = np.nansum(matrix.values[roles.primary_inputs], axis=0)
         headings = quoted((shown(matrix.down[row]) for row in roles.primary_inputs), 3)
-        gaps[f"value added from {headings}"] = gap(value_added, stated, roles.buyers)
+        gaps[f"value added in {headings}"] = gap(value_added, stated, roles.buyers)
     note = (
         f"{name}: output is the sum of each industry's sales, {amount(accounts.output.sum())} in "
         f"all. Value added is output less inputs, {amount(value_added.sum())}, and so includes "
@@ -293,7 +293,7 @@ def _compare_with_totals(
         differences = "; ".join(
             f"{what} by {percent(round(size, 9))}" for what, size in gaps.items()
         )
-        note += f" Summed over industries, as shares of all flows, these differ: {differences}."
+        note += f" As shares of all flows, the file's own totals differ from these: {differences}."
     if max(gaps.values(), default=0) > _UNBALANCED:
         caveat(notes, f"{note} The table does not balance: check that it is whole.")
     else:

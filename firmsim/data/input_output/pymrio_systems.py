@@ -115,7 +115,7 @@ def matrix_of(system: Any, name: str) -> LabelledMatrix:
         down=industries,
         across=[*industries, *_labels(final.columns)],
         values=np.hstack([sales, final_sales]),
-        titles=tuple(units),
+        titles=tuple(each.replace("M.", "million ") for each in units),  # EXIOBASE writes M.EUR
     )
 
 

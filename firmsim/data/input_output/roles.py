@@ -78,6 +78,8 @@ def roles_of(matrix: LabelledMatrix, dropped: Iterable[str] = ()) -> Roles:
         owner = _owner(label, split, countries)
         if owner is None and _says(_DISCREPANCY, label):
             discrepancies.append(at)
+        elif owner is None and np.isnan(matrix.values[:, at]).all():
+            continue  # remarks
         elif owner is None or owner.sector in sectors:
             raise _stray_column(matrix.name, label, split(label), sectors)
         elif not _is_total((owner.sector,)):
@@ -151,6 +153,10 @@ def _splitter(name: str, industries: list[Label], others: list[Label]) -> Splitt
         known = _with_parents(countries)
         owned = sum(_owner(label, split, known) is not None for label in others)
         scores[split] = (owned, -cells)
+    if not industries:
+        raise InputError(
+            f"{name} has no industry that is both a row and a column. Label them alike."
+        )
     if not scores:
         odd = [label for label in industries if not re.search(r"[\W_]", shown(label))]
         raise InputError(
@@ -242,7 +248,7 @@ def _stray_column(
     if parts is not None and parts.sector in sectors:
         return InputError(
             f"{name} has a column for the industry {text!r}, and no row. The file may be cut "
-            "short: add the row, with the same label."
+            "short, or the row's label may differ. Give both the same label."
         )
     if _says(_PRIMARY_INPUT, label):
         return InputError(

@@ -4,7 +4,6 @@ levels. Either side may have further labels of its own.
 
 import itertools
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -28,6 +27,7 @@ Label: TypeAlias = tuple[str, ...]  # one text for each level
 
 _MOST_LABEL_COLUMNS = 8
 _BLOCK_CELLS = 2**17
+_ACCOUNTANTS_NEGATIVE = r"^(?:\((\d.*)\)|(\d.*)-)$"  # (12.5) or 12.5-
 _NUMBER = re.compile(rf"{STORED}?[-+−]?[$€£¥]?\s?[.,]?\d[\d.,\s'’]*([eE][-+]?\d+)?\s?[$€£¥]?")
 
 
@@ -107,51 +107,50 @@ def _find_corner(head: list[Cells]) -> _Corner | None:
 
 
 def _corner_at(head: list[Cells], row: int) -> _Corner | None:
-    start = [_label(head[row], at) for at in range(min(len(head[row]), 2 * _MOST_LABEL_COLUMNS))]
-    numeric = [at for at, text in enumerate(start) if _NUMBER.fullmatch(text)]
-    if len(numeric) < 2:
+    if sum(_is_number(head[row], at) for at in range(2 * _MOST_LABEL_COLUMNS)) < 2:
         return None
-    # Labels are the cells up to the last text before the numbers, and perhaps numeric codes too.
-    first_run = next((at for at in numeric if {at + 1, at + 2} <= set(numeric)), numeric[0])
-    filled = [at for at in range(min(len(start), _MOST_LABEL_COLUMNS)) if start[at]]
-    best: dict[int, int] = {}
-    best_column = 0
-    for column in _columns_headed(head[:row], {start[at] for at in filled[:3]}):
-        levels = _levels(start, filled, first_run, [_label(above, column) for above in head[:row]])
-        if len(levels) > len(best):
-            best = levels
-            best_column = column
-    if not best:
+    start = {_label(head[row], at) for at in range(_MOST_LABEL_COLUMNS)} - {""}
+    headed = {at for above in head[:row] for at in range(len(above)) if _label(above, at) in start}
+    levels_by_column = {column: _levels(head, row, column) for column in sorted(headed)}
+    own_column = max(levels_by_column, key=lambda at: len(levels_by_column[at]), default=0)
+    if not (levels := levels_by_column.get(own_column)):
         return None
-    column = max(first_run, max(best) + 1)
-    headings_are_short = best_column < column and len(head[row]) == len(head[row - 1]) + column
-    if best_column < column and not headings_are_short:
+    column = max(levels) + 1
+    headings_are_short = own_column < column and len(head[row]) == len(head[row - 1]) + column
+    if own_column < column and not headings_are_short:
         return None
+    # A column of descriptions may follow the labels.
+    while column < own_column and not any(_is_number(below, column) for below in head[row:]):
+        column += 1
     return _Corner(
         row=row,
         column=column,
-        heading_rows=tuple(best.values()),
-        label_columns=tuple(best),
+        heading_rows=tuple(levels.values()),
+        label_columns=tuple(levels),
         shift=column if headings_are_short else 0,
     )
 
 
-def _columns_headed(above: list[Cells], texts: set[str]) -> list[int]:
-    found = {at for row in above for at in range(len(row)) if _label(row, at) in texts}
-    return sorted(found)
+def _is_number(row: Cells, at: int) -> bool:
+    return _NUMBER.fullmatch(_label(row, at)) is not None
 
 
-def _levels(
-    start: list[str], filled: list[int], first_run: int, above: list[str]
-) -> dict[int, int]:
-    """For each column of labels, the row of headings that has the same text."""
+def _levels(head: list[Cells], row: int, column: int) -> dict[int, int]:
+    """For each of a row's first cells, the row above it that has the same text in `column`."""
     levels: dict[int, int] = {}
-    for at in filled:
-        free = [row for row, text in enumerate(above) if row not in levels.values()]
-        row = next((row for row in free if above[row] == start[at]), None)
-        if row is not None:
-            levels[at] = row
-        elif at >= first_run:
+    for at in range(_MOST_LABEL_COLUMNS):
+        text = _label(head[row], at)
+        is_number = _is_number(head[row], at)
+        # A numeric code has the corner above it. A number that is data has a code or data there.
+        same = [
+            above
+            for above in range(row)
+            if text and _label(head[above], column) == text and above not in levels.values()
+            if not (is_number and _is_number(head[above], at))
+        ]
+        if same:
+            levels[at] = same[0]
+        elif is_number and levels:
             break
     return levels
 
@@ -206,19 +205,11 @@ class _Numbers:
 
     def finished(self) -> Floats:
         self._close_block()
-        values = np.empty(sum(map(_size, self._blocks)))
-        done = 0
-        for block in self._taken_blocks():
-            values[done : done + block.size] = block
-            done += block.size
-        return values.reshape(-1, self.width)
-
-    def _taken_blocks(self) -> Iterator[Floats]:
-        """Each is let go once it has been copied, so the matrix is never held twice."""
-        self._blocks.reverse()
-        while self._blocks:
-            block = self._blocks.pop()
-            yield self._values(block) if isinstance(block, NumberColumn) else block
+        blocks = [
+            self._values(block) if isinstance(block, NumberColumn) else block
+            for block in self._blocks
+        ]
+        return np.concatenate(blocks).reshape(-1, self.width)
 
     def _close_block(self) -> None:
         cells = self._cells
@@ -229,6 +220,8 @@ class _Numbers:
                 return
             cells = list(map(cell_text, cells))
         text = pc.utf8_trim(pa.array(cells, pa.string()), SPACES)
+        if any(pc.any(pc.ends_with(text, sign)).as_py() for sign in ")-"):
+            text = pc.replace_substring_regex(text, _ACCOUNTANTS_NEGATIVE, r"-\1\2")
         column = NumberColumn(
             table=self.grid.name,
             heading="a cell",
@@ -254,7 +247,3 @@ class _Numbers:
                 'mark is the decimal one. Give it: decimal = "." or decimal = ",".'
             )
         return self.grid.decimal
-
-
-def _size(block: Floats | NumberColumn) -> int:
-    return len(block.cells) if isinstance(block, NumberColumn) else block.size

@@ -16,6 +16,7 @@ from firmsim.firms.fixed.base import FixedDraws
 from firmsim.firms.fixed.strata import StratifiedFirms
 from firmsim.firms.sector_state import SectorState
 from firmsim.firms.whole.base import WholeFirms
+from firmsim.firms.whole.ekk import WholeEKK
 from firmsim.firms.whole.goods import WholeGoods
 from firmsim.firms.whole.melitz import WholeMelitz
 from firmsim.models.base import Model
@@ -59,6 +60,7 @@ ABILITIES = {
     "ekk": Abilities(
         continuum=EKKFirms.from_equilibrium,
         one_exporter=EKKFirms.from_sellers,
+        whole_firms=WholeEKK.from_equilibrium,
     ),
     "log_utility": Abilities(continuum=LogUtilityFirms.from_equilibrium),
 }

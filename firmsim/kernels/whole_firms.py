@@ -1,5 +1,6 @@
-"""Finite worlds: the queue in which whole Melitz firms enter, and how concentrated sales are."""
+"""Finite worlds: how whole Melitz and EKK firms enter, and how concentrated sales are."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -126,6 +127,34 @@ def list_sales(rows: Rows, sizes: Floats, smallest: Floats, unit_sales: Floats) 
                 rows.market[row] = market
                 row += 1
         rows.end[firm] = row
+
+
+@kernel
+def reach_consumers(
+    link: Ints, log_size: Floats, luck: Floats, break_even: Floats, lambda_: float
+) -> Floats:
+    """Sums over EKK firms' prospects, as [4, link].
+
+    They are of sellers, of sales over σF, of the fall in those sales as `break_even` rises, and of
+    marketing costs over F.
+    """
+    sums = np.zeros((4, len(break_even)))
+    for prospect in range(len(link)):
+        at = link[prospect]
+        edge = log_size[prospect] - break_even[at]
+        if edge > 0:
+            to_all = math.exp(edge)
+            reach = -math.expm1(-lambda_ * edge)
+            exponent = (1 - lambda_) * edge
+            # λ (e^x − 1)/(1 − λ), with e^x = to_all · (1 − reach), or its series where x is small.
+            marketing = lambda_ * edge * (1 + exponent / 2)
+            if abs(exponent) > 1e-5:
+                marketing = lambda_ * (to_all * (1 - reach) - 1) / (1 - lambda_)
+            sums[0, at] += 1
+            sums[1, at] += luck[prospect] * to_all * reach
+            sums[2, at] += luck[prospect] * to_all * (reach + lambda_ * (1 - reach))
+            sums[3, at] += luck[prospect] * marketing
+    return sums
 
 
 @inline

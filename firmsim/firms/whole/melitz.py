@@ -11,13 +11,7 @@ from firmsim.firms.continuum.melitz import MelitzFirms
 from firmsim.firms.continuum.population import DrawPlan
 from firmsim.firms.continuum.selection import SelectedFirms
 from firmsim.firms.sector_state import SectorState
-from firmsim.firms.whole.base import (
-    LARGEST_SIZE,
-    ROWS_AT_ONCE,
-    Choices,
-    FirmsOfWorld,
-    NoAnswerError,
-)
+from firmsim.firms.whole.base import ROWS_AT_ONCE, Choices, FirmsOfWorld
 from firmsim.firms.whole.selecting import LinkTerms, WholeSellers
 from firmsim.industries.base import Barriers
 from firmsim.kernels.rows import Rows
@@ -75,6 +69,8 @@ class _Entry(Choices):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WholeMelitz(WholeSellers):
+    """Firms arrive from the best, so only those that might sell are drawn."""
+
     @staticmethod
     def continuum_of(model: SelectionModel, state: SectorState, plan: DrawPlan) -> SelectedFirms:
         return MelitzFirms.from_equilibrium(model, state, plan)
@@ -86,7 +82,7 @@ class WholeMelitz(WholeSellers):
         """A source's best `count` firms, or all it has. Asking for more leaves these the same."""
         mass = self.state.mass[:, source]
         gaps, places = self.random(replication, source).random((count, 2)).T
-        rank = np.cumsum(-np.log1p(-gaps)) / (mass.max() * self.density)
+        rank = ratio(np.cumsum(-np.log1p(-gaps)), mass.max() * self.density, np.inf)
         firms = int(np.searchsorted(rank, self.last_rank[source]))
         sizes = np.exp(self.log_sizes(rank[:firms], source))
         exists = places[:firms] * mass.max() < mass[:, None]
@@ -119,8 +115,7 @@ class _DrawnMelitz(FirmsOfWorld):
         too_few = (last_size * terms.reach > price_sum).any(axis=0)
         if not too_few.any():
             return False
-        if self.counts.sum() > 4 * LARGEST_SIZE:
-            raise NoAnswerError("A finite world has too many sellers to draw. Lower draws.")
+        self.firms.require_room(self.counts.max())
         self._draw(self.counts * np.where(too_few, 2, 1))
         return True
 
@@ -130,7 +125,7 @@ class _DrawnMelitz(FirmsOfWorld):
             queues = self.queues[scenario]
             entrants = queue_for_entry(*queues, appeal=terms.appeal, reach=terms.reach)
             entry = self._entered(scenario, barriers, entrants)
-            self._require_supplied(terms, entry.price_sum)
+            self.firms.require_supplied(terms, entry.price_sum[:, 0])
             if not self._draw_more(terms, entry.price_sum):
                 mistakes = (entry.regrets > 1e-9).sum(axis=1)
                 return replace(entry, lumps=np.minimum(terms.burden, 1), mistakes=mistakes * 1.0)
@@ -157,15 +152,6 @@ class _DrawnMelitz(FirmsOfWorld):
             smallest_entrant=np.where(entrants > 0, queues.sizes[outsider - 1], np.inf),
             best_outsider=np.where(outsider < queues.edges[1:], queues.sizes[outsider], 0.0),
         )
-
-    def _require_supplied(self, terms: LinkTerms, price_sum: Floats) -> None:
-        empty = np.flatnonzero(terms.appeal.any(axis=1) & (price_sum[:, 0] == 0))
-        if empty.size:
-            raise NoAnswerError(
-                f"With so few firms, none can cover the fixed cost of selling in "
-                f"{self.firms.roster.markets[empty[0]]}, which then has no price index. "
-                "Raise draws."
-            )
 
     def evidence(self, scenario: int, given: Choices, chosen: Choices) -> dict[str, Floats]:
         assert isinstance(given, _Entry) and isinstance(chosen, _Entry)

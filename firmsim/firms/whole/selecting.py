@@ -18,7 +18,7 @@ from firmsim.distributions.ranking import AmongFirms
 from firmsim.firms.continuum.population import DrawPlan
 from firmsim.firms.continuum.selection import SelectedFirms
 from firmsim.firms.sector_state import SectorState
-from firmsim.firms.whole.base import DEFAULT_SIZE, LARGEST_SIZE, Measures, WholeFirms
+from firmsim.firms.whole.base import DEFAULT_SIZE, LARGEST_SIZE, Measures, NoAnswerError, WholeFirms
 from firmsim.firms.whole.exact_tests import ExactTest, binomial_test, never_test, poisson_test
 from firmsim.industries.base import Answer, Barriers
 from firmsim.models.selection import SelectionModel
@@ -114,6 +114,23 @@ class WholeSellers(WholeFirms):
     def random(self, *numbers: int) -> np.random.Generator:
         """A stream of its own for each list of numbers."""
         return np.random.Generator(np.random.Philox([self.continuum.plan.key % 2**64, *numbers]))
+
+    def require_room(self, firms: float) -> None:
+        """For this many firms of one source."""
+        if firms > min(1e6 + 1000 * self.size, 4 * LARGEST_SIZE):
+            raise NoAnswerError(
+                f"One country would have {firms:,.0f} firms that might sell, which is too many to "
+                "draw. Lower draws, or use a smaller shock."
+            )
+
+    def require_supplied(self, terms: LinkTerms, supply: Floats) -> None:
+        """`supply` is by market."""
+        empty = np.flatnonzero(terms.appeal.any(axis=1) & (supply == 0))
+        if empty.size:
+            raise NoAnswerError(
+                f"With so few firms, none can cover the fixed cost of selling in "
+                f"{self.roster.markets[empty[0]]}, which then has no price index. Raise draws."
+            )
 
     @np.errstate(divide="ignore")
     def answer(self, *, pull: Floats, fixed_costs: Floats, sellers: Floats) -> Answer:

@@ -139,11 +139,17 @@ class FiniteScenario:
         return SearchRecord(given, given, 1)
 
     @np.errstate(all="ignore")  # a wild guess gives a distance that is not finite
-    def cleared(self, drawn: Drawn) -> SearchRecord:
-        """The nearest pass to clearing. The caller asks whether it `clears`."""
+    def approached(self, drawn: Drawn) -> SearchRecord:
+        """The nearest pass to clearing in which every firm's choice is its best."""
         given = self.uncleared(drawn).given
         choosing = {k: partial(firms.choose, self.number) for k, firms in drawn.items()}
         best, passes = _approach(given, choosing, self.slopes(held=()))
+        return SearchRecord(given, best, passes)
+
+    @np.errstate(all="ignore")
+    def cleared(self, drawn: Drawn) -> SearchRecord:
+        """That pass, with its sellers held while markets clear. Ask whether the best `clears`."""
+        given, best, passes = self.approached(drawn)
         lumpy = tuple(k for k, own in best.choices.items() if np.any(own.lumps))
         if not (lumpy and best.clears):
             return SearchRecord(given, best, passes)

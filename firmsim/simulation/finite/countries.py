@@ -16,7 +16,6 @@ from firmsim.firms.whole.exact_tests import ExactTest, never_test
 from firmsim.industries.base import Answer
 from firmsim.moments.tables import SCENARIOS
 from firmsim.simulation.finite.clearing import Pass, SearchRecord, answering
-from firmsim.simulation.finite.economy import FiniteEconomy, FiniteWorld
 
 CLEARING_COLUMNS = (
     "wage",
@@ -32,18 +31,16 @@ _MISSES = ("trade_balance_misses", "factor_demand_misses", "budget_misses", "spe
 
 
 def measure_countries(
-    economy: FiniteEconomy, world: FiniteWorld, listed: Mapping[int, Sequence[Answer]]
+    searches: Sequence[SearchRecord], listed: Mapping[int, Sequence[Answer]], *, cleared: bool
 ) -> dict[str, Floats]:
     """Each as [scenario, country], from the sums over the firms that were `listed`."""
     by_scenario = []
-    for s, search in enumerate(world.searches):
+    for s, search in enumerate(searches):
         point = answering(search.best.point, {k: answers[s] for k, answers in listed.items()})
         measures = _accounts(point, search) | {
             "real_spending": real_spending(_at_own_prices(point, list(listed))),
             "spending": point.final_spending,
-            "has_numeraire": _has_numeraire(point)
-            if economy.clears
-            else np.ones_like(point.income),
+            "has_numeraire": _has_numeraire(point) if cleared else np.ones_like(point.income),
         }
         by_scenario.append(measures)
     return {name: np.array([own[name] for own in by_scenario], float) for name in by_scenario[0]}

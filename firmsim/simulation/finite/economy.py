@@ -17,7 +17,7 @@ from firmsim.moments.tables import SCENARIOS
 from firmsim.runtime.guard import guarded
 from firmsim.simulation.finite.clearing import FiniteScenario, Pass, SearchRecord
 
-LARGEST_GAP = 0.05  # of a country's income. Whole firms may force more, but that is no equilibrium
+LARGEST_GAP = 0.01  # of a country's trade. A few firms may force more, but that is no equilibrium
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,13 +90,13 @@ class FiniteEconomy:
 def _require_cleared(best: Pass, where: str) -> None:
     point = best.point
     economy = point.problem.economy
-    income = point.factor_income.sum(axis=0)
-    excess = best.gaps / np.minimum(best.allowed, LARGEST_GAP * income)
-    if best.clears and (excess <= 1).all():
+    excess = best.gaps / np.minimum(best.allowed, LARGEST_GAP * best.trade)
+    if best.clears and excess.max() <= 1:
         return
     worst = int(excess.argmax())
     country = economy.countries[worst]
-    cause = f"The largest gap, in {country}, is {best.gaps[worst] / income[worst]:.2%} of income."
+    gap = best.gaps[worst] / best.trade[worst]
+    cause = f"The largest gap, in {country}, is {gap:.2%} of its trade."
     if point.flows[:, :, worst].sum() == 0:
         cause = f"No firm of {country} sells anything."
     remedy = "Raise draws or aggregate small countries"

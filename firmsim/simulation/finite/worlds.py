@@ -49,7 +49,7 @@ def measure_world(run: FiniteRun, replication: int) -> tuple[dict[str, Floats], 
     world = run.economy.world(replication)
     sectors = {k: _measure_sector(run, world, k) for k in run.economy.sectors}
     answers = {k: sector.answers for k, sector in sectors.items()}
-    return measure_countries(run.economy, world, answers), sectors
+    return measure_countries(world.searches, answers, cleared=run.economy.clears), sectors
 
 
 def _measure_sector(run: FiniteRun, world: FiniteWorld, k: int) -> _Sector:

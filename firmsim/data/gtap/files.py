@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from firmsim.data.reader import limits
 from firmsim.data.reader.formats import sources
 from firmsim.data.reader.formats.folders import files_beside, files_in
 from firmsim.data.reader.formats.har import HarFile, is_har
@@ -34,7 +35,7 @@ def is_gtap(path: Path) -> bool:
         return bool(_named(files, _DATA))
     if expanded(path).is_dir():
         return False
-    with sources.reading(str(path)):
+    with sources.reading(str(path)), limits.streamed(True):  # only its first bytes are read
         return is_har(sources.open_file(path).start(12))
 
 

@@ -161,7 +161,9 @@ def _exporter_by_quadrature(
     log_cutoff = np.where(sells, curve.log_cutoff(np.where(sells, sellers / firms, 0.5)), np.inf)
 
     # A firm sells φ^(σ−1) times what one of productivity 1 would, and at the cutoff that is σ F.
-    unit_sales = ratio(flows, firms * curve.at(log_cutoff).size, 0.0)
+    selected = curve.at(log_cutoff)
+    mean_size = ratio(selected.size, selected.selling, 0.0)
+    unit_sales = ratio(ratio(flows, sellers, 0.0), mean_size, 0.0)
     at_cutoff = np.exp((model.sigma - 1) * np.where(sells, log_cutoff, 0.0))
     with np.errstate(divide="ignore"):
         log_sales = np.log(unit_sales)

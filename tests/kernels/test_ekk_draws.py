@@ -133,3 +133,11 @@ def test_a_link_with_few_focal_draws_is_thin_however_even_its_draws_look():
     cells = fs.simulate(equilibrium, draws=20_000).reconciliation  # about 12 for each link
     abroad = cells.query("quantity in ('trade_share', 'sellers') and exporter != importer")
     assert (abroad["test"] == "thin").all()
+
+
+def test_a_link_is_thin_in_a_scenario_that_has_few_of_its_sellers():
+    shock = fs.FixedCost(0.01, exporter="C1", importer="C0")  # 80,000 times as many sellers
+    equilibrium = fs.solve(random_world(4), fs.EKK(**FRENCH), shocks=shock)
+    cells = fs.simulate(equilibrium, draws=50_000).reconciliation
+    link = cells.query("quantity == 'sellers' and exporter == 'C1' and importer == 'C0'")
+    assert list(link["test"]) == ["thin", "tested"]

@@ -218,3 +218,9 @@ def test_threads_workers_and_checkpoints_give_the_same_bits(kind, name, tmp_path
 def test_a_checkpoint_tells_shapes_apart():
     assert fingerprint(LogisticShape(0.2)) == fingerprint(LogisticShape(0.2))
     assert fingerprint(LogisticShape(0.2)) != fingerprint(LogisticShape(0.2001))
+
+
+def test_plain_draws_of_a_wide_lognormal_are_warned_of():
+    wide = replace(MODELS["melitz"], distribution=fs.Lognormal(sd=0.9))
+    with pytest.warns(fs.FirmsimWarning, match="a few rare firms"):
+        fs.simulate(TABLE, wide, draws=2_000, sampling="plain")

@@ -56,7 +56,6 @@ class EKKFirms(SelectedFirms):
         return HurdleLines(
             intercept=intercept,
             slope=np.full(intercept.shape, self.model.sigma_eta / self.model.q),  # θ̃ σ_η
-            entering=np.ones(intercept.shape),
             log_fraction=intercept,
         )
 
@@ -93,12 +92,19 @@ class EKKFirms(SelectedFirms):
         """And on the part of α that is independent of it."""
         return self.model.sigma_alpha * math.sqrt(1 - self.model.rho**2)
 
+    @cached_property
+    def _tails(self) -> Floats:
+        """[source, market]: the q of the tilted draws, whose density is (1−q) v^−q."""
+        if self.sizes is None:
+            return np.full(self._entrants.shape, self.model.q)
+        return self.sizes.like_tail(self._lines.log_fraction)
+
     def _line_table(self, log_break_even: Floats) -> Floats:
         """`Exporter.lines`, given the log size that breaks even on each link."""
         if self.sizes is None:
             return np.zeros((len(log_break_even), 0, LINE_COLUMNS))
         slope = self._lines.slope
-        q = self.sizes.like_tail(self._lines.log_fraction)
+        q = self._tails
         # Luck adds σ_η h to log sales. Under the Pareto, v^−q already holds all of that.
         tilt_h = self._load_h + np.maximum(self.model.sigma_eta - q * slope, 0)
         table = np.empty((*slope.shape, LINE_COLUMNS))
@@ -180,14 +186,16 @@ class EKKFirms(SelectedFirms):
         """A firm that stands out in one market alone is heavy, and comes as a focal draw there.
 
         A run that misses those firms has low sums, and terms that look even. So the draws behind
-        a link are at most the focal draws that it can expect.
+        a link are at most the focal draws that it can expect. They are spread over the sellers of
+        its widest scenario, of which the other may have few.
         """
         drawn = totals.effective_draws(name)
         if not self.plan.weighted:
             return drawn
         plain, tilted = self._focus
-        entering = (plain + tilted) * self._lines.entering
-        focal_draws = entering.T * self.allocation * totals.draws.sum()
+        entering = np.minimum(ratio(self.sellers, self.mass[:, None] * self._entrants.T, 1.0), 1)
+        in_focus = plain.T * entering + tilted.T * entering ** (1 - self._tails.T)
+        focal_draws = in_focus * self.allocation * totals.draws.sum()
         return np.where(focal_draws > 0, np.minimum(drawn, focal_draws), drawn)
 
     def _highest_rank(self, source: int) -> float:

@@ -77,6 +77,12 @@ class FirmSizes:
         deeper, deep = -np.diff(self.log_size(np.array([-300.0, -200, -100]))) / 100
         return float(deep) if abs(deeper - deep) < 1e-6 else 0.0
 
+    @property
+    def apparent_tail(self) -> float:
+        """The q of a Pareto through the firms at the top thousandth and hundred-thousandth."""
+        log_fractions = np.log([1e-3, 1e-5])
+        return float(-np.diff(self.log_size(log_fractions))[0] / np.diff(log_fractions)[0])
+
     def like_tail(self, log_fraction: Floats) -> Floats:
         """The q of a Pareto whose sales lie as deep, in log rank, below a cutoff at this fraction.
 

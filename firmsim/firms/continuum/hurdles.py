@@ -20,7 +20,6 @@ class HurdleLines(NamedTuple):
 
     intercept: Floats
     slope: Floats
-    entering: Floats  # the share of the firms below the line that enter, roughly
     log_fraction: Floats  # of the last firm that enters with the sellers' mean h
 
     @property
@@ -42,7 +41,7 @@ def covering_lines(
 def _lines_of_source(shape: Shape, log_break_even: Floats, shock_sd: float) -> HurdleLines:
     """Fewest firms are wasted by the tangent at the sellers' mean h, whose slope is that mean."""
     edge = shape.log_fraction(log_break_even[:, None] - shock_sd * _SHOCKS)
-    sellers = np.exp(edge - _SHOCKS**2 / 2) / np.exp(-(_SHOCKS**2) / 2).sum()
+    sellers = np.exp(edge - _SHOCKS**2 / 2)  # in proportion
     selling = sellers.sum(axis=1)
     slope = np.zeros(len(edge))
     if shock_sd > 0:
@@ -53,6 +52,5 @@ def _lines_of_source(shape: Shape, log_break_even: Floats, shock_sd: float) -> H
     return HurdleLines(
         intercept=intercept,
         slope=slope,
-        entering=ratio(selling, np.exp(intercept + slope**2 / 2), 0.0),
         log_fraction=shape.log_fraction(log_break_even - shock_sd * slope),
     )

@@ -69,6 +69,11 @@ class Population(ABC):
         """One over the index of the Pareto tail of sales, or 0 if their tail is thinner."""
         return 0.0
 
+    @property
+    def apparent_tail(self) -> float:
+        """The same among the largest firms that plain draws meet, where a thin tail can be wide."""
+        return self.sales_tail
+
     def rows(self, batch: Batch, sources: range) -> Rows:
         """A batch's firms from these sources."""
         return self.draw(batch, sources)[1]

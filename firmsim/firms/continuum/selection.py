@@ -119,6 +119,10 @@ class SelectedFirms(RankedFirms):
     def sales_tail(self) -> float:
         return self.model.q if self.sizes is None else self.sizes.power_tail
 
+    @property
+    def apparent_tail(self) -> float:
+        return self.model.q if self.sizes is None else self.sizes.apparent_tail
+
     @cached_property
     def log_sales(self) -> Floats:
         """Of a firm whose ranking gives it φ = 1, with no shocks and every consumer reached."""

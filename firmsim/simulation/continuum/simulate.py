@@ -170,12 +170,15 @@ def _exporter_origin(sellers: Sellers, model: Model) -> dict[str, Any]:
 
 def _plain_draws_caveat(sectors: list[Sector]) -> list[str]:
     heaviest_tail = max(sector.population.sales_tail for sector in sectors)
-    if heaviest_tail < 0.5 or sectors[0].population.plan.weighted:
+    apparent_tail = max(sector.population.apparent_tail for sector in sectors)
+    if max(heaviest_tail, apparent_tail) < 0.5 or sectors[0].population.plan.weighted:
         return []
+    cause = f"With (sigma − 1)/theta = {heaviest_tail:.3g}, sales have infinite variance"
+    if heaviest_tail < 0.5:
+        cause = "With this distribution, a few rare firms make most of the variance of sales"
     caveat = (
-        f"With (sigma − 1)/theta = {heaviest_tail:.3g}, sales have infinite variance: plain draws "
-        "converge slowly, their standard errors mean nothing, and the verdict is likely to "
-        'fail. Use sampling = "weighted".'
+        f"{cause}: plain draws converge slowly, their standard errors mean nothing, and the "
+        'verdict is likely to fail. Use sampling = "weighted".'
     )
     warn(caveat)
     return [caveat]

@@ -86,6 +86,7 @@ def test_the_pareto_gives_kappa1_and_kappa2(lambda_, sigma_eta):
     assert_allclose(sales, model.kappa1 * rank, rtol=1e-8)
     assert_allclose(found.access, (1 - model.q) * sales, rtol=1e-9)
     assert_allclose(curve.hazard(cutoffs, found), model.theta - model.sigma + 1, rtol=1e-4)
+    assert_allclose(curve.shock_variance(cutoffs), model.shock_variance, rtol=1e-4)
 
 
 @pytest.mark.parametrize("name", SHAPES)

@@ -175,7 +175,7 @@ def _exporter_by_quadrature(
         sellers=sellers,
         flows=flows,
         quadrature=Quadrature(curve, log_cutoff, model.sigma),
-        notes=(settled, *notes),
+        notes=(*settled, *notes),
     )
 
 
@@ -212,11 +212,13 @@ def _require_enough_firms(table: Sellers, sellers: Floats, firms: Floats) -> Non
     )
 
 
-def _settled(model: SelectionModel, shape: Shape, mean_elasticity: float) -> str:
+def _settled(model: SelectionModel, shape: Shape, mean_elasticity: float) -> list[str]:
+    """The distribution with every parameter known, and any notes of its file's reader."""
     assert model.distribution is not None
     keys = model.distribution._keys(shape)
     numbers = [
         f"{key} {value:.5g}" for key, value in keys.items() if isinstance(value, int | float)
     ]
     described = ", ".join([keys["distribution"], *numbers])
-    return f"Productivity: {described}. The mean trade elasticity is {mean_elasticity:.3g}."
+    line = f"Productivity: {described}. The mean trade elasticity is {mean_elasticity:.3g}."
+    return [line, *keys.get("notes", ())]

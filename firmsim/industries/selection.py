@@ -23,6 +23,7 @@ from firmsim.industries.calibrated import (
 from firmsim.messages import listed
 from firmsim.models.curves import Curve, Selected, access_share
 from firmsim.models.selection import SelectionModel
+from firmsim.models.seller_counts import over_largest_export
 from firmsim.world import World
 
 MOST_SELLING = 0.99  # of a source's firms; if all sold, the data would not place the cutoff
@@ -54,7 +55,13 @@ class SelectingIndustry(CalibratedIndustry):
 
         flows = world.flows[sector]
         trades = flows > 0
-        log_cutoff = curve.log_cutoff(np.where(trades, ratio(sellers, firms), 0.5))
+        selling = np.where(trades, ratio(sellers, firms), 0.5)
+        log_cutoff = curve.log_cutoff(selling)
+        if model.exporters_share is not None:
+            relative = over_largest_export(world, sector)
+            ruled = relative > 0
+            in_largest = curve.log_cutoff(selling[ruled] / relative[ruled])
+            log_cutoff[ruled] = _at_one_fixed_cost(curve, power, in_largest, relative[ruled])
         # The firm at the cutoff sells σ F, and all sellers their size over its own times that.
         size_over_cutoff = curve.at(log_cutoff).size * np.exp(-power * log_cutoff)
         fixed_costs_of_all = ratio(flows, model.sigma * size_over_cutoff, 0.0)
@@ -180,6 +187,23 @@ def with_room(sellers: Floats, potential: Floats, home_sellers_share: float) -> 
     widest = sellers.max(axis=0)
     short = widest > MOST_SELLING * potential * (1 + 1e-12)
     return np.where(short, widest / min(home_sellers_share, MOST_SELLING), potential)
+
+
+def _at_one_fixed_cost(curve: Curve, power: float, in_largest: Floats, relative: Floats) -> Floats:
+    """The log cutoffs at which sales are `relative` to the largest market's, by bisection."""
+
+    def sales(log_cutoff: Floats) -> Floats:
+        return curve.at(log_cutoff).size * np.exp(-power * log_cutoff)
+
+    target = relative * sales(in_largest)
+    low = in_largest
+    high = in_largest - np.log(relative) / power  # as if no seller dropped out
+    for _ in range(50):
+        middle = (low + high) / 2
+        sells_more = sales(middle) > target
+        low = np.where(sells_more, middle, low)
+        high = np.where(sells_more, high, middle)
+    return low
 
 
 def _room_notes(world: World, sector: int, raised: Bools, share: float) -> tuple[str, ...]:

@@ -51,7 +51,7 @@ class EKK(SelectionModel):
         What pays for marketing, as for `Melitz`.
     home_sellers_share
         The share of potential firms that sell at home, after their entry shocks.
-    extensive_margin
+    extensive_margin, exporters_share
         As for `Melitz`.
 
     Examples
@@ -85,6 +85,7 @@ class EKK(SelectionModel):
         fixed_costs: str = "destination",
         home_sellers_share: float = 0.6,
         extensive_margin: float = 0.6,
+        exporters_share: float | None = None,
         _notes: tuple[str, ...] = (),
     ) -> None:
         if theta is None and theta_tilde is None and distribution is not None:
@@ -104,6 +105,7 @@ class EKK(SelectionModel):
             fixed_costs=fixed_costs,
             home_sellers_share=home_sellers_share,
             extensive_margin=extensive_margin,
+            exporters_share=exporters_share,
             lambda_=lambda_,
             sigma_alpha=sigma_alpha,
             sigma_eta=sigma_eta,

@@ -38,6 +38,9 @@ class Melitz(SelectionModel):
         Where the data have no counts of sellers: a market's foreign over home sellers is its
         foreign over home sales to this power (Zhai 2008). It sets who exports. With no
         `distribution` it changes no aggregate.
+    exporters_share
+        In place of `extensive_margin`: each exporter pays the same fixed cost in all its foreign
+        markets, and its largest one has this share of as many sellers as its home market.
 
     Examples
     --------

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from firmsim.arguments import require_choice, require_share
 from firmsim.arrays import Floats
@@ -22,6 +23,7 @@ class SelectionModel(HeterogeneousModel):
     # Zhai's (2008) rule for the number of sellers, used where the data have no counts.
     home_sellers_share: float = 0.6
     extensive_margin: float = 0.6
+    exporters_share: float | None = None  # in place of `extensive_margin`
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -29,6 +31,14 @@ class SelectionModel(HeterogeneousModel):
         require_choice("fixed_costs", self.fixed_costs, ("source", "destination", "value_added"))
         require_share("home_sellers_share", self.home_sellers_share)
         require_share("extensive_margin", self.extensive_margin, zero=True)
+        if self.exporters_share is not None:
+            require_share("exporters_share", self.exporters_share)
+
+    def _keys(self) -> dict[str, Any]:
+        keys = super()._keys()
+        if self.exporters_share is None:
+            del keys["exporters_share"]
+        return keys
 
     @property
     def kappa1(self) -> float:
@@ -81,6 +91,7 @@ class SelectionModel(HeterogeneousModel):
             sector,
             home_sellers_share=self.home_sellers_share,
             extensive_margin=self.extensive_margin,
+            exporters_share=self.exporters_share,
         )
 
     def varieties(self, world: World, sector: int) -> Floats:

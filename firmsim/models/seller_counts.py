@@ -1,4 +1,4 @@
-"""How many firms sell on each link: from the data's counts, or else by Zhai's (2008) rule."""
+"""How many firms sell on each link: from the data's counts, or else by a rule."""
 
 from typing import NamedTuple
 
@@ -17,13 +17,19 @@ class SellerCounts(NamedTuple):
 
 
 def count_sellers(
-    world: World, sector: int, *, home_sellers_share: float, extensive_margin: float
+    world: World,
+    sector: int,
+    *,
+    home_sellers_share: float,
+    extensive_margin: float,
+    exporters_share: float | None,
 ) -> SellerCounts:
     """Counts in the data are kept, and set the scale of those that the rule fills in.
 
     Potential firms are in proportion to sales, and `home_sellers_share` of them sell at home.
     In each market, foreign over home sellers is foreign over home sales to the power
-    `extensive_margin` (Zhai's eq. 29).
+    `extensive_margin` (Zhai 2008, eq. 29). With `exporters_share`, an exporter instead has the same
+    mean sales in every foreign market, as Pareto firms do if they pay one fixed cost in all.
     """
     flows = world.flows[sector]
     sales = flows.sum(axis=0)
@@ -52,4 +58,15 @@ def count_sellers(
     potential = np.where(counted_at_home, at_home / home_sellers_share, firms_per_sale * sales)
     potential = np.maximum(potential, counts.max(axis=0))  # firms that were counted exist
     sellers = np.where(is_counted, counts, relative_sellers * at_home[:, None])
+    if exporters_share is not None:
+        relative_exports = over_largest_export(world, sector)
+        with_one_fixed_cost = exporters_share * at_home * relative_exports
+        sellers = np.where(relative_exports > 0, with_one_fixed_cost, sellers)
     return SellerCounts(sellers, potential)
+
+
+def over_largest_export(world: World, sector: int) -> Floats:
+    """Each foreign flow over its source's largest. It is 0 where the data count the sellers."""
+    exports = world.flows[sector] * ~np.eye(len(world.countries), dtype=bool)
+    is_counted = False if world.sellers is None else world.sellers[sector] > 0
+    return np.where(is_counted, 0.0, ratio(exports, exports.max(axis=0), 0.0))

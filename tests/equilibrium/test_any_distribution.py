@@ -162,3 +162,22 @@ def test_an_open_sd_is_matched_to_theta_in_each_sector_and_recorded():
     assert means == pytest.approx({"s0": 6, "s1": 7}, rel=1e-4)
     assert settled["s1"]["sd"] < settled["s0"]["sd"]
     assert "Productivity in s0: lognormal, sd" in eq.summary()
+
+
+@pytest.mark.parametrize(
+    "distribution", [None, fs.Pareto(), fs.Lognormal(sd=0.5), fs.BoundedPareto(upper=5)]
+)
+def test_exporters_share_gives_one_fixed_cost_abroad_and_keeps_counts(distribution):
+    counts = np.full((1, 4, 4), np.nan)
+    counts[0, 1, 0] = 7
+    world = replace(
+        one_sector([[9, 2, 1, 0.1], [1, 8, 0.5, 1], [3, 1, 7, 0], [0.2, 0.01, 2, 5]]),
+        sellers=counts,
+    )
+    model = fs.Melitz(theta=4.5, sigma=3.8, exporters_share=0.2, distribution=distribution)
+    links = fs.calibrate_costs(world, model).link_costs.set_index(["exporter", "importer"])
+    assert links.sellers["c0", "c1"] == pytest.approx(7)
+    for source, own in links.drop(("c0", "c1")).query("flow > 0").groupby("exporter"):
+        abroad = own.drop((source, source))
+        assert_allclose(abroad.fixed_cost, abroad.fixed_cost.iloc[0], rtol=1e-9)
+        assert abroad.sellers.max() == pytest.approx(0.2 * own.sellers[source, source])

@@ -40,7 +40,7 @@ def measured(equilibrium: fs.Equilibrium, seeds: int, draws: int) -> dict[str, f
     cells = pd.concat(books, ignore_index=True)
     size = cells["z"].abs()
     covered = 100 * (size < CRITICAL).groupby(cells["quantity"]).mean()
-    wrong = fs.simulate(at_wrong_wage(equilibrium, country=1, factor=1.01), draws=draws)
+    wrong = fs.simulate(at_wrong_wage(equilibrium, country=3, factor=1.01), draws=draws)
     return {
         **covered.reindex(BOOKS),
         "far": 100 * (size > FAR).mean(),

@@ -3,8 +3,8 @@
     python benchmarks/verdict.py [SEEDS [DRAWS [PATTERN]]]
 
 The economies have four countries. Between them they have inputs, nested and specific factors,
-tariffs, deficits, each way to pay fixed costs, free and fixed entry, and a closed industry. The
-last column is for one country's wage set 1% too high, with all else made to follow it.
+tariffs, deficits, each way to pay fixed costs, free and fixed entry, a lognormal and a closed
+industry. The last column is for one country's wage set 1% too high, with all else made to follow.
 """
 
 import fnmatch

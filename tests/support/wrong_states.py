@@ -64,6 +64,12 @@ ECONOMIES = {
         factors=2,
         deficits="remove",
     ),
+    "lognormal": lambda: with_inputs(
+        fs.Melitz(sigma=5, distribution=fs.Lognormal(sd=0.4), fixed_costs="destination"),
+        fs.Melitz(sigma=5, distribution=fs.Lognormal(sd=0.3), entry="fixed"),
+        fs.Armington(sigma=5),
+        factors=2,
+    ),
     "closure": with_closure,
     "log utility": lambda: one_sector(WITH_FIRMS["log_utility"]),
 }

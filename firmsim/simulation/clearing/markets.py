@@ -113,7 +113,7 @@ def _compared(
     std_error = np.sqrt(summed.variance)
     # A sum can be well drawn although its error comes from parts that are not. Those parts'
     # spread is no guide, so the test gives them the variance of independent draws as well.
-    allowed_error = np.sqrt(summed.variance + summed.thin_variance)
+    allowed_error = np.sqrt(summed.variance + summed.unseen_variance)
     p_value = p_values(simulated, analytic, allowed_error, SCRAMBLES, is_share=False)
     return Reconciled(
         quantity=quantity,

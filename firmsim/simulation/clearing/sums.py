@@ -1,11 +1,13 @@
 """What each sector adds to the markets that must clear, and how well its draws know it."""
 
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from firmsim.arrays import Floats, ratio
+from firmsim.equilibrium.baseline import calibrated_industries
 from firmsim.firms.continuum.books import Books
 from firmsim.firms.continuum.totals import Ratio
 from firmsim.simulation.clearing.scenario import AnalyticLinks, Scenario, Trading
@@ -20,7 +22,9 @@ class Summed(NamedTuple):
     # The rest tell a sum whose spread can be trusted from one that rests on a few draws.
     drawn: Floats  # the analytic size of the parts that are drawn
     roughness: Floats  # Σ part² / its draws
-    thin_variance: Floats  # the same sum, over the parts that few draws carry
+    # What the spread misses: the same sum over the parts that few draws carry, and the error of
+    # any quadrature that calibrated the firms.
+    unseen_variance: Floats
 
     @classmethod
     def known(cls, value: Floats) -> Self:
@@ -86,20 +90,22 @@ def drawn_sums(scenario: Scenario, k: int, books: Books, number: int, draws: Flo
     receipts = scenario.receipts(k, trading)
     links = scenario.analytic_links(k)
     support = _Support(scenario, k, links, books.draws[number], books.cost_draws[number])
+    industry = calibrated_industries(scenario.economy).get(k)
+    summed = partial(_summed, draws=draws, accuracy=0.0 if industry is None else industry.accuracy)
     return SectorSums(
-        factor_demand=_summed(receipts.factors, draws, support.of_factor_demand()),
-        income=_summed(receipts.income, draws, support.of_income()),
-        entrants_profit=_summed(level(books.entrants_profit), draws, support.of_profit()),
+        factor_demand=summed(receipts.factors, support.of_factor_demand()),
+        income=summed(receipts.income, support.of_income()),
+        entrants_profit=summed(level(books.entrants_profit), support.of_profit()),
     )
 
 
-def _summed(by_scramble: Floats, draws: Floats, support: Floats) -> Summed:
+def _summed(by_scramble: Floats, support: Floats, *, draws: Floats, accuracy: float) -> Summed:
     draws = draws.reshape(-1, *[1] * (by_scramble.ndim - 1))
     value, std_error = Ratio(by_scramble * draws, draws).estimate()
-    drawn, roughness, thin_variance = support
+    drawn, roughness, of_thin_parts = support
     # Without a drawn part, the scrambles differ by rounding alone.
     variance = np.where(drawn > 0, std_error**2, 0.0)
-    return Summed(value, variance, drawn, roughness, thin_variance)
+    return Summed(value, variance, drawn, roughness, of_thin_parts + (accuracy * drawn) ** 2)
 
 
 class _Support(NamedTuple):
@@ -174,5 +180,5 @@ def _parts(parts: Floats, draws: Floats) -> Floats:
 
 def _scaled(support: Floats, shares: Floats) -> Floats:
     """[3, country] shared out among rows, [row, country]."""
-    size, roughness, thin_variance = support
-    return np.array([size * shares, roughness * shares**2, thin_variance * shares**2])
+    size, roughness, unseen_variance = support
+    return np.array([size * shares, roughness * shares**2, unseen_variance * shares**2])

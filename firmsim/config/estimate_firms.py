@@ -9,6 +9,7 @@ from firmsim.config.estimate_request import EstimateRequest
 from firmsim.data.datasets.loading import dataset_named
 from firmsim.data.firm_tables import moments_beside
 from firmsim.errors import FirmsimWarning
+from firmsim.messages import warned
 from firmsim.results import Result
 from firmsim.runtime.display import say
 
@@ -28,6 +29,8 @@ def _ekk(request: EstimateRequest) -> Result:
         options["table"] = moments_beside(moments_file(options["table"]), {}, inputs.options)
     elif inputs.dataset and "moments" in dataset_named(inputs.dataset).tables:
         options["table"] = firmsim.load_table(inputs.dataset, "moments")
+        if "threshold" not in options:
+            warned(dataset_named(inputs.dataset).notes)  # which say what is not recorded
     else:
         raise request.needs(
             "firms in [data], or a table of their moments as table in [estimate]. Add one of them."

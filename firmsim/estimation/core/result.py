@@ -108,6 +108,7 @@ class Estimate(OpenEndedTables, Result):
         own = {
             "method": self.method,
             "model": None if self.model is None else self.model.to_dict(),
+            "model_notes": [] if self.model is None else list(self.model.notes),
             "notes": list(self.notes),
             "title": f"Estimate by {self.method}",
         }

@@ -38,7 +38,7 @@ def require_identified(
     elif with_means > identified:
         remedy += (
             f' Or set scale = "mean", which uses the levels of the percentiles too, and hold '
-            f"{len(free) - with_means} more fixed."
+            f"only {len(free) - with_means}."
         )
     if not _sees_two_markets(cells) and len(free) > 2:
         remedy += " The usual ones to hold are theta_tilde, lambda and rho."

@@ -120,8 +120,11 @@ def size(data_sets: int = 30) -> None:
     def full(rng: np.random.Generator) -> dict[str, Any]:
         return {"firms": ekk_firms(FRENCH, french_markets(), rng), "home": "FR"}
 
-    for design in (top_shares, medians, cut, full):
-        seeds = range(data_sets // 5 if design is full else data_sets)
+    def loose(rng: np.random.Generator) -> dict[str, Any]:
+        return {"firms": ekk_firms(LOOSE, french_markets(4, 0.3), rng), "home": "FR"}
+
+    for design in (loose, top_shares, medians, cut, full):
+        seeds = range(data_sets // 6 if design is full else data_sets)
         options = (design(np.random.default_rng(seed)) for seed in seeds)
         fits = [fs.estimate_ekk(**each, starts=1, bootstrap=0) for each in options]
         found = pd.DataFrame([{name: fit[name] for name in FRENCH} for fit in fits])

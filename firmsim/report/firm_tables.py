@@ -47,8 +47,11 @@ def without_thin_markets(rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     if "thin" not in rows or not rows["thin"].any():
         return rows, ""
     by_market = rows["market"] != ""
-    caveat = " Markets that too few draws reach are not shown one by one."
-    if (rows["thin"] & ~by_market).any():
+    caveat = ""
+    if rows["thin"][by_market].any():
+        caveat = " Markets that too few draws reach are not shown one by one."
+    # A rare string, or a slope across markets, can be thin while most markets are well drawn.
+    if "moment" in rows and rows["thin"][rows["moment"] == "exporters"].any():
         caveat = " Too few draws reach any export market for these values to be trusted."
     return rows[~(rows["thin"] & by_market)], caveat
 

@@ -47,7 +47,7 @@ def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> I
 
 def _industries(tables: Mapping[str, pd.DataFrame]) -> Listing:
     table = tables["industries"]
-    caption = "Counterfactual over baseline, in closed form. Empty where a model has no firms."
+    caption = "Counterfactual over baseline, with no draws. Empty where a model has no firms."
     if len(table) > MOST_ROWS:  # in alphabetical order, the page would stop before the USA
         flows = tables["flows"]
         change = flows["counterfactual"] - flows["baseline"]
@@ -108,7 +108,7 @@ def _margins(margins: pd.DataFrame, flows: pd.DataFrame) -> Iterator[Chart]:
     shares = 100 * money.div(_log_mean(totals), axis=0)
     shown, remark = largest(shares, by=shares.sum(axis=1))
     caption = (
-        "Exports of the sectors with firms, in closed form. Intensive: the sales of firms that "
+        "Exports of the sectors with firms, with no draws. Intensive: the sales of firms that "
         "sell both before and after. Extensive: the number of sellers. Compositional: that those "
         f"who start or stop are smaller than the rest. The dot is their sum."
         f"{_which_sectors(links['sector'].unique(), flows)}{remark}"

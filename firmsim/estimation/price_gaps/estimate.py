@@ -140,6 +140,11 @@ def estimate_price_gaps(
     require_number("measurement_error", measurement_error, at_least=0)
     varieties = whole_number("varieties", varieties, least=1)
     simulations = whole_number("simulations", simulations, least=1)
+    if "distribution" in reading:
+        raise InputError(
+            "estimate_price_gaps takes no distribution: its theta is the shape of the Fréchet or "
+            "the Pareto, and its surveys are simulated under them. Leave distribution out."
+        )
     template = _template(kind, sigma)
     bootstrap = require_draws(bootstrap)
     remarks = Remarks()

@@ -9,7 +9,7 @@ from firmsim.firms.continuum.ekk import EKKFirms
 from firmsim.firms.continuum.log_utility import LogUtilityFirms
 from firmsim.firms.continuum.melitz import MelitzFirms
 from firmsim.firms.continuum.population import DrawPlan, Population
-from firmsim.firms.continuum.ricardian import Goods
+from firmsim.firms.continuum.ricardian import goods_of
 from firmsim.firms.continuum.selection import SelectedFirms
 from firmsim.firms.fixed.auctions import AuctionedGoods
 from firmsim.firms.fixed.base import FixedDraws
@@ -40,7 +40,7 @@ class Abilities:
 
 
 _RICARDIAN = Abilities(
-    continuum=Goods.from_equilibrium,
+    continuum=goods_of,
     whole_firms=WholeGoods.from_equilibrium,
     on_firms=AuctionedGoods,
     price_survey=surveys.CHEAPEST_SOURCES,

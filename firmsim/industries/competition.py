@@ -74,14 +74,17 @@ class CompetitiveIndustry(CalibratedIndustry):
     @cached_property
     def accuracy(self) -> float:  # type: ignore[override]
         """That of the baseline's worst link."""
-        return float(self.errors(self.unchanged).max())
+        return float(self.errors(self.log_cost).max())
+
+    def finer(self) -> Frontier:
+        """The same integrals on a grid that is four times as fine."""
+        return replace(self.frontier, ideas=IdeaGrid.of(self.shape, self.sigma, fineness=4))
 
     @np.errstate(invalid="ignore")
-    def errors(self, barriers: Barriers) -> Floats:
-        """Relative, by link: twice the largest gap from a grid that is four times as fine."""
-        finer = replace(self.frontier, ideas=IdeaGrid.of(self.shape, self.sigma, fineness=4))
-        own = self.frontier.sales(self.costs(barriers))
-        other = finer.sales(self.costs(barriers))
+    def errors(self, log_cost: Floats) -> Floats:
+        """Relative, by link: twice the largest gap from the finer grid."""
+        own = self.frontier.sales(log_cost)
+        other = self.finer().sales(log_cost)
         gaps = [
             np.expm1(other.log_pull - own.log_pull),
             ratio(other.goods, own.goods) - 1,

@@ -18,9 +18,6 @@ from firmsim.arrays import Floats, ratio
 from firmsim.industries.idea_grid import PANEL_RULE, IdeaGrid
 from firmsim.kernels.frontier import Tables, integrate_markets
 
-# Relative, of `total_markup`, whose integral over margins has no edges at a sample's firms.
-MARKUP_ACCURACY = 3e-5
-
 
 class Sales(NamedTuple):
     """Each [market, source]."""
@@ -48,6 +45,11 @@ class Frontier:
     @property
     def log_cap(self) -> float:
         return math.log(self.highest_markup)
+
+    @property
+    def markup_accuracy(self) -> float:
+        """Relative, of `total_markup`, whose integral has no edges at a sample's firms."""
+        return 3e-5 if self.ideas.is_rough else 1e-7
 
     @cached_property
     def _sales_tables(self) -> Tables:
@@ -104,6 +106,11 @@ class Frontier:
         means, _ = self._integrate(tables, log_cost, log_margins)
         return np.maximum(means[:, 1:], 0).swapaxes(0, 1)
 
+    def mean_over_rivals(self, log_cost: Floats, values: Floats) -> Floats:
+        """Of any function of the rival's log efficiency, given at the grid's nodes."""
+        means, _ = self._integrate(self.ideas.tables([values]), log_cost, [self.log_cap])
+        return means[:, 1]
+
     def total_markup(self, log_cost: Floats) -> Floats:
         """The share of goods that a link wins, times their mean markup."""
         ideas = self.ideas
@@ -116,8 +123,7 @@ class Frontier:
             margins = span * (start + width * (points[:, None, None] + 1) / 2)
             heights = np.exp(margins) * ideas.shifted(ideas.better, margins)
             total += span * width / 2 * np.tensordot(weights, heights, axes=1)
-        means, _ = self._integrate(ideas.tables([total]), log_cost, [self.log_cap])
-        return means[:, 1]
+        return self.mean_over_rivals(log_cost, total)
 
     @np.errstate(invalid="ignore")  # a market that no source supplies
     def _integrate(

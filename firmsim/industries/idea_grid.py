@@ -100,6 +100,11 @@ class IdeaGrid:
         """Whether the last edge is the best idea that there is."""
         return len(self.corners) > 0
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether the density jumps below the best idea, as a sample's does."""
+        return len(self.corners) > 1
+
     @cached_property
     def nodes(self) -> Floats:
         return _nodes(self.edges)

@@ -1,12 +1,6 @@
-"""Eaton-Kortum and BEJK goods under any distribution of efficiency, given as a table.
+"""Eaton-Kortum and BEJK goods under any distribution of efficiency: who sells, and at what price.
 
-A source's best two ideas have ranks U1 ~ Exp(1) and U2 = U1 + Exp(1), and the table turns a rank
-into an efficiency. In about half of the goods one source is tilted: it draws −ln U1 from a density
-with a polynomial tail, which reaches the thinnest links and the largest sales whatever the
-distribution.
-
-A good is a scrambled Sobol point. Its coordinates give the tilted source, that source's rank, each
-source's rank, and each gap to a runner-up.
+It serves `simulate` and `solve_on_firms`. The Fréchet has a faster path in `ricardian.py`.
 """
 
 import math
@@ -14,267 +8,268 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from firmsim.arrays import Floats, Ints
+from firmsim.arrays import Floats
 from firmsim.kernels.compile import kernel, stage
-from firmsim.kernels.elementary import exp, log
+from firmsim.kernels.contest import find_wins
+from firmsim.kernels.efficiencies import ROUNDER, Efficiencies, IdeaDraws, draw_efficiencies
+from firmsim.kernels.elementary import exp
+from firmsim.kernels.frechet import GOODS
 from firmsim.kernels.lanes import (
     WIDTH,
     add_into,
     as_bits,
-    bitmask,
+    as_float,
+    count_up,
     gather,
     item,
     load,
     maximum,
     minimum,
+    narrow,
     store,
+    total,
     where,
-    widen,
 )
-from firmsim.kernels.philox import uniform
-from firmsim.kernels.sobol import POINTS, Sequence, fill_points, move_to, open_sequence
+from firmsim.kernels.rows import Rows
+from firmsim.kernels.sobol import blocks_of, open_sequence
 
-GOODS = POINTS  # in one block; working arrays are [source or market, good]
 MOST_SOURCES = 1024
-LOG_RANKS = (-60.0, 4.0)  # the ends of the table; it is extended in a straight line
-_SLOT, _TILTED_RANK, _FIRST_RANK = range(3)  # the coordinates
-_SPREAD = 3.0  # the median depth of a tilted ln U1 below its bound
-_DEEPEST = 600.0  # and the largest
-_COVER = _DEEPEST / (_DEEPEST + _SPREAD)
 # A bid is _CENTRE + ln(efficiency / cost) in steps of 2⁻²⁹, with its source in the last ten bits.
 _CENTRE = 1.5 * 2.0**13
-_ROUNDER = 1.5 * 2.0**23  # adding it and taking it away rounds to those steps
 _LAST_BIT = 2.0**-39
 _CLOSED = 2000.0  # the log cost of a closed link
 
-
-class Tilt(NamedTuple):
-    slots: int  # equal parts of the first coordinate. Each source has one; the rest are plain goods
-    log_bound: float  # of a tilted rank
-
-    @classmethod
-    def among(cls, sources: int) -> "Tilt":
-        # A power of two gives each source exactly its share of the points, evenly spread in rank.
-        slots = 1 << math.ceil(math.log2(1.5 * sources))
-        # Above this rank, plain goods are about as dense as a source's tilted ones would be.
-        return cls(slots, log_bound=-math.log(3 * sources))
+# A link's weighted sums over the goods that it sells, and where each is. Those after `AT_COST` are
+# made only if the auction has edges between classes of markup.
+LINK_SUMS = 12
+DEMAND = 0  # price^(1−σ)
+WON = 1
+DEMAND_SQUARED = 2  # the weight is squared too
+WON_SQUARED = 3
+AT_COST = 4  # price^(1−σ) over the markup
+MARKUP = 5
+CLASSES = 6  # goods in each of five classes of markup
+LOG_EFFICIENCY = 11  # on home links alone
 
 
 class Auction(NamedTuple):
-    key: int
-    directions: Any
-    tilt: Tilt
+    """One sector's primitives. Arrays by link are [scenario, market, source]."""
+
+    ideas: IdeaDraws
     sigma: float
-    log_cap: float  # of the markup; 0 is perfect competition
-    log_efficiency: Floats  # at evenly spaced log ranks
-    offsets: Floats  # `bid_offsets`, [scenario, market, source]
-
-
-class Winners(NamedTuple):
-    """Room for a batch's goods one by one. With room for none, they are only summed."""
-
-    weight: Floats  # [good]
-    rank: Floats  # [source, good]
-    source: Ints  # [scenario, market, good]
-    demand: Floats  # price^(1−σ)
-    markup: Floats
+    highest_markup: float  # 1 is perfect competition
+    offsets: Floats  # what a link adds to a log efficiency to make a bid
+    revenue: Floats  # sales, net of tariffs, for each unit of price^(1−σ); 0 on a closed link
+    markup_edges: Floats  # four, or none
 
     @classmethod
-    def room_for(cls, goods: int, sources: int, scenarios: int) -> "Winners":
-        by_market = (scenarios, sources, goods)
+    def at(
+        cls, log_cost: Floats, revenue: Floats | float, ideas: IdeaDraws, **pricing: Any
+    ) -> "Auction":
+        rounded = (ROUNDER - np.fmin(log_cost, _CLOSED)) - ROUNDER
+        offsets = rounded + _CENTRE + _LAST_BIT * np.arange(log_cost.shape[-1])
         return cls(
-            weight=np.empty(goods),
-            rank=np.empty((sources, goods)),
-            source=np.empty(by_market, np.int64),
-            demand=np.empty(by_market),
-            markup=np.empty(by_market),
+            ideas=ideas,
+            offsets=np.ascontiguousarray(offsets),
+            revenue=np.ascontiguousarray(np.where(log_cost < _CLOSED, revenue, 0.0)),
+            **pricing,
         )
 
 
-def bid_offsets(log_cost: Floats) -> Floats:
-    rounded = (_ROUNDER - np.clip(log_cost, -_CLOSED, _CLOSED)) - _ROUNDER
-    return np.ascontiguousarray(rounded + _CENTRE + _LAST_BIT * np.arange(log_cost.shape[-1]))
+class _Sold(NamedTuple):
+    """A block of goods in every market: [scenario and market, good]."""
+
+    best: Floats  # bids
+    rival: Floats
+    winner: Any
+    demand: Floats
+    markup: Floats
+    wins: Any  # `find_wins`
 
 
 @stage
-def _add_exponentials(
-    rank: Floats, logs: Floats, words: Any, sequence: Sequence, coordinate: int
-) -> None:
-    """One for each source, from this coordinate on."""
-    for source in range(len(rank) // GOODS):
-        fill_points(words, source * GOODS, sequence, coordinate + source)
-    for at in range(0, len(rank), WIDTH):
-        store(rank, at, load(rank, at) - log(uniform(widen(load(words, at)))))
-    for at in range(0, len(rank), WIDTH):
-        store(logs, at, log(load(rank, at)))
-
-
-@stage
-def _tilt(rank: Floats, logs: Floats, words: Any, sequence: Sequence, tilt: Tilt) -> None:
-    fill_points(words, 0, sequence, _SLOT)
-    fill_points(words, GOODS, sequence, _TILTED_RANK)
-    for good in range(GOODS):
-        source = np.int64(words[good]) * tilt.slots >> 32
-        if source < len(rank) // GOODS:
-            at = source * GOODS + good
-            point = (words[GOODS + good] + 0.5) * 2.0**-32 * _COVER
-            logs[at] = tilt.log_bound - _SPREAD * point / (1 - point)
-            rank[at] = exp(logs[at])
-
-
-@stage
-def _weigh(weight: Floats, rank: Floats, logs: Floats, tilt: Tilt) -> None:
-    """Exp(1)'s density over that of the mixture that was drawn from."""
-    plain = 1 - len(rank) // GOODS / tilt.slots
-    scale = _SPREAD / _COVER / tilt.slots
-    for lane in range(0, GOODS, WIDTH):
-        tilted = load(rank, 0) * 0.0
-        for at in range(lane, len(rank), GOODS):
-            log_rank = load(logs, at)
-            is_low = log_rank < tilt.log_bound
-            if bitmask(is_low):
-                depth = (_SPREAD + tilt.log_bound) - log_rank
-                excess = exp(load(rank, at) - log_rank) / (depth * depth)
-                tilted = tilted + where(is_low, excess, 0.0)
-        store(weight, lane, 1.0 / (tilted * scale + plain))
-
-
-@stage
-def _look_up(out: Floats, logs: Floats, table: Floats) -> None:
-    density = (len(table) - 1) / (LOG_RANKS[1] - LOG_RANKS[0])
-    last_cell = len(table) - 2.0
-    for at in range(0, len(out), WIDTH):
-        place = (load(logs, at) - LOG_RANKS[0]) * density
-        rounded = minimum(maximum(place - 0.5, 0.0), last_cell) + 2.0**52
-        cell = as_bits(rounded) & 0xFFFFFFFF
-        low = gather(table, cell)
-        part = place - (rounded - 2.0**52)
-        value = minimum(low + part * (gather(table, cell + 1) - low), _DEEPEST)
-        store(out, at, (value + _ROUNDER) - _ROUNDER)
-
-
-@stage
-def _best_bids(best: Floats, first: Floats, offsets: Floats) -> None:
-    sources = len(offsets)
-    for market in range(sources):
-        low = high = load(first, 0) * 0.0
+def _best_bids(sold: _Sold, goods: Efficiencies, offsets: Floats) -> None:
+    sources = offsets.shape[2]
+    for market in range(offsets.size // sources):
+        low = high = load(goods.first, 0) * 0.0
         for source in range(sources):
             offset = item(offsets, market * sources + source)
-            at = source * GOODS
-            low = maximum(low, load(first, at) + offset)
-            high = maximum(high, load(first, at + WIDTH) + offset)
-        store(best, market * GOODS, low)
-        store(best, market * GOODS + WIDTH, high)
+            low = maximum(low, load(goods.first, source * GOODS) + offset)
+            high = maximum(high, load(goods.first, source * GOODS + WIDTH) + offset)
+        store(sold.best, market * GOODS, low)
+        store(sold.best, market * GOODS + WIDTH, high)
 
 
 @stage
-def _best_two_bids(
-    best: Floats, rival: Floats, first: Floats, second: Floats, offsets: Any
-) -> None:
-    sources = len(offsets)
-    for market in range(sources):
+def _best_two_bids(sold: _Sold, goods: Efficiencies, offsets: Floats) -> None:
+    sources = offsets.shape[2]
+    for market in range(offsets.size // sources):
         for lane in range(0, GOODS, WIDTH):
-            top = runner_up = load(first, 0) * 0.0
+            top = runner_up = load(goods.first, 0) * 0.0
             for source in range(sources):
-                bid = load(first, source * GOODS + lane) + item(offsets, market * sources + source)
+                offset = item(offsets, market * sources + source)
+                bid = load(goods.first, source * GOODS + lane) + offset
                 top, runner_up = maximum(top, bid), maximum(runner_up, minimum(top, bid))
-            store(best, market * GOODS + lane, top)
-            store(rival, market * GOODS + lane, runner_up)
-        for good in range(GOODS):
-            at = market * GOODS + good
-            source = as_bits(item(best, at)) & (MOST_SOURCES - 1)
-            own = item(second, source * GOODS + good) + item(offsets, market * sources + source)
-            store(rival, at, maximum(item(rival, at), own))
+            # The winner's own next idea is a rival too.
+            place = (as_bits(top) & (MOST_SOURCES - 1)) * GOODS + (count_up(16) + lane)
+            own = top + gather(goods.second, place)
+            store(sold.best, market * GOODS + lane, top)
+            store(sold.rival, market * GOODS + lane, maximum(runner_up, own))
 
 
 @stage
-def _sell(demand: Floats, margin: Floats, best: Floats, rival: Floats, auction: Auction) -> None:
-    """Each winner's price^(1−σ), and its cost over its price."""
+def _sell(sold: _Sold, auction: Auction) -> None:
     power = auction.sigma - 1
-    cap = auction.log_cap
-    if cap == 0:
-        for at in range(0, len(best), WIDTH):
-            store(demand, at, exp((load(best, at) - _CENTRE) * power))
+    cap = auction.highest_markup
+    for at in range(0, sold.best.size, WIDTH):
+        store(sold.winner, at, narrow(as_bits(load(sold.best, at)) & (MOST_SOURCES - 1)))
+    if cap == 1:
+        for at in range(0, sold.best.size, WIDTH):
+            store(sold.demand, at, exp((load(sold.best, at) - _CENTRE) * power))
         return
-    for at in range(0, len(best), WIDTH):
-        top = load(best, at)
-        price = maximum(load(rival, at), top - cap)
-        store(demand, at, exp((price - _CENTRE) * power))
-        store(margin, at, exp(price - top))
+    log_cap = math.log(cap)
+    for at in range(0, sold.best.size, WIDTH):
+        top = load(sold.best, at)
+        lead = top - load(sold.rival, at)
+        log_markup = minimum(lead, log_cap)
+        store(sold.demand, at, exp((top - _CENTRE - log_markup) * power))
+        store(sold.markup, at, where(lead < log_cap, minimum(exp(log_markup), cap), cap))
 
 
 @stage
-def _add_sales(sums: Floats, weight: Floats, best: Floats, demand: Floats, margin: Floats) -> None:
-    sources = len(sums)
+def _add_sales(sums: Floats, sold: _Sold, goods: Efficiencies, with_markups: bool) -> None:
+    sources = sums.shape[2]
     for good in range(GOODS):
-        mass = weight[good]
-        for market in range(sources):
+        mass = item(goods.weight, good)
+        # Neighbouring markets have their own sums, so none waits for the last.
+        for market in range(len(sold.best)):
             at = market * GOODS + good
-            link = market * sources + (as_bits(item(best, at)) & (MOST_SOURCES - 1))
-            sold = mass * item(demand, at)
-            add_into(sums, 4 * link, (sold, sold * item(margin, at), mass, 0.0))
+            link = (market * sources + item(sold.winner, at)) * LINK_SUMS
+            sales = mass * item(sold.demand, at)
+            add_into(sums, link + DEMAND, (sales, mass, sales * sales, mass * mass))
+            if with_markups:
+                markup = item(sold.markup, at)
+                add_into(sums, link + AT_COST, (sales / markup, mass * markup))
 
 
 @stage
-def _list_goods(winners: Winners, done: int, weight: Floats, rank: Floats) -> None:
-    for good in range(min(GOODS, len(winners.weight) - done)):
-        winners.weight[done + good] = weight[good]
-        for source in range(len(winners.rank)):
-            winners.rank[source, done + good] = rank[source * GOODS + good]
+def _add_classes(sums: Floats, sold: _Sold, goods: Efficiencies, edges: Floats) -> None:
+    sources = sums.shape[2]
+    classes = sold.rival  # which has no other use by now
+    for at in range(0, classes.size, WIDTH):
+        markup = load(sold.markup, at)
+        rung = count_up(16) * 0 + CLASSES
+        for edge in range(4):
+            rung = where(markup > item(edges, edge), rung + 1, rung)
+        store(classes, at, as_float(rung))
+    for good in range(GOODS):
+        mass = item(goods.weight, good)
+        for market in range(len(classes)):
+            at = market * GOODS + good
+            link = (market * sources + item(sold.winner, at)) * LINK_SUMS
+            add_into(sums, link + as_bits(item(classes, at)), (mass,))
 
 
 @stage
-def _list_winners(
-    winners: Winners, scenario: int, done: int, best: Floats, demand: Floats, margin: Floats
-) -> None:
-    for good in range(min(GOODS, len(winners.weight) - done)):
-        for market in range(len(winners.rank)):
-            at = market * GOODS + good
-            winners.source[scenario, market, done + good] = as_bits(best[at]) & (MOST_SOURCES - 1)
-            winners.demand[scenario, market, done + good] = demand[at]
-            winners.markup[scenario, market, done + good] = 1 / margin[at]
+def _add_home_efficiency(sums: Floats, sold: _Sold, goods: Efficiencies) -> None:
+    scenarios, sources = sums.shape[:2]
+    for scenario in range(scenarios):
+        for home in range(sources):
+            at = (scenario * sources + home) * GOODS
+            terms = load(goods.weight, 0) * 0.0
+            for lane in range(0, GOODS, WIDTH):
+                own = load(goods.weight, lane) * load(goods.first, home * GOODS + lane)
+                terms = terms + where(load(sold.winner, at + lane) == home, own, 0.0)
+            sums[scenario, home, home, LOG_EFFICIENCY] += total(terms)
+
+
+@stage
+def _list_plants(
+    rows: Rows, plants: int, source: int, auction: Auction, goods: Efficiencies, sold: _Sold
+) -> int:
+    """Write a source's winners after the first `plants`. Returns how many there are then."""
+    scenarios, markets = auction.revenue.shape[:2]
+    wins = sold.wins
+    find_wins(wins, sold.winner, auction.revenue, source)
+    row = rows.end[plants - 1] if plants else 0
+    room = rows.sales.shape[1]
+    for good in range(GOODS):
+        if wins[good, 0] == 0 or goods.weight[good] == 0:
+            continue
+        for slot in range(1, wins[good, 0] + 1):
+            market = rows.market[row] = wins[good, slot]
+            for scenario in range(scenarios):
+                at = (scenario * markets + market) * GOODS + good
+                sales = item(sold.demand, at) * auction.revenue[scenario, market, source]
+                store(rows.sales, scenario * room + row, sales * (item(sold.winner, at) == source))
+                store(rows.markup, scenario * room + row, item(sold.markup, at))
+            row += 1
+        rows.draw[plants] = goods.draw[good]
+        rows.source[plants] = source
+        rows.end[plants] = row
+        rows.weight[plants] = goods.weight[good]
+        rows.rank[plants] = goods.rank[source * GOODS + good]
+        plants += 1
+    return plants
 
 
 @kernel
-def auction_goods(auction: Auction, start: int, goods: int, winners: Winners) -> Floats:
-    """The `goods` from draw number `start` on. Both are multiples of `GOODS`.
+def _run_auction(
+    sums: Floats,
+    auction: Auction,
+    span: tuple[int, int, int, int],
+    rows: Rows,
+    goods: Efficiencies,
+    sold: _Sold,
+) -> int:
+    start, stop, first_listed, end_of_listed = span
+    with_markups = auction.highest_markup > 1
+    sequence = open_sequence(auction.ideas.key, 0, auction.ideas.directions)
+    blocks = blocks_of(start, stop, False)
+    plants = 0
+    for number in range(len(blocks)):
+        draw_efficiencies(goods, auction.ideas, sequence, blocks[number, 0], with_markups)
+        for good in range(GOODS):
+            if not start <= goods.draw[good] < stop:
+                goods.weight[good] = 0.0
+        if with_markups:
+            _best_two_bids(sold, goods, auction.offsets)
+        else:
+            _best_bids(sold, goods, auction.offsets)
+        _sell(sold, auction)
+        _add_sales(sums, sold, goods, with_markups)
+        if len(auction.markup_edges):
+            _add_home_efficiency(sums, sold, goods)
+            if with_markups:
+                _add_classes(sums, sold, goods, auction.markup_edges)
+        for source in range(first_listed, end_of_listed):
+            plants = _list_plants(rows, plants, source, auction, goods, sold)
+    return plants
 
-    Returns each link's sum of price^(1−σ), of that over the markup, and of goods won, as
-    [scenario, market, source, 3].
+
+def auction_goods(auction: Auction, start: int, stop: int, listed: range) -> tuple[Floats, Rows]:
+    """Run goods `start` to `stop`.
+
+    Returns [scenario, market, source, LINK_SUMS], and the plants of the `listed` sources.
     """
-    scenarios, sources = auction.offsets.shape[:2]
-    cells = sources * GOODS
-    sums = np.zeros((scenarios, sources, sources, 4))
-    weight = np.empty(GOODS)
-    work = np.ones((8, cells))
-    words = np.empty(max(cells, 2 * GOODS), np.uint32)
-    sequence = open_sequence(auction.key, 0, auction.directions)
-    rank = work[0]
-    logs = work[1]
-    first = work[2]
-    second = work[3]
-    best = work[4]
-    rival = work[5]
-    demand = work[6]
-    margin = work[7]
-    for done in range(0, goods, GOODS):
-        move_to(sequence, start + done, 1)
-        for at in range(cells):
-            rank[at] = 0.0
-        _add_exponentials(rank, logs, words, sequence, _FIRST_RANK)
-        _tilt(rank, logs, words, sequence, auction.tilt)
-        _weigh(weight, rank, logs, auction.tilt)
-        _list_goods(winners, done, weight, rank)
-        _look_up(first, logs, auction.log_efficiency)
-        if auction.log_cap > 0:
-            _add_exponentials(rank, logs, words, sequence, _FIRST_RANK + sources)
-            _look_up(second, logs, auction.log_efficiency)
-        for scenario in range(scenarios):
-            if auction.log_cap > 0:
-                _best_two_bids(best, rival, first, second, auction.offsets[scenario])
-            else:
-                _best_bids(best, first, auction.offsets[scenario])
-            _sell(demand, margin, best, rival, auction)
-            _add_sales(sums[scenario], weight, best, demand, margin)
-            _list_winners(winners, scenario, done, best, demand, margin)
-    return sums[..., :3]
+    scenarios, markets, sources = auction.offsets.shape
+    sums = np.zeros((scenarios, markets, sources, LINK_SUMS))
+    best, rival, demand, markup = np.ones((4, scenarios * markets, GOODS))
+    sold = _Sold(
+        best=best,
+        rival=rival,
+        winner=np.empty(best.shape, np.int32),
+        demand=demand,
+        markup=markup,
+        wins=np.empty((GOODS, markets + 1), np.int64),
+    )
+    # A good has one seller in each market and scenario.
+    most_rows = (stop - start) * markets * min(scenarios, len(listed))
+    room = Rows.room_for((stop - start) * len(listed), most_rows, scenarios)
+    span = (start, stop, listed.start, listed.stop)
+    plants = _run_auction(sums, auction, span, room, Efficiencies.room_for(sources), sold)
+    if auction.highest_markup == 1:
+        sums[..., AT_COST] = sums[..., DEMAND]
+        sums[..., MARKUP] = sums[..., WON]
+    sums[auction.revenue == 0] = 0  # some source tops even a market that none reaches
+    return sums, room.first(plants)

@@ -184,3 +184,27 @@ def sell_at_cost(won: Floats, block: Block, links: LinkCosts, bits: int) -> None
 @stage
 def sell_with_rivals(won: Floats, block: Block, links: LinkCosts, bits: int) -> None:
     _sell(won, block, links, bits, True)
+
+
+@stage
+def find_wins(wins: Any, winner: Any, appeal: Floats, source: int) -> None:
+    """For each good, how many markets the source wins in any scenario, and then which.
+
+    A link with no `appeal`, [scenario, market, source], is closed.
+    """
+    scenarios, countries = appeal.shape[:2]
+    for good in range(GOODS):
+        wins[good, 0] = 0
+    for market in range(countries):
+        won = 0
+        for scenario in range(scenarios):
+            at = (scenario * countries + market) * GOODS
+            if appeal[scenario, market, source] > 0:
+                won |= bitmask(load(winner, at) == source)
+                won |= bitmask(load(winner, at + WIDTH) == source) << WIDTH
+        while won:
+            row = lowest_bit(won) * (countries + 1)
+            won &= won - 1
+            count = item(wins, row) + 1
+            store(wins, row, count)
+            store(wins, row + count, market)

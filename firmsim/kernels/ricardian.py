@@ -13,12 +13,13 @@ from firmsim.kernels.contest import (
     LinkCosts,
     bertrand_demand,
     demand_at_cost,
+    find_wins,
     sell_at_cost,
     sell_with_rivals,
 )
 from firmsim.kernels.elementary import exp, log
 from firmsim.kernels.frechet import GOODS, FrechetDraws, Place, Producers, draw_producers
-from firmsim.kernels.lanes import WIDTH, add_into, bitmask, item, load, lowest_bit, maximum, store
+from firmsim.kernels.lanes import WIDTH, add_into, item, load, maximum, store
 from firmsim.kernels.rows import Rows
 from firmsim.kernels.sobol import blocks_of, open_sequence
 
@@ -53,7 +54,7 @@ class _Span(NamedTuple):
 
 class _Scratch(NamedTuple):
     values: Floats  # sales, markups and log ranks, each [market, good]
-    wins: Any  # `_find_wins`
+    wins: Any  # `find_wins`
 
 
 @inline
@@ -115,27 +116,6 @@ def _add_markups(sums: Floats, contest: Contest, block: Block, scratch: Any) -> 
 
 
 @stage
-def _find_wins(wins: Any, contest: Contest, block: Block, source: int) -> None:
-    """For each good, how many markets the source wins in any scenario, and then which."""
-    scenarios, countries = contest.links.leader.shape
-    for good in range(GOODS):
-        wins[good, 0] = 0
-    for market in range(countries):
-        won = 0
-        for scenario in range(scenarios):
-            at = (scenario * countries + market) * GOODS
-            if contest.links.appeal[scenario, market, source] > 0:
-                won |= bitmask(load(block.winner, at) == source)
-                won |= bitmask(load(block.winner, at + WIDTH) == source) << WIDTH
-        while won:
-            row = lowest_bit(won) * (countries + 1)
-            won &= won - 1
-            count = item(wins, row) + 1
-            store(wins, row, count)
-            store(wins, row + count, market)
-
-
-@stage
 def _list_plants(
     rows: Rows, plants: int, source: int, contest: Contest, block: Block, place: Place, wins: Any
 ) -> int:
@@ -188,7 +168,7 @@ def _run_blocks(
             if first_good < markups_stop:
                 _add_markups(markup_sums, contest, block, values)
             for source in range(listed[0], listed[1]):
-                _find_wins(wins, contest, block, source)
+                find_wins(wins, block.winner, links.appeal, source)
                 plants = _list_plants(rows, plants, source, contest, block, place=place, wins=wins)
     if plants:
         for scenario in range(len(won)):

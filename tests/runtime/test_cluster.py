@@ -14,7 +14,7 @@ import psutil
 import pytest
 import threadpoolctl
 from support.commands import SMALL_RUN, firmsim, write_config
-from support.populations import MODELS, random_world
+from support.populations import DISTRIBUTIONS, MODELS, random_world
 
 import firmsim as fs
 from firmsim.runtime import cluster
@@ -65,6 +65,14 @@ def test_thin_links_pool_to_the_same_bits_on_workers_and_on_threads(client):
     on_threads = fs.simulate(eq, draws=10_000).reconciliation
     assert on_threads["quantity"].str.startswith("pooled_").any()
     assert fs.simulate(eq, draws=10_000, scheduler=client).reconciliation.equals(on_threads)
+
+
+def test_goods_under_a_sample_give_the_same_bits_on_workers_and_on_threads(client):
+    eq = fs.solve(random_world(3), fs.BEJK(sigma=3, distribution=DISTRIBUTIONS["sample"]))
+    on_threads = fs.simulate(eq, draws=2_000, home="C0")
+    on_workers = fs.simulate(eq, draws=2_000, home="C0", scheduler=client)
+    assert on_workers.reconciliation.equals(on_threads.reconciliation)
+    assert on_workers.moments.equals(on_threads.moments)
 
 
 def test_arrays_keep_their_layout_on_the_way_to_a_worker_and_back(client):

@@ -114,3 +114,30 @@ def melitz(key, draws, cubics, q, scrambled):
     rank = np.exp(np.clip(log_rank, -500, 0))
     weight_times_size = np.exp((1 - q) * np.minimum(log_rank, 0)) * slope / len(draws)
     return rank, np.where(segment < len(cubics), weight_times_size * rank**q, 0)
+
+
+def tilted_ranks(uniforms, weighted, q):
+    """Weights, and each source's best and second-best rank, under any distribution."""
+    first, gap = -np.log(uniforms[2]), -np.log(uniforms[3])
+    goods, n = first.shape
+    if not weighted:
+        return np.ones(goods), first, first + gap
+    slots, bound = 2 ** np.ceil(np.log2(1.5 * n)), 1 / (3 * n)
+    source, point = (uniforms[0] * slots).astype(int), uniforms[1]
+    tilted = np.flatnonzero(source < n)
+    logs = np.log(first)
+    logs[tilted, source[tilted]] = np.log(bound) - (3 * point / (1 - point))[tilted]
+    first = np.exp(np.maximum(logs, -590))
+    # A rank that is too low to list stands for its sales at the lowest that is.
+    mass = np.exp(np.maximum(logs + q * (np.log(first) - logs), -690) - first)
+    density = (first < bound) * 3 / (3 + np.log(bound) - logs) ** 2 / mass
+    return slots / (slots - n + density.sum(axis=1)), first, first + gap
+
+
+def cheapest(cost, first, second, cap):
+    """Winners, prices, markups and the closest call, [good, market], from two efficiencies."""
+    best = cost / first[:, None, :]
+    everyone = np.concatenate([best, cost / second[:, None, :]], axis=2)
+    lowest, runner_up = np.moveaxis(np.sort(everyone, axis=2)[..., :2], 2, 0)
+    price = np.minimum(runner_up, cap * lowest)
+    return best.argmin(axis=2), price, price / lowest, np.log(runner_up / lowest)

@@ -28,6 +28,7 @@ class Prediction:
     adds_up: bool = False  # over a market's sources, so that thin cells can be pooled
     transform: Callable[[Floats], Floats] = np.asarray  # from the ratio to the quantity
     repeats: bool = False  # the prediction before it in other units, and so the same test
+    accuracy: Floats | float = 0.0  # relative, of an analytic value that comes from quadrature
 
 
 def one_where_positive(values: Floats) -> Floats:

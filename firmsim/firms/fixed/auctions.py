@@ -11,23 +11,16 @@ import numpy as np
 from firmsim.arrays import Floats, divide_up
 from firmsim.distributions.base import Distribution
 from firmsim.distributions.frechet import Frechet
-from firmsim.errors import InputError
+from firmsim.distributions.tabulated import TabulatedIdeas
 from firmsim.firms.continuum.batches import Batch
-from firmsim.firms.continuum.rivalry import directions_by_rivalry
+from firmsim.firms.continuum.goods.any_distribution import idea_draws
+from firmsim.firms.continuum.population import NO_SOURCES, DrawPlan
 from firmsim.firms.fixed.base import BATCHES, FixedDraws, require_enough
 from firmsim.industries.base import Answer, Barriers
 from firmsim.industries.calibrated import CalibratedIndustry
 from firmsim.industries.competition import CompetitiveIndustry
-from firmsim.kernels.any_goods import (
-    GOODS,
-    LOG_RANKS,
-    MOST_SOURCES,
-    Auction,
-    Tilt,
-    Winners,
-    auction_goods,
-    bid_offsets,
-)
+from firmsim.kernels.any_goods import AT_COST, DEMAND, WON, Auction, auction_goods
+from firmsim.kernels.frechet import GOODS
 from firmsim.kernels.sobol import POSITION_BITS
 from firmsim.runtime.display import progress
 from firmsim.runtime.parallel import ordered_map
@@ -47,26 +40,18 @@ class AuctionedGoods(FixedDraws):
     ) -> None:
         assert isinstance(industry, CompetitiveIndustry)
         sources = len(industry.firms)
-        if sources > MOST_SOURCES:
-            raise InputError(f"This takes at most {MOST_SOURCES:,} countries. Aggregate the data.")
         self.industry = industry
         self.workers = workers
-        shares = np.exp(industry.answer(industry.unchanged).log_pull)
-        log_cap = math.log(industry.highest_markup)
-        ranking = industry.ranking
         require_enough(draws, in_batch=16 * sources)
-        tilt = Tilt.among(sources)
+        self.ideas = idea_draws(
+            industry,
+            TabulatedIdeas.of(industry.ranking),
+            DrawPlan(key, weighted=True, home=None, scrambled=True),
+            np.exp(industry.answer(industry.unchanged).log_pull)[None],
+        )
+        tilt = self.ideas.tilt
         self.in_batch = _even_length(divide_up(draws, BATCHES), tilt.slots)
         self.in_round = max(BIDS_IN_TASK // sources**2 // GOODS * GOODS, FEWEST_IN_TASK)
-        self.auction = partial(
-            Auction,
-            key=key,
-            directions=directions_by_rivalry(shares[None], with_runners_up=log_cap > 0),
-            tilt=tilt,
-            sigma=industry.sigma,
-            log_cap=log_cap,
-            log_efficiency=ranking.log_productivity(np.exp(np.linspace(*LOG_RANKS, 2**15 + 1))),
-        )
         self.size = BATCHES * self.in_batch
         # Of n even points, as few as √n lie near enough to a change of winner to make the error.
         goods_behind_error = BATCHES * math.sqrt(self.in_batch / tilt.slots)
@@ -79,11 +64,18 @@ class AuctionedGoods(FixedDraws):
         return [Batch(start, min(start + self.in_round, end)) for start in starts]
 
     def sums(self, scenarios: Sequence[Barriers]) -> Floats:
-        costs = np.array([barriers.cost for barriers in scenarios])
-        offsets = bid_offsets(self.industry.log_cost + costs)
+        log_cost = np.array([self.industry.costs(barriers) for barriers in scenarios])
+        auction = Auction.at(
+            log_cost,
+            revenue=1.0,
+            ideas=self.ideas,
+            sigma=self.industry.sigma,
+            highest_markup=self.industry.highest_markup,
+            markup_edges=np.empty(0),
+        )
         tasks = [task for batch in range(BATCHES) for task in self._rounds(batch)]
-        sums = np.zeros((BATCHES, *offsets.shape, 3))
-        sell = partial(_sell_goods, self.auction(offsets=offsets))
+        sums = np.zeros((BATCHES, *log_cost.shape, 3))
+        sell = partial(_sell_goods, auction)
         sold = ordered_map(sell, tasks, **self.workers)
         with progress("Selling goods", len(tasks)) as advance, closing(sold):
             for task, task_sums in zip(tasks, sold, strict=True):
@@ -105,4 +97,5 @@ def _even_length(goods: int, slots: int) -> int:
 
 
 def _sell_goods(auction: Auction, task: Batch) -> Floats:
-    return auction_goods(auction, task.start, task.size, Winners.room_for(0, 0, 0))
+    sums, _ = auction_goods(auction, task.start, task.stop, NO_SOURCES)
+    return sums[..., [DEMAND, AT_COST, WON]]

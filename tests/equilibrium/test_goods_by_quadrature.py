@@ -17,7 +17,6 @@ from firmsim.distributions.base import Setting
 from firmsim.equilibrium.solver.equations import evaluate
 from firmsim.equilibrium.solver.jacobian import Jacobian
 from firmsim.industries.competition import CompetitiveIndustry
-from firmsim.industries.frontier import MARKUP_ACCURACY
 
 SHOCKS = [fs.Iceberg(0.93), fs.Tariff(0.5, importer="c1"), fs.Productivity(1.02, country="c2")]
 TABLES = ["countries", "flows", "industries", "margins", "welfare", "gains"]
@@ -121,9 +120,7 @@ def test_sums_are_within_the_stated_accuracy_of_the_textbook_integrals(kind, nam
         assert_allclose(answer.sellers[n, sells], goods, rtol=tolerance)
         assert_allclose(answer.profit[n, sells], 1 - costs / sales, atol=tolerance, rtol=0)
         assert_allclose(productivity[n, sells], log_efficiency / goods, atol=tolerance, rtol=0)
-        assert_allclose(
-            markups[n, sells], markup, rtol=MARKUP_ACCURACY if name == "sample" else 1e-7
-        )
+        assert_allclose(markups[n, sells], markup, rtol=industry.frontier.markup_accuracy)
 
 
 def test_the_outline_of_a_large_sample_gives_its_shares_far_within_its_sampling_error():

@@ -1,0 +1,1 @@
+"""What all Eaton-Kortum and BEJK goods share, and those that have a `distribution`."""

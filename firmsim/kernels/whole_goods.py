@@ -11,10 +11,12 @@ import numpy as np
 
 from firmsim.arrays import Floats, Ints
 from firmsim.kernels.compile import inline, kernel, stage
+from firmsim.kernels.elementary import exp
+from firmsim.kernels.lanes import WIDTH, item, load, maximum, minimum, store, where
 from firmsim.kernels.philox import block, uniform
 from firmsim.kernels.rows import Rows
 
-AT_ONCE = 128  # goods, so that every source's efficiencies stay in the cache for all markets
+NO_OFFER = 1e30  # the log cost that stands in until a source has made one
 CATCHING_UP = 0.4  # of the way, in each pass, from what a source usually holds to what it holds
 
 
@@ -23,14 +25,15 @@ class Wins(NamedTuple):
 
     winner: Any
     setter: Any  # the source whose cost sets the price: the winner, or its rival
-    cost: Floats  # inf in a market that nobody reaches
     price: Floats
+    demand: Floats  # price^(1−σ); 0 in a market that nobody reaches
+    markup: Floats
     slack: Floats  # the least change in relative costs that could alter the winner or the setter
 
     @classmethod
     def room_for(cls, markets: int, goods: int) -> "Wins":
         sources = np.empty((2, markets, goods), np.int32)
-        return cls._make([*sources, *np.empty((3, markets, goods))])
+        return cls._make([*sources, *np.empty((4, markets, goods))])
 
 
 class Offers(NamedTuple):
@@ -82,56 +85,73 @@ def good_uniforms(key: int, first: int, goods: int, sources: int, purpose: int) 
 
 
 @stage
-def _three_cheapest(lowest: Floats, names: Ints, best: Floats, start: int, links: Floats) -> None:
-    """Over sources, for the goods from `start` on. The first two are named."""
-    count = min(AT_ONCE, best.shape[1] - start)
-    first = lowest[0]
-    second = lowest[1]
-    third = lowest[2]
-    winner = names[0]
-    rival = names[1]
-    for good in range(count):
-        first[good] = second[good] = third[good] = np.inf
-        winner[good] = rival[good] = 0
+def _contest(out: Floats, best: Floats, unopposed: Floats, links: Floats, sigma: float) -> None:
+    """One market, for `WIDTH` goods. Efficiencies are [source, good], and `out` is as `Wins`."""
+    first = second = third = own = load(best, 0) * 0.0 + NO_OFFER
+    winner = rival = load(best, 0) * 0.0
     for source in range(len(links)):
-        efficiency = best[source, start : start + count]
-        link = links[source]
-        for good in range(count):
-            cost = link - efficiency[good]
-            one = first[good]
-            two = second[good]
-            leader = winner[good]
-            runner_up = source if cost < two else rival[good]
-            rival[good] = leader if cost < one else runner_up
-            winner[good] = source if cost < one else leader
-            third[good] = min(third[good], max(two, cost))
-            second[good] = min(two, max(one, cost))
-            first[good] = min(one, cost)
+        link = item(links, source)
+        cost = link - load(best, source * WIDTH)
+        leads = cost < first
+        rival = where(leads, winner, where(cost < second, float(source), rival))
+        winner = where(leads, float(source), winner)
+        own = where(leads, link - load(unopposed, source * WIDTH), own)
+        third = minimum(third, maximum(second, cost))
+        second = minimum(second, maximum(first, cost))
+        first = minimum(first, cost)
+    price = minimum(own, second)
+    is_pressed = second < own
+    slack = minimum(second - first, maximum(own - second, second - own))
+    slack = where(is_pressed, minimum(slack, third - second), slack)
+    is_sold = first < NO_OFFER
+    store(out, 0, winner)
+    store(out, WIDTH, where(is_pressed, rival, winner))
+    store(out, 2 * WIDTH, price)
+    store(out, 3 * WIDTH, where(is_sold, exp((1 - sigma) * price), 0.0))
+    store(out, 4 * WIDTH, exp(price - first))
+    store(out, 5 * WIDTH, where(is_sold, slack, NO_OFFER))
 
 
 @kernel
-def auction(wins: Wins, best: Floats, unopposed: Floats, log_cost: Floats) -> None:
+def auction(wins: Wins, best: Floats, unopposed: Floats, log_cost: Floats, sigma: float) -> None:
     """Fill `wins`, from efficiencies as [source, good]."""
-    goods = best.shape[1]
-    lowest = np.empty((3, AT_ONCE))
-    names = np.empty((2, AT_ONCE), np.int64)
-    for start in range(0, goods, AT_ONCE):
+    sources, goods = best.shape
+    tiles = np.zeros((2, sources, WIDTH))
+    out = np.empty((6, WIDTH))
+    for start in range(0, goods, WIDTH):
+        count = min(WIDTH, goods - start)
+        for source in range(sources):
+            for at in range(count):
+                tiles[0, source, at] = best[source, start + at]
+                tiles[1, source, at] = unopposed[source, start + at]
         for market in range(len(log_cost)):
-            _three_cheapest(lowest, names, best, start, log_cost[market])
-            for at in range(min(AT_ONCE, goods - start)):
+            _contest(out, tiles[0], tiles[1], log_cost[market], sigma)
+            for at in range(count):
                 good = start + at
-                winner = names[0, at]
-                own = log_cost[market, winner] - unopposed[winner, good]
-                rival = lowest[1, at]
-                slack = min(rival - lowest[0, at], abs(own - rival))
-                is_pressed = rival < own
-                wins.winner[market, good] = winner
-                wins.setter[market, good] = names[1, at] if is_pressed else winner
-                wins.cost[market, good] = lowest[0, at]
-                wins.price[market, good] = min(own, rival)
-                wins.slack[market, good] = (
-                    min(slack, lowest[2, at] - rival) if is_pressed else slack
-                )
+                wins.winner[market, good] = out[0, at]
+                wins.setter[market, good] = out[1, at]
+                wins.price[market, good] = out[2, at]
+                wins.demand[market, good] = out[3, at]
+                wins.markup[market, good] = out[4, at]
+                wins.slack[market, good] = out[5, at]
+
+
+@kernel
+def add_settled(sums: Floats, wins: Wins, band: float) -> None:
+    """Add the goods with that much slack to `sums` [market, winner, setter, 3].
+
+    They are of price^(1−σ), of that over the markup, and of goods.
+    """
+    markets, goods = wins.demand.shape
+    for market in range(markets):
+        for good in range(goods):
+            demand = wins.demand[market, good]
+            if wins.slack[market, good] >= band and demand > 0:
+                winner = wins.winner[market, good]
+                setter = wins.setter[market, good]
+                sums[market, winner, setter, 0] += demand
+                sums[market, winner, setter, 1] += demand / wins.markup[market, good]
+                sums[market, winner, setter, 2] += 1
 
 
 @inline

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from firmsim.arrays import Floats, Ints
-from firmsim.kernels.whole_goods import Offers, Shared, Wins, auction
+from firmsim.kernels.whole_goods import Offers, Shared, Wins, add_settled, auction
 
 
 class Ideas(NamedTuple):
@@ -21,9 +21,9 @@ class Ideas(NamedTuple):
     best: Floats  # log efficiency
     unopposed: Floats  # the log efficiency whose cost is the price, were there no foreign rival
 
-    def wins(self, log_cost: Floats) -> Wins:
+    def wins(self, log_cost: Floats, sigma: float) -> Wins:
         wins = Wins.room_for(*self.best.shape)
-        auction(wins, self.best, self.unopposed, log_cost)
+        auction(wins, self.best, self.unopposed, log_cost, sigma)
         return wins
 
 
@@ -49,28 +49,20 @@ class Contests:
     @classmethod
     def at(cls, runs: Iterable[Ideas], log_cost: Floats, *, sigma: float, band: float) -> Self:
         countries = len(log_cost)
-        links = np.arange(countries)[:, None] * countries
-        sums = np.zeros((3, countries**3))
+        sums = np.zeros((countries, countries, countries, 3))
         concentration = np.zeros((3, countries))
         close = []
         for ideas in runs:
-            wins = ideas.wins(log_cost)
-            demand = np.exp((1 - sigma) * wins.price)
+            wins = ideas.wins(log_cost, sigma)
+            demand = wins.demand
             concentration[0] += demand.sum(axis=1)
             concentration[1] += np.einsum("ng,ng->n", demand, demand)
             concentration[2] = np.maximum(concentration[2], demand.max(axis=1))
 
-            is_close = wins.slack < band
-            close.append(_close_offers(ideas, log_cost, np.nonzero(is_close), wins.price + band))
-            is_settled = ~is_close & (demand > 0)
-            with np.errstate(invalid="ignore"):  # in a market that nobody reaches
-                at_cost = np.nan_to_num(demand * np.exp(wins.cost - wins.price), copy=False)
-            cell = ((links + wins.winner) * countries + wins.setter).ravel()
-            for total, term in zip(sums, (demand, at_cost, 1.0), strict=True):
-                np.add.at(total, cell, (term * is_settled).ravel())
+            add_settled(sums, wins, band)
+            close.append(_close_offers(ideas, wins, log_cost, band))
 
-        cells = np.flatnonzero(sums[2])
-        link, setter = np.divmod(cells, countries)
+        market, winner, setter = cells = np.nonzero(sums[..., 2])
         good, offer_link, best, unopposed = map(np.concatenate, zip(*close, strict=True))
         contest = good * countries + offer_link // countries
         edges = np.flatnonzero(np.diff(contest, prepend=-1, append=-1))
@@ -78,7 +70,9 @@ class Contests:
             sigma=sigma,
             log_cost=log_cost,
             band=band,
-            settled=_Settled(link, link - link % countries + setter, sums[:, cells]),
+            settled=_Settled(
+                market * countries + winner, market * countries + setter, sums[cells].T
+            ),
             offers=Offers(edges, offer_link, best, unopposed),
             good=good,
             concentration=concentration,
@@ -93,11 +87,11 @@ class Contests:
     def _change(self, log_cost: Floats) -> Floats:
         return np.where(np.isfinite(log_cost), log_cost - self.log_cost, np.nan)
 
-    def hold_at(self, log_cost: Floats) -> bool:
-        """Whether every settled good still has its winner, and the same cost sets its price."""
+    def drift(self, log_cost: Floats) -> float:
+        """The largest change in relative costs. Within `band`, the settled goods stay so."""
         change = self._change(log_cost)
         spread = np.fmax.reduce(change, axis=1) - np.fmin.reduce(change, axis=1)
-        return not (spread > self.band).any()
+        return float(np.nan_to_num(spread).max())
 
     def sums(self, log_cost: Floats, shared: Shared) -> Floats:
         """[3, market, source]: Σ price^(1−σ), that over the markup, and goods."""
@@ -115,12 +109,12 @@ class Contests:
 
 
 def _close_offers(
-    ideas: Ideas, log_cost: Floats, contests: tuple[Ints, ...], highest: Floats
+    ideas: Ideas, wins: Wins, log_cost: Floats, band: float
 ) -> tuple[Ints, Ints, Floats, Floats]:
-    """The good, link and efficiencies of each offer whose cost is at most `highest`."""
-    market, good = contests
+    """The good, link and efficiencies of each offer that could matter to a close contest."""
+    market, good = np.divmod(np.flatnonzero(wins.slack < band), wins.slack.shape[1])
     costs = log_cost[market] - np.ascontiguousarray(ideas.best.T)[good]
-    contest, source = np.nonzero(costs <= highest[market, good][:, None])
+    contest, source = np.nonzero(costs <= wins.price[market, good][:, None] + band)
     good = good[contest]
     link = market[contest] * len(log_cost) + source
     return ideas.first + good, link, ideas.best[source, good], ideas.unopposed[source, good]

@@ -148,11 +148,12 @@ class _DrawnGoods(FirmsOfWorld):
     def choose(self, scenario: int, barriers: Barriers, last: Choices | None) -> _Sourcing:
         firms = self.firms
         log_cost = self._log_cost(barriers)
-        if isinstance(last, _Sourcing) and last.contests.hold_at(log_cost):
+        drift = last.contests.drift(log_cost) if isinstance(last, _Sourcing) else np.inf
+        if isinstance(last, _Sourcing) and drift <= last.contests.band:
             contests = last.contests
             usual = last.shared.usual.copy()
         else:
-            band = self.band if last else 0.0  # the first step leaves any band
+            band = self.band if drift < 8 * self.band else 0.0  # or the next step would leave it
             contests = Contests.at(self._ideas(), log_cost, sigma=firms.sigma, band=band)
             usual = _kept_by_the_dearer(last, contests)
         shared = Shared.starting_from(usual)
@@ -189,12 +190,10 @@ class _DrawnGoods(FirmsOfWorld):
         parts = _tied_goods(chosen, unit_sales)
         for ideas in self._ideas():
             goods = ideas.rank.shape[1]
-            wins = [ideas.wins(log_cost) for log_cost in log_costs]
+            wins = [ideas.wins(log_cost, firms.sigma) for log_cost in log_costs]
             winner = np.array([own.winner for own in wins])
-            price = np.array([own.price for own in wins])
-            sales = np.exp((1 - firms.sigma) * price) * np.take_along_axis(unit_sales, winner, 2)
-            with np.errstate(invalid="ignore"):  # in a market that nobody reaches
-                markup = np.exp(price - [own.cost for own in wins])
+            sales = np.take_along_axis(unit_sales, winner, 2) * [own.demand for own in wins]
+            markup = np.array([own.markup for own in wins])
 
             place = parts.place - ideas.first * markets
             in_run = (place >= 0) & (place < goods * markets)

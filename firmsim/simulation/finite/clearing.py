@@ -27,6 +27,7 @@ from firmsim.industries.base import Answer, Barriers
 
 # Gaps are shares of a country's trade, and lags are in log cost.
 TARGET = 1e-8  # at which the search stops
+TARGET_WITH_TIES = 2e-5  # which are slow to settle
 TOLERANCE = 1e-3  # which is accepted once the search gains little
 LUMPS = 2.0  # while firms come and go: that many times the largest one's sales are accepted too
 LEAST_TRADE = 1e-3  # of income, so that a gap has a scale near autarky
@@ -170,7 +171,7 @@ def _approach(first: Pass, firms: _Asking, slopes: Linearised) -> tuple[Pass, in
     passes = 1
     stalled = 0
     mark = best.distance
-    while best.distance > TARGET and passes < MOST_PASSES:
+    while best.distance > (TARGET_WITH_TIES if best.lag else TARGET) and passes < MOST_PASSES:
         passes += 1
         stalled += 1
         try:

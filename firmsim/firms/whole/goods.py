@@ -96,8 +96,11 @@ class WholeGoods(WholeFirms):
     def inertia(self) -> Floats:
         """[scenario, market, source], for each unit of one good's price^(1−σ)."""
         state = self.state
-        abroad = state.flows * ~np.eye(len(self.roster.markets), dtype=bool)
-        trade = abroad.sum(axis=1) + 1e-3 * state.flows.sum(axis=1)
+        foreign = ~np.eye(len(self.roster.markets), dtype=bool)
+        exports = (state.flows * foreign).sum(axis=1)
+        # A wage answers to all of a country's exports. They are taken to change as this sector's.
+        in_all_sectors = (state.world.flows * foreign).sum(axis=(0, 1))
+        trade = in_all_sectors * ratio(exports, exports[0], 1.0) + 1e-3 * state.flows.sum(axis=1)
         sales = state.spending * state.price ** (self.sigma - 1) / self.size
         return INERTIA * ratio(sales[..., None], trade[:, None], 1.0)
 

@@ -1,4 +1,4 @@
-"""Equilibria on drawn firms, and finite worlds: manufacturing2017 with trade costs cut by 10%.
+"""Equilibria on drawn firms: manufacturing2017 with trade costs cut by 10%.
 
 python benchmarks/firm_equilibrium.py             time and distance from the continuum
 python benchmarks/firm_equilibrium.py --coverage  standard errors and verdicts over many seeds
@@ -52,25 +52,6 @@ def on_firms(world: fs.World) -> None:
             )
 
 
-def finite_worlds(world: fs.World, replications: int = 20) -> None:
-    print(f"\nTypical gap of {replications} finite worlds from the continuum, in points")
-    print(f"{'':20}{'firms':>12}{'wall s':>8}{'CPU s':>8}{'share':>9}{'welfare':>9}  verdict")
-    for model in (MELITZ, EK, BEJK):
-        equilibrium = fs.solve(world, model, shocks=CUT)
-        options = {"population": "finite", "replications": replications}
-        fs.simulate(equilibrium, draws=1000, **options)
-        for draws in (10**3, 10**4, 10**5):
-            worlds, seconds = timed(fs.simulate, equilibrium, draws=draws, **options)
-            shares = worlds.distribution.query("quantity == 'trade_share'")
-            share = 100 * (shares["p50"] - shares["continuum"]).abs().mean()
-            welfare = worlds.worlds["welfare"].to_numpy().reshape(replications, -1)
-            welfare = 100 * np.median(abs(welfare - equilibrium.countries["welfare"].to_numpy()))
-            print(
-                f"{type(model).__name__:20}{draws:12,}{seconds}{share:9.4f}"
-                f"{welfare:9.4f}  {'passed' if worlds.passed else 'FAILED'}"
-            )
-
-
 def coverage(world: fs.World, seeds: int = 40, draws: int = 100_000) -> None:
     print(
         f"Wages and welfare over {seeds} seeds of {draws:,} draws; z is error over standard error"
@@ -92,7 +73,6 @@ def main() -> None:
         coverage(world)
     else:
         on_firms(world)
-        finite_worlds(world)
 
 
 if __name__ == "__main__":

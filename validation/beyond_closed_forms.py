@@ -1,6 +1,7 @@
-"""Equilibria on drawn firms and finite worlds, against closed forms, quadrature and Poisson's law.
+"""Equilibria on drawn firms and finite worlds, against closed forms, quadrature and the accounts.
 
-These are cross-checks, not published figures. Tolerances are five standard errors.
+These are cross-checks, not published figures. Tolerances are five standard errors, or the gap that
+a finite world may leave.
 """
 
 from collections.abc import Iterator
@@ -12,10 +13,11 @@ from firmsim.validator.checks import Check, dataset
 from firmsim.world import World
 
 MELITZ = fs.Melitz(theta=4.5, sigma=3.8)
+BEJK = fs.BEJK(theta=3.6, sigma=3.79)
 CASES = (
     ("Pareto Melitz", MELITZ, None, "The analytic solver"),
     ("Lognormal Melitz", MELITZ, fs.Lognormal(sd=0.5), "Quadrature"),
-    ("BEJK", fs.BEJK(theta=3.6, sigma=3.79), None, "The analytic solver"),
+    ("BEJK", BEJK, None, "The analytic solver"),
 )
 
 
@@ -23,6 +25,7 @@ def checks() -> Iterator[Check]:
     world = dataset("manufacturing2017")
     yield from _on_firms(world)
     yield from _empty_links(world)
+    yield from _cleared_worlds(world)
 
 
 def _on_firms(world: World) -> Iterator[Check]:
@@ -44,7 +47,11 @@ def _on_firms(world: World) -> Iterator[Check]:
 
 def _empty_links(world: World, replications: int = 200) -> Iterator[Check]:
     worlds = fs.simulate(
-        fs.solve(world, MELITZ), population="finite", draws=3_000, replications=replications
+        fs.solve(world, MELITZ),
+        population="finite",
+        draws=3_000,
+        replications=replications,
+        wages="continuum",
     )
     links = worlds.reconciliation.query("quantity == 'empty_at_given_prices'")
     # A source's links share its firms, so their errors may add in full. Sources are independent.
@@ -56,3 +63,20 @@ def _empty_links(world: World, replications: int = 200) -> Iterator[Check]:
         tolerance=5 * float(std_error),
         source="The Poisson probability",
     )
+
+
+def _cleared_worlds(world: World) -> Iterator[Check]:
+    """From the table of firms, not from the search's own sums."""
+    for name, model in (("Melitz firms", MELITZ), ("BEJK goods", BEJK)):
+        equilibrium = fs.solve(world, model, deficits="remove")
+        one = fs.simulate(equilibrium, population="finite", draws=10_000, replications=1)
+        abroad = one.firms().query("exporter != importer")
+        exports = abroad.groupby("exporter", observed=True)["sales"].sum()
+        imports = abroad.groupby("importer", observed=True)["sales"].sum()
+        yield Check(
+            f"A world of 10,000 whole {name}: largest gap between exports and imports, %",
+            published=0.0,
+            ours=100 * float((exports / imports - 1).abs().max()),
+            tolerance=0.1,
+            source="Balanced trade",
+        )

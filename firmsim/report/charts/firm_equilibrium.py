@@ -23,7 +23,8 @@ def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Ite
             yield _welfare_on_firms(tables["countries"])
         yield from _elasticities(tables["links"])
     if "distribution" in tables:
-        yield from _finite_welfare(tables["distribution"])
+        if "worlds" in tables:
+            yield _finite_welfare(tables["worlds"], tables["countries"])
         yield _finite_markets(tables["distribution"])
 
 
@@ -36,6 +37,16 @@ def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> I
             "three percentiles. The file also has every link."
         )
         yield Listing("Finite worlds, by country", caption, by_country, "distribution.csv")
+    if "clearing" in tables:
+        table = tables["clearing"]
+        gaps = table[["trade_gap", "factor_gap", "entry_gap"]].abs()
+        worst = gaps.groupby([table["scenario"], table["country"]], sort=False).max()
+        caption = (
+            "The largest gaps in any world, as shares: of trade that is out of balance, of a "
+            "factor that is not employed or is short, and of its fixed cost that a firm loses or "
+            "forgoes. The file has every world."
+        )
+        yield Listing("How nearly markets clear", caption, worst.reset_index(), "clearing.csv")
 
 
 def _spread(table: pd.DataFrame) -> pd.DataFrame:
@@ -87,21 +98,25 @@ def _elasticities(links: pd.DataFrame) -> Iterator[Chart]:
     yield Chart("link_elasticities", "Each link's trade elasticity", caption, figure)
 
 
-def _finite_welfare(table: pd.DataFrame) -> Iterator[Chart]:
-    welfare = table[table["quantity"] == "welfare"].set_index("importer")
-    if welfare.empty:
-        return
-    shown, remark = largest(100 * (welfare[["continuum", "p5", "p50", "p95"]] - 1))
-    figure = bars(shown[["continuum"]], ["Welfare"], "% change")
+def _finite_welfare(worlds: pd.DataFrame, countries: pd.DataFrame) -> Chart:
+    continuum = countries.set_index("country")
+    panels = {"welfare": "Welfare"}
+    if "wage" in worlds and worlds.groupby("country")["wage"].std().max() > 1e-9:
+        panels["wage"] = "Wage"
+    shown, remark = largest(100 * (continuum[list(panels)] - 1))
+    figure = bars(shown, list(panels.values()), "% change")
     rows = np.arange(len(shown))
-    figure.axes[0].hlines(rows, shown["p5"], shown["p95"], INK, lw=1)
-    figure.axes[0].plot(shown["p50"], rows, "o", color=ORANGE)
-    figure.axes[0].autoscale_view(scaley=False)
+    for axes, column in zip(figure.axes, panels, strict=True):
+        percentiles = worlds.groupby("country")[column].quantile([0.05, 0.5, 0.95]).unstack()
+        low, median, high = 100 * (percentiles.loc[shown.index].to_numpy().T - 1)
+        axes.hlines(rows, low, high, INK, lw=1)
+        axes.plot(median, rows, "o", color=ORANGE)
+        axes.autoscale_view(scaley=False)
     caption = (
         "Bars are the continuum. Dots are the median finite world, and lines span the middle 90% "
         f"of the worlds.{remark}"
     )
-    yield Chart("finite_welfare", "Welfare in finite worlds", caption, figure)
+    return Chart("finite_welfare", "Welfare in finite worlds", caption, figure)
 
 
 def _finite_markets(table: pd.DataFrame) -> Chart:
@@ -131,7 +146,7 @@ def _finite_markets(table: pd.DataFrame) -> Chart:
     legend_above(top)
     caption = (
         "Left: the share of worlds in which each baseline link has no seller, beside the Poisson "
-        "chance at the continuum's price indices. Right: the largest sellers' share of each "
+        "chance at the continuum's wages and prices. Right: the largest sellers' share of each "
         "market in the median world."
     )
     return Chart("finite_markets", "Empty links and large firms", caption, figure)

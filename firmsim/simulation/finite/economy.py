@@ -96,7 +96,7 @@ def _require_cleared(best: Pass, where: str) -> None:
     worst = int(excess.argmax())
     country = economy.countries[worst]
     gap = best.gaps[worst] / best.trade[worst]
-    cause = f"The largest gap, in {country}, is {gap:.2%} of its trade."
+    cause = f"The largest gap that is left, in {country}, is {gap:.2%} of its trade."
     if point.flows[:, :, worst].sum() == 0:
         cause = f"No firm of {country} sells anything."
     remedy = "Raise draws or aggregate small countries"

@@ -58,6 +58,7 @@ if TYPE_CHECKING:
     from firmsim.models.krugman import Krugman as Krugman
     from firmsim.models.log_utility import LogUtility as LogUtility
     from firmsim.models.melitz import Melitz as Melitz
+    from firmsim.models.oligopoly import Oligopoly as Oligopoly
     from firmsim.moments.observed import observed_moments as observed_moments
     from firmsim.policy.comparison import compare_models as compare_models
     from firmsim.policy.costs import calibrate_costs as calibrate_costs
@@ -96,6 +97,7 @@ _HOME = {
     "Melitz": "firmsim.models.melitz",
     "EKK": "firmsim.models.ekk",
     "LogUtility": "firmsim.models.log_utility",
+    "Oligopoly": "firmsim.models.oligopoly",
     "solve": "firmsim.equilibrium.solve",
     "Equilibrium": "firmsim.equilibrium.result",
     "sector_models": "firmsim.equilibrium.economy.specification",

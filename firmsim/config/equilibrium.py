@@ -95,6 +95,7 @@ class ShockSection(ReadingKeys):
     importer: Labels = None
     sector: Labels = None
     country: Labels = None
+    largest: int | list[int] | None = None
 
     def build(self, data: ReadingKeys | None = None) -> "Shock":
         """The shock, whose file is read with what [data] says of it."""
@@ -104,6 +105,8 @@ class ShockSection(ReadingKeys):
         for key in self.reading_options():
             if key not in SHOCK_OPTIONS:
                 raise InputError(f"A [[shock]] has no use for {key}. Remove it.")
+        if self.largest is not None and self.instrument != "productivity":
+            raise InputError(f"The {self.instrument} shock has no use for largest. Remove it.")
         keys = self.model_dump(exclude={"instrument", "table"}, exclude_none=True)
         keys["_data_options"] = data.reading_options() if data else {}
         if data is not None and data.tariff_unit == "percent":

@@ -225,7 +225,8 @@ class Equilibrium(EquilibriumTables):
         described = {}
         for k, industry in industries_of(self.world, self.models).items():
             distribution = distribution_of(self.models[k])
-            assert distribution is not None
+            if distribution is None:  # an oligopoly
+                continue
             keys = distribution._keys(industry.shape)
             mean = industry.mean_elasticity(self.world.flows[k])
             described[self.world.sectors[k]] = keys | {"mean_trade_elasticity": mean}

@@ -29,6 +29,8 @@ from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.solver.newton import Effort
 from firmsim.equilibrium.solver.path import Path
 from firmsim.equilibrium.solver.stability import uniqueness_caveats
+from firmsim.equilibrium.undrawn import Undrawn, require_no_draws, split_shocks
+from firmsim.errors import InputError
 from firmsim.industries.sectors import carrying
 from firmsim.messages import warned
 from firmsim.models.base import Model
@@ -78,7 +80,8 @@ def solve(
     Returns
     -------
     Equilibrium
-        Both equilibria, with tables such as `countries`, `flows` and `welfare`.
+        Both equilibria, with tables such as `countries`, `flows` and `welfare`. If a sector is an
+        `Oligopoly` it has no tables: pass it to `simulate`, whose result has them.
 
     Raises
     ------
@@ -94,6 +97,7 @@ def solve(
     >>> round(float(welfare["Alder"]), 3)
     1.008
     """
+    shocks = tuple(shocks) if isinstance(shocks, Iterable) else (shocks,)
     equilibrium, caveats = solve_quietly(
         world,
         model,
@@ -102,8 +106,11 @@ def solve(
         production=production,
         demand=demand,
         autarky=autarky,
+        stand_ins=True,
     )
     warned(caveats)
+    if any(each.needs_draws for each in equilibrium.models):
+        return Undrawn(equilibrium, world, shocks, caveats)
     return equilibrium
 
 
@@ -116,8 +123,12 @@ def solve_quietly(
     production: Production | None = None,
     demand: StoneGeary | None = None,
     autarky: bool = False,
+    stand_ins: bool = False,
 ) -> tuple[Equilibrium, list[str]]:
-    """`solve`, with its caveats returned rather than issued as warnings."""
+    """`solve`, with its caveats returned rather than issued as warnings.
+
+    An oligopoly is refused, unless the caller asks for `stand_ins` and shows none of their numbers.
+    """
     started = time.perf_counter()
     production = production or Production()
     demand = demand or StoneGeary()
@@ -125,6 +136,9 @@ def solve_quietly(
     _require_types(world, shocks, production, demand)
     require_choice("deficits", deficits, ("fixed", "remove"))
     models = models_by_sector(world, model)
+    if not stand_ins:
+        require_no_draws(models)
+    shocks = split_shocks(shocks, world, models)[0]
 
     economy = calibrate(world, models, production, demand)
     industries = calibrated_industries(economy)
@@ -226,4 +240,10 @@ def gains_from_trade(
     >>> round(float(alder["gains"]), 4), round(float(1 - alder["home_share"] ** (1 / 4)), 4)
     (0.017, 0.017)
     """
+    require_world(world)
+    if any(each.needs_draws for each in models_by_sector(world, model)):
+        raise InputError(
+            "An oligopoly's gains from trade need its firms. Use "
+            "simulate(solve(world, model, autarky=True)).gains."
+        )
     return solve(world, model, deficits=deficits, production=production, demand=demand).gains

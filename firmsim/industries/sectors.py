@@ -10,6 +10,7 @@ from firmsim.distributions.base import Setting, Shape
 from firmsim.errors import FirmsimError, InputError
 from firmsim.industries.calibrated import CalibratedIndustry
 from firmsim.industries.competition import CompetitiveIndustry
+from firmsim.industries.oligopoly import StandIn
 from firmsim.industries.selection import SelectingIndustry
 from firmsim.models.base import Model, distribution_of
 from firmsim.world import World
@@ -26,11 +27,11 @@ INDUSTRIES: dict[str, type[CalibratedIndustry]] = {
 
 
 def industries_of(world: World, models: Sequence[Model]) -> Industries:
-    """Those of the sectors whose model has a distribution."""
+    """Those of the sectors whose model has a distribution, and a stand-in for each oligopoly."""
     return {
         k: industry_of(world, k, model)
         for k, model in enumerate(models)
-        if distribution_of(model) is not None
+        if distribution_of(model) is not None or model.needs_draws
     }
 
 
@@ -55,6 +56,8 @@ def carrying(world: World, models: Sequence[Model], industries: Industries) -> W
 
 
 def _calibrated(world: World, sector: int, model: Any) -> CalibratedIndustry:
+    if model.needs_draws:
+        return StandIn.calibrate(world, sector, model)
     kind = INDUSTRIES[model.kind]
 
     def mean_elasticity(shape: Shape) -> float:

@@ -26,6 +26,7 @@ class Model(ABC):
     """
 
     kind: ClassVar[str]  # its name in a config
+    needs_draws: ClassVar[bool] = False  # whether only drawn firms can give its equilibrium
     _notes: tuple[str, ...] = dataclasses.field(default=(), compare=False, repr=False)
 
     def __init_subclass__(cls) -> None:

@@ -12,6 +12,7 @@ from firmsim.arguments import require_number, require_world
 from firmsim.arrays import Bools, Floats, ratio
 from firmsim.equilibrium.economy.labels import listed_cells
 from firmsim.equilibrium.economy.specification import models_by_sector
+from firmsim.equilibrium.undrawn import require_no_draws
 from firmsim.errors import InputError
 from firmsim.industries.sectors import industry_of
 from firmsim.industries.selection import SelectingIndustry
@@ -151,7 +152,9 @@ def with_zero_flows(world: World, model: Model | Mapping[str, Model], share: flo
 
 
 def _selecting(world: World, model: Model | Mapping[str, Model]) -> dict[int, SelectionModel]:
-    models = with_fixed_costs(models_by_sector(world, model))
+    by_sector = models_by_sector(world, model)
+    require_no_draws(by_sector)
+    models = with_fixed_costs(by_sector)
     if not models:
         raise InputError(
             "No sector has fixed costs to calibrate. Give at least one a melitz or ekk model."

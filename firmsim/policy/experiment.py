@@ -11,6 +11,7 @@ from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.shocks.base import Shock
 from firmsim.equilibrium.shocks.instruments import Deficit, FixedCost, Tariff
 from firmsim.equilibrium.solve import solve_quietly
+from firmsim.equilibrium.undrawn import require_no_draws
 from firmsim.errors import ConvergenceError, InputError
 from firmsim.models.base import Model
 from firmsim.policy.search import Search
@@ -46,6 +47,7 @@ class Experiment:
     ) -> "Experiment":
         require_world(world)
         models = dict(zip(world.sectors, models_by_sector(world, model), strict=True))
+        require_no_draws(models.values())
         shocks = tuple(shocks) if isinstance(shocks, Iterable) else (shocks,)
         if not shocks or not all(isinstance(shock, Shock) for shock in shocks):
             raise InputError(

@@ -7,9 +7,10 @@ from typing import Any
 from firmsim.distributions.base import Distribution
 from firmsim.distributions.keys import DISTRIBUTION_KEYS, distribution_keys
 from firmsim.equilibrium.economy.labels import as_tuple
+from firmsim.equilibrium.undrawn import require_no_draws
 from firmsim.errors import InputError
 from firmsim.messages import listed
-from firmsim.models.base import Model
+from firmsim.models.base import KINDS, Model
 from firmsim.models.keys import build_model, missing_keys, model_keys, no_distribution
 from firmsim.models.selection import with_fixed_costs
 
@@ -28,6 +29,7 @@ class Kinds:
         names = as_tuple(kinds)
         if len(names) < 2 or len(set(names)) < len(names):
             raise InputError(f"kinds is {kinds!r}. Give two or more kinds of model, each once.")
+        require_no_draws(KINDS[name] for name in names if name in KINDS)
         return cls(names)
 
     def sectors(self, models: Mapping[str, Model]) -> list[str]:

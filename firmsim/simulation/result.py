@@ -20,6 +20,7 @@ _WEIGHTED = "weighted: sum or average with the weight column, never without"
 _EQUAL = "equally weighted: an independent sample of firms"
 _NEEDS_SHOCK = "Simulate again with a home country and a shock."
 _NEEDS_SALES = "Simulate again with a home country and a shock, and sales in money."
+_NEEDS_OLIGOPOLY = "Only an oligopoly has it."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -118,6 +119,36 @@ class Simulation(EquilibriumTables):
         """Each finite world's wages and trade, and how nearly each country's markets clear."""
         return self._table("clearing", 'Simulate again with population = "finite".')
 
+    @property
+    def concentration(self) -> pd.DataFrame:
+        """The sellers, Herfindahl index and markup of each product's markets in the first world."""
+        return self._table("concentration", _NEEDS_OLIGOPOLY)
+
+    @property
+    def markups(self) -> pd.DataFrame:
+        """Each market's aggregate markup and its dispersion, in all and by firm size."""
+        return self._table("markups", _NEEDS_OLIGOPOLY)
+
+    @property
+    def pass_through(self) -> pd.DataFrame:
+        """The part of a change in tariffs or iceberg costs that reaches prices, by firm size."""
+        return self._table("pass_through", "It needs an oligopoly, and a tariff or iceberg shock.")
+
+    @property
+    def granularity(self) -> pd.DataFrame:
+        """How much of the variance of each country's export shares is its firms' luck."""
+        return self._table("granularity", _NEEDS_OLIGOPOLY)
+
+    @property
+    def markup_welfare(self) -> pd.DataFrame:
+        """The log change in welfare, that under monopolistic conduct, and their difference."""
+        return self._table("markup_welfare", "It needs an oligopoly and a shock.")
+
+    @property
+    def shocked_firms(self) -> pd.DataFrame:
+        """The first world's firms that a productivity shock names."""
+        return self._table("shocked_firms", "It needs a productivity shock with largest.")
+
     def firm_batches(
         self, *, exporter: str | None = None, sector: str | None = None
     ) -> Iterator[pd.DataFrame]:
@@ -157,6 +188,7 @@ class Simulation(EquilibriumTables):
         -------
         DataFrame
             scenario, sector, firm, exporter, importer, weight, productivity, price, markup, sales.
+            An oligopoly's also have their product.
         """
         frames = []
         rows = 0

@@ -8,12 +8,14 @@ import pandas as pd
 
 from firmsim.arguments import require_choice
 from firmsim.equilibrium.result import Equilibrium
+from firmsim.equilibrium.undrawn import Undrawn
 from firmsim.errors import InputError
 from firmsim.models.base import Model
 from firmsim.moments.thresholds import Threshold
 from firmsim.sellers import Sellers
 from firmsim.simulation.continuum.simulate import simulate_continuum
 from firmsim.simulation.finite.simulate import simulate_finite
+from firmsim.simulation.oligopoly.simulate import simulate_oligopoly
 from firmsim.simulation.options import SimulationOptions
 from firmsim.simulation.result import Simulation
 from firmsim.spelling import normalised
@@ -48,6 +50,9 @@ def simulate(
     forms, with standard errors and a verdict. What they pay out is set beside each factor's
     supply, each country's spending and the cost of entry, so the verdict tests the equilibrium.
 
+    An `Oligopoly` has no closed forms. Its firms are calibrated to the data and clear every market
+    themselves, so this is also where its `countries` and `flows` come from.
+
     Parameters
     ----------
     subject
@@ -69,7 +74,7 @@ def simulate(
     population
         "continuum", or "finite" for whole firms of weight 1 that make their own equilibrium.
     replications
-        How many finite worlds to draw. A hundred by default.
+        How many finite worlds to draw. A hundred by default, and one of an oligopoly.
     wages
         In finite worlds: "clear" finds each world's own wages, spending and input prices.
         "continuum" holds them at the continuum's values, so that markets need not clear.
@@ -132,6 +137,11 @@ def simulate(
     )
     require_choice("population", population, ("continuum", "finite"))
     require_choice("wages", wages, ("clear", "continuum"))
+    if isinstance(subject, Undrawn):
+        unused: dict[str, Any] = {"draws": draws, "std_error": std_error}
+        if wages != "clear":
+            unused["wages"] = wages
+        return simulate_oligopoly(subject, options, replications=replications, unused=unused)
     if population == "finite":
         if std_error is not None:
             raise InputError("A finite world has no use for std_error. Remove it.")

@@ -8,6 +8,7 @@ from firmsim.arrays import Bools, Floats, ratio
 from firmsim.equilibrium.economy.labels import listed_cells
 from firmsim.equilibrium.economy.structure import Structure
 from firmsim.errors import InputError
+from firmsim.industries.oligopoly import StandIn
 from firmsim.messages import listed
 from firmsim.world import World
 
@@ -93,12 +94,14 @@ def require_value_added(world: World, inputs: Floats, structure: Structure) -> N
         return
     k, i = np.unravel_index(np.argmax(needed - room), room.shape)
     remedy = _what_would_do(structure, int(k), room[k, i], needed[k, i])
+    remedy += ' Or use entry = "free" with fixed_costs = "source", or aggregate the data.'
+    if isinstance(structure.industries.get(int(k)), StandIn):
+        remedy = "An oligopoly's markups fall as sigma and eta rise: raise them there."
     raise InputError(
         "Profits and fixed costs exceed value added for "
         f"{listed_cells(short, world.sectors, world.countries)}. The worst is "
         f"{world.sectors[k]} in {world.countries[i]}: they take {needed[k, i]:.1%} of sales and "
-        f"value added is {room[k, i]:.1%}. {remedy} "
-        'Or use entry = "free" with fixed_costs = "source", or aggregate the data.'
+        f"value added is {room[k, i]:.1%}. {remedy}"
     )
 
 

@@ -210,7 +210,7 @@ class Shock(ABC):
         for name, given in self.to_dict().items():
             if name == "instrument":
                 continue
-            is_one_label = isinstance(given, tuple) and len(given) == 1
+            is_one_label = name in LABELS and len(given) == 1
             shown = given[0] if is_one_label else given
             arguments.append(f"{name}={shown!r}")
         return for_output(f"{type(self).__name__}({', '.join(arguments)})")

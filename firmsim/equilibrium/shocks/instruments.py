@@ -1,18 +1,21 @@
 """The five instruments, and what each changes."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from firmsim.arguments import require_number
+from firmsim.arguments import require_number, whole_number
 from firmsim.arrays import Bools
 from firmsim.equilibrium.economy.conditions import Conditions
 from firmsim.equilibrium.economy.members import Members
 from firmsim.equilibrium.shocks.base import Shock
 from firmsim.equilibrium.shocks.cells import ShockLabels
 from firmsim.errors import InputError
+
+MOST_NAMED = 10_000  # the lowest place that a shock to single firms can name
 
 
 class LinkShock(Shock):
@@ -72,7 +75,7 @@ class Iceberg(LinkShock):
 class FixedCost(LinkShock):
     """Multiply the fixed cost F of selling on a link. At given prices, its flow moves by F̂^−η.
 
-    Only Melitz and EKK have such a cost.
+    Only Melitz, EKK and an oligopoly have such a cost.
 
     Parameters
     ----------
@@ -159,6 +162,7 @@ class Tariff(LinkShock):
         return replace(now, tariff=np.where(rates == old, now.tariff, np.log1p(rates)))
 
 
+@dataclass(frozen=True, repr=False)
 class Productivity(Shock):
     """Multiply the productivity z of every firm in a country and sector.
 
@@ -173,6 +177,9 @@ class Productivity(Shock):
         then `factor`. A cell with no row is not shocked.
     country, sector
         A label or a list; by default all.
+    largest
+        Under `Oligopoly`, shock only each country's largest firms, by their baseline sales in the
+        chosen sectors: 10 is the ten largest, and [1, 3] the first and the third.
     year, columns, encoding, decimal, sheet, drop, keep, code_digits
         How `file` is read, as for `read_world`.
     value, exporter, importer, direction, tariff_unit, scale, sum_to
@@ -190,7 +197,29 @@ class Productivity(Shock):
     instrument = "productivity"
     axes = ("sector", "country")
 
+    largest: int | Sequence[int] | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.largest, list | tuple | range | np.ndarray):
+            places = {whole_number("A place in largest", n, 1, MOST_NAMED) for n in self.largest}
+            if not places:
+                raise InputError("The list for largest is empty. Name a place, or leave it out.")
+            self._set("largest", tuple(sorted(places)))
+        elif self.largest is not None:
+            self._set("largest", whole_number("largest", self.largest, 1, MOST_NAMED))
+
+    @property
+    def places(self) -> Sequence[int]:
+        """Of the firms that it names, counted from the largest. Empty if it shocks them all."""
+        if isinstance(self.largest, int):
+            return range(1, self.largest + 1)
+        return self.largest or ()
+
     def change(self, members: Members, now: Conditions) -> Conditions:
+        if self.places:  # it falls on drawn firms, and on nothing in the equations
+            self.sizes_on(members)
+            return now
         return replace(now, productivity=self._scaled(members, now.productivity))
 
 

@@ -29,6 +29,7 @@ _FIRMS = {
 def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Chart]:
     if "industries" in tables:  # there was a shock
         yield _countries(tables["countries"])
+    if "margins" in tables:  # and no oligopoly
         yield from _firms(tables["industries"], tables["flows"])
         yield from _margins(tables["margins"], tables["flows"])
     if "gains" in tables and tables["gains"]["gains"].notna().any():
@@ -47,7 +48,7 @@ def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> I
 
 def _industries(tables: Mapping[str, pd.DataFrame]) -> Listing:
     table = tables["industries"]
-    caption = "Counterfactual over baseline, with no draws. Empty where a model has no firms."
+    caption = "Counterfactual over baseline. Empty where a model has no firms."
     if len(table) > MOST_ROWS:  # in alphabetical order, the page would stop before the USA
         flows = tables["flows"]
         change = flows["counterfactual"] - flows["baseline"]

@@ -22,7 +22,7 @@ def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Ite
         if (tables["links"]["scenario"] == "counterfactual").any():
             yield _welfare_on_firms(tables["countries"])
         yield from _elasticities(tables["links"])
-    if "distribution" in tables:
+    if "continuum" in tables.get("distribution", ()):  # an oligopoly has none
         if "worlds" in tables:
             yield _finite_welfare(tables["worlds"], tables["countries"])
         yield _finite_markets(tables["distribution"])

@@ -231,5 +231,5 @@ def _markups(moments: _Moments) -> Iterator[Chart]:
             whiskers(axes, percentiles, rows["value"], rows["std_error"], colour)
     axes.set(xlabel="Percentile", ylabel="Price over marginal cost", xlim=(0, 100))
     legend_above(axes)
-    caption = "Percentiles of the markup. Under Bertrand competition it is capped at σ/(σ−1)."
+    caption = "Percentiles of the markup. Under BEJK it is capped at σ/(σ−1)."
     yield Chart("markups", f"Markups: {moments.whose}", caption, figure)

@@ -97,7 +97,9 @@ def _margins(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:
         above = above + np.maximum(part, 0)
         below = below + np.minimum(part, 0)
     axes.axhline(0, color=INK, linewidth=0.6)
-    axes.plot(x, analytic.loc[markets, "total"], "_", color=INK, ms=16, label="total, analytic")
+    closed_form = analytic.loc[markets, "total"]
+    if closed_form.notna().any():
+        axes.plot(x, closed_form, "_", color=INK, ms=16, label="total, analytic")
     axes.plot(x, totals[markets], "o", color=INK, mfc="white", label="total, firms")
     labels = [short(market, 13) for market in markets]
     axes.set_xticks(x, labels, rotation=40, ha="right", rotation_mode="anchor")

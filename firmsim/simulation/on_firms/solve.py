@@ -14,6 +14,7 @@ from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.shocks.base import Shock
 from firmsim.equilibrium.solve import solve_quietly
 from firmsim.equilibrium.solver.equations import Point
+from firmsim.equilibrium.undrawn import require_no_draws
 from firmsim.errors import InputError
 from firmsim.firms.fixed.base import FixedDraws
 from firmsim.firms.kinds import abilities_of, kinds_with
@@ -98,6 +99,7 @@ def solve_on_firms(
     stopwatch = Stopwatch()
     require_world(world)
     given = models_by_sector(world, model)
+    require_no_draws(given)
     kinds = _drawn_kinds(world, given)
     models = _with_common_distribution(given, kinds, distribution)
     draws = whole_number("draws", draws, 1_000, 10**11)

@@ -1,0 +1,1 @@
+"""Worlds of oligopolists, each calibrated to the data and cleared on its own firms."""

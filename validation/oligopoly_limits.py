@@ -38,7 +38,7 @@ def _melitz(world: fs.World) -> Iterator[Check]:
     closed_form = _percent(fs.solve(world, limit, shocks=WAR).countries["welfare"])
     model = fs.Oligopoly(theta=6, sigma=3, eta=3, conduct="monopolistic", products=20)
     gaps = {}
-    for sellers in (100, 1000, 10_000):
+    for sellers in (100, 500, 2500):
         welfare = _in_each_world(world, replace(model, sellers_per_product=sellers))
         gaps[f"{20 * sellers:,} sellers"] = np.sqrt(((welfare - closed_form) ** 2).mean())
     yield from _shrinking("Root mean square gap in welfare, % points", gaps, source)

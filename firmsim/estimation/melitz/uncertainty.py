@@ -22,7 +22,7 @@ from firmsim.estimation.melitz.results import parameter_values
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Influence:
+class FlowInfluence:
     """Two accounts of how errors move a point. The norms of their rows are standard errors."""
 
     by_link: Floats  # [parameter, open link]
@@ -36,7 +36,7 @@ class Influence:
         return max(float(ratio(clustered, np.linalg.norm(self.by_link[SHAPE]), 1.0)), 1.0)
 
 
-def influence_of(problem: MelitzProblem, best: MelitzSolution) -> Influence:
+def influence_of(problem: MelitzProblem, best: MelitzSolution) -> FlowInfluence:
     """Refuses a θ that is not pinned down."""
     model = problem.model
     theta = model.theta(best.point)
@@ -66,7 +66,7 @@ def influence_of(problem: MelitzProblem, best: MelitzSolution) -> Influence:
     involves = (market[:, None] == countries) | (source[:, None] == countries)  # [link, country]
     small_sample = np.sqrt(len(countries) / (len(countries) - 1))
     by_country = small_sample * (sensitivity * errors) @ involves
-    return Influence(by_link=by_link, by_country=by_country, pair_correlation=correlation)
+    return FlowInfluence(by_link=by_link, by_country=by_country, pair_correlation=correlation)
 
 
 def _errors(problem: MelitzProblem, best: MelitzSolution) -> Floats:
@@ -101,7 +101,7 @@ def _with_correlation(sensitivity: Floats, opposite: Ints, correlation: float) -
 
 
 def std_errors(
-    problem: MelitzProblem, countries: tuple[str, ...], point: Floats, influence: Influence
+    problem: MelitzProblem, countries: tuple[str, ...], point: Floats, influence: FlowInfluence
 ) -> pd.Series:
     """By the delta method. What is held fixed, or sits on its bound of zero, has none."""
     model = problem.model

@@ -62,6 +62,7 @@ def test_whole_melitz_firms_agree_with_a_solution_in_levels(entry, seed):
 @pytest.mark.parametrize("model", [EK, BEJK])
 def test_whole_goods_agree_with_a_solution_in_levels(model, monkeypatch):
     monkeypatch.setattr(clearing, "TOLERANCE", 1e-5)
+    monkeypatch.setattr(clearing, "TARGET_WITH_TIES", 1e-5)
     world, goods = small_world(), 60
     equilibrium = fs.solve(world, model, shocks=SHOCKS)
     one = one_world(equilibrium, goods)

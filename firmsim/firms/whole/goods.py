@@ -14,7 +14,7 @@ import numpy as np
 
 from firmsim.arrays import Floats, ratio
 from firmsim.firms.continuum.population import DrawPlan, Population
-from firmsim.firms.continuum.ricardian import Goods
+from firmsim.firms.continuum.ricardian import goods_of
 from firmsim.firms.sector_state import SectorState
 from firmsim.firms.whole.base import (
     DEFAULT_SIZE,
@@ -57,14 +57,14 @@ class WholeGoods(WholeFirms):
     def from_equilibrium(
         cls, model: RicardianModel, state: SectorState, plan: DrawPlan, size: int | None
     ) -> Self:
-        continuum = Goods.from_equilibrium(model, state, plan)
+        continuum = goods_of(model, state, plan)
         goods = size or DEFAULT_SIZE
         return cls(
             roster=continuum.roster,
             state=state,
             sigma=float(model.sigma),
             size=goods,
-            expected_sellers=np.nan_to_num(state.shares) * goods,
+            expected_sellers=np.nan_to_num(continuum.theory.goods_share) * goods,
             continuum=continuum,
             highest_markup=model.highest_markup,
             has_closed_forms=model.distribution is None,
@@ -115,7 +115,7 @@ class WholeGoods(WholeFirms):
     def tests(self, worlds: Measures, *, cleared: bool) -> Iterator[ExactTest]:
         """At the continuum's wages, each good comes from a source with a chance that is known.
 
-        Under the Fréchet that chance is the same at every price.
+        Only under the Fréchet is that chance the same at every price, and so its share of sales.
         """
         suffix = "_at_given_prices" if cleared else ""
         won = worlds["given"]

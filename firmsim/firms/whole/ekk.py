@@ -60,7 +60,7 @@ class WholeEKK(WholeSellers):
 
     @property
     def model(self) -> EKK:
-        assert isinstance(self.continuum.model, EKK)
+        assert isinstance(self.continuum, EKKFirms)
         return self.continuum.model
 
     def draw(self, replication: int) -> FirmsOfWorld:

@@ -75,3 +75,16 @@ def linked(seed, countries=4, sectors=3, factors=0, inputs=0.4):
         factors=labels("f", factors),
         factor_payments=rng.uniform(1, 3, (countries, factors, sectors)) if factors else None,
     )
+
+
+def symmetric(seed, countries=25, sectors=25, home=20.0):
+    """Balanced lognormal flows with little home bias, so that free entry closes many industries."""
+    rng = np.random.default_rng(seed)
+    flows = rng.lognormal(size=(sectors, countries, countries))
+    flows = (flows + flows.transpose(0, 2, 1)) / 2 + home * np.eye(countries)
+    return fs.World(
+        countries=labels("c", countries),
+        sectors=labels("s", sectors),
+        flows=flows,
+        tariffs=0 * flows,
+    )

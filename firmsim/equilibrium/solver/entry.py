@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from firmsim.arrays import Bools, Floats
+from firmsim.equilibrium.solver.closures import SLACK, would_reopen
 from firmsim.equilibrium.solver.equations import Entry, EquilibriumProblem, Point
 from firmsim.equilibrium.solver.newton import TOLERANCE, Effort, newton
 
-SLACK = 1e-9  # how far a closed industry's profit may exceed its entry cost
 REMNANT = 1e-6  # the share of its firms below which an industry that makes losses is closed
 ROUGH = 1e-6  # the tolerance of a round that is only a step on the way
 NEARLY_EVEN = 1e-5  # the profit gap below which the exact conditions are tried
@@ -19,8 +19,7 @@ LONGEST_ROUND = 1e9
 
 def is_equilibrium(point: Point) -> bool:
     """Every equation holds, and no closed industry would make a profit."""
-    reopens = point.problem.entry.closed & (point.profit_gap > SLACK)
-    return point.error <= TOLERANCE and not reopens.any()
+    return point.error <= TOLERANCE and not would_reopen(point).any()
 
 
 def settle(problem: EquilibriumProblem, start: Point, effort: Effort) -> Point | None:

@@ -4,6 +4,7 @@ Read it beside equations.py. A name that is a level or a log there is its log ch
 it is said to be money. Every change has a last axis, with one entry for each direction.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -261,10 +262,21 @@ class Jacobian:
         """The whole matrix, [equation, unknown]."""
         rows, countries = self.economy.active.shape
         size = rows * countries
-        directions = np.eye(size).reshape(rows, countries, size)
-        # Batches of columns keep the temporaries in the cache.
-        batches = np.array_split(directions, max(1, size * size // 100_000), axis=2)
-        return np.concatenate([self.apply(batch) for batch in batches], axis=2).reshape(size, size)
+        return self.in_batches(np.eye(size).reshape(rows, countries, size)).reshape(size, size)
+
+    def in_batches(self, directions: Floats) -> Floats:
+        """`apply`, on few enough directions at a time to keep the temporaries in the cache."""
+        count = np.clip(directions.size // 100_000, 1, max(1, directions.shape[2] // 8))
+        batches = np.array_split(directions, count, axis=2)
+        return np.concatenate([self.apply(batch) for batch in batches], axis=2)
+
+    def without_links_between_sectors(self) -> "Jacobian":
+        """As if only an industry's use of its own sector's goods could respond."""
+        apart = copy.copy(self)
+        own = np.eye(len(self.economy.sectors))
+        apart.input_mix = self.input_mix * own
+        apart.purchases = self.purchases * own
+        return apart
 
     def country_blocks(self) -> Floats:
         """[country, row, row]: each country's equations in its own unknowns."""

@@ -1,16 +1,21 @@
 """Newton's method with a line search, and the linear algebra of its steps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from firmsim.arrays import Floats
+from firmsim.arrays import Bools, Floats
+from firmsim.equilibrium.solver.closures import follows_profits, stepped, would_reopen
 from firmsim.equilibrium.solver.equations import EquilibriumProblem, Point, evaluate
 from firmsim.equilibrium.solver.jacobian import Jacobian
+from firmsim.equilibrium.solver.preconditioners import Preconditioner, preconditioner
 
 TOLERANCE = 1e-11
 MOST_ITERATIONS = 14
+MOST_SEMISMOOTH_ITERATIONS = 30  # with those at which industries close or open
+PATIENCE = 3  # steps, within which the residuals must fall where entry is free
+ROUGHEST = 0.2  # the root mean square of the residuals that a closure may leave
 LONGEST_STEP = 4.0  # in the log of any price
 ALWAYS_DENSE = 200  # unknowns, up to which a dense solve beats GMRES
 EVER_DENSE = 1300  # unknowns, up to which a dense solve takes over if GMRES stalls
@@ -44,38 +49,71 @@ class Effort:
 def newton(
     problem: EquilibriumProblem, guess: Floats, effort: Effort, tolerance: float = TOLERANCE
 ) -> Point:
-    """The best point reached. The caller looks at its error."""
+    """The last point reached. The caller looks at its error.
+
+    Where entry is free, industries close and open on the way.
+    """
     point = evaluate(problem, guess)
     stepper = _Stepper(effort, tolerance, dense=guess.size <= ALWAYS_DENSE)
-    for _ in range(MOST_ITERATIONS):
-        if not tolerance < point.error < np.inf or effort.exhausted:
+    has_corners = follows_profits(point)
+    norms = []
+    smooth_steps = 0
+    for _ in range(MOST_SEMISMOOTH_ITERATIONS):
+        is_solved = point.error <= tolerance and not (has_corners and would_reopen(point).any())
+        if is_solved or point.error == np.inf or effort.exhausted:
             break
         effort.iterations += 1
         with np.errstate(all="ignore"):
+            jacobian = Jacobian(point)
             try:
-                step = stepper.step(point)
+                step = stepper.step(jacobian)
             except np.linalg.LinAlgError:
                 break
-            better = _line_search(point, step, effort)
+            norms.append(float(np.linalg.norm(point.residual)))
+            if has_corners:
+                better = _search_with_corners(jacobian, step, effort, norms)
+            else:
+                better = _line_search(point, step, effort)
         if better is None:
             break
+        smooth_steps += np.array_equal(better.problem.entry.closed, point.problem.entry.closed)
         point = better
+        if smooth_steps == MOST_ITERATIONS:
+            break
     return point
+
+
+def _lengths(point: Point, step: Floats, effort: Effort) -> Iterator[float]:
+    """Of the step. One that needs more halvings is better cured by a shorter stretch of path."""
+    price, _, wage, budget = point.problem.economy.split(step)
+    longest = max(np.abs(part).max() for part in (price, wage, budget))
+    for halvings in range(4):
+        effort.charge(point, 4)
+        yield min(1.0, LONGEST_STEP / longest) / 2**halvings
 
 
 def _line_search(point: Point, step: Floats, effort: Effort) -> Point | None:
     """The step, halved until it lowers the residuals by enough (Armijo's rule)."""
-    price, _, wage, budget = point.problem.economy.split(step)
-    longest = max(np.abs(part).max() for part in (price, wage, budget))
-    length = min(1.0, LONGEST_STEP / longest)
     norm = np.linalg.norm(point.residual)
-    # A step that needs more halvings than this is better cured by a shorter stretch of the path.
-    for _ in range(4):
-        effort.charge(point, 4)
+    for length in _lengths(point, step, effort):
         trial = evaluate(point.problem, point.unknowns + length * step)
         if np.linalg.norm(trial.residual) < (1 - 0.1 * length) * norm:
             return trial
-        length /= 2
+    return None
+
+
+def _search_with_corners(
+    jacobian: Jacobian, step: Floats, effort: Effort, norms: list[float]
+) -> Point | None:
+    """The same, but residuals may rise for a few steps, as they must when an industry closes."""
+    point = jacobian.point
+    for length in _lengths(point, step, effort):
+        trial = stepped(jacobian, length * step)
+        allowed = (1 - 0.1 * length) * max(norms[-PATIENCE:])
+        if (trial.problem.entry.closed != point.problem.entry.closed).any():
+            allowed = max(allowed, ROUGHEST * np.sqrt(step.size))
+        if np.linalg.norm(trial.residual) < allowed:
+            return trial
     return None
 
 
@@ -86,20 +124,15 @@ class _Stepper:
     effort: Effort
     tolerance: float
     dense: bool
-    inverse: Floats | None = None  # the preconditioner, kept while steps are short
+    inverse: Preconditioner | None = None  # the preconditioner, kept while steps are short
+    closed: Bools | None = None  # when it was made
 
-    def step(self, point: Point) -> Floats:
-        jacobian = Jacobian(point)
+    def step(self, jacobian: Jacobian) -> Floats:
+        point = jacobian.point
         size = point.residual.size
         self.effort.charge(point, 6)
         if not self.dense:
-            if self.inverse is None or point.error > 0.05:
-                self.inverse = _invert_blocks(jacobian)
-                self.effort.charge(point, 0.6 * len(point.residual))
-            # Solve loosely far from the answer, and no more tightly than the tolerance needs.
-            enough_to_finish = 0.03 * self.tolerance / point.error
-            accuracy = min(1e-2, max(0.1 * point.error, enough_to_finish, 1e-7))
-            step, solved = _krylov(jacobian, point.residual, self.inverse, accuracy, self.effort)
+            step, solved = self._iterated(jacobian)
             if not solved:
                 self.inverse = None
                 self.dense = size <= EVER_DENSE
@@ -107,6 +140,19 @@ class _Stepper:
                 return step
         self.effort.charge(point, size / 10 + (size / 150) ** 3)
         return _dense_solver(jacobian)(point.residual)
+
+    def _iterated(self, jacobian: Jacobian) -> tuple[Floats, bool]:
+        point = jacobian.point
+        closed = point.problem.entry.closed
+        is_stale = self.closed is None or (closed != self.closed).any() or point.error > 0.05
+        if self.inverse is None or is_stale:
+            self.inverse = preconditioner(jacobian)
+            self.closed = closed
+            self.effort.charge(point, self.inverse.passes)
+        # Solve loosely far from the answer, and no more tightly than the tolerance needs.
+        enough_to_finish = 0.03 * self.tolerance / max(point.error, self.tolerance)
+        accuracy = min(1e-2, max(0.1 * point.error, enough_to_finish, 1e-7))
+        return krylov(jacobian, point.residual, self.inverse, accuracy, self.effort)
 
 
 class Linearised:
@@ -116,13 +162,13 @@ class Linearised:
         self.jacobian = Jacobian(point)
         is_small = point.residual.size <= EVER_DENSE
         self.dense = _dense_solver(self.jacobian, reused=True) if is_small else None
-        self.inverse = None if is_small else _invert_blocks(self.jacobian)
+        self.inverse = None if is_small else preconditioner(self.jacobian)
 
     def step(self, residual: Floats) -> Floats:
         """The change in the unknowns that would undo this residual."""
         if self.dense is None:
             assert self.inverse is not None
-            step, solved = _krylov(self.jacobian, residual, self.inverse, 1e-5, Effort())
+            step, solved = krylov(self.jacobian, residual, self.inverse, 1e-5, Effort())
             if solved:
                 return step
             self.dense = _dense_solver(self.jacobian, reused=True)
@@ -148,16 +194,10 @@ def _dense_solver(jacobian: Jacobian, *, reused: bool = False) -> Callable[[Floa
     return step
 
 
-def _invert_blocks(jacobian: Jacobian) -> Floats:
-    blocks = jacobian.country_blocks()
-    # Free entry can leave an industry's sales all but absent from its own country's equations.
-    return np.linalg.inv(blocks + 1e-6 * np.eye(blocks.shape[1])).astype(float, copy=False)
-
-
-def _krylov(
-    jacobian: Jacobian, residual: Floats, inverse: Floats, accuracy: float, effort: Effort
+def krylov(
+    jacobian: Jacobian, residual: Floats, inverse: Preconditioner, accuracy: float, effort: Effort
 ) -> tuple[Floats, bool]:
-    """GMRES, preconditioned on the right by each country's own block."""
+    """The step that undoes a residual, by GMRES, and whether it reached the accuracy."""
     from scipy.sparse.linalg import LinearOperator, gmres
 
     point = jacobian.point
@@ -165,7 +205,7 @@ def _krylov(
     size = point.residual.size
 
     def precondition(vector: Floats) -> Floats:
-        return (inverse @ vector.reshape(shape).T[..., None]).swapaxes(0, 1)
+        return inverse(vector.reshape(*shape, 1))
 
     def multiply(vector: Floats) -> Floats:
         effort.charge(point, 1)

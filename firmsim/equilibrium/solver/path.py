@@ -13,7 +13,7 @@ from firmsim.equilibrium.solver.failure import failure, left_to_spend, require_f
 from firmsim.equilibrium.solver.newton import Effort, newton
 
 SHORTEST_STRETCH = 1e-5
-SETTLE_BELOW = 0.13  # a stretch this short that still fails has a corner in it
+SETTLE_BELOW = 0.02  # a stretch this short that still fails may have a jump in it
 WALRAS_TOLERANCE = 1e-7
 
 
@@ -62,7 +62,10 @@ class Path:
             problem = self.at(target, point.problem.entry)
             trial = newton(problem, point.unknowns + slope * stretch, effort)
             if is_equilibrium(trial):
-                slope = (trial.unknowns - point.unknowns) / stretch
+                # The sales of an industry that has closed or opened are in other units.
+                is_smooth = (trial.problem.entry.closed == point.problem.entry.closed).all()
+                slope = (trial.unknowns - point.unknowns) / stretch if is_smooth else 0.0
+                effort.corners += not is_smooth
             elif settled := self._around_corner(problem, point, stretch, effort):
                 trial = settled
                 slope = 0.0

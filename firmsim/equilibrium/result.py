@@ -243,7 +243,7 @@ class Equilibrium(EquilibriumTables):
         lines += tables.productivity_lines(self._productivity(), sectors=len(self.models))
         if self.shocked:
             lines.append(f"Shocks: {listed(map(repr, self.shocks))}")
-            lines.append(tables.percent_changes(self.countries))
+            lines.append(tables.percent_changes(self.countries, self.shocks))
         if self._autarky:
             lines.append(tables.gains_range(self._gains.table))
         return "\n".join(lines + [f"Note: {note}" for note in self._all_notes()])

@@ -8,6 +8,7 @@ import pandas as pd
 
 from firmsim.arrays import Floats
 from firmsim.equilibrium.baseline import is_cut_off, sellers_ratio
+from firmsim.equilibrium.shocks.base import Shock
 from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.state import State
 from firmsim.models.base import Model
@@ -74,14 +75,35 @@ def factors(point: Point) -> pd.DataFrame:
     )
 
 
-def percent_changes(table: pd.DataFrame) -> str:
-    """The countries table as text: the largest gains and losses if there are many."""
+def percent_changes(table: pd.DataFrame, shocks: Sequence[Shock]) -> str:
+    """The countries table as text. Of many: the largest gains and losses, and those shocked."""
     columns = ["welfare", "real_wage", "wage", "price_index"]
     ranked = table.set_index("country")[columns].sort_values("welfare", ascending=False)
     percent = (100 * (ranked - 1)).round(3) + 0.0  # adding zero turns −0.0 into 0.0
     percent = percent.rename_axis(index=None, columns="% change")
-    text: str = percent.to_string(max_rows=SHOWN, float_format="{:+.3f}".format)
+    cells = percent.map("{:+.3f}".format, na_action="ignore").fillna("NaN")
+    shown = cells.index.isin(_singled_out(shocks))
+    shown[: SHOWN // 2] = True
+    shown[-SHOWN // 2 :] = True
+    starts_gap = ~shown & np.roll(shown, 1)
+    cells.loc[starts_gap] = "..."
+    cells = cells.rename(index=dict.fromkeys(cells.index[starts_gap], "..."))
+    text: str = cells[shown | starts_gap].to_string()
     return text
+
+
+def _singled_out(shocks: Sequence[Shock]) -> list[str]:
+    """The countries that the shocks name, in each role that names only a few."""
+    found: list[str] = []
+    for role in ("exporter", "importer", "country"):
+        named: set[str] = set()
+        for shock in shocks:
+            named.update(getattr(shock, role) or ())
+            if isinstance(shock.file, pd.DataFrame) and role in shock.file:
+                named.update(shock.file[role])
+        if len(named) <= SHOWN // 2:
+            found += named
+    return found
 
 
 def gains_range(table: pd.DataFrame) -> str:

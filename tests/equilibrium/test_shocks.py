@@ -102,3 +102,19 @@ def test_a_tariff_typed_as_a_percentage_warns():
 def test_a_shock_that_changes_nothing_warns(shock):
     with pytest.warns(fs.FirmsimWarning, match="changes nothing"):
         assert "changes nothing" in fs.solve(WORLD, MODEL, shocks=shock).summary()
+
+
+def test_a_summary_of_many_countries_keeps_those_that_the_shock_names():
+    world = linked(0, countries=20)
+    everywhere = fs.Iceberg(0.9)
+    welfare = fs.solve(world, MODEL, shocks=everywhere).countries.set_index("country")["welfare"]
+    ranked = welfare.sort_values(ascending=False).index.tolist()
+
+    def rows(*shocks):
+        lines = fs.solve(world, MODEL, shocks=[everywhere, *shocks]).summary().splitlines()
+        return [line.split()[0] for line in lines[4:] if not line.startswith("Note")]
+
+    assert rows() == [*ranked[:6], "...", *ranked[-6:]]
+    table = pd.DataFrame({"importer": ranked[9], "exporter": ranked[:9], "factor": 1.0001})
+    for shock in (fs.Iceberg(1.0001, importer=ranked[9]), fs.Iceberg(file=table)):
+        assert rows(shock) == [*ranked[:6], "...", ranked[9], "...", *ranked[-6:]]

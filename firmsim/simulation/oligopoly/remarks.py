@@ -34,7 +34,7 @@ def headlines(problem: Undrawn, tables: Tables) -> Iterator[str]:
     )
     if problem.shocked:
         yield f"Shocks: {listed(map(repr, problem.shocks))}"
-        yield percent_changes(tables["countries"])
+        yield percent_changes(tables["countries"], problem.shocks)
     if "gains" in tables:
         yield gains_range(tables["gains"])
 

@@ -107,7 +107,7 @@ class FirmEquilibrium(Result):
         if self._continuum.shocks:
             std_error = 100 * self._tables["countries"]["welfare_std_error"].max()
             lines.append(f"Shocks: {listed(map(repr, self._continuum.shocks))}")
-            lines.append(percent_changes(self._tables["countries"]))
+            lines.append(percent_changes(self._tables["countries"], self._continuum.shocks))
             lines.append(f"Standard errors of welfare reach {std_error:.2g} points.")
         if "gains" in self._tables:
             lines.append(gains_range(self._tables["gains"]))

@@ -127,6 +127,23 @@ def test_labels_may_differ_in_prefix_case_and_order(tmp_path, path):
     assert_same_world(fs.read_gtap(other), fs.read_gtap(path))
 
 
+@pytest.mark.parametrize("version", [6, 7])
+@pytest.mark.parametrize("prefix", ["", "c_"])
+def test_sugar_cane_keeps_its_code_which_looks_like_a_prefix(tmp_path, version, prefix):
+    goods = ("c_b", "b", "sea", "air")
+    sets = {"COMM": [prefix + good for good in goods]}
+    world = fs.read_gtap(har.write_gtap(tmp_path, DATA, version=version, sets=sets))
+    assert_booked(world, DATA, har.REGIONS, goods, margins=[2, 3])
+
+
+def test_a_sigma_too_large_for_theta_is_said_to_be_the_datas(path):
+    world = fs.read_gtap(path)
+    keys = {"kind": "melitz", "theta": 2.5, "sigma": 3}
+    message = refusal(world, reader=fs.sector_models, **keys)
+    assert_says(message, "The data set this sector's sigma", "data_parameters to false")
+    assert fs.sector_models(world, data_parameters=False, **keys)["agr"].sigma == 3
+
+
 def test_an_activity_that_makes_two_goods_shares_its_costs_by_value(tmp_path):
     data = dict(DATA)
     for name in ("VDFB", "VMFB", "VDFP", "VMFP", "EVFB", "EVFP", "MAKS", "MAKB"):

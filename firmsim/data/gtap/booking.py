@@ -195,8 +195,8 @@ def _booking_notes(data: GtapData, accounts: MoneyAccounts) -> list[str]:
         notes.append(
             f"{name}: a region's trade with itself joins its domestic sales: {amount(own_trade)} "
             f"({percent(own_trade / data.cif.sum())} of cif trade). Its tariff revenue, "
-            f"{amount(np.einsum('kii->', revenue))}, stays as a tax on those sales, which a shock "
-            "changes only if it names the region as both exporter and importer."
+            f"{amount(np.einsum('kii->', revenue))}, stays as a tax on all its domestic sales, "
+            "which a shock changes only if it names the region as both exporter and importer."
         )
     basic_inputs = data.domestic_inputs.sum() + data.imported_inputs.sum()
     if data.make is None or data.make_before_tax is None:

@@ -220,14 +220,13 @@ class _Reader:
             raise InputError(
                 f"Nothing names the {what} of {self.file.name}. Put its sets.har beside it."
             )
-        if all(map(_PREFIX.match, found)):
-            found = [label[2:] for label in found]
-        if len(set(map(_key, found))) < len(found) or not all(found):
+        found = _without_prefix(found)
+        if len(set(map(str.casefold, found))) < len(found) or not all(found):
             raise InputError(
                 f"The {what} of {self.file.name} ({quoted(found)}) have an empty label, or one "
                 "that comes twice. Give each its own."
             )
-        return GtapSet(what, tuple(found))
+        return GtapSet(what, found)
 
     def array(self, name: str, *axes: GtapSet) -> Floats:
         header = self.file.header(self.spelt(name))
@@ -236,21 +235,25 @@ class _Reader:
             raise InputError(f"{header.where} holds a value that is no number. Correct it.")
         for at, axis in enumerate(axes):
             own = header.labels[at] if len(header.labels) >= len(axes) else None
-            order = _positions(header.where, axis.sorted, GtapSet(axis.what, own or axis.listed))
+            in_header = GtapSet(axis.what, _without_prefix(own) if own else axis.listed)
+            order = _positions(header.where, axis.sorted, in_header)
             values = values.take(order, axis=at)
         return values
 
 
-def _key(label: str) -> str:
-    """Headers may differ in the case of a label, and in its prefix."""
-    return (label[2:] if _PREFIX.match(label) else label).casefold()
+def _without_prefix(found: Sequence[str]) -> tuple[str, ...]:
+    """It is a prefix only if the whole set has it: c_b alone is GTAP's sugar cane and beet."""
+    if all(_PREFIX.match(label) or label.casefold() == _INVESTMENT for label in found):
+        return tuple(label[2:] if _PREFIX.match(label) else label for label in found)
+    return tuple(found)
 
 
 def _positions(where: str, wanted: Sequence[str], among: GtapSet) -> list[int]:
-    position = {_key(label): at for at, label in enumerate(among.listed)}
-    if absent := [label for label in wanted if _key(label) not in position]:
+    """Headers may differ in the case of a label."""
+    position = {label.casefold(): at for at, label in enumerate(among.listed)}
+    if absent := [label for label in wanted if label.casefold() not in position]:
         raise InputError(
             f"{where}: {quoted(absent)} not among its {among.what} ({quoted(among.listed)}). Take "
             "the data, sets.har and default.prm from one aggregation."
         )
-    return [position[_key(label)] for label in wanted]
+    return [position[label.casefold()] for label in wanted]

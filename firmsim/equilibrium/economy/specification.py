@@ -67,9 +67,21 @@ def sector_models(
             models[name] = _layered(common, table.get(name, {}), own.get(name, {}))
         except InputError as error:
             where = f"Sector {name!r}: " if len(world.sectors) > 1 else ""
-            raise InputError(f"{where}{error}") from None
+            origin = _set_by_data(str(error), table.get(name, {}), own.get(name, {}))
+            raise InputError(f"{where}{error}{origin}") from None
     _warn_if_overridden(common, [table.get(name, {}) for name in world.sectors])
     return models
+
+
+def _set_by_data(message: str, table: Keys, own: Keys) -> str:
+    """Changing a common key is no remedy for a fault in one that the data override."""
+    keys = [key for key in table if key not in own and key in message.split()]
+    if not keys:
+        return ""
+    return (
+        f" The data set this sector's {' and '.join(keys)}: give the sector its own, or set "
+        "data_parameters to false."
+    )
 
 
 def _spelled(keys: Keys) -> dict[str, Any]:

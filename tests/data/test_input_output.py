@@ -1,5 +1,6 @@
 """Input-output tables: each publisher's layout, and each rule, against pandas and NumPy."""
 
+import re
 import sys
 import zipfile
 
@@ -198,12 +199,41 @@ def test_an_idle_industrys_purchases_and_inputs_above_sales_become_final_use():
     assert final_use(world).sum() == pytest.approx(final.sum() + use[0, :, 0].sum() + excess)
     assert_equilibrium(world, [fs.EK(theta=4), fs.Melitz(theta=8, sigma=7)])
 
-    with pytest.raises(fs.InputError, match="exceed value added"):
+    with pytest.raises(fs.InputError, match=r"exceed value added.*min_value_added = 0\.11,"):
         fs.solve(world, fs.Melitz(theta=8, sigma=7, entry="fixed"))
+    advised = fs.read_input_output(table, min_value_added=0.11)  # (σ − 1)/(σθ) is 0.107
+    assert_equilibrium(advised, [fs.Melitz(theta=8, sigma=7, entry="fixed")])
     roomy = fs.read_input_output(table, min_value_added=0.15)
     np.testing.assert_array_equal(roomy.flows, world.flows)
     assert value_added(roomy)[1, 1] == pytest.approx(0.15 * flows[1, :, 1].sum())
     assert_equilibrium(roomy, MODELS)
+
+
+def test_an_industry_that_sells_only_from_its_stocks_is_not_called_idle():
+    table = TABLE.copy()
+    table.loc[("A", "01")] = 0.0
+    table[("A", "01")] = 0.0
+    table.loc[("A", "01"), [("B", "HFCE"), ("A", "INV")]] = [40, -40]
+    table.loc[("B", "02"), ("A", "01")] = 10
+    world = fs.read_input_output(table)
+    assert world.flows[0, :, 0] == pytest.approx([0, 40, 0], rel=1e-3)
+    assert world.inputs[0, :, 0].tolist() == [0, 0.25]
+    assert not noted(world, "idle")
+    assert noted(world, "cancelled by negative ones (01 in A)")
+    assert_equilibrium(world)
+
+
+@pytest.mark.parametrize("parts", ["HFCE INV", "01 02", "01 02 HFCE INV", "HFCE INV, 01 02"])
+def test_a_subtotal_that_passes_for_a_final_use_is_named(parts):
+    file = flat(TABLE)
+    subtotals = {
+        f"B_S{at}": file[[f"B_{part}" for part in group.split()]].sum(axis=1).round()
+        for at, group in enumerate(parts.split(", "))
+    }
+    with pytest.warns(fs.FirmsimWarning, match="If it is a subtotal") as caught:
+        fs.read_input_output(file.assign(**subtotals))
+    drop = re.findall(r'"(.*?)"', str(caught[0].message))
+    assert_matches(fs.read_input_output(file.assign(**subtotals), drop=drop), TABLE)
 
 
 def test_a_discrepancy_is_final_use_at_home():
@@ -238,6 +268,7 @@ def test_drop_keep_and_scale():
     assert noted(world, f"flows of {TABLE.sum().sum() - without.sum().sum():,.0f}")
     assert_matches(fs.read_input_output(TABLE, scale=0.001), TABLE / 1000)
     assert "label to drop" in refused(TABLE, drop="D")
+    assert "label to drop" in refused(oecd_table(2023)[0], drop="CN1")  # only CHN as a whole
     assert "sum_to has no effect" in refused(TABLE, sum_to=1)
 
 
@@ -262,6 +293,8 @@ def test_faults_are_named_with_a_remedy():
     assert_matches(fs.read_input_output(file.assign(Exports=1.0), drop="Exports"), TABLE)
     assert "goes in flows" in refused(pd.DataFrame(np.ones((2, 2)), ["US", "CN"], ["US", "CN"]))
     assert "no labelled matrix" in refused(file.reset_index(drop=True))
+    coefficients = (file[file.index] / file.sum(axis=1)).join(file.drop(columns=file.index))
+    assert "input coefficients" in refused(coefficients)
     assert "Give a path" in refused(file.to_numpy())
     for cell in (np.nan, np.inf, "n/a", "5%"):
         holed = file.astype(object)

@@ -103,6 +103,14 @@ def test_a_unit_for_the_table_spares_the_data_sets_own_tariffs(real_data):
     np.testing.assert_array_equal(world.tariffs, expected)
 
 
+def test_rates_for_the_whole_world_are_never_dropped_unasked():
+    schedule = table("reporter partner tariff", "A World 0.1", "A B 0.2")
+    assert "exporter = false" in refusal(WORLD, schedule[:1], reader=fs.join_tariffs)
+    general = fs.join_tariffs(WORLD, schedule[:1], columns={"tariffs": {"exporter": False}})
+    assert 'drop = ["World"]' in refusal(WORLD, schedule, reader=fs.join_tariffs)
+    assert fs.join_tariffs(general, schedule, drop="World").tariffs[0, 0].tolist() == [0, 0.2, 0.1]
+
+
 def test_faults():
     def refused(rates, **options):
         return refusal(WORLD, rates, reader=fs.join_tariffs, **options)

@@ -40,6 +40,7 @@ def test_the_world_is_the_table_but_for_what_the_notes_say(real_data, year, nega
     assert 0 < moved < 0.005 * flows.sum()
     assert noted(world, f"moved {moved:,.0f} (")
     assert noted(world, f"{negative_totals} negative totals of final use")
+    assert noted(world, f"no output in {(world.sales == 0).sum()} industries")
 
     use = intermediate.sum(axis=0).transpose(1, 0, 2)
     ours = (world.inputs * world.sales.T[:, None])[np.ix_(n, k, k)]

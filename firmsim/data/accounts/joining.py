@@ -14,6 +14,7 @@ from firmsim.data.accounts.balancing import (
     with_value_added,
 )
 from firmsim.data.axes import Axes
+from firmsim.data.reader.labels import is_total
 from firmsim.data.reader.messages import caveat, quoted
 from firmsim.data.reader.tidy import Table
 from firmsim.errors import InputError
@@ -27,6 +28,7 @@ def with_tariffs(world: World, table: Table, axes: Axes) -> World:
     Every buyer in a market pays the same markup for a sector's goods, since all buy from the same
     sources. What industries pay comes out of their value added.
     """
+    _refuse_all_partners(world, table)
     theirs = set(table.labels("importer", "exporter"))
     table = axes.matched(table, may_cover_more=True)
     if theirs > set(world.countries):  # otherwise the matching has warned
@@ -75,6 +77,23 @@ def with_min_value_added(world: World, least: float, notes: list[str]) -> World:
         raise InputError("min_value_added has no effect, since the data have no inputs. Remove it.")
     accounts = _accounts_of(world, "min_value_added")
     return _world_with(world, with_value_added(accounts, least, notes))
+
+
+def _refuse_all_partners(world: World, table: Table) -> None:
+    """Schedules give the rate for every partner under World. To drop it would lose most rates."""
+    partners = table.labels("exporter")
+    totals = [label for label in partners if is_total(label) and label not in world.countries]
+    if not totals:
+        return
+    remedy = "If the rates are for all of them, set columns = { tariffs = { exporter = false } }."
+    if len(partners) > len(totals):
+        remedy = (
+            f'If every exporter has its own rows, set drop = ["{totals[0]}"]. If not, join these '
+            "rows first, without the exporter column, and then the others."
+        )
+    table.refuse(
+        table.has_label(totals, "exporter"), f"{totals[0]!r} stands for many exporters", remedy
+    )
 
 
 def _rates(world: World, table: Table) -> tuple[Floats, Bools]:

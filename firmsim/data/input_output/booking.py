@@ -1,7 +1,7 @@
 """An input-output table as a World: its sums by market, and rules for what no model can hold."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -11,23 +11,26 @@ from firmsim.data.accounts.balancing import (
     LEAST_VALUE_ADDED,
     MoneyAccounts,
     amount,
-    percent,
     with_output_to_meet_demand,
     with_value_added,
     without_idle_purchases,
     world_of,
 )
 from firmsim.data.input_output.roles import CountrySector, Roles, roles_of, shown
+from firmsim.data.input_output.totals import (
+    compare_with_totals,
+    refuse_coefficients,
+    warn_of_subtotals,
+)
 from firmsim.data.reader import labels, limits
 from firmsim.data.reader.layout.labelled_matrix import LabelledMatrix
-from firmsim.data.reader.messages import caveat, quoted
+from firmsim.data.reader.messages import quoted
 from firmsim.data.reader.options import ANY_AXIS, ByAxis, Options
 from firmsim.errors import InputError
 from firmsim.messages import counted, listed
 from firmsim.world import World
 
 _BLOCK_CELLS = 2**20
-_UNBALANCED = 0.01  # a gap to the file's own totals, as a share of all flows, that is a warning
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,17 +68,23 @@ def book_table(
     accounts = sums.accounts
     if not accounts.flows.any():
         raise InputError(f"{matrix.name} has no sales at all. Give the table in money.")
+    refuse_coefficients(accounts)
     notes += _layout_notes(matrix, roles, positions, sums)
+    warn_of_subtotals(matrix, roles, notes)
     if len(positions.rows) == len(roles.sellers):
-        _compare_with_totals(matrix, roles, accounts, notes)
+        compare_with_totals(matrix, roles, accounts, notes)
+    # An industry whose sales all came out of inventories has no output, and yet is not idle.
+    sales = accounts.flows.sum(axis=1).T
+    from_stocks = (accounts.output <= 0) & (sales > 0)
+    accounts = replace(accounts, output=np.where(from_stocks, sales, accounts.output))
     accounts = without_idle_purchases(accounts, notes)
     accounts = with_value_added(accounts, LEAST_VALUE_ADDED, notes)
     if sums.negative_final.size or sums.negative_inputs.size:
         accounts = with_output_to_meet_demand(accounts)
-        notes.append(_negatives_note(accounts, sums))
+        notes.append(_negatives_note(accounts, sums, from_stocks))
     industries = roles.sellers.values()
     known = {
-        "countries": [*(each.country for each in industries), *roles.final_uses.values()],
+        "countries": [roles.parent_of.get(each.country, each.country) for each in industries],
         "sectors": [
             *(each.sector for each in industries),
             *map(shown, matrix.down + matrix.across),
@@ -221,9 +230,11 @@ def _cells(matrix: LabelledMatrix, rows: Ints, columns: Ints) -> Floats:
 def _layout_notes(matrix: LabelledMatrix, roles: Roles, at: _Positions, sums: _Sums) -> list[str]:
     name = matrix.name
     accounts = sums.accounts
+    of_first = at.final_columns[at.final_market == 0]
     notes = [
         f"{name}: {counted(len(at.rows), 'industry', 'industries')} and "
-        f"{counted(len(at.final_columns), 'column')} of final use, with no tariffs."
+        f"{counted(len(at.final_columns), 'column')} of final use, with no tariffs. The final uses "
+        f"of {at.countries[0]} are {quoted(shown(matrix.across[column]) for column in of_first)}."
     ]
     buying = np.array([*roles.buyers, *roles.final_uses], dtype=np.int64)
 
@@ -253,54 +264,7 @@ def _layout_notes(matrix: LabelledMatrix, roles: Roles, at: _Positions, sums: _S
     return notes
 
 
-def _compare_with_totals(
-    matrix: LabelledMatrix, roles: Roles, accounts: MoneyAccounts, notes: list[str]
-) -> None:
-    """Output is each row's sum, and value added what inputs leave of it. Say if the file agrees."""
-    name = matrix.name
-    country_at = {label: at for at, label in enumerate(accounts.countries)}
-    country_at |= {part: country_at[whole] for part, whole in roles.parent_of.items()}
-    sector_at = {label: at for at, label in enumerate(accounts.sectors)}
-
-    def gap(ours: Floats, stated: Floats, industries: dict[int, CountrySector]) -> float:
-        theirs = np.zeros_like(ours)
-        for at, (country, sector) in industries.items():
-            theirs[country_at[country], sector_at[sector]] += np.nan_to_num(
-                stated[at], posinf=0, neginf=0
-            )
-        return float(np.abs(ours - theirs).sum() / accounts.flows.sum())
-
-    value_added = accounts.output - accounts.purchases.sum(axis=1)
-    gaps = {}
-    if roles.output_column is not None:
-        stated = matrix.values[:, roles.output_column]
-        heading = shown(matrix.across[roles.output_column])
-        gaps[f"the column {heading!r}"] = gap(accounts.output, stated, roles.sellers)
-    if roles.output_row is not None:
-        stated = matrix.values[roles.output_row]
-        heading = shown(matrix.down[roles.output_row])
-        gaps[f"the row {heading!r}"] = gap(accounts.output, stated, roles.buyers)
-    if roles.primary_inputs:
-        stated = np.nansum(matrix.values[roles.primary_inputs], axis=0)
-        headings = quoted((shown(matrix.down[row]) for row in roles.primary_inputs), 3)
-        gaps[f"value added in {headings}"] = gap(value_added, stated, roles.buyers)
-    note = (
-        f"{name}: output is the sum of each industry's sales, {amount(accounts.output.sum())} in "
-        f"all. Value added is output less inputs, {amount(value_added.sum())}, and so includes "
-        "taxes on products and any transport margins."
-    )
-    if gaps:
-        differences = "; ".join(
-            f"{what} by {percent(round(size, 9))}" for what, size in gaps.items()
-        )
-        note += f" As shares of all flows, the file's own totals differ from these: {differences}."
-    if max(gaps.values(), default=0) > _UNBALANCED:
-        caveat(notes, f"{note} The table does not balance: check that it is whole.")
-    else:
-        notes.append(note)
-
-
-def _negatives_note(accounts: MoneyAccounts, sums: _Sums) -> str:
+def _negatives_note(accounts: MoneyAccounts, sums: _Sums, from_stocks: Bools) -> str:
     parts = []
     if sums.negative_final.size:
         totals = counted(sums.negative_final.size, "negative total")
@@ -311,7 +275,13 @@ def _negatives_note(accounts: MoneyAccounts, sums: _Sums) -> str:
         cells = counted(sums.negative_inputs.size, "negative purchase")
         parts.append(f"{cells} of inputs ({amount(sums.negative_inputs.sum())})")
     moved = np.abs(accounts.flows - sums.flows_in_file).sum()
-    return (
+    note = (
         f"{accounts.name}: set to zero {', and '.join(parts)}. Output was then recomputed from the "
         f"input shares. Together this moved {accounts.size(moved)}."
     )
+    if from_stocks.any():
+        note += (
+            f" It gives output to {counted(from_stocks.sum(), 'industry', 'industries')} whose "
+            f"sales were all cancelled by negative ones ({accounts.industries(from_stocks)})."
+        )
+    return note

@@ -97,6 +97,9 @@ def require_value_added(world: World, inputs: Floats, structure: Structure) -> N
     remedy += ' Or use entry = "free" with fixed_costs = "source", or aggregate the data.'
     if isinstance(structure.industries.get(int(k)), StandIn):
         remedy = "An oligopoly's markups fall as sigma and eta rise: raise them there."
+    enough = np.ceil(100 * needed[short].max() - 1e-10) / 100
+    if enough < 1:
+        remedy += f" Or read the data with min_value_added = {enough:g}, which cuts their inputs."
     raise InputError(
         "Profits and fixed costs exceed value added for "
         f"{listed_cells(short, world.sectors, world.countries)}. The worst is "

@@ -15,7 +15,7 @@ from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.shocks.base import Shock
 from firmsim.errors import ConvergenceError, FirmsimError, InputError
 from firmsim.messages import listed, warned
-from firmsim.models.base import Model
+from firmsim.models.base import Model, distribution_of
 from firmsim.policy.compared_firms import compared_firms, moments_text, require_firms
 from firmsim.policy.experiment import Experiment, Outcome, size_name, size_of
 from firmsim.policy.outcomes import WORLD, outcome_table, outcomes, percent_text
@@ -246,6 +246,9 @@ def _parameters(
         for sector in sectors:
             model = equilibrium.models[equilibrium.world.sector_index(sector)]
             shapes = {key: float(model._keys().get(key, np.nan)) for key in ("sigma", "theta")}
+            distribution = distribution_of(model)
+            if distribution is not None and not distribution._uses_theta:
+                shapes["theta"] = np.nan
             shapes["trade_elasticity"] = _trade_elasticity(equilibrium, sector)
             rows.append({"model": kind, "sector": sector} | shapes | size)
     return pd.DataFrame(rows)

@@ -156,8 +156,10 @@ def _selecting(world: World, model: Model | Mapping[str, Model]) -> dict[int, Se
     require_no_draws(by_sector)
     models = with_fixed_costs(by_sector)
     if not models:
+        kinds = " and ".join(dict.fromkeys(each.kind for each in by_sector))
         raise InputError(
-            "No sector has fixed costs to calibrate. Give at least one a melitz or ekk model."
+            f"No sector has fixed costs to calibrate: {kinds} sectors have none. Give at least one "
+            "a melitz or ekk model."
         )
     return models
 

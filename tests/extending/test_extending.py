@@ -1,7 +1,7 @@
 """A new model and a new distribution each take one file, as docs/architecture.md says."""
 
 import runpy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import ClassVar
 from unittest.mock import patch
@@ -114,3 +114,10 @@ def test_melitz_firms_of_a_new_distribution_sell_what_it_implies():
     error = matrix(solved.flows, "baseline_std_error") / matrix(solved.flows, "baseline")
     # A ratio of two sums over the same firms has at most twice the relative error of either.
     assert (abs(mean_sales / implied - 1) < 2 * 4 * error.max()).all()
+
+
+@pytest.mark.parametrize("model", [MELITZ, BEJK], ids=["melitz", "bejk"])
+def test_a_new_distribution_is_solved_and_simulated(model):
+    model = replace(model, distribution=LogUniform(2.0))
+    equilibrium = fs.solve(small_world(), model, shocks=SHOCKS[0])
+    assert fs.simulate(equilibrium, draws=50_000, home="A").passed

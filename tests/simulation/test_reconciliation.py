@@ -133,14 +133,14 @@ def test_thin_cells_are_pooled_and_a_wrong_pool_fails():
 @pytest.mark.parametrize("kind", MODELS)
 def test_95_percent_intervals_cover(kind):
     """A short form of benchmarks/intervals.py. Cells of one run are correlated, so the margin
-    comes from the spread between seeds."""
+    comes from the spread between seeds. That spread moves with the mean, so the test is in logs."""
     eq = fs.solve(random_world(5), MODELS[kind])
     runs = [fs.simulate(eq, draws=40_000, seed=seed, threads=1) for seed in range(25)]
-    covered = [
-        (pick(run.reconciliation, test="tested")["z"].abs() < stats.t.isf(0.025, 31)).mean()
+    missed = [
+        (pick(run.reconciliation, test="tested")["z"].abs() > stats.t.isf(0.025, 31)).mean()
         for run in runs
     ]
-    assert abs(np.mean(covered) - 0.95) < 3.5 * np.std(covered, ddof=1) / np.sqrt(len(runs))
+    assert abs(np.log(np.mean(missed) / 0.05)) < 3.5 * stats.sem(missed) / np.mean(missed)
     assert sum(not run.passed for run in runs) <= 1
 
 

@@ -15,6 +15,7 @@ ORDER = 25
 HEADING = "Models side by side"
 TABLES = {"comparison_models": "The parameters of the sectors that differ between the models."}
 WORLD = "(world)"
+MOST_GROUPS = 12  # a moment with more, such as the strings of markets, would fill the page
 _MARKERS = "osD^vP"
 
 
@@ -25,9 +26,11 @@ def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> I
         yield Listing("Equivalent variation", caption, money, "comparison.csv")
     if "comparison_moments" in tables:
         rows = tables["comparison_moments"].query("scenario == 'baseline' and market == ''")
+        groups = rows.groupby("moment")["group"].transform("nunique")
+        rows = rows[groups <= MOST_GROUPS]
         keys = ["sector", "moment", "group"]
         wide = rows.pivot_table("value", keys, "model", sort=False).rename_axis(columns=None)
-        caption = "At the baseline. The file has each market, the counterfactual and the errors."
+        caption = "At the baseline. The file has every moment and market, and the counterfactual."
         yield Listing("Firm moments", caption, wide.reset_index(), "comparison_moments.csv")
 
 

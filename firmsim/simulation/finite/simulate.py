@@ -58,8 +58,11 @@ def simulate_finite(
         if home := firms.home_firms(sector, sectors[k]):
             homes[k] = home
     if not sectors:
-        kinds = alternatives(kinds_with("whole_firms"))
-        raise InputError(f"No sector has firms to draw. Use {kinds}.")
+        kinds = " and ".join(dict.fromkeys(model.kind for model in equilibrium.models))
+        raise InputError(
+            f"No sector has firms to draw: {kinds} sectors are analytic. Use "
+            f"{alternatives(kinds_with('whole_firms'))}."
+        )
     observed = observed_beside(options, homes.values())
 
     economy = FiniteEconomy.of(equilibrium, sectors, clears=clears)

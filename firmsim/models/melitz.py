@@ -36,8 +36,8 @@ class Melitz(SelectionModel):
         The share of potential firms that sell at home.
     extensive_margin
         Where the data have no counts of sellers: a market's foreign over home sellers is its
-        foreign over home sales to this power (Zhai 2008). It sets who exports. With no
-        `distribution` it changes no aggregate.
+        foreign over home sales, tariffs included, to this power (Zhai 2008). It sets who exports.
+        With no `distribution` it changes no price, flow or welfare.
     exporters_share
         In place of `extensive_margin`: each exporter pays the same fixed cost in all its foreign
         markets, and its largest one has this share of as many sellers as its home market.

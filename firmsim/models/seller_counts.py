@@ -27,9 +27,10 @@ def count_sellers(
     """Counts in the data are kept, and set the scale of those that the rule fills in.
 
     Potential firms are in proportion to sales, and `home_sellers_share` of them sell at home.
-    In each market, foreign over home sellers is foreign over home sales to the power
-    `extensive_margin` (Zhai 2008, eq. 29). With `exporters_share`, an exporter instead has the same
-    mean sales in every foreign market, as Pareto firms do if they pay one fixed cost in all.
+    In each market, foreign over home sellers is spending on their goods, tariffs included, to the
+    power `extensive_margin` (Zhai 2008, eq. 29). With `exporters_share`, an exporter instead has
+    the same mean sales, net of tariffs, in every foreign market, as Pareto firms do if they pay one
+    fixed cost in all.
     """
     flows = world.flows[sector]
     sales = flows.sum(axis=0)
@@ -39,10 +40,11 @@ def count_sellers(
 
     # A market with no home sales is measured from a home industry as large as its largest source.
     has_home_sales = flows.diagonal() > 0
-    largest_source = flows.max(axis=1)
-    home_sales = np.where(has_home_sales, flows.diagonal(), largest_source)
-    relative_sales = ratio(flows, home_sales[:, None], 0.0)
-    relative_sellers = np.where(flows > 0, relative_sales**extensive_margin, 0.0)
+    spent = flows * (1 + world.tariffs[sector])
+    largest_source = spent.max(axis=1)
+    spent_at_home = np.where(has_home_sales, spent.diagonal(), largest_source)
+    relative_spending = ratio(spent, spent_at_home[:, None], 0.0)
+    relative_sellers = np.where(flows > 0, relative_spending**extensive_margin, 0.0)
     unscaled_at_home = home_sellers_share * np.where(has_home_sales, sales, largest_source)
 
     counted_at_home = is_counted.diagonal()

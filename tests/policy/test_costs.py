@@ -76,6 +76,25 @@ def test_sellers_follow_equation_29():
     assert_allclose(found["sellers"][0, 1] / found["sellers"][0, 0], (5 / 80) ** 0.6)
 
 
+def test_levels_with_tariffs_satisfy_zhais_equations():
+    world = one_sector([[80, 5, 1], [4, 40, 2], [2, 1, 9]])
+    tariffs = np.array([[0.03, 0.45, 0.1], [0.2, 0, 0], [0.05, 0.65, 0]])
+    found = levels(fs.calibrate_costs(replace(world, tariffs=tariffs[None]), MELITZ), "all")
+    sigma, gamma, duty = MELITZ.sigma, MELITZ.theta, 1 + tariffs
+    sellers, index = found["sellers"], found["price_index"][:, None]
+    # His eqs. 20, 22 and 18 give the value of each link, P_r Z.
+    average = found["cutoff"] * (gamma / (gamma - sigma + 1)) ** (1 / (sigma - 1))
+    price = sigma / (sigma - 1) * duty * found["iceberg"] / average * sellers ** (1 / (1 - sigma))
+    spending = (world.flows[0] * duty).sum(axis=1, keepdims=True)
+    value = price * spending / index * (index / price) ** sigma
+    assert_allclose(value, world.flows[0] * duty)
+    # Eq. 28, and eq. 29.
+    fixed_cost = value / (sellers * duty * sigma) * (gamma - sigma + 1) / gamma
+    assert_allclose(found["fixed_cost"], fixed_cost)
+    at_home = (value.diagonal()[:, None], sellers.diagonal()[:, None])
+    assert_allclose(sellers / at_home[1], (value / at_home[0]) ** 0.6)
+
+
 def in_levels(firms, iceberg, fixed, labour, duty=1.0):
     """A one-sector world with fixed entry, from its primitives. The wage bill is the numeraire."""
     sigma, theta, count = MELITZ.sigma, MELITZ.theta, len(firms)

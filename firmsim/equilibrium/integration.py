@@ -17,7 +17,7 @@ from firmsim.equilibrium.solver.equations import Entry, Point, evaluate
 from firmsim.equilibrium.solver.newton import Effort, newton
 from firmsim.equilibrium.solver.path import Path
 from firmsim.equilibrium.tables import real_spending
-from firmsim.equilibrium.welfare import CHANNELS, Motion, log_welfare_per_money, money_rates
+from firmsim.equilibrium.welfare import Motion, log_welfare_per_money, money_rates, terms
 from firmsim.errors import ConvergenceError
 
 TOLERANCE = 5e-8  # on the sum of the channels, in log welfare
@@ -93,7 +93,7 @@ class Trail:
 
 
 def panel_rates(trail: Trail, start: float, stop: float) -> tuple[list[Point], Floats]:
-    """The points of a panel, and the channels' rates in money there: [node, channel, country]."""
+    """The points of a panel, and the channels' rates in money there: [node, term, country]."""
     points = [trail.at(float(start + (stop - start) * node)) for node in NODES]
     # Rates of change come from the polynomial through the panel's own nodes.
     slopes = SLOPES / (stop - start)
@@ -107,7 +107,7 @@ def panel_rates(trail: Trail, start: float, stop: float) -> tuple[list[Point], F
 
 
 class _Panel(NamedTuple):
-    channels: Floats  # [channel, country]: their integrals
+    channels: Floats  # [term, country]: the integrals of their parts
     miss: Floats  # [country]: how far their sum is from the change in log welfare
 
 
@@ -120,7 +120,7 @@ def _panel(trail: Trail, start: float, stop: float) -> _Panel:
 
 
 def integrate(path: Path, end: Point, effort: Effort) -> Floats:
-    """[channel, country], in log welfare. The worst panel is halved until the total is right."""
+    """[term, country], in log welfare. The worst panel is halved until the total is right."""
     trail = Trail.between(path, end, effort)
     panels = {(0.0, 1.0): _panel(trail, 0.0, 1.0)}
     while True:
@@ -138,18 +138,22 @@ def integrate(path: Path, end: Point, effort: Effort) -> Floats:
         panels |= {ends: _panel(trail, *ends) for ends in ((start, middle), (middle, stop))}
 
 
-def welfare_table(path: Path, end: Point) -> tuple[pd.DataFrame, list[str]]:
-    """The table, and a caveat if it could not follow the path of equilibria."""
+def parts_table(path: Path, end: Point) -> tuple[pd.DataFrame, list[str]]:
+    """Each channel by part and sector, and a caveat if the path of equilibria was not followed."""
     channels, caveats = _channels(path, end)
-    labels = [path.economy.countries, CHANNELS]
-    index = pd.MultiIndex.from_product(labels, names=["country", "channel"])
+    countries = pd.DataFrame({"country": path.economy.countries})
+    keys = countries.merge(pd.DataFrame(terms(path.economy.sectors)), how="cross")
     log_change = channels.T.ravel() + 0.0  # adding zero turns −0.0 into 0.0
-    return pd.DataFrame({"log_change": log_change}, index).reset_index(), caveats
+    return keys.assign(log_change=log_change), caveats
+
+
+def by_channel(parts: pd.DataFrame) -> pd.DataFrame:
+    return parts.groupby(["country", "channel"], sort=False)[["log_change"]].sum().reset_index()
 
 
 def _channels(path: Path, end: Point) -> tuple[Floats, list[str]]:
     if end is path.origin:
-        return np.zeros((len(CHANNELS), len(path.economy.countries))), []
+        return np.zeros((len(terms(path.economy.sectors)), len(path.economy.countries))), []
     if not path.economy.free_entry.any():
         return integrate(path, end, Effort()), []
     try:

@@ -1,4 +1,4 @@
-"""What happens to firms: cutoffs, varieties, productivity and trade margins."""
+"""What happens to firms: trade margins, and each industry's varieties and productivity."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,7 @@ import pandas as pd
 
 from firmsim.arrays import Floats, ratio
 from firmsim.equilibrium.baseline import barriers_in, sellers_ratio
+from firmsim.equilibrium.productivity import link_productivity
 from firmsim.equilibrium.state import State
 from firmsim.industries.sectors import industries_of
 from firmsim.messages import listed
@@ -48,36 +49,14 @@ def link_margins(world: World, models: Sequence[Model], state: State) -> dict[st
     }
 
 
-@np.errstate(invalid="ignore")  # a link that never opens has no cutoff
-def _selection(world: World, models: Sequence[Model], state: State) -> tuple[Floats, Floats]:
-    """Changes on each link in sellers' average productivity, and in the cutoff if there is one."""
-    firms_per_seller = ratio(state.mass[:, None], sellers_ratio(world, models, state))
-    industries = industries_of(world, models)
-    average = np.empty_like(firms_per_seller)
-    cutoff = np.full_like(average, np.nan)
-    for k, model in enumerate(models):
-        if industry := industries.get(k):
-            scenarios = (industry.unchanged, barriers_in(world, state, k))
-            before, after = map(industry.log_average_productivity, scenarios)
-            average[k] = np.exp(after - before)
-            before, after = map(industry.log_cutoffs, scenarios)
-            cutoff[k] = np.exp(after - before)
-        else:
-            average[k] = firms_per_seller[k] ** (1 / model.trade_elasticity)  # (M̂/N̂)^(1/θ)
-            if model.fixed_cost_elasticity > 0 or model.variety_elasticity > 0:
-                cutoff[k] = average[k]
-    has_sellers = np.where(np.isnan(firms_per_seller), np.nan, 1.0)
-    return state.productivity[:, None] * average * has_sellers, cutoff * has_sellers
-
-
 def margins_table(world: World, models: Sequence[Model], state: State) -> pd.DataFrame:
-    _, cutoff = _selection(world, models, state)
+    cutoff = link_productivity(world, models, state).cutoff
     table = world.link_table(**link_margins(world, models, state), cutoff_ratio=cutoff)
     return table[world.flows.ravel() > 0].reset_index(drop=True)
 
 
 def industries_table(world: World, models: Sequence[Model], state: State) -> pd.DataFrame:
-    average, cutoff = _selection(world, models, state)
+    links = link_productivity(world, models, state)
     sellers = sellers_ratio(world, models, state)
     before = np.array([model.varieties(world, k) for k, model in enumerate(models)])
     after = np.where(before > 0, before * sellers, 0.0)
@@ -95,11 +74,17 @@ def industries_table(world: World, models: Sequence[Model], state: State) -> pd.
         "price_index": price_index,
         "input_cost": np.where(produces, state.input_cost, np.nan),
         "entrants": np.where(has_firms, state.mass, np.nan),
-        "domestic_cutoff": cutoff.diagonal(axis1=1, axis2=2),
-        "domestic_productivity": average.diagonal(axis1=1, axis2=2),
+        "domestic_cutoff": links.cutoff.diagonal(axis1=1, axis2=2),
+        "domestic_productivity": links.change.diagonal(axis1=1, axis2=2),
         "domestic_varieties": sellers.diagonal(axis1=1, axis2=2),
         "imported_varieties": ratio((after * foreign).sum(axis=2), (before * foreign).sum(axis=2)),
         "total_varieties": ratio(after.sum(axis=2), before.sum(axis=2)),
+        "exported_varieties": ratio((after * foreign).sum(axis=1), (before * foreign).sum(axis=1)),
+        "export_productivity": links.mean(foreign),
+        "industry_productivity": links.mean(),
+        "export_productivity_within": links.mean_within(foreign),
+        "industry_productivity_within": links.mean_within(),
+        "real_exports": links.output(foreign),
     }
     index = pd.MultiIndex.from_product(
         [world.countries, world.sectors], names=["country", "sector"]

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from firmsim.equilibrium import margins, tables
+from firmsim.equilibrium import margins, productivity, tables
 from firmsim.equilibrium.autarky import gains_table
 from firmsim.equilibrium.economy.demand import StoneGeary
 from firmsim.equilibrium.economy.production import Production
-from firmsim.equilibrium.integration import welfare_table
+from firmsim.equilibrium.integration import by_channel, parts_table
 from firmsim.equilibrium.shocks.base import Shock
 from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.solver.path import Path
@@ -27,7 +27,7 @@ _RESIDUALS = ("prices", "sales", "factors", "payments", "entry")
 
 
 class _Channels(NamedTuple):
-    table: pd.DataFrame | None  # None if the integration failed
+    parts: pd.DataFrame | None  # None if the integration failed
     caveats: list[str]
 
 
@@ -71,8 +71,17 @@ class EquilibriumTables(Result):
 
     @property
     def welfare(self) -> pd.DataFrame:
-        """The log of welfare by channel. It is integrated along the shock on first use."""
+        """The log of welfare by channel. It is integrated along the shock on first use.
+
+        `productivity` is often zero, because selection at home and in exports cancel.
+        `welfare_parts` has each of the two.
+        """
         return self._table("welfare")
+
+    @property
+    def welfare_parts(self) -> pd.DataFrame:
+        """Each channel of `welfare` by sector, and split into home sales, exports and imports."""
+        return self._table("welfare_parts")
 
     @property
     def gains(self) -> pd.DataFrame:
@@ -84,8 +93,9 @@ class EquilibriumTables(Result):
 class Equilibrium(EquilibriumTables):
     """A baseline and a counterfactual, as `solve` returns them.
 
-    Its tables are `countries`, `flows`, `industries`, `margins`, `factors`, `welfare`, `gains` and
-    `convergence`. Changes in them are the counterfactual over the baseline.
+    Its tables are `countries`, `flows`, `industries`, `margins`, `factors`, `welfare`,
+    `welfare_parts`, `gains` and `convergence`. Changes in them are the counterfactual over the
+    baseline.
 
     Attributes
     ----------
@@ -137,12 +147,13 @@ class Equilibrium(EquilibriumTables):
             "convergence": partial(pd.DataFrame, list(self._convergence)),
             "industries": partial(margins.industries_table, *after),
             "margins": partial(margins.margins_table, *after),
-            "welfare": self._welfare_table,
+            "welfare": lambda: by_channel(self._welfare_parts()),
+            "welfare_parts": self._welfare_parts,
             "factors": partial(tables.factors, self._point),
             "gains": lambda: self._gains.table.copy(),
         }
 
-    def _welfare_table(self) -> pd.DataFrame:
+    def _welfare_parts(self) -> pd.DataFrame:
         table, caveats = self._channels
         if table is None:
             raise ConvergenceError(caveats[0])
@@ -152,7 +163,7 @@ class Equilibrium(EquilibriumTables):
     @guarded
     def _channels(self) -> _Channels:
         try:
-            table, caveats = welfare_table(self._path, self._point)
+            table, caveats = parts_table(self._path, self._point)
         except ConvergenceError as error:
             failed = f"Welfare could not be split into channels; the equilibrium stands. {error}"
             return _Channels(None, warned([failed]))
@@ -169,8 +180,8 @@ class Equilibrium(EquilibriumTables):
         names = ["countries", "flows", "convergence"]
         if self.shocked:
             names += ["industries", "margins"]
-        if self.shocked and self._channels.table is not None:
-            names.append("welfare")
+        if self.shocked and self._channels.parts is not None:
+            names += ["welfare", "welfare_parts"]
         if self.world.factors:
             names.append("factors")
         if self._autarky:
@@ -249,8 +260,9 @@ class Equilibrium(EquilibriumTables):
         return "\n".join(lines + [f"Note: {note}" for note in self._all_notes()])
 
     def _all_notes(self) -> list[str]:
-        shortage = margins.shortage_note(self.world, self.models, self.counterfactual)
-        return [*self.notes, *shortage]
+        after = (self.world, self.models, self.counterfactual)
+        cancelling = productivity.cancelling_note(*after) if self.shocked else []
+        return [*self.notes, *margins.shortage_note(*after), *cancelling]
 
     def _title(self) -> str:
         kinds = " and ".join(dict.fromkeys(type(model).__name__ for model in self.models))

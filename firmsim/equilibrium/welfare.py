@@ -4,6 +4,7 @@ The steps are those of its derivation. A dot is a log rate of change along the p
 link's flow. Each term is kept as `f` times a rate, which stays finite as an industry closes.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +14,30 @@ from firmsim.equilibrium.baseline import calibrated_industries, log_fixed_cost
 from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.solver.path import Path
 
-CHANNELS = (
-    "terms_of_trade",
-    "allocative",
-    "technology",
-    "variety",
-    "productivity",
-    "scale",
-    "deficit",
-)
+# The links on which each channel arises. Output per firm belongs to no one market.
+PARTS = {
+    "terms_of_trade": ("exports", "imports"),
+    "allocative": ("home", "imports"),
+    "technology": ("home", "exports", "imports"),
+    "variety": ("home", "imports"),
+    "productivity": ("home", "exports"),
+    "scale": ("",),
+}
+
+
+class Term(NamedTuple):
+    """One of the terms that add up to a country's welfare. A key that does not apply is empty."""
+
+    channel: str
+    part: str
+    sector: str
+
+
+def terms(sectors: Sequence[str]) -> list[Term]:
+    """The rows of `money_rates`."""
+    parts = [(channel, part) for channel, own in PARTS.items() for part in own]
+    by_sector = [Term(channel, part, sector) for channel, part in parts for sector in sectors]
+    return [*by_sector, Term("deficit", "", "")]
 
 
 class Motion(NamedTuple):
@@ -119,7 +135,7 @@ def _firms(path: Path, point: Point, rate: Motion) -> _Firms:
 
 
 def money_rates(path: Path, point: Point, rate: Motion) -> Floats:
-    """[channel, country]: current money for each unit of the path."""
+    """[term, country]: current money for each unit of the path."""
     structure = path.economy.structure
     now = point.problem.conditions
     access = structure.link_access.copy()
@@ -147,43 +163,57 @@ def money_rates(path: Path, point: Point, rate: Motion) -> Floats:
     per_seller = access * flow * (rate.fixed_cost - rate.bundle)  # a f (Ḟ − ċ)
     per_firm = profit_per_firm - profit * flow * rate.bundle - firms.markup
 
-    terms_of_trade, world_price = _terms_of_trade(point, price, rate)
-    saved_by_sellers = _over_sales(flow * (efficiency - access * shock.fixed_cost))
-    borrowed = shock.deficit - path.economy.conditions.deficit
-    channels = {
-        "terms_of_trade": terms_of_trade,
-        "allocative": _over_purchases(tariff * delivered),
-        "technology": saved_by_sellers - _over_purchases(flow * shock.iceberg),
-        "variety": _over_purchases((1 + tariff) * firms.variety),
-        "productivity": _over_sales(firms.selection),
-        "scale": _over_sales(per_seller + per_firm),
-        "deficit": borrowed - now.deficit * world_price,  # dD − D Ḡ
+    dearer, world_price = _terms_of_trade(point, price, rate)
+    saved_by_sellers = flow * (efficiency - access * shock.fixed_cost)
+    saved_by_buyers = -flow * shock.iceberg
+    taxed = tariff * delivered
+    variety = (1 + tariff) * firms.variety
+    by_sector = {
+        ("terms_of_trade", "exports"): _over_exports(dearer),
+        ("terms_of_trade", "imports"): -_over_imports(dearer),
+        ("allocative", "home"): _at_home(taxed),
+        ("allocative", "imports"): _over_imports(taxed),
+        ("technology", "home"): _at_home(saved_by_sellers + saved_by_buyers),
+        ("technology", "exports"): _over_exports(saved_by_sellers),
+        ("technology", "imports"): _over_imports(saved_by_buyers),
+        ("variety", "home"): _at_home(variety),
+        ("variety", "imports"): _over_imports(variety),
+        ("productivity", "home"): _at_home(firms.selection),
+        ("productivity", "exports"): _over_exports(firms.selection),
+        ("scale", ""): (per_seller + per_firm).sum(axis=1),
     }
-    return np.array([channels[name] for name in CHANNELS])
+    borrowed = shock.deficit - path.economy.conditions.deficit
+    deficit = borrowed - now.deficit * world_price  # dD − D Ḡ
+    rows = [by_sector[channel, part] for channel, parts in PARTS.items() for part in parts]
+    return np.vstack([*rows, deficit])
 
 
-def _over_purchases(links: Floats) -> Floats:
-    return np.asarray(links.sum(axis=(0, 2)))
+def _at_home(links: Floats) -> Floats:
+    return np.asarray(links.diagonal(axis1=1, axis2=2))
 
 
-def _over_sales(links: Floats) -> Floats:
-    return np.asarray(links.sum(axis=(0, 1)))
+def _over_imports(links: Floats) -> Floats:
+    return np.asarray(links.sum(axis=2) - _at_home(links))
+
+
+def _over_exports(links: Floats) -> Floats:
+    return np.asarray(links.sum(axis=1) - _at_home(links))
 
 
 def _terms_of_trade(point: Point, price: Floats, rate: Motion) -> tuple[Floats, Floats]:
-    """Export less import prices, each against the price of world trade, and that price's rate.
+    """f (v̇ − Ḡ) on each link that crosses a border, and Ḡ, the rate of the price of world trade.
 
     Measured so, neither this channel nor the deficit's depends on the numeraire.
     """
     economy = point.problem.economy
     # A market that is paid for access exports that service, at the price of its factors.
     fees = point.fee_share * point.flows * rate.access_price
-    dearer = (price - fees).sum(axis=0) * economy.foreign
-    payments = point.payments
+    dearer = (price - fees) * economy.foreign
+    payments = (1 - point.fee_share) * point.flows * economy.foreign
     blocs = economy.blocs
-    world_price = ratio(blocs @ dearer.sum(axis=0), blocs @ payments.sum(axis=0), 0.0)  # Ḡ
-    relative = dearer - payments * world_price  # f (v̇ − Ḡ), [market, source]
-    return relative.sum(axis=0) - relative.sum(axis=1), world_price
+    in_world = (blocs @ dearer.sum(axis=(0, 1)), blocs @ payments.sum(axis=(0, 1)))
+    world_price = ratio(*in_world, 0.0)
+    return dearer - payments * world_price, world_price
 
 
 def log_welfare_per_money(point: Point) -> Floats:

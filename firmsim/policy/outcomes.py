@@ -7,10 +7,11 @@ import pandas as pd
 
 from firmsim.arrays import Floats, ratio
 from firmsim.equilibrium.economy.accounts import read_accounts
+from firmsim.equilibrium.productivity import link_productivity
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.tables import SHOWN
 
-OUTCOMES = ("welfare", "real_wage", "equivalent_variation", "exports", "imports")
+OUTCOMES = ("welfare", "real_wage", "equivalent_variation", "exports", "imports", "real_exports")
 WORLD = ""  # as in every table, a key that does not apply is empty
 
 
@@ -21,12 +22,17 @@ def outcomes(equilibrium: Equilibrium) -> Floats:
     foreign = ~np.eye(len(world.countries), dtype=bool)
     trade_before = world.flows.sum(axis=0) * foreign  # [market, source]
     trade_after = equilibrium.counterfactual.flows.sum(axis=0) * foreign
+    links = link_productivity(world, equilibrium.models, equilibrium.counterfactual)
+    # Sectors have no common unit, so each industry's real exports are at its baseline unit value.
+    exported = (world.flows * foreign).sum(axis=1)  # [sector, source]
+    real_exports = np.where(exported > 0, exported * links.output(foreign), 0.0).sum(axis=0)
     by_country = {
         "welfare": countries["welfare"].to_numpy(),
         "real_wage": countries["real_wage"].to_numpy(),
         "equivalent_variation": countries["equivalent_variation"].to_numpy(),
         "exports": ratio(trade_after.sum(axis=0), trade_before.sum(axis=0)),
         "imports": ratio(trade_after.sum(axis=1), trade_before.sum(axis=1)),
+        "real_exports": ratio(real_exports, exported.sum(axis=0)),
     }
 
     world_gain = by_country["equivalent_variation"].sum()
@@ -38,6 +44,7 @@ def outcomes(equilibrium: Equilibrium) -> Floats:
         "equivalent_variation": world_gain,
         "exports": world_trade,
         "imports": world_trade,
+        "real_exports": ratio(real_exports.sum(), exported.sum()),
     }
     return np.column_stack([np.append(by_country[name], everyone[name]) for name in OUTCOMES])
 

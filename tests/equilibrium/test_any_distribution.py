@@ -22,7 +22,7 @@ OPTIONS = [
 ]
 LOGNORMAL = [fs.Melitz(theta=9, sigma=5, distribution=fs.Lognormal(sd=0.25), **o) for o in OPTIONS]
 SHOCKS = [fs.Iceberg(0.93), fs.Tariff(0.5, importer="c1"), fs.Productivity(1.02, country="c2")]
-TABLES = ["countries", "flows", "industries", "margins", "welfare", "gains"]
+TABLES = ["countries", "flows", "industries", "margins", "welfare", "welfare_parts", "gains"]
 
 
 def lognormal_economy(model, seed=1, **options):

@@ -19,7 +19,7 @@ from firmsim.equilibrium.solver.jacobian import Jacobian
 from firmsim.industries.competition import CompetitiveIndustry
 
 SHOCKS = [fs.Iceberg(0.93), fs.Tariff(0.5, importer="c1"), fs.Productivity(1.02, country="c2")]
-TABLES = ["countries", "flows", "industries", "margins", "welfare", "gains"]
+TABLES = ["countries", "flows", "industries", "margins", "welfare", "welfare_parts", "gains"]
 # Markets with even shares, with very thin links, with a leader far ahead, and with one source.
 UNEVEN = one_sector([[3, 2, 1, 2], [1e-6, 1, 0.2, 1e-10], [1e-7, 0, 1, 0], [0, 0, 0, 1]])
 VALUES = np.random.default_rng(0).lognormal(0, 0.3, 2_000)

@@ -30,16 +30,17 @@ def channels(eq):
         (fs.Krugman(sigma=6), {"productivity", "scale"}),
         (fs.Krugman(sigma=6, entry="fixed"), {"variety", "productivity"}),
         (fs.Melitz(theta=6, sigma=5, entry="fixed", fixed_costs="destination"), set()),
-        (fs.Melitz(theta=6, sigma=5, fixed_costs="value_added"), set()),
+        (fs.Melitz(theta=6, sigma=5, fixed_costs="value_added"), {"productivity"}),
     ],
 )
 def test_channels_sum_to_welfare_and_terms_of_trade_to_zero(model, silent):
     eq = fs.solve(linked(1), model, shocks=SHOCKS)
     table = channels(eq)
     assert_allclose(table.sum(axis=1), np.log(eq.countries.welfare), atol=1e-7, rtol=0)
-    assert {name for name in table if table[name].abs().max() < 1e-12} == silent
+    assert {name for name in table if table[name].abs().max() < 1e-8} == silent
     trail = integration.Trail.between(eq._path, eq._point, Effort())
-    terms = integration.panel_rates(trail, 0.0, 1.0)[1][:, 0]
+    rows = [term.channel == "terms_of_trade" for term in integration.terms(eq.world.sectors)]
+    terms = integration.panel_rates(trail, 0.0, 1.0)[1][:, rows].sum(axis=1)
     assert np.abs(terms).max(axis=1).min() > 1e-3
     assert_allclose(terms.sum(axis=1), 0, atol=1e-12)
 
@@ -157,7 +158,7 @@ def test_charts_follow_the_model():
 
     always = {"countries", "welfare_channels", "gains"}
     assert drawn(fs.EK(theta=4)) == always
-    assert drawn(MELITZ) == always | {"varieties", "margins"}
+    assert drawn(MELITZ) == always | {"varieties", "margins", "selection"}
 
 
 def test_zhais_rule_and_counts_from_the_data():

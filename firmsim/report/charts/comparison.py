@@ -127,5 +127,9 @@ def _channels(table: pd.DataFrame, terms: str) -> Chart:
     for group in range(1, len(kept)):
         figure.axes[0].axhline(group * len(kinds) - 0.5, color=INK, linewidth=0.4)
     remark = f" The {len(kept)} that move most are shown." if len(kept) < totals.ngroups else ""
-    caption = f"Each country under each model. The dot is the sum of the channels. {terms}{remark}"
+    caption = (
+        "Each country under each model. The dot is the sum of the channels. Productivity is net "
+        "of selection at home and in exports, which often cancel: each model's welfare_parts has "
+        f"both. {terms}{remark}"
+    )
     return Chart("model_channels", "Welfare by channel and by model", caption, figure)

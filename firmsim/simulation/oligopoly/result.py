@@ -6,8 +6,10 @@ import pandas as pd
 
 from firmsim.simulation.result import FiniteSimulation
 
+_NO_CHANNELS = "An oligopoly's welfare is not split into those channels. See markup_welfare."
 _WHY_ABSENT = {
-    "welfare": "An oligopoly's welfare is not split into those channels. See markup_welfare.",
+    "welfare": _NO_CHANNELS,
+    "welfare_parts": _NO_CHANNELS,
     "margins": "An oligopoly has no margins in closed form. Set home, and see firm_margins.",
     "convergence": "See clearing, which has each world's gaps.",
     "gains": "Solve with autarky=True, and simulate again.",

@@ -13,7 +13,11 @@ import firmsim as fs
 
 WORLD = one_sector([[80, 5, 2], [5, 40, 3], [2, 3, 19]])
 FOREIGN = 1 - np.eye(3)
-SHOCKS = [fs.Iceberg(0.9), fs.Tariff(value=0.05, importer="c1"), fs.Productivity(1.04, country="c2")]
+SHOCKS = [
+    fs.Iceberg(0.9),
+    fs.Tariff(value=0.05, importer="c1"),
+    fs.Productivity(1.04, country="c2"),
+]
 MEANS = ["export_productivity", "industry_productivity"]
 
 

@@ -4,6 +4,7 @@ No channel is a remainder. Their sum is checked against the change in welfare on
 a panel that misses is halved.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from firmsim.errors import ConvergenceError
 TOLERANCE = 5e-8  # on the sum of the channels, in log welfare
 PANEL_TOLERANCE = 2e-9
 NARROWEST = 2.0**-22
+DIVISIONS = (0.5, 0.4, 0.6)  # where to divide a panel, in the order tried
 CORNER_EFFORT = 0.1  # what may be spent on the corners of a free-entry path
 
 
@@ -134,8 +136,24 @@ def integrate(path: Path, end: Point, effort: Effort) -> Floats:
                 "the shock. Try a smaller shock, or fewer sectors."
             )
         del panels[start, stop]
-        middle = (start + stop) / 2
-        panels |= {ends: _panel(trail, *ends) for ends in ((start, middle), (middle, stop))}
+        panels |= _divided(trail, start, stop)
+
+
+def _divided(trail: Trail, start: float, stop: float) -> dict[tuple[float, float], _Panel]:
+    """Two panels in place of one: its halves, if each of their nodes can be solved.
+
+    Panels crowd round a corner of the distribution, and Newton's method can stall on a node that
+    is almost on it. Dividing the panel elsewhere moves every node.
+    """
+
+    def at(middle: float) -> dict[tuple[float, float], _Panel]:
+        return {ends: _panel(trail, *ends) for ends in ((start, middle), (middle, stop))}
+
+    *first, last = ((1 - share) * start + share * stop for share in DIVISIONS)
+    for middle in first:
+        with suppress(ConvergenceError):
+            return at(middle)
+    return at(last)
 
 
 def parts_table(path: Path, end: Point) -> tuple[pd.DataFrame, list[str]]:

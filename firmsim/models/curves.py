@@ -15,7 +15,7 @@ from firmsim.arrays import Floats, ratio
 from firmsim.distributions.base import Shape
 from firmsim.distributions.quadrature import Tail
 
-_NUDGE = 1e-6  # in log productivity
+_NUDGE = 1e-8  # in log productivity; below the gap between a sample's closest firms
 
 
 class Selected(NamedTuple):

@@ -141,6 +141,15 @@ def test_channels_sum_to_welfare_under_distributions_with_corners(seed):
     assert_allclose(channels, np.log(eq.countries.welfare), atol=1e-7, rtol=0)
 
 
+@pytest.mark.parametrize("seed", [6, 9, 20])
+def test_channels_are_integrated_past_a_samples_closest_firms(seed):
+    sample = fs.Sample(np.random.default_rng(seed).lognormal(0, 0.3, 2_000))
+    model = fs.Melitz(theta=6, sigma=5, distribution=sample, entry="fixed")
+    eq = fs.solve(linked(seed, inputs=0.3), model, shocks=[*SHOCKS, fs.FixedCost(0.3)])
+    channels = eq.welfare.groupby("country").log_change.sum()
+    assert_allclose(channels, np.log(eq.countries.welfare), atol=1e-7, rtol=0)
+
+
 def test_when_trade_stops_welfare_is_autarkys_and_wages_are_left_empty():
     world = one_sector([[8, 1, 1], [1, 5, 2], [1, 2, 9]])
     model = fs.Melitz(theta=4, sigma=4, distribution=fs.BoundedPareto(upper=3))

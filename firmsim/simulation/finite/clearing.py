@@ -5,7 +5,7 @@ is then exact. So the search takes the one that came nearest, and clears the mar
 """
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -36,6 +36,14 @@ PATIENCE = 8  # passes in which the distance is to halve
 LARGEST_RESIDUAL = 1.0  # in logs. A country with no exporter has a far larger one
 LONGEST_STEP = 0.3  # in the log of any price
 LEAST_GAIN = 0.1
+
+# Regrets are shares of a fixed cost, and arise once sellers are held.
+SMALL_REGRET = 0.1  # with more, other sets of sellers are tried
+# If a country's sellers all trade one way, its wage runs off until that trade is all but nothing.
+# That would clear the markets, and only the regret shows it to be no equilibrium.
+LARGEST_REGRET = 3.0
+SHORT_STEPS = 60  # in which other sets are gathered
+MOST_SETS = 6
 
 Drawn = Mapping[int, ChoosingFirms]  # by the position of the sector
 _Asking = Mapping[int, Callable[[Barriers, Choices], Choices]]
@@ -93,6 +101,20 @@ class Pass:
     def lag(self) -> float:
         return max(own.lag for own in self.choices.values())
 
+    @property
+    def regret(self) -> float:
+        return max(float(np.max(own.regret)) for own in self.choices.values())
+
+    @property
+    def sellers(self) -> bytes:
+        """The same for passes with the same number of sellers on each link."""
+        return np.array([own.answer.sellers for own in self.choices.values()]).tobytes()
+
+    @property
+    def imbalance(self) -> float:
+        """Of trade, in logs: a guide to how far wages must move if these sellers are held."""
+        return float(np.linalg.norm(np.log(self.point.receipts / self.point.outlays)))
+
     @cached_property
     def distance(self) -> float:
         norm = np.linalg.norm([*(self.gaps / self.trade), self.lag])
@@ -149,22 +171,58 @@ class FiniteScenario:
 
     @np.errstate(all="ignore")
     def cleared(self, drawn: Drawn) -> SearchRecord:
-        """That pass, with its sellers held while markets clear. Ask whether the best `clears`."""
-        given, best, passes = self.approached(drawn)
-        lumpy = tuple(k for k, own in best.choices.items() if np.any(own.lumps))
-        if not (lumpy and best.clears):
-            return SearchRecord(given, best, passes)
+        """That pass, with its sellers held while markets clear. Ask whether the best `clears`.
+
+        If that fails, or leaves some firm much to regret, other sets of sellers are tried.
+        """
+        given, nearest, passes = self.approached(drawn)
+        lumpy = tuple(k for k, own in nearest.choices.items() if np.any(own.lumps))
+        if not lumpy:
+            return SearchRecord(given, nearest, passes)
+        choosing = {k: partial(firms.choose, self.number) for k, firms in drawn.items()}
         persisting = {k: partial(firms.persist, self.number) for k, firms in drawn.items()}
-        first = _ask(persisting, best.point, best)
-        exact, more = _approach(first, persisting, self.slopes(held=lumpy))
-        return SearchRecord(given, exact if exact.clears else best, passes + more)
+        exact = []
+        for entered in _sets_of_sellers(nearest, choosing, self.slopes(held=())):
+            first = _ask(persisting, entered.point, entered)
+            held, more = _approach(first, persisting, self.slopes(held=lumpy), holding=True)
+            passes += more
+            if held.clears and held.regret <= LARGEST_REGRET:
+                exact.append(held)
+                if held.regret <= SMALL_REGRET:
+                    break
+        return SearchRecord(given, min(exact, key=lambda own: own.regret, default=nearest), passes)
+
+
+def _sets_of_sellers(nearest: Pass, firms: _Asking, slopes: Linearised) -> Iterator[Pass]:
+    """`nearest`, and then the best balanced of the passes that ever shorter steps go between."""
+    yield nearest
+    stepper = _Stepper(slopes)
+    last = nearest
+    by_sellers = {}
+    for number in range(SHORT_STEPS):
+        stepper.length = 0.5 / (1 + number / PATIENCE)
+        last = _next_pass(firms, stepper, last) or last
+        by_sellers[last.sellers] = last
+    by_sellers.pop(nearest.sellers, None)
+    yield from sorted(by_sellers.values(), key=lambda own: own.imbalance)[:MOST_SETS]
+
+
+def _next_pass(firms: _Asking, stepper: "_Stepper", last: Pass) -> Pass | None:
+    """None if the step went too far."""
+    try:
+        trial = _ask(firms, stepper.next_guess(last.at_own_sales), last)
+    except NoAnswerError:
+        return None
+    return trial if np.isfinite(trial.at_own_sales.residual).all() else None
 
 
 def _ask(firms: _Asking, guess: Point, last: Pass) -> Pass:
     return Pass.at(guess, {k: ask(guess.barriers[k], last.choices[k]) for k, ask in firms.items()})
 
 
-def _approach(first: Pass, firms: _Asking, slopes: Linearised) -> tuple[Pass, int]:
+def _approach(
+    first: Pass, firms: _Asking, slopes: Linearised, *, holding: bool = False
+) -> tuple[Pass, int]:
     """The best pass, and how many were made."""
     stepper = _Stepper(slopes)
     best = last = first
@@ -174,16 +232,15 @@ def _approach(first: Pass, firms: _Asking, slopes: Linearised) -> tuple[Pass, in
     while best.distance > (TARGET_WITH_TIES if best.lag else TARGET) and passes < MOST_PASSES:
         passes += 1
         stalled += 1
-        try:
-            trial = _ask(firms, stepper.next_guess(last.at_own_sales), last)
-        except NoAnswerError:
-            trial = None
-        if trial is None or not np.isfinite(trial.at_own_sales.residual).all():
+        trial = _next_pass(firms, stepper, last)
+        if trial is None:
             stepper.length /= 2
             if stepper.length < 1e-3:
                 break
             continue
         last = trial
+        if holding and last.regret > 10 * LARGEST_REGRET:
+            break
         if last.beats(best):
             best = last
         if best.distance < mark / 2:

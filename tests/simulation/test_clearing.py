@@ -58,9 +58,13 @@ def test_a_counterfactual_that_only_adds_up_fails(kind):
     assert "counterfactual input_cost of C0" in simulation.summary()
 
 
-@pytest.mark.parametrize("kind", WITH_FIRMS)
-def test_the_firms_show_a_wage_that_is_one_percent_off_although_all_else_follows_it(kind):
-    wrong = at_wrong_wage(one_sector(WITH_FIRMS[kind]), country=1, factor=1.01)
+@pytest.mark.parametrize(
+    "model",
+    [*WITH_FIRMS.values(), replace(MODELS["bejk"], distribution=fs.Lognormal(sd=0.4))],
+    ids=lambda model: model.kind,
+)
+def test_the_firms_show_a_wage_that_is_one_percent_off_although_all_else_follows_it(model):
+    wrong = at_wrong_wage(one_sector(model), country=1, factor=1.01)
     simulation = simulate(wrong, 100_000)
     assert failed(simulation) <= {"factor_demand", "budget", "analytic_factor_demand", "numeraire"}
     cell = pick(simulation.reconciliation, quantity="factor_demand", exporter="C1").iloc[-1]

@@ -139,6 +139,8 @@ def test_counts_in_the_data_set_the_size_unless_draws_does():
     counts = np.full((4, 4), 5.0) + 295 * np.eye(4)
     own = finite(MELITZ, small_world(sellers=counts), replications=2)
     assert own.draws == 2000
+    assert "no table of sellers" not in own.summary()
+    assert "no table of sellers" in finite(MELITZ, draws=500, replications=1).summary()
     assert matrix(rows(own, "sellers"), "continuum") == pytest.approx(counts)
     doubled = finite(MELITZ, small_world(sellers=counts), replications=2, draws=4000)
     assert matrix(rows(doubled, "sellers"), "continuum") == pytest.approx(2 * counts)

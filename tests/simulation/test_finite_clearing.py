@@ -8,6 +8,7 @@ from support.finite_levels import MelitzLevels, ricardian_levels
 from support.random_worlds import linked
 from support.reference_firms import ricardian_uniforms
 from support.small_worlds import BEJK, EK, MELITZ, matrix, small_world
+from support.wrong_states import times, with_state
 
 import firmsim as fs
 from firmsim.firms.whole import melitz
@@ -44,7 +45,8 @@ def test_whole_melitz_firms_agree_with_a_solution_in_levels(entry, seed):
     real_spending = []
     for s, (state, iceberg) in enumerate(zip(states, (1, CUT), strict=True)):
         ranks = [own.rank[own.sizes[s] > 0] for own in arrivals]
-        sellers = one.distribution.query(f"quantity == 'sellers' and scenario == '{SCENARIOS[s]}'")
+        name = SCENARIOS[s]
+        sellers = one.distribution.query(f"quantity == 'sellers' and scenario == '{name}'")
         given = (ranks, matrix(sellers, "mean").astype(int), iceberg, state.tariffs[0])
         wage, spending, price = solution = levels.solve(*given, mass=state.mass[0])
         assert by_country(one, "wage")[s] == pytest.approx(wage, rel=1e-6)
@@ -54,6 +56,13 @@ def test_whole_melitz_firms_agree_with_a_solution_in_levels(entry, seed):
         largest = model.sigma * (levels.fixed / (state.flows[0] * (CUT < 1)).sum(axis=0)).max()
         assert regrets.max() < largest
         real_spending.append(spending / price)
+        covered = one.distribution.query(f"quantity == 'entry_profit' and scenario == '{name}'")
+        if entry == "free":
+            profits = levels.profits(*given, solution)
+            entry_costs = state.mass[0] * wage * levels.entry_cost
+            assert covered["mean"].to_numpy() == pytest.approx(profits / entry_costs, rel=1e-5)
+        else:
+            assert covered.empty
     assert one.worlds["welfare"].to_numpy() == pytest.approx(
         real_spending[1] / real_spending[0], rel=1e-6
     )
@@ -158,10 +167,36 @@ def test_the_verdict_fails_if_the_listed_firms_are_not_those_that_cleared(monkey
     assert {"trade_balance_misses", "factor_demand_misses", "spending_misses"} <= failed
 
 
+def test_the_verdict_fails_if_the_continuum_is_no_equilibrium():
+    equilibrium = fs.solve(small_world(), MELITZ, shocks=SHOCKS)
+    crowded = with_state(equilibrium, mass=times(equilibrium.counterfactual.mass, 1, 3))
+    assert "FAILED. This is not an equilibrium" in one_world(crowded, 500).summary()
+
+
 def test_a_world_that_does_not_clear_is_refused(monkeypatch):
     monkeypatch.setattr(clearing, "MOST_PASSES", 2)
     with pytest.raises(fs.ConvergenceError, match="baseline of finite world 1 could not be"):
         one_world(fs.solve(small_world(), EK), 100)
+
+
+def test_other_sellers_are_tried_where_a_country_has_very_few(monkeypatch):
+    equilibrium = fs.solve(small_world(tariffs=False), MELITZ, deficits="remove")
+
+    def tiny_worlds():
+        return fs.simulate(equilibrium, population="finite", draws=30, replications=3, threads=1)
+
+    worlds = tiny_worlds()
+    assert worlds.passed
+    assert worlds.clearing["trade_gap"].abs().max() < 1e-6
+    regret = worlds.clearing["entry_gap"].max()
+    assert regret > clearing.SMALL_REGRET
+    assert "So wages are rough in" in worlds.summary()
+    with monkeypatch.context() as patch, pytest.raises(fs.ConvergenceError, match="Raise draws"):
+        patch.setattr(clearing, "SHORT_STEPS", 0)
+        tiny_worlds()
+    with monkeypatch.context() as patch, pytest.raises(fs.ConvergenceError, match="Raise draws"):
+        patch.setattr(clearing, "LARGEST_REGRET", 0.9 * regret)
+        tiny_worlds()
 
 
 def test_wages_need_a_finite_population():

@@ -90,7 +90,7 @@ def test_an_ekk_world_does_not_depend_on_how_many_shells_were_drawn(model):
 def test_a_true_minimum_caps_a_sources_sellers():
     def home_sellers(distribution):
         model = replace(MELITZ, entry="fixed", distribution=distribution)
-        equilibrium = fs.solve(small_world(), model, shocks=fs.FixedCost(1e-3))
+        equilibrium = fs.solve(small_world(), model, shocks=fs.FixedCost(0.02))
         return matrix(rows(finite(equilibrium, 1000, 10), "sellers"), "mean").max(axis=0)
 
     sales = small_world().sales[0]

@@ -111,7 +111,7 @@ def test_a_finite_world_and_a_config_take_sector(tmp_path):
     models = {"S0": MODELS["ekk"], "S1": MODELS["ek"], "S2": fs.Armington(sigma=5)}
     eq = fs.solve(random_world(4, sectors=3), models)
     finite = fs.simulate(eq, population="finite", replications=3, draws=100, sector="S1")
-    assert set(finite.distribution["sector"]) == {"S1"}
+    assert set(finite.distribution["sector"]) == {"S1", ""}  # wages have none
     with pytest.raises(fs.InputError, match=r"no firms to draw in S2.*choose among S0, S1"):
         fs.simulate(eq, sector="S2")
 

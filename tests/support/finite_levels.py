@@ -34,10 +34,13 @@ class MelitzLevels:
         cost = wage * iceberg * (1 + tariffs) / (1 + self.tariffs)
         return self.pull_at_rank_one * cost ** (1 - self.sigma)
 
+    def total_size(self, ranks, entrants):
+        sizes = [np.r_[0, np.cumsum(own**-self.q)] for own in ranks]
+        return np.array([own[entrants[:, i]] for i, own in enumerate(sizes)]).T
+
     def solve(self, ranks, entrants, iceberg, tariffs, mass):
         """Wages, spending and price indices, if each source's first `entrants` sell."""
-        sizes = [np.r_[0, np.cumsum(own**-self.q)] for own in ranks]
-        total_size = np.array([own[entrants[:, i]] for i, own in enumerate(sizes)]).T
+        total_size = self.total_size(ranks, entrants)
 
         def gaps(logs):
             wage, spending = np.exp(logs).reshape(2, -1)
@@ -54,6 +57,14 @@ class MelitzLevels:
         ).reshape(2, -1)
         pull = self.pulls(wage, iceberg, tariffs) * total_size
         return wage, spending, pull.sum(axis=1) ** (1 / (1 - self.sigma))
+
+    def profits(self, ranks, entrants, iceberg, tariffs, solution):
+        """By source, after fixed costs and before the cost of entry."""
+        wage, spending, price = solution
+        sizes = self.total_size(ranks, entrants)
+        shares = self.pulls(wage, iceberg, tariffs) * sizes * price[:, None] ** (self.sigma - 1)
+        sales = shares * spending[:, None] / (1 + tariffs)
+        return (sales / self.sigma - wage * entrants * self.fixed).sum(axis=0)
 
     def regrets(self, ranks, entrants, iceberg, tariffs, solution):
         """By source: the most that any firm could gain by another choice, over its fixed cost."""

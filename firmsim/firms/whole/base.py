@@ -81,6 +81,7 @@ class WholeFirms(ABC):
     sigma: float  # of the sector's price index
     size: int  # goods, or the expected number of potential firms
     size_from_data: bool = False
+    sellers_from_rule: bool = False  # for want of counts in the data
     expected_sellers: Floats  # [scenario, market, source], the continuum's
 
     @abstractmethod

@@ -79,6 +79,7 @@ class WholeSellers(WholeFirms):
             sigma=float(model.sigma),
             size=firms,
             size_from_data=size_from_data,
+            sellers_from_rule=not has_counts,
             expected_sellers=continuum.sellers * density,
             continuum=continuum,
             density=density,

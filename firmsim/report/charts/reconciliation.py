@@ -56,6 +56,8 @@ def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> I
     )
     if (cells["quantity"] == "budget").any():
         caption += " price_index restates spending, and the verdict counts the two as one test."
+    if cells["quantity"].str.startswith("empty").any():
+        caption += " Rare counts in finite worlds can have a larger z, and are tested exactly."
     yield Listing("Tests by quantity", caption, _by_quantity(cells), "reconciliation.csv")
 
 

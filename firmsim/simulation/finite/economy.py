@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from firmsim.arrays import Floats
+from firmsim.arrays import Floats, ratio
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.solver.drawn import answered_by_gravity, with_entry_in_advance
 from firmsim.errors import ConvergenceError
@@ -43,7 +43,13 @@ class FiniteWorld:
             self.drawn[k].evidence(s, search.given.choices[k], search.best.choices[k])
             for s, search in enumerate(self.searches)
         ]
-        return {name: np.array([own[name] for own in found]) for name in found[0]}
+        by_name = {name: np.array([own[name] for own in found]) for name in found[0]}
+        return by_name | {"entry_profit": self._entry_profit(k)}
+
+    def _entry_profit(self, k: int) -> Floats:
+        """[scenario, source]: profits over the cost of entry. NaN unless entry is free."""
+        points = [search.best.point for search in self.searches]
+        return np.array([ratio(point.profit[k], point.entry_spending[k]) for point in points])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -99,6 +105,8 @@ def _require_cleared(best: Pass, where: str) -> None:
     cause = f"The largest gap that is left, in {country}, is {gap:.2%} of its trade."
     if point.flows[:, :, worst].sum() == 0:
         cause = f"No firm of {country} sells anything."
+    elif excess.max() <= 1:
+        cause = "Some goods are still bought from a source that is not the cheapest."
     remedy = "Raise draws or aggregate small countries"
     if point.problem.conditions.deficit.any():
         remedy = 'Raise draws, aggregate small countries or set deficits = "remove"'

@@ -9,9 +9,10 @@ from firmsim.firms.whole.base import DEFAULT_SIZE, LARGEST_SIZE, SMALLEST_SIZE, 
 from firmsim.kernels.compile import Stopwatch
 from firmsim.messages import alternatives, counted, warn
 from firmsim.runtime.cluster import connected
+from firmsim.simulation.clearing.markets import Clearing
 from firmsim.simulation.finite.economy import FiniteEconomy
 from firmsim.simulation.finite.listing import WholeListing
-from firmsim.simulation.finite.tables import finite_tables, gap_facts, headline_facts
+from firmsim.simulation.finite.tables import finite_tables, gap_facts, headline_facts, regret_notes
 from firmsim.simulation.finite.worlds import FiniteRun
 from firmsim.simulation.options import SimulationOptions
 from firmsim.simulation.result import FiniteSimulation
@@ -69,13 +70,21 @@ def simulate_finite(
     run = FiniteRun(economy=economy, replications=worlds, homes=homes)
     with connected(options.scheduler, options.threads) as client:
         tables = finite_tables(equilibrium, run, threads=options.threads, scheduler=client)
+    # The worlds take their shocks and their potential firms from the continuum, so it must hold.
+    tables["reconciliation"] = Clearing(equilibrium).cleared(None).below(tables["reconciliation"])
     tables, verdict = judged(tables, observed)
 
     notes = [_what_is_held(equilibrium, clears=clears)]
+    notes += regret_notes(tables["clearing"])
     notes += threshold_notes(homes.values())
     if size is None and not all(own.size_from_data for own in sectors.values()):
         notes.append(
             f"Results depend on the size of a world, here {DEFAULT_SIZE:,}. Set it with draws."
+        )
+    if any(own.sellers_from_rule for own in sectors.values()):
+        notes.append(
+            "With no table of sellers, a rule sets how many firms sell on each link. A finite "
+            "world's results depend on its parameters, such as home_sellers_share."
         )
     largest = max(own.size for own in sectors.values())
     seconds = stopwatch.seconds

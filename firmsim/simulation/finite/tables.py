@@ -12,6 +12,8 @@ from firmsim.equilibrium.result import Equilibrium
 from firmsim.firms.continuum.predictions import Axes
 from firmsim.firms.whole.base import Measures, WholeFirms
 from firmsim.firms.whole.exact_tests import ExactTest
+from firmsim.messages import counted, listed
+from firmsim.simulation.finite.clearing import SMALL_REGRET
 from firmsim.simulation.finite.countries import (
     changes_by_world,
     clearing_table,
@@ -32,7 +34,8 @@ def finite_tables(equilibrium: Equilibrium, run: FiniteRun, **workers: Any) -> T
     for k, firms in run.economy.sectors.items():
         measures = worlds.sectors[k]
         tests = firms.tests(measures, cleared=run.economy.clears)
-        parts += [{"distribution": rows} for rows in _distribution_rows(firms, measures)]
+        spreads = _distribution_rows(firms, measures, cleared=run.economy.clears)
+        parts += [{"distribution": rows} for rows in spreads]
         parts += [{"reconciliation": _tested(test, CellLabels.of(firms.roster))} for test in tests]
         parts.append(worlds.home_tables.get(k, {}))
     return stacked(parts)
@@ -71,7 +74,9 @@ def spread(values: Floats, continuum: Floats) -> dict[str, Floats]:
     return columns
 
 
-def _distribution_rows(firms: WholeFirms, worlds: Measures) -> Iterator[pd.DataFrame]:
+def _distribution_rows(
+    firms: WholeFirms, worlds: Measures, *, cleared: bool
+) -> Iterator[pd.DataFrame]:
     labels = CellLabels.of(firms.roster)
 
     def rows(quantity: str, by: Axes, values: Floats, continuum: Floats) -> pd.DataFrame:
@@ -88,6 +93,8 @@ def _distribution_rows(firms: WholeFirms, worlds: Measures) -> Iterator[pd.DataF
         yield rows(name, "market", worlds[name], atomless)
     for name in CONCENTRATION:
         yield rows(f"export_{name}", "source", worlds[f"export_{name}"], atomless)
+    if cleared and np.isfinite(worlds["entry_profit"]).any():
+        yield rows("entry_profit", "source", worlds["entry_profit"], np.ones_like(atomless))
 
 
 def _tested(test: ExactTest, labels: CellLabels) -> pd.DataFrame:
@@ -142,6 +149,18 @@ def gap_facts(clearing: pd.DataFrame, *, cleared: bool) -> str:
     return facts
 
 
+def regret_notes(clearing: pd.DataFrame) -> list[str]:
+    """A note if some country has too few firms for its wage to be trusted."""
+    rough = clearing[clearing["entry_gap"] > SMALL_REGRET]
+    if rough.empty:
+        return []
+    return [
+        f"In {counted(rough['replication'].nunique(), 'world')}, a firm loses or forgoes over "
+        f"{SMALL_REGRET:.0%} of its fixed cost, since one more seller moves a wage that far. So "
+        f"wages are rough in {listed(list(rough['country'].unique()))}. Raise draws."
+    ]
+
+
 def _percent(share: float) -> str:
     """Rounded up, since it is a bound."""
     return f"{max(math.ceil(share * 1e5), 1) / 1e3:g}%"
@@ -156,6 +175,9 @@ def headline_facts(distribution: pd.DataFrame) -> Iterator[str]:
         f"On average {empty:.1%} of the data's links are empty. A market's largest "
         f"seller typically has {largest:.1%} of it."
     )
+    if "entry_profit" in baseline.index:
+        covered = baseline.loc[["entry_profit"], "mean"].mean()
+        yield f"Where entry is free, profits cover on average {covered:.0%} of its cost."
     welfare = distribution[distribution["quantity"] == "welfare"].set_index("importer")
     if len(welfare):
         columns = ["continuum", "mean", "p5", "p50", "p95"]

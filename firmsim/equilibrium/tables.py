@@ -81,7 +81,7 @@ def percent_changes(table: pd.DataFrame, shocks: Sequence[Shock]) -> str:
     ranked = table.set_index("country")[columns].sort_values("welfare", ascending=False)
     percent = (100 * (ranked - 1)).round(3) + 0.0  # adding zero turns −0.0 into 0.0
     percent = percent.rename_axis(index=None, columns="% change")
-    cells = percent.map("{:+.3f}".format, na_action="ignore").fillna("NaN")
+    cells = percent.map(lambda change: "NaN" if np.isnan(change) else f"{change:+.3f}")
     shown = cells.index.isin(_singled_out(shocks))
     shown[: SHOWN // 2] = True
     shown[-SHOWN // 2 :] = True

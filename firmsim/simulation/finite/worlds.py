@@ -12,11 +12,12 @@ from firmsim.arrays import Floats, ratio
 from firmsim.firms.whole.base import Measures
 from firmsim.industries.base import Answer
 from firmsim.kernels.whole_firms import TALLY, tally_sales
-from firmsim.moments.accumulation import HomeFirms, HomeSums, HomeTally
+from firmsim.moments.accumulation import HomeFirms, HomeTally
 from firmsim.runtime.display import progress
 from firmsim.runtime.parallel import ordered_map
 from firmsim.simulation.finite.countries import measure_countries
 from firmsim.simulation.finite.economy import FiniteEconomy, FiniteWorld
+from firmsim.simulation.many_worlds import ManyWorlds
 
 CONCENTRATION = ("herfindahl", "top_share", "top_5_share")
 
@@ -109,23 +110,15 @@ def _concentration(sizes: Floats, *, prefix: str) -> dict[str, Floats]:
 
 def draw_worlds(run: FiniteRun, **workers: Any) -> AllWorlds:
     count = run.replications
-    countries: dict[str, Floats] = {}
-    sectors: dict[int, dict[str, Floats]] = {k: {} for k in run.economy.sectors}
-    homes = {k: HomeSums(home) for k, home in run.homes.items()}
-
-    def keep(worlds: dict[str, Floats], measures: Measures, replication: int) -> None:
-        for name, values in measures.items():
-            if name not in worlds:
-                worlds[name] = np.empty((count, *values.shape))
-            worlds[name][replication] = values
-
+    worlds = ManyWorlds(count)
+    worlds.begin(list(run.economy.sectors), run.homes)
     drawn = ordered_map(partial(measure_world, run), range(count), **workers)
     with progress("Drawing finite worlds", count) as advance, closing(drawn):
         for replication, (by_country, by_sector) in enumerate(drawn):
-            keep(countries, by_country, replication)
             for k, sector in by_sector.items():
-                keep(sectors[k], sector.measures, replication)
                 for tally in sector.home_tallies:
-                    homes[k].add(replication, 1 / count / len(sector.home_tallies), tally)
+                    worlds.homes[k].add(replication, 1 / count / len(sector.home_tallies), tally)
+            worlds.keep(by_country, {k: sector.measures for k, sector in by_sector.items()})
             advance()
-    return AllWorlds(countries, dict(sectors), {k: home.tables() for k, home in homes.items()})
+    home_tables = {k: home.tables() for k, home in worlds.homes.items()}
+    return AllWorlds(worlds.countries, dict(worlds.sectors), home_tables)

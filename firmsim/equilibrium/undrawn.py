@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from firmsim.equilibrium.economy.conditions import Conditions
 from firmsim.equilibrium.economy.members import Members
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.shocks.base import Shock
@@ -24,11 +25,12 @@ class Undrawn(Equilibrium):
 
     _options: Mapping[str, Any]  # for the solver, with the shocks that name no firm
     _firm_shocks: tuple[Productivity, ...]
+    _conditions: Conditions  # after the shocks that name no firm
 
     def __init__(
         self, checked: Equilibrium, data: World, shocks: tuple[Shock, ...], caveats: Sequence[str]
     ) -> None:
-        """`checked` was solved with stand-ins, and only its settings are kept."""
+        """`checked` was solved with stand-ins, and only what was given to it is kept."""
         general, on_firms = split_shocks(shocks, data, checked.models)
         settings = {name: getattr(checked, name) for name in _SETTINGS}
         vars(self).update(
@@ -38,9 +40,23 @@ class Undrawn(Equilibrium):
             shocks=shocks,
             _options=settings | {"shocks": general},
             _firm_shocks=on_firms,
+            _conditions=checked._point.problem.conditions,
             _autarky=checked._autarky,
             _notes=tuple(caveats),
             _tables={},
+        )
+
+    def _fingerprint(self) -> Any:
+        """For a checkpoint: all that was given. The settings know tables only by name."""
+        world = self.world
+        groups = Members.of(world).groups
+        return (
+            repr(self.record()["settings"]),
+            self._autarky,
+            (world.countries, world.sectors, world.factors),
+            (world.flows, world.tariffs, world.inputs, world.final_demand, world.factor_payments),
+            self._conditions,
+            [shock.sizes_on(groups) for shock in self._firm_shocks],
         )
 
     def _table_makers(self) -> TableMakers:

@@ -98,7 +98,7 @@ def simulate(
     scheduler
         A dask client, a scheduler's address, or "local". It changes no result.
     checkpoint
-        A file from which an interrupted run of the continuum resumes.
+        A file from which an interrupted run of the continuum, or of an oligopoly's worlds, resumes.
 
     Returns
     -------
@@ -141,7 +141,9 @@ def simulate(
         unused: dict[str, Any] = {"draws": draws, "std_error": std_error}
         if wages != "clear":
             unused["wages"] = wages
-        return simulate_oligopoly(subject, options, replications=replications, unused=unused)
+        return simulate_oligopoly(
+            subject, options, replications=replications, checkpoint=checkpoint, unused=unused
+        )
     if population == "finite":
         if std_error is not None:
             raise InputError("A finite world has no use for std_error. Remove it.")

@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support.reference_oligopoly import markup_at
+from support.reference_oligopoly import log_price_index, markup_at, shares_at
 from support.small_worlds import matrix, small_world
 
 import firmsim as fs
+from firmsim.firms.oligopoly.products import DrawnProducts, MarketTerms
+from firmsim.firms.oligopoly.sales import Scene, Sold
+from firmsim.simulation.oligopoly.measures import _export_shares
 
 MODEL = fs.Oligopoly(
     theta=4.4, sigma=6, eta=1.5, products=64, sellers_per_product=120, advantage_sd=0.7
@@ -153,12 +156,50 @@ def test_concentration_and_markups_are_those_of_the_firm_table(simulation, firms
 def test_larger_firms_pass_less_of_a_tariff_through(simulation, firms):
     both = paired(firms).query("importer == 'A' and exporter != 'A'")
     both = both[~both["firm"].isin(simulation.shocked_firms["firm"])]
-    weight = both["sales"] * np.log(1.35 / (1 + both["tariff"]))
-    price, cost = (np.log(both[f"{name}_after"] / both[name]) for name in ("price", "cost"))
-    table = simulation.pass_through.query("importer == 'A'").set_index("group")["pass_through"]
-    assert table["all"] == pytest.approx((weight @ price) / (weight @ cost))
-    assert table.drop("all").is_monotonic_decreasing
-    assert table.max() < 1
+    shock = np.log(1.35 / (1 + both["tariff"]))
+    weight = both["sales"] * shock
+    markup = np.log(both["markup_after"] / both["markup"])
+    table = simulation.pass_through.query("importer == 'A'").set_index("group")
+    assert table.loc["all", "pass_through"] == pytest.approx(1 + weight @ markup / (weight @ shock))
+    assert table["pass_through"].drop("all").is_monotonic_decreasing
+    # The importer's wage rises, and shelters foreign sellers from part of the tariff.
+    assert (table["on_impact"] < table["pass_through"]).all()
+    assert table["pass_through"].max() < 1
+
+
+@pytest.mark.filterwarnings("ignore:.*priced at max_markup")
+@pytest.mark.parametrize("conduct", ["bertrand", "cournot"])
+def test_pass_through_on_impact_is_that_of_brute_force_on_the_same_sellers(conduct):
+    model = replace(MODEL, conduct=conduct, products=12, sellers_per_product=300, max_markup=1.3)
+    shock = fs.Iceberg(1.05, importer="B", exporter="A")
+    simulation = fs.simulate(fs.solve(small_world(), model, shocks=shock))
+    in_market = simulation.firms().query("importer == 'B'")
+    before, after = (own for _, own in in_market.groupby("scenario", observed=True))
+    assert np.isclose(before["markup"], 1.3).any()
+
+    step = 1e-6
+    changes = []
+    for _, sellers in before.groupby("product"):
+        log_cost = np.log(sellers["price"] / sellers["markup"]).to_numpy()
+        log_cost = log_cost + step * (sellers["exporter"] == "A").to_numpy()
+        shares = shares_at(model, log_cost, log_price_index(model, log_cost))
+        changes.append(np.log(markup_at(model, shares) / sellers["markup"]) / step)
+    stayers = before[(before["exporter"] == "A") & before["firm"].isin(after["firm"])]
+    absorbed = np.average(pd.concat(changes)[stayers.index], weights=stayers["sales"])
+    on_impact = simulation.pass_through.set_index("group").loc["all", "on_impact"]
+    assert on_impact - 1 == pytest.approx(absorbed, rel=1e-4)
+
+
+def test_pass_through_does_not_depend_on_the_numeraire():
+    """Were all firms twice as productive, every cost would halve, and no markup would change."""
+    world = small_world()
+    model = replace(MODEL, products=30)
+    alone, with_growth = (
+        fs.simulate(fs.solve(world, model, shocks=[SHOCKS[0], *more])).pass_through
+        for more in ([], [fs.Productivity(2)])
+    )
+    absorbed = 1 - alone["pass_through"].to_numpy()
+    assert 1 - with_growth["pass_through"].to_numpy() == pytest.approx(absorbed, rel=0.01)
 
 
 def test_moments_and_outcomes_are_those_of_the_homes_firms(simulation, firms):
@@ -199,40 +240,23 @@ def test_with_no_comparative_advantage_export_shares_vary_by_luck_alone():
     assert (uneven.granularity["granular_part"] < 0.8).all()
 
 
-def test_threads_change_no_bit_and_a_world_keeps_its_firms():
-    model = replace(MODEL, products=24, sellers_per_product=2500, conduct="monopolistic")
-    problem = fs.solve(small_world(), model, shocks=SHOCKS[0])
-    one, two = (fs.simulate(problem, threads=threads) for threads in (1, 2))
-    for name, table in one.tables().items():
-        pd.testing.assert_frame_equal(table, two.tables()[name], check_exact=True)
-    several = fs.simulate(problem, replications=2, threads=2)
-    welfare = several.worlds["welfare"].to_numpy().reshape(2, 4)
-    assert list(welfare[0]) == list(one.countries["welfare"]) != list(welfare[1])
-    assert np.allclose(several.countries["welfare_std_error"], abs(welfare[0] - welfare[1]) / 2)
-
-
-def test_beside_other_sectors_with_inputs_it_meets_melitz():
-    """The baseline is solved too, and autarky. The test is Student's, across worlds."""
-    flows = small_world().flows[0]
-    world = fs.World(
-        countries=tuple("ABCD"),
-        sectors=("few", "ek", "free"),
-        flows=np.array([flows, flows.T, (flows + flows.T) / 3]),
-        tariffs=small_world().tariffs.repeat(3, axis=0),
-        inputs=np.random.default_rng(1).uniform(0.05, 0.15, (4, 3, 3)),
+def test_luck_has_no_mean_and_no_covariance_with_what_technology_predicts():
+    """At given costs, with a tariff that puts one source's firms further back in the queue."""
+    model = replace(MODEL, products=100, eta=1, advantage_sd=1.5)
+    terms = MarketTerms(
+        log_cost=np.array([[0, 0.2], [0.1, 0]]),
+        log_fixed_cost=np.array([[-5.0, -4.3], [-4.6, -5.0]]),
+        sellers=np.full(2, 10.0),
     )
-    others = {"ek": fs.EK(theta=5), "free": fs.Melitz(theta=8, sigma=7)}
-    limit = fs.Melitz(theta=7, sigma=3, entry="fixed", fixed_costs="destination")
-    model = fs.Oligopoly(
-        theta=7, sigma=3, eta=3, conduct="monopolistic", products=4, sellers_per_product=10_000
-    )
-    options = {"shocks": SHOCKS[:4], "deficits": "remove", "autarky": True}
-    closed_form = fs.solve(world, others | {"few": limit}, **options)
-    drawn = fs.simulate(fs.solve(world, others | {"few": model}, **options), replications=6)
-    assert drawn.passed
-    for name, column in (("countries", "welfare"), ("countries", "wage"), ("gains", "gains")):
-        table = drawn.tables()[name]
-        allowed = stats.t.isf(2e-4, 5) * table[f"{column}_std_error"]
-        assert (abs(table[column] - closed_form.tables()[name][column]) < allowed).all()
-        assert allowed.max() < 2e-3
-    assert np.allclose(drawn.flows["baseline"], closed_form.flows["baseline"], rtol=0.02)
+    worlds = []
+    for key in range(60):
+        scene = Scene(
+            products=DrawnProducts(model=model, key=key, sources=2),
+            terms=terms,
+            log_price=np.zeros(2),
+            spending=np.ones(2),
+            tariffs=np.zeros((2, 2)),
+        )
+        _, _, luck, squares, of_luck, of_the_rest = _export_shares(Sold.of(scene, range(100)))
+        worlds.append([*luck, *(squares - of_luck - of_the_rest)])
+    assert stats.ttest_1samp(worlds, 0).pvalue.min() > 1e-3

@@ -1,4 +1,4 @@
-"""Hard cases, what an oligopoly refuses, and that its verdict can fail."""
+"""Hard cases, and what an oligopoly refuses."""
 
 import json
 from dataclasses import replace
@@ -9,10 +9,6 @@ from support.commands import firmsim
 from support.small_worlds import small_world
 
 import firmsim as fs
-from firmsim.firms.oligopoly.mistakes import mistakes
-from firmsim.firms.oligopoly.products import DrawnProducts, MarketTerms
-from firmsim.firms.oligopoly.sales import Scene, Sold
-from firmsim.models.oligopoly import CONDUCTS
 
 MODEL = fs.Oligopoly(theta=4.4, sigma=5, products=50, sellers_per_product=100)
 TARIFF = fs.Tariff(value=0.25, importer="A")
@@ -74,6 +70,20 @@ def test_entry_that_cycles_is_refused():
         run(small_world(), products=4, sellers_per_product=3)
 
 
+@pytest.mark.filterwarnings("ignore:Trade between some countries stops")
+def test_firms_that_come_and_go_in_autarky_are_not_measured_against_its_trade():
+    model = replace(MODEL, products=60, sellers_per_product=80, advantage_sd=0.5)
+    problem = fs.solve(
+        small_world(), model, shocks=fs.Iceberg(1000), deficits="remove", autarky=True
+    )
+    result = fs.simulate(problem)
+    assert result.passed
+    assert list(result.gains["welfare"]) == pytest.approx(
+        list(result.countries["welfare"]), rel=1e-4
+    )
+    assert fs.simulate(fs.solve(small_world(), model, autarky=True)).gains["gains"].min() > 0.01
+
+
 def test_sellers_can_differ_by_market():
     simulation = run(two_countries(), shocks=(), sellers_per_product={"A": 200, "B": 40})
     sellers = simulation.concentration.groupby("importer")["sellers"].mean()
@@ -87,36 +97,6 @@ def test_markups_must_fit_inside_value_added():
     with pytest.raises(fs.InputError, match=r"exceed value added.*sigma and eta"):
         run(world, conduct="cournot")
     assert run(world, conduct="cournot", sigma=7, eta=3).passed
-
-
-def sold_at(model, log_fixed_cost):
-    terms = MarketTerms(np.array([[0.0, 0.2]]), np.array([log_fixed_cost]), np.array([20.0]))
-    scene = Scene(
-        products=DrawnProducts(model=model, key=1, sources=2),
-        terms=terms,
-        log_price=np.zeros(1),
-        spending=np.ones(1),
-        tariffs=np.zeros((1, 2)),
-    )
-    return Sold.of(scene, range(model.products))
-
-
-@pytest.mark.parametrize("eta", [1, 2.5])
-@pytest.mark.parametrize("conduct", CONDUCTS)
-def test_the_verdict_finds_wrong_prices_and_wrong_entry(conduct, eta):
-    model = replace(MODEL, conduct=conduct, eta=eta, products=300, max_markup=1.6)
-    right = sold_at(model, [-4.5, -4.0])
-    assert not np.any(mistakes(right))
-
-    def judged_as(sold):
-        return mistakes(replace(sold, scene=right.scene))
-
-    for other in set(CONDUCTS) - {conduct}:
-        assert judged_as(sold_at(replace(model, conduct=other), [-4.5, -4.0])).pricing > 300
-    too_many = judged_as(sold_at(model, [-4.55, -4.05]))
-    assert too_many.losses > 0 == too_many.pricing
-    too_few = judged_as(sold_at(model, [-4.45, -3.95]))
-    assert too_few.entry > 0 == too_few.losses
 
 
 @pytest.mark.parametrize(

@@ -75,6 +75,18 @@ def test_goods_under_a_sample_give_the_same_bits_on_workers_and_on_threads(clien
     assert on_workers.moments.equals(on_threads.moments)
 
 
+@pytest.mark.parametrize(("worlds", "sellers"), [(1, 15_000), (2, 500)])
+def test_an_oligopoly_gives_the_same_bits_on_workers_and_on_threads(client, worlds, sellers):
+    """Workers share the products of one large world, or else the worlds."""
+    model = fs.Oligopoly(theta=4.4, sigma=5, products=3, sellers_per_product=sellers)
+    shocks = [fs.Iceberg(0.9), fs.Productivity(1.1, largest=2)]
+    problem = fs.solve(random_world(3), model, shocks=shocks)
+    on_threads = fs.simulate(problem, home="C0", replications=worlds)
+    on_workers = fs.simulate(problem, home="C0", replications=worlds, scheduler=client)
+    for name, table in on_threads.tables().items():
+        assert on_workers.tables()[name].equals(table), name
+
+
 def test_arrays_keep_their_layout_on_the_way_to_a_worker_and_back(client):
     whole = np.random.default_rng(1).random((4, 5, 6))
     views = [whole[..., 0], whole[::-1, 1:, ::-2], whole.transpose(1, 0, 2), whole.T, whole[:0]]

@@ -40,7 +40,7 @@ def calibrated(products: DrawnProducts, targets: Targets, workers: Workers) -> C
     terms = _first_guess(products, targets)
     markets = len(targets.shares)
     best_terms = MarketTerms(terms.log_cost.copy(), terms.log_fixed_cost.copy(), terms.sellers)
-    best = LinkTotals._make([*np.zeros((3, *targets.shares.shape)), *np.zeros((2, markets))])
+    best = LinkTotals._make([*np.zeros((3, *targets.shares.shape)), np.zeros(markets)])
     best_distance = np.full(markets, np.inf)
     gained_at = np.zeros(markets)
     # Each market's links, and then its fixed cost.

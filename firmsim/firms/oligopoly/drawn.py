@@ -97,24 +97,26 @@ class Oligopolists(ChoosingFirms):
             raise NoAnswerError("The search reached prices that are not finite.")
         totals = link_totals(self.products, terms, self.workers)
         self._require_price_indices(totals)
+        return OligopolyChoices(
+            barriers=barriers,
+            answer=self.answer(barriers, terms, totals),
+            lumps=lumps(self.products, log_fixed_cost) * self._is_near(terms, totals),
+            terms=terms,
+            totals=totals,
+        )
 
+    def answer(self, barriers: Barriers, terms: MarketTerms, totals: LinkTotals) -> Answer:
+        """The firms' totals at these barriers, as the solver reads them."""
         # Entry follows the price index that the firms were told, and so overshoots the one at which
         # they would agree with it. Both have the same root.
         power = self.stand_in.sigma - 1
         made = np.where(self._buys, totals.log_price, 0.0)[:, None]
-        log_price = barriers.price + (made - barriers.price) * power / model.theta
+        log_price = barriers.price + (made - barriers.price) * power / self.products.model.theta
         access = _access(self.products, terms, totals, price=barriers.price)
         with np.errstate(divide="ignore"):
             log_pull = np.log(totals.shares) - power * log_price
-        answer = Answer(
+        return Answer(
             log_pull=log_pull, access=access, profit=totals.margin - access, sellers=totals.sellers
-        )
-        return OligopolyChoices(
-            barriers=barriers,
-            answer=answer,
-            lumps=lumps(self.products, log_fixed_cost) * self._is_near(terms, totals),
-            terms=terms,
-            totals=totals,
         )
 
     @property

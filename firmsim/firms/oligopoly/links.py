@@ -21,20 +21,17 @@ class LinkTotals(NamedTuple):
     margin: Floats  # operating profit over sales; 0 on an empty link
     sellers: Floats  # over all products
     log_price: Floats  # [market]; inf if it has no index
-    unsold: Floats  # [market]: the products that nobody sells
 
 
 class _RunSums(NamedTuple):
     spent: Floats
     operating_profit: Floats
     sellers: Floats
-    log_price: Floats
-    unsold: Floats
+    prices: Floats
 
 
 def link_totals(products: DrawnProducts, terms: MarketTerms, workers: Workers) -> LinkTotals:
     """Runs are added in order, so that the sums have the same bits on any number of workers."""
-    model = products.model
     runs = products.runs(terms.sellers)
     if len(runs) == 1:
         workers = {"threads": 1}
@@ -43,31 +40,40 @@ def link_totals(products: DrawnProducts, terms: MarketTerms, workers: Workers) -
     for more in each_run:
         sums = _RunSums._make(own + added for own, added in zip(sums, more, strict=True))
     spending = sums.spent.sum(axis=1)
-    if model.eta <= COBB_DOUGLAS:
-        log_price = sums.log_price / model.products
-    else:
-        with np.errstate(divide="ignore"):
-            log_price = np.log(spending / model.products) / (1 - model.eta)
     return LinkTotals(
         shares=ratio(sums.spent, spending[:, None], 0.0),
         margin=ratio(sums.operating_profit, sums.spent, 0.0),
         sellers=sums.sellers,
-        log_price=log_price,
-        unsold=sums.unsold,
+        log_price=sector_log_price(products, sums.prices),
     )
 
 
 def _sum_run(products: DrawnProducts, terms: MarketTerms, run: range) -> _RunSums:
     sales = products.sell(terms, run)
     spending = products.spending(run, sales.log_index)
-    log_prices = sales.log_index / (1 - products.model.sigma)
     return _RunSums(
         spent=np.einsum("jn,jni->ni", spending, sales.share),
         operating_profit=np.einsum("jn,jni->ni", spending, sales.operating_profit),
         sellers=sales.sellers.sum(axis=0).astype(float),
-        log_price=(np.exp(products.log_tastes(run))[:, None] * log_prices).sum(axis=0),
-        unsold=np.isinf(sales.log_index).sum(axis=0).astype(float),
+        prices=price_sum(products, run, sales.log_index),
     )
+
+
+def price_sum(products: DrawnProducts, run: range, log_index: Floats) -> Floats:
+    """[market]: these products' part of Σ P_j^(1−η), or at η = 1 of Σ ln P_j."""
+    if products.model.eta > COBB_DOUGLAS:
+        return np.asarray(products.spending(run, log_index).sum(axis=0))
+    log_prices = log_index / (1 - products.model.sigma)
+    return np.asarray((np.exp(products.log_tastes(run))[:, None] * log_prices).sum(axis=0))
+
+
+def sector_log_price(products: DrawnProducts, prices: Floats) -> Floats:
+    """ln P, from the `price_sum` of all products."""
+    model = products.model
+    if model.eta <= COBB_DOUGLAS:
+        return prices / model.products
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(prices / model.products) / (1 - model.eta))
 
 
 def lumps(products: DrawnProducts, log_fixed_cost: Floats) -> Floats:

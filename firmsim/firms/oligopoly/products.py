@@ -88,13 +88,16 @@ class DrawnProducts:
         markets = self._markets(terms, run)
         room = 1024 + 16 * int(terms.sellers.max())
         listing_room = 1024 + 2 * int(terms.sellers.sum() * len(run)) if listed else 0
+        # The kernel reads through all the named firms whenever it draws.
+        in_run = (terms.boosts.product >= run.start) & (terms.boosts.product < run.stop)
+        boosts = Boosts._make(each[in_run] for each in terms.boosts)
         while room <= MOST_ROOM:
             ladders = Ladders.room_for(
                 self.sources,
                 room,
                 key=self.key,
                 q=(model.sigma - 1) / model.theta,
-                boosts=terms.boosts,
+                boosts=boosts,
             )
             sales = cleared(model, ladders, markets, listing_room)
             if sales is not None:

@@ -6,8 +6,9 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
-from firmsim.arrays import Floats, Ints
+from firmsim.arrays import Bools, Floats, Ints
 from firmsim.firms.oligopoly.products import DrawnProducts, MarketTerms
 from firmsim.kernels.oligopoly import ProductSales
 from firmsim.kernels.rows import Rows
@@ -71,6 +72,11 @@ class Sold:
         return self.from_links(np.arange(len(self.run))[:, None, None])
 
     @cached_property
+    def draw(self) -> Ints:
+        """Which of its source's firms it is: its product, plus its number times all products."""
+        return self.number * self.scene.products.model.products + self.product + self.run.start
+
+    @cached_property
     def market(self) -> Ints:
         return self.from_links(np.arange(len(self.scene.spending))[:, None])
 
@@ -86,6 +92,10 @@ class Sold:
     @cached_property
     def log_markup(self) -> Floats:
         return np.log(self.markup)
+
+    @cached_property
+    def is_capped(self) -> Bools:
+        return self.markup > self.scene.products.model.max_markup * (1 - 1e-9)
 
     @cached_property
     def log_cost(self) -> Floats:
@@ -122,25 +132,19 @@ class Sold:
     @cached_property
     def log_boost(self) -> Floats:
         """The log shock to the productivity of a firm that is named."""
-        boosts = self.scene.terms.boosts
-        log_size = np.zeros(len(self.link))
-        for product, source, number, boost in zip(*boosts, strict=True):
-            if product in self.run:
-                in_product = self.product == product - self.run.start
-                log_size[in_product & (self.source == source) & (self.number == number)] += boost
-        return log_size / (self.scene.products.model.sigma - 1)
+        return log_boosts(self.scene, self.draw, self.source)
 
 
 def rows_of(scenarios: Sequence[Sold], sources: range) -> Rows:
-    """These sources' firms. A firm's `draw` is its product, plus its number times all products."""
+    """These sources' firms, in every scenario."""
     products = scenarios[0].scene.products
     model = products.model
     markets = len(scenarios[0].scene.spending)
     chosen = [(sold.source >= sources.start) & (sold.source < sources.stop) for sold in scenarios]
     keys = []
     for sold, kept in zip(scenarios, chosen, strict=True):
-        draw = sold.number[kept] * model.products + sold.product[kept] + sold.run.start
-        keys.append((draw * products.sources + sold.source[kept]) * markets + sold.market[kept])
+        firm = sold.draw[kept] * products.sources + sold.source[kept]
+        keys.append(firm * markets + sold.market[kept])
     row_keys = np.unique(np.concatenate(keys))
 
     sales = np.zeros((len(scenarios), len(row_keys)))
@@ -169,9 +173,12 @@ def rows_of(scenarios: Sequence[Sold], sources: range) -> Rows:
 
 
 def log_boosts(scene: Scene, draw: Ints, source: Ints) -> Floats:
-    """The log shock to the productivity of each of these firms of `Rows`."""
-    model = scene.products.model
-    log_size = np.zeros(len(draw))
-    for product, own_source, number, boost in zip(*scene.terms.boosts, strict=True):
-        log_size[(draw == number * model.products + product) & (source == own_source)] += boost
-    return log_size / (model.sigma - 1)
+    """The log shock to the productivity of each of these firms: 0 unless it is named."""
+    products = scene.products
+    boosts = scene.terms.boosts
+    if not len(boosts.product):
+        return np.zeros(len(draw))
+    named_draw = boosts.number * products.model.products + boosts.product
+    log_size = pd.Series(boosts.log_size, named_draw * products.sources + boosts.source)
+    of_each = log_size.reindex(draw * products.sources + source, fill_value=0.0)
+    return np.asarray(of_each / (products.model.sigma - 1))

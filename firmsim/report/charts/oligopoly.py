@@ -8,7 +8,7 @@ import pandas as pd
 
 from firmsim.report.charts.country_rows import bars, largest
 from firmsim.report.firm_tables import SCENARIO_COLOURS, legend_above
-from firmsim.report.style import BLUE, INK, Chart, framed_figure
+from firmsim.report.style import BLUE, INK, ORANGE, Chart, framed_figure
 from firmsim.simulation.oligopoly.measures import SIZE_GROUPS
 
 ORDER = 32
@@ -19,8 +19,9 @@ TABLES = {
         "difference. Standard errors need several worlds."
     ),
     "pass_through": (
-        "The change in log price over that in log delivered cost, for firms that go on selling on "
-        "a shocked link, by their baseline share of their product."
+        "The part of a change in tariffs or iceberg costs that markups do not absorb, for firms "
+        "that go on selling on a shocked link, by their baseline share of their product. on_impact "
+        "is to first order, before wages and sellers change."
     ),
     "granularity": (
         "Across products: the mean and standard deviation of a country's share of foreign markets, "
@@ -140,20 +141,25 @@ def _concentration(table: pd.DataFrame) -> Chart:
 
 
 def _pass_through(table: pd.DataFrame) -> Chart:
-    known = table.dropna(subset="pass_through")
-    sales = known.groupby("group")["sales"].sum()
-    means = (known["pass_through"] * known["sales"]).groupby(known["group"]).sum() / sales
+    names = {"on_impact": "on impact", "pass_through": "in equilibrium"}
+    sales = table.groupby("group")["sales"].sum()
+    weighted = table[list(names)].mul(table["sales"], axis=0)
+    means = weighted.groupby(table["group"]).sum().div(sales, axis=0)
     figure, axes = framed_figure()
-    drawn = axes.bar(range(len(_SIZES)), means.reindex(_SIZES).fillna(0), 0.6, color=BLUE)
-    texts = ["" if np.isnan(mean) else f"{mean:.3f}" for mean in means.reindex(_SIZES)]
-    axes.bar_label(drawn, texts, padding=-14, color="white")
+    for (column, name), colour in zip(names.items(), (BLUE, ORANGE), strict=True):
+        axes.plot(means[column].reindex(_SIZES).to_numpy(), "o-", color=colour, label=name)
     axes.axhline(1, color=INK, linewidth=0.8)
-    axes.set(ylabel="Pass-through", ylim=(0, max(1.05, 1.05 * means.max())))
+    low, high = axes.get_ylim()
+    axes.set(ylabel="Pass-through", ylim=(min(low, 0.95), max(high, 1.005)))
     _on_size_axis(axes)
+    legend_above(axes)
+    overall = means.loc["all"]
     caption = (
-        "The part of a change in delivered cost that reaches buyers' prices, for firms that go on "
-        "selling on a link whose tariff or iceberg cost changes. It is 1 at a constant markup. "
-        f"Markets are averaged by baseline sales. For all sizes it is {means['all']:.3f}."
+        "The part of a change in tariffs or iceberg costs that markups do not absorb, for firms "
+        "that go on selling on a shocked link. It is 1 at a constant markup. On impact, rivals "
+        "reprice but wages and sellers have not changed. Markets are averaged by baseline sales. "
+        f"For all sizes it is {overall['on_impact']:.3f} on impact, and "
+        f"{overall['pass_through']:.3f} in equilibrium."
     )
     return Chart("pass_through", "Pass-through by firm size", caption, figure)
 
@@ -165,7 +171,7 @@ def _granularity(table: pd.DataFrame) -> Chart:
     sectors = " Sectors are averaged." if table["sector"].nunique() > 1 else ""
     caption = (
         "Left: the variance across products of the part of a country's export share that its "
-        "technology and trade costs do not predict, over the whole variance. It is 100% "
-        f"with no comparative advantage, and chance can take it above.{sectors}{remark}"
+        "technology and trade costs do not predict, over that of both parts. It is 100% "
+        f"with no comparative advantage.{sectors}{remark}"
     )
     return Chart("granularity", "The granular part of exports", caption, figure)

@@ -31,6 +31,7 @@ from firmsim.world import World
 
 SCENARIOS = ("baseline", "counterfactual", "autarky")
 LARGEST_GAP = 0.02  # of a country's trade. Whole firms may force more, but that is no equilibrium
+LEAST_SCALE = 0.1  # of its income, in place of less trade: firms come and go in autarky too
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -138,9 +139,13 @@ def _search(scenario: str, start: Point, firms: Mapping[int, Oligopolists]) -> S
     search = FiniteScenario(SCENARIOS.index(scenario), start).approached(firms)
     best = search.best
     economy = start.problem.economy
-    excess = best.gaps / np.minimum(best.allowed, LARGEST_GAP * best.trade)
+    scale = np.maximum(best.trade, LEAST_SCALE * best.point.income)
+    excess = best.gaps / np.minimum(best.allowed, LARGEST_GAP * scale)
     if excess.max() > 1:
         worst = int(excess.argmax())
+        gap = f"{best.gaps[worst] / best.trade[worst]:.1%} of its trade"
+        if scale[worst] > best.trade[worst]:
+            gap = f"{best.gaps[worst] / best.point.income[worst]:.2%} of its income"
         remedy = "Raise products or sellers_per_product, or aggregate small countries."
         if abs(best.point.problem.conditions.deficit[worst]) > best.trade[worst] / 2:
             remedy = (
@@ -149,8 +154,7 @@ def _search(scenario: str, start: Point, firms: Mapping[int, Oligopolists]) -> S
         raise ConvergenceError(
             f"No wages were found at which the firms clear the markets of the {scenario}: whole "
             "firms enter at one step and leave at the next. The largest gap is that of "
-            f"{economy.countries[worst]}, at {best.gaps[worst] / best.trade[worst]:.1%} of its "
-            f"trade. {remedy}"
+            f"{economy.countries[worst]}, at {gap}. {remedy}"
         )
     reopens = best.point.problem.entry.closed & (best.point.profit_gap > TOLERANCE)
     if reopens.any():

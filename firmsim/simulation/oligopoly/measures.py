@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from firmsim.arrays import Floats, Ints, ratio
+from firmsim.firms.oligopoly.conduct import markup_rule
+from firmsim.firms.oligopoly.links import price_sum
 from firmsim.firms.oligopoly.mistakes import mistakes
 from firmsim.firms.oligopoly.sales import Scene, Sold, log_boosts, rows_of
 from firmsim.kernels.whole_firms import TOP
@@ -87,13 +89,13 @@ def _totals(sold: Sold) -> Totals:
     # Over the lowest, so that a constant markup has no dispersion even from rounding.
     log_markup = sold.log_markup - np.log(model.lowest_markup)
     by_size = [None, sales, variable_cost, sales * log_markup, sales * log_markup**2]
-    is_capped = sold.markup > model.max_markup * (1 - 1e-9)
     return {
         "sellers": sold.by_link.sellers.sum(axis=0),
         "sales": sold.by_links(sales).sum(axis=0),
         "variable_cost": sold.by_links(variable_cost).sum(axis=0),
         "by_size": _by_size(sold, slice(None), by_size),
-        "capped": np.asarray(sales[is_capped].sum()),
+        "prices": price_sum(sold.scene.products, sold.run, sold.by_link.log_index),
+        "capped": np.asarray(sales[sold.is_capped].sum()),
         "unsold": np.isinf(sold.by_link.log_index).sum(axis=0),
         "boosted": np.bincount(sold.source, sales * sold.log_boost, sold.scene.products.sources),
         "mistakes": np.array(mistakes(sold)),
@@ -125,7 +127,7 @@ def _exports_by_firm(sold: Sold) -> Floats:
 
 
 def _export_shares(sold: Sold) -> Floats:
-    """[5, source]: products, and the sums and sums of squares of export shares and their luck.
+    """[6, source]: products, export shares, their luck, and the squares of both and of the rest.
 
     Given the costs of a product's sellers, each is from a source with the chance T c^−θ over its
     sum. So that chance is the share that technology and trade costs predict, and the rest is
@@ -150,15 +152,16 @@ def _export_shares(sold: Sold) -> Floats:
     foreign_spending = abroad.sum(axis=1)
     share = ratio((abroad * sold.by_link.share).sum(axis=1), foreign_spending, 0.0)
     granular = ratio((abroad * luck).sum(axis=1), foreign_spending, 0.0)
-    sums = [foreign_spending > 0, share, share**2, granular, granular**2]
+    sums = [foreign_spending > 0, share, granular, share**2, granular**2, (share - granular) ** 2]
     return np.asarray(np.sum(sums, axis=1), float)
 
 
 def _pass_through(scenarios: Sequence[Sold], log_trade_shock: Floats) -> Floats:
-    """[4, market, baseline size group], over the firms that go on selling on a shocked link.
+    """[5, market, baseline size group], over the firms that go on selling on a shocked link.
 
-    They are the sellers, their sales, and the sums of sales × shock × the log changes in their
-    prices and in their costs.
+    They are the sellers and their sales. Then come three sums of sales × shock × a log change: in
+    the trade cost, in the markup, and in the markup on impact. Wages are in none of them, or the
+    result would depend on the numeraire.
     """
     before, after = scenarios
     numbers = max(sold.number.max(initial=0) for sold in scenarios) + 1
@@ -173,10 +176,29 @@ def _pass_through(scenarios: Sequence[Sold], log_trade_shock: Floats) -> Floats:
     is_unnamed = after.log_boost[new] == 0  # a named firm's price answers its own shock
     old = shocked[old][is_unnamed]
     new = new[is_unnamed]
-    cost = after.log_cost[new] - before.log_cost[old]
-    price = cost + after.log_markup[new] - before.log_markup[old]
+    changes = [
+        shock[old],
+        after.log_markup[new] - before.log_markup[old],
+        _markups_on_impact(before, shock)[old],
+    ]
     weight = before.sales[old] * shock[old]
-    return _by_size(before, old, [None, before.sales[old], weight * price, weight * cost])
+    return _by_size(before, old, [None, before.sales[old], *(weight * each for each in changes)])
+
+
+def _markups_on_impact(sold: Sold, log_cost_change: Floats) -> Floats:
+    """Their log changes to first order, when the same sellers all reprice.
+
+    With Γ = (σ−1) · d ln markup / d ln share, a log price moves by 1/(1+Γ) of the change in its
+    own cost, and by Γ/(1+Γ) of that in its product's price index.
+    """
+    rule = markup_rule(sold.scene.products.model)
+    share = np.where(sold.is_capped, 0.0, sold.share)  # a markup at the cap stays there
+    gamma = rule.power * (rule.b - rule.a) * share / ((1 - rule.a * share) * (1 - rule.b * share))
+    own_part = 1 / (1 + gamma)
+    weight = sold.share * own_part
+    moved = np.bincount(sold.cell, weight * log_cost_change)
+    log_index_change = ratio(moved, np.bincount(sold.cell, weight))[sold.cell]
+    return np.asarray((1 - own_part) * (log_index_change - log_cost_change))
 
 
 def _home_tally(home: HomeFirms, scenarios: Sequence[Sold]) -> HomeTally:

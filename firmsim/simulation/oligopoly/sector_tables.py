@@ -108,21 +108,25 @@ def _markups(labels: CellLabels, totals: Totals) -> pd.DataFrame:
 
 
 def _pass_through(labels: CellLabels, totals: Totals) -> pd.DataFrame:
-    sellers, sales, prices, costs = np.moveaxis(totals["pass_through"], 1, 0)
+    sellers, sales, shocks, markups, on_impact = np.moveaxis(totals["pass_through"], 1, 0)
     columns = {"sellers": sellers.mean(axis=0), "sales": sales.mean(axis=0)}
-    columns |= estimated(pass_through=ratio(prices, costs))
+    columns |= estimated(
+        pass_through=1 + ratio(markups, shocks), on_impact=1 + ratio(on_impact, shocks)
+    )
     table = _keyed(columns, sector=[labels.sector], importer=labels.markets, group=SIZE_GROUPS)
     return table[table["sellers"] > 0]
 
 
 def _granularity(labels: CellLabels, totals: Totals) -> pd.DataFrame:
     products, *sums = np.moveaxis(totals["export_shares"], 1, 0)
-    share, squares, granular, granular_squares = ratio(sums, products)
-    variance = np.maximum(squares - share**2, 0)
+    share, luck, *squares = ratio(sums, products)
+    means = np.array([share, luck, share - luck])
+    variance, of_luck, of_the_rest = np.maximum(squares - means**2, 0)
     exports = _exports(totals)[:, 0]
     columns = {"export_share": mean_of(share), "export_share_sd": mean_of(np.sqrt(variance))}
     columns |= estimated(
-        granular_part=ratio(granular_squares - granular**2, variance),
+        # The two parts have no covariance but by chance, which would take this above 1.
+        granular_part=ratio(of_luck, of_luck + of_the_rest),
         top_share=ratio(totals["largest_exporters"][:, 0, :, 0], exports),
         top_5_share=ratio(totals["largest_exporters"][:, 0].sum(axis=-1), exports),
     )

@@ -1,5 +1,6 @@
 """`simulate` for an oligopoly."""
 
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -23,11 +24,12 @@ from firmsim.simulation.finite.simulate import MOST_CELLS
 from firmsim.simulation.oligopoly.country_tables import country_tables
 from firmsim.simulation.oligopoly.equilibria import Economies
 from firmsim.simulation.oligopoly.listing import OligopolyListing
+from firmsim.simulation.oligopoly.one_world import OligopolyRun
 from firmsim.simulation.oligopoly.remarks import caveats_on, headlines, notes_on
 from firmsim.simulation.oligopoly.result import OligopolySimulation
 from firmsim.simulation.oligopoly.sector_tables import home_tables, sector_tables
 from firmsim.simulation.oligopoly.verdict import reconciliation_of, worded
-from firmsim.simulation.oligopoly.worlds import OligopolyRun, Worlds, draw_worlds
+from firmsim.simulation.oligopoly.worlds import Worlds, draw_worlds
 from firmsim.simulation.options import SimulationOptions
 from firmsim.simulation.reconciliation import CellLabels
 from firmsim.simulation.tables import Tables, judged, observed_beside, stacked
@@ -39,6 +41,7 @@ def simulate_oligopoly(
     options: SimulationOptions,
     *,
     replications: int | None,
+    checkpoint: str | os.PathLike[str] | None,
     unused: Mapping[str, Any],
 ) -> OligopolySimulation:
     """`unused` are the arguments of `simulate` that were given, and mean nothing here."""
@@ -58,7 +61,7 @@ def simulate_oligopoly(
     observed = observed_beside(options, homes)
 
     with connected(options.scheduler, options.threads) as client:
-        worlds = draw_worlds(run, {"threads": options.threads, "scheduler": client})
+        worlds = draw_worlds(run, {"threads": options.threads, "scheduler": client}, checkpoint)
     tables, verdict = judged(stacked(_tables(run, worlds)), observed)
 
     first = worlds.first

@@ -19,6 +19,8 @@ from firmsim.simulation.reconciliation import CellLabels, Reconciled
 SELLERS_TOLERANCE = 0.01  # relative, beyond `SELLERS_LUMP`
 SELLERS_LUMP = 5  # firms in a market
 _MISTAKES = ("pricing_mistakes", "losses", "entry_mistakes")  # in the order of `Mistakes`
+_REMEDIES = {"data_share": "Raise products.", "sellers_per_product": "Raise products."}
+_FAULT = "No choice of parameters should cause this: it is a fault in firmsim, so report it."
 
 
 def reconciliation_of(economies: Economies, worlds: Worlds) -> pd.DataFrame:
@@ -96,6 +98,6 @@ def worded(verdict: dict[str, Any], reconciliation: pd.DataFrame) -> dict[str, A
         text = (
             f"{len(failed):,} of {verdict['tested']:,} tests fail. The first is the "
             f"{cell['scenario']} {cell['quantity']} of {link}: {cell['simulated']:.6g} against "
-            f"{cell['analytic']:.6g}. Raise products."
+            f"{cell['analytic']:.6g}. {_REMEDIES.get(cell['quantity'], _FAULT)}"
         )
     return verdict | {"text": text}

@@ -1,66 +1,27 @@
-"""Each world of oligopolists, cleared and measured alone."""
+"""All the worlds of a run: spread over workers, pooled, and checkpointed between worlds."""
 
-from collections.abc import Callable, Mapping, Sequence
+import os
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-
-from firmsim.arrays import Floats, ratio
-from firmsim.errors import ConvergenceError, FirmsimError
+import firmsim
 from firmsim.firms.oligopoly.links import Workers
-from firmsim.firms.oligopoly.sales import Scene
-from firmsim.firms.whole.base import NoAnswerError
-from firmsim.industries.base import Answer
-from firmsim.moments.accumulation import HomeFirms, HomeSums
-from firmsim.moments.home import HomeMarkets
-from firmsim.moments.outcomes import MARGINS, KnownResponse
-from firmsim.moments.sums import GROUPS
+from firmsim.moments.accumulation import HomeSums
+from firmsim.runtime.checkpoint import Checkpoint, fingerprint
 from firmsim.runtime.display import progress
 from firmsim.runtime.parallel import ordered_map
-from firmsim.simulation.finite.countries import measure_countries
-from firmsim.simulation.oligopoly.equilibria import ClearedWorld, Economies, cleared_world
-from firmsim.simulation.oligopoly.measures import Measuring, Totals, largest_few
-from firmsim.simulation.oligopoly.outcomes import aggregates, welfare_of
-
-STAGES = 5  # of one world, for its progress
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class OligopolyRun:
-    economies: Economies
-    replications: int
-    shown: tuple[int, ...]  # the sectors whose firms get moments and firm tables
-    homes: Mapping[int, HomeMarkets]  # by sector, from the data alone
-    labour_share: float | None
-
-
-class _Sector(NamedTuple):
-    totals: Totals
-    by_product: list[Totals]  # for each run of products, in the first world alone
-    home: HomeSums | None
-
-
-class FirstWorld(NamedTuple):
-    """What is kept of the world whose firms are listed."""
-
-    scenes: Mapping[int, list[Scene]]
-    by_product: Mapping[int, list[Totals]]
-    log_productivity: Floats  # [scenario, sector, source]: the shock to every firm's
-    named: pd.DataFrame | None
-    was_solved: bool
-    factors: Sequence[tuple[str, str | None]]  # each factor market's factor, and its sector if any
-    notes: list[str]
-
-
-class _World(NamedTuple):
-    countries: Totals
-    sectors: Mapping[int, Totals]
-    homes: Mapping[int, HomeSums]
-    first: FirstWorld
+from firmsim.simulation.many_worlds import ManyWorlds
+from firmsim.simulation.oligopoly.measures import Totals
+from firmsim.simulation.oligopoly.one_world import (
+    STAGES,
+    FirstWorld,
+    MeasuredWorld,
+    OligopolyRun,
+    one_world,
+)
 
 
 class Worlds(NamedTuple):
@@ -72,174 +33,54 @@ class Worlds(NamedTuple):
     first: FirstWorld
 
 
-def draw_worlds(run: OligopolyRun, workers: Workers) -> Worlds:
+def draw_worlds(
+    run: OligopolyRun, workers: Workers, checkpoint: str | os.PathLike[str] | None
+) -> Worlds:
     """Workers share the worlds if there are several, and else the products of the one."""
-    if run.replications == 1:
+    count = run.replications
+    if count == 1:
         with progress("Calibrating and clearing the oligopoly", STAGES) as advance:
-            return _pooled([_one_world(run, workers, advance, 0)])
-    task = partial(_one_world, run, {"threads": 1}, _unwatched)
-    drawn = ordered_map(task, range(run.replications), **workers)
-    worlds: list[_World] = []
-    with progress("Clearing worlds", run.replications) as advance, closing(drawn):
-        for world in drawn:
-            if worlds:
-                for k, sums in world.homes.items():
-                    _add_into(worlds[0].homes[k], sums)
-                world = world._replace(homes={}, first=worlds[0].first)
-            worlds.append(world)
-            advance()
-    return _pooled(worlds)
+            only = one_world(run, workers, advance, 0)
+        return _pooled(ManyWorlds(count), iter([only]), _unwatched)
+
+    kept = ManyWorlds(count, None if checkpoint is None else Checkpoint(checkpoint, _job(run)))
+    # A checkpoint holds no firms, so the first world, whose firms are listed, is drawn again.
+    numbers = chain([0], range(max(kept.done, 1), count))
+    drawn = ordered_map(partial(one_world, run, {"threads": 1}, _unwatched), numbers, **workers)
+    with progress("Clearing worlds", count - kept.done) as advance, closing(drawn):
+        return _pooled(kept, drawn, advance)
 
 
 def _unwatched() -> None:
     """One of several worlds reports no progress of its own."""
 
 
-def _add_into(sums: HomeSums, more: HomeSums) -> None:
-    added = more.state()
-    sums.restore({name: values + added[name] for name, values in sums.state().items()})
-
-
-def _pooled(worlds: list[_World]) -> Worlds:
-    def stacked(each: list[Totals]) -> Totals:
-        return {name: np.array([own[name] for own in each], float) for name in each[0]}
-
-    first = worlds[0]
-    return Worlds(
-        countries=stacked([world.countries for world in worlds]),
-        sectors={k: stacked([world.sectors[k] for world in worlds]) for k in first.sectors},
-        homes=first.homes,
-        first=first.first,
-    )
-
-
-def _one_world(
-    run: OligopolyRun, workers: Workers, advance: Callable[[], None], replication: int
-) -> _World:
-    """It depends on its arguments alone, so it can run anywhere."""
+def _job(run: OligopolyRun) -> str:
     economies = run.economies
-    try:
-        cleared = cleared_world(economies, replication, workers, advance=advance)
-    except FirmsimError as error:
-        if run.replications == 1:
-            raise
-        raise type(error)(f"World {replication + 1}: {error}") from None
-    sectors = {k: _measure_sector(run, cleared, k, replication, workers) for k in cleared.firms}
-    advance()
-
-    searches = list(cleared.searches.values())[: 1 + economies.problem.shocked]
-    listed = {k: _listed_answers(cleared, k, own.totals) for k, own in sectors.items()}
-    countries = measure_countries(searches, listed, cleared=True)
-    countries |= aggregates(cleared, economies) | welfare_of(cleared)
-    countries |= _without_market_power(economies, cleared, replication, workers, advance)
-    conditions = [search.best.point.problem.conditions for search in searches]
-    return _World(
-        countries=countries,
-        sectors={k: own.totals for k, own in sectors.items()},
-        homes={k: own.home for k, own in sectors.items() if own.home is not None},
-        first=FirstWorld(
-            scenes=cleared.scenes,
-            by_product={k: own.by_product for k, own in sectors.items()},
-            log_productivity=np.array([now.productivity for now in conditions]),
-            named=cleared.named,
-            was_solved=cleared.was_solved,
-            factors=cleared.point("baseline").problem.economy.factors.labels,
-            notes=cleared.notes,
-        ),
+    return fingerprint(
+        firmsim.__version__,
+        economies.problem,
+        economies.seed,
+        run.replications,
+        run.homes,
+        run.labour_share,
     )
 
 
-def _without_market_power(
-    economies: Economies,
-    cleared: ClearedWorld,
-    replication: int,
-    workers: Workers,
-    advance: Callable[[], None],
-) -> Totals:
-    """Welfare and gains when the same firms, fitted to the same data, keep a constant markup."""
-    own = welfare_of(cleared)
-    names = [name for name in ("welfare", "gains") if name in own]
-    differs = any(model.conduct != "monopolistic" for model in economies.oligopolies.values())
-    if differs and len(cleared.searches) > 1:
-        monopolistic = economies.under("monopolistic")
-        try:
-            own = welfare_of(
-                cleared_world(
-                    monopolistic, replication, workers, named=cleared.named, advance=advance
-                )
-            )
-        except (ConvergenceError, NoAnswerError):  # a note says so, and the rest stands
-            own = {name: np.full_like(own[name], np.nan) for name in names}
-    else:
+def _pooled(
+    kept: ManyWorlds, drawn: Iterator[MeasuredWorld], advance: Callable[[], None]
+) -> Worlds:
+    """`drawn` are the first world, and then those that are not `kept` yet."""
+    first = next(drawn)
+    kept.begin(list(first.sectors), {k: sums.firms for k, sums in first.homes.items()})
+    for world in drawn if kept.done else chain([first], drawn):
+        for k, sums in world.homes.items():
+            _add_into(kept.homes[k], sums)
+        kept.keep(world.countries, world.sectors)
         advance()
-        advance()
-    return {f"monopolistic_{name}": own[name] for name in names}
+    return Worlds(kept.countries, kept.sectors, kept.homes, first.first)
 
 
-def _measure_sector(
-    run: OligopolyRun, cleared: ClearedWorld, k: int, replication: int, workers: Workers
-) -> _Sector:
-    scenes = cleared.scenes[k]
-    products = scenes[0].products
-    before, after = (cleared.point(name).problem for name in ("baseline", "counterfactual"))
-    home = _home_firms(run, cleared, k)
-    measuring = Measuring(
-        scenes=scenes,
-        log_trade_shock=(after.conditions.iceberg + after.tariff_change - before.tariff_change)[k],
-        home=home,
-    )
-    # With one world, the home's standard errors come from its independent products.
-    by_products = home is not None and run.replications == 1
-    runs = products.runs(scenes[0].terms.sellers, at_least=GROUPS if by_products else 1)
-    sums = None if home is None else HomeSums(home)
-    totals: Totals = {}
-    by_product = []
-    largest = np.zeros((len(scenes), products.sources, 0))
-    for number, measures in enumerate(ordered_map(measuring, runs, **workers)):
-        totals = {name: totals.get(name, 0) + own for name, own in measures.totals.items()}
-        largest = largest_few(np.concatenate([largest, measures.largest_exporters], axis=-1))
-        if replication == 0:
-            by_product.append(measures.by_product)
-        if sums is not None and measures.home is not None:
-            size = len(runs[number]) / products.model.products
-            sums.add(number if by_products else replication, size, measures.home)
-
-    firms = cleared.firms[k]
-    totals |= {
-        "largest_exporters": largest,
-        "log_price": np.array([scene.log_price for scene in scenes]),
-        "spending": np.array([scene.spending for scene in scenes]),
-        "spent": totals["sales"] * np.array([1 + scene.tariffs for scene in scenes]),
-        "calibrated_shares": firms.calibration.totals.shares,
-        "calibrated_sellers": firms.calibration.totals.sellers.sum(axis=1),
-        "allowed_share_gap": firms.allowed_share_gap,
-    }
-    return _Sector(totals, by_product, sums)
-
-
-def _home_firms(run: OligopolyRun, cleared: ClearedWorld, k: int) -> HomeFirms | None:
-    if k not in run.homes:
-        return None
-    markets = run.homes[k]
-    in_baseline = cleared.point("baseline").costs.value_added_share[k, markets.home]
-    markets = replace(markets, labour_share=run.labour_share or max(float(in_baseline), 1e-6))
-    if not run.economies.problem.shocked:
-        return HomeFirms(markets)
-    shock = cleared.point("counterfactual").problem.conditions.productivity[k, markets.home]
-    no_closed_form = np.full((len(markets.markets), len(MARGINS)), np.nan)
-    return HomeFirms(markets, KnownResponse(float(shock), no_closed_form))
-
-
-def _listed_answers(cleared: ClearedWorld, k: int, totals: Totals) -> list[Answer]:
-    """By scenario, added up again from the firms that were listed."""
-    answers = []
-    for s, search in enumerate(list(cleared.searches.values())[: len(totals["sales"])]):
-        searched: Any = search.best.choices[k].answer
-        shares = ratio(totals["spent"][s], totals["spending"][s][:, None], 0.0)
-        with np.errstate(divide="ignore"):
-            log_pull = np.log(shares) + np.logaddexp.reduce(searched.log_pull, axis=1)[:, None]
-        margin = 1 - ratio(totals["variable_cost"][s], totals["sales"][s], 1.0)
-        answers.append(
-            Answer(log_pull, searched.access, margin - searched.access, totals["sellers"][s])
-        )
-    return answers
+def _add_into(sums: HomeSums, more: HomeSums) -> None:
+    so_far = sums.state()
+    sums.restore({name: so_far.get(name, 0) + added for name, added in more.state().items()})

@@ -40,6 +40,7 @@ CENSUS = Kind(
     labels=("sector", *IDENTIFIERS),
     numbers=("sales", "exports", *COSTS, "weight", "markup"),
     optional=("sector", *IDENTIFIERS, *COSTS, "weight", "markup"),
+    identifiers=IDENTIFIERS,
     may_be_empty=("sales", "exports", *COSTS, "markup"),
     aliases=tuple((name, each) for name, others in _HEADINGS.items() for each in others.split()),
     keep_others=True,
@@ -146,12 +147,13 @@ def _census(
                 "of its sales, under a plain heading."
             )
     kind = CENSUS
-    if "sector" in headings or "year" in headings or given.get("sum_to") is not None:
-        kind = replace(CENSUS, one_of=IDENTIFIERS)  # or plants would be taken for copies
+    if given.get("sum_to") is not None:
+        kind = replace(CENSUS, one_of=IDENTIFIERS)  # or an industry's plants would be added up
     table = _in_unit_of_sales(parse(source, kind, given, main=main, alone=alone))
     _require_amounts_of_exports(table)
     _refuse_totals(table)
     if not any(name in table for name in IDENTIFIERS):
+        _refuse_industries(table)
         table.frame["plant"] = pd.Categorical([f"in row {row}" for row in table.frame.index])
     return table
 
@@ -185,6 +187,16 @@ def _refuse_totals(table: Table) -> None:
         of_the_rest = amounts.sum(axis=1, keepdims=True) - amounts
         is_total |= np.isclose(amounts, of_the_rest, rtol=1e-4, atol=0).all(axis=0) & amounts.any()
     table.refuse(is_total, "this looks like a total of other plants", "Delete the row.")
+
+
+def _refuse_industries(table: Table) -> None:
+    """With no plants' labels, a table of industries' totals has the columns of a census."""
+    cells = table.frame.filter(["country", "sector", "year"])
+    if not cells.columns.empty and not cells.duplicated().any():
+        raise InputError(
+            f"{table.name} has one row for each {' and '.join(cells)}, so it looks like totals "
+            "and not plants. If each row is a plant, label them in a column plant."
+        )
 
 
 def _require_amounts_of_exports(table: Table) -> None:

@@ -185,7 +185,7 @@ def test_no_column_is_passed_over_or_misread_without_a_word(census, change, mess
         (lambda t: t.assign(exports=t["exports"] / t["sales"]), "a share of sales"),
         (lambda t: t.rename(columns={"exports": "exports (%)"}), "not an amount of money"),
         (lambda t: t.rename(columns={"exports": "abroad"}), "no column for exports"),
-        (lambda t: t.drop(columns="plant").assign(year=2019), "no column for plant or firm"),
+        (lambda t: t[:30].rename(columns={"plant": "sector"}), "like totals and not plants"),
         (lambda t: t.assign(year=2018 + t.index % 2), "Choose one, as in year = 2019"),
         (lambda t: t.assign(exports=2 * t["sales"]), "no plant that can be used"),
         (lambda t: t.assign(country=np.where(t.index % 2, "CA", "MX")), "Unknown country"),
@@ -229,6 +229,11 @@ def test_industries_are_measured_together_and_apart_and_countries_apart(census):
     assert_agree(observed(fs.read_firms(plants, sum_to=1, code_digits=3)), in_pandas(census))
     pooled = fs.observed_moments(fs.read_firms(plants, columns={"sector": False}), home="US")
     assert set(pooled["sector"]) == {"all"}
+    unnamed = plants.drop(columns="plant").assign(year=2019)
+    moments = fs.observed_moments(unnamed, home="US")
+    assert_agree(facts(pick(moments, sector="311")), in_pandas(census[1::2]))
+    with pytest.raises(fs.InputError, match="no column for plant or firm"):
+        fs.read_firms(unnamed, sum_to=1, code_digits=3)
     survey = census.assign(country=np.where(census.index % 2, "US", "MX"))
     assert_agree(observed(survey), in_pandas(census[1::2]))
 

@@ -21,6 +21,7 @@ class Kind:
     positive: tuple[str, ...] = ()  # numbers that may not be zero
     rates: tuple[str, ...] = ()  # numbers that may be written with a percent sign
     one_of: tuple[str, ...] = ()  # optional columns, of which one is needed
+    identifiers: tuple[str, ...] = ()  # optional labels. With none of them, no row is a copy
     aliases: tuple[tuple[str, str], ...] = ()  # (column, another heading for it)
     keep_others: bool = False
     tariffs: tuple[str, ...] = ()  # rates that take `tariff_unit`, and are checked for percentages

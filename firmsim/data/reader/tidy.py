@@ -56,6 +56,8 @@ class Table:
     @property
     def keys(self) -> list[str]:
         """The columns that identify a row. A `group` is what a row is mapped to, so it does not."""
+        if self.kind.identifiers and not any(name in self for name in self.kind.identifiers):
+            return []
         return [name for name in (*self.kind.labels, "year") if name in self and name != "group"]
 
     @property

@@ -16,6 +16,8 @@ from firmsim.spelling import normalised
 
 Values = Mapping[str, Any]
 _OPTIONS = {"production": Production, "demand": StoneGeary}
+# Firms' sales show these only together with σ − 1: θ̃ = θ/(σ−1), and sd_tilde = (σ−1)·sd.
+_WITH_SIGMA = {"theta": "theta_tilde", "sd": "sd_tilde"}
 _OPTION_NAMES = (
     "production.top",
     "production.inputs",
@@ -27,8 +29,8 @@ _OPTION_NAMES = (
 
 def keys_of(model: Model) -> list[str]:
     keys = [key for key in model._keys() if key != "kind"]
-    if "theta" in keys and "sigma" in keys:
-        keys.append("theta_tilde")  # θ / (σ − 1)
+    if "sigma" in keys:
+        keys += [scaled for key, scaled in _WITH_SIGMA.items() if key in keys]
     return keys
 
 
@@ -74,8 +76,9 @@ class Parameters:
             for sector in self.reach(name):
                 changes.setdefault(sector, {})[key] = values[name]
         for sector, keys in changes.items():
-            if {"theta", "theta_tilde"} <= keys.keys():
-                raise InputError(f"theta and theta_tilde both vary in {sector}. Keep one of them.")
+            for key, scaled in _WITH_SIGMA.items():
+                if {key, scaled} <= keys.keys():
+                    raise InputError(f"{key} and {scaled} both vary in {sector}. Keep one of them.")
         return changes
 
     def at(self, values: Values) -> Experiment:
@@ -103,4 +106,8 @@ def _changed(model: Model, changes: Values) -> Model:
         require_number("theta_tilde", keys["theta_tilde"], above=1)
         require_number("sigma", keys["sigma"], above=1)
         keys["theta"] = keys.pop("theta_tilde") * (keys["sigma"] - 1)
+    if "sd_tilde" in keys:
+        require_number("sd_tilde", keys["sd_tilde"], above=0)
+        require_number("sigma", keys["sigma"], above=1)
+        keys["sd"] = keys.pop("sd_tilde") / (keys["sigma"] - 1)
     return replace(build_model(keys), _notes=model.notes)

@@ -89,6 +89,8 @@ def from_estimate(estimate: Result | str | os.PathLike[str], parameters: Paramet
     names = [name for name in parameters.model_keys if name in values]
     if {"theta", "theta_tilde"} <= {*names}:  # one follows from the other and sigma
         names.remove("theta" if "theta_tilde" in draws else "theta_tilde")
+    if {"sd", "sd_tilde"} <= {*names}:  # sd holds only at the sigma that the estimator was given
+        names.remove("sd")
     drawn = [name for name in names if name in draws]
     if not drawn:
         raise InputError(

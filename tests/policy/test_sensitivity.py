@@ -27,6 +27,16 @@ def estimate_of(draws, **values):
     )
 
 
+def test_a_lognormal_estimate_keeps_its_spread_of_sales_at_another_sigma():
+    draws = pd.DataFrame({"sd_tilde": [1.0, 2.0], "sd": [0.5, 1.0]})  # at a sigma of 3
+    estimate = estimate_of(draws, sd_tilde=1.2, sd=0.6)
+    model = fs.Melitz(sigma=5, distribution=fs.Lognormal(sd=1))
+    study = fs.sensitivity(TWINS, model, shocks=CUT, estimate=estimate, level=1)
+    assert study.equilibrium.models[0].distribution == fs.Lognormal(sd=0.3)
+    direct = fs.sensitivity(TWINS, model, shocks=CUT, grid={"sd": [0.25, 0.5]})
+    pd.testing.assert_frame_equal(study.sensitivity_outcomes, direct.sensitivity_outcomes)
+
+
 def test_a_grid_gives_the_range_and_counts_invalid_points():
     grid = {"theta": [3, 5, 8], "sigma": np.array([3.0, 5.0])}
     with pytest.warns(fs.FirmsimWarning, match="1 of 6 points are invalid.*Point 2: theta"):

@@ -26,16 +26,19 @@ def test_sigma_is_recovered_from_the_methods_own_equations():
 def test_the_bias_is_in_the_result_and_goes_wherever_the_model_does():
     biased = "biased on data from a Melitz model"
     with pytest.warns(fs.FirmsimWarning, match=biased):
-        found = fs.estimate_two_stage(flows(), theta=4)
+        found = fs.estimate_two_stage(flows(), theta=4, bootstrap=2, threads=1)
     assert found.model.notes[0] in found.notes
     assert found.model.to_dict() == fs.Melitz(theta=4, sigma=found["sigma"]).to_dict()
     world, model = fs.load_dataset("synthetic"), replace(found.model, entry="fixed")
     sellers = fs.read_sellers(fs.load_table("france1986", "sellers"))
+    from_draws = {"shocks": fs.Iceberg(0.9), "estimate": found, "level": 1}
     uses = [
         lambda: fs.solve(world, model, shocks=fs.Iceberg(0.9)),
         lambda: fs.simulate(sellers, model, draws=1_000),
         lambda: fs.calibrate_costs(world, model),
         lambda: fs.sensitivity(world, model, shocks=fs.Iceberg(0.9), grid={"theta": [4, 5]}),
+        lambda: fs.sensitivity(world, model, **from_draws),
+        lambda: fs.sensitivity(world, fs.Melitz(theta=4, sigma=2), **from_draws),
     ]
     for use in uses:
         with pytest.warns(fs.FirmsimWarning, match=biased):

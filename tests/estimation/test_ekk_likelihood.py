@@ -144,6 +144,31 @@ def test_customs_data_with_a_threshold_give_every_parameter_and_the_hidden_selle
     assert counts["firms"].sum() / len(whole) == pytest.approx(1, abs=0.25 / 2)
 
 
+@pytest.mark.parametrize("hidden_at_home", [0, 0.2])
+def test_a_census_without_the_firms_that_only_export_is_fitted_as_such(hidden_at_home):
+    whole = ekk_firms(LOOSE, SELLERS, np.random.default_rng(0))
+    at_home = whole.query("importer == 'FR'")
+    census = whole[whole["firm"].isin(at_home["firm"])]
+    threshold = {"FR": at_home["sales"].quantile(hidden_at_home)} if hidden_at_home else None
+    found = fit(census, threshold=threshold, fixed={"theta_tilde": 4, "lambda": 0.5})
+    assert any("Every firm sells at home" in note for note in found.notes)
+    free = {name: LOOSE[name] for name in ("sigma_alpha", "sigma_eta", "rho")}
+    assert errors_in_std_errors(found, free).max() < 3.5
+    counts = found.sellers.set_index("importer").drop("FR").sum()
+    left_out = (whole["importer"] != "FR").sum() - counts["recorded"]
+    # Over 1,000 sales are left out. Their number is extrapolated, with an error of about 6%.
+    assert counts["firms"] - counts["recorded"] == pytest.approx(left_out, rel=0.25)
+
+
+def test_the_moments_warn_of_such_a_census():
+    whole = ekk_firms(FRENCH, SELLERS / 4, np.random.default_rng(0))
+    census = whole[whole["firm"].isin(whole.query("importer == 'FR'")["firm"])]
+    fixed = {name: value for name, value in FRENCH.items() if name != "rho"}
+    with pytest.warns(fs.FirmsimWarning, match="Every firm sells at home|test of fit") as caught:
+        fit(census, fit="moments", fixed=fixed)
+    assert "that only export" in str(caught[-1].message)
+
+
 def test_cut_data_with_no_threshold_are_flagged_twice(firms):
     with pytest.warns(fs.FirmsimWarning) as caught:
         fit(without_lowest(firms, 0.1)[0], fixed={"theta_tilde": 1.5})

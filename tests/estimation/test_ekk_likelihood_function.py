@@ -18,15 +18,16 @@ POPULARITY = np.array([7.0, 5.0, 3.5])
 LEVELS = np.array([0.3, -0.2, 0.1])
 FIRMS = [{0: -4.0}, {0: 0.7}, {1: 0.2}, {0: 2.5, 2: -0.5}, {0: 6.0, 1: 3.0, 2: 1.5}]
 CASES = {
-    "Pareto": (FRENCH, 0.0, [-np.inf] * 3),
-    "Pareto, cut": (HEAVY, 0.0, [-np.inf, -1.0, -0.6]),
-    "lognormal, cut at home": (FRENCH, 0.3, [-5.0, -1.0, -np.inf]),
-    "no curvature": (HEAVY | {"lambda": 0.01}, 0.0, [-np.inf, -1.0, -0.6]),
+    "Pareto": (FRENCH, 0.0, [-np.inf] * 3, None),
+    "Pareto, cut": (HEAVY, 0.0, [-np.inf, -1.0, -0.6], None),
+    "lognormal, cut at home": (FRENCH, 0.3, [-5.0, -1.0, -np.inf], None),
+    "only those recorded at home": (FRENCH, 0.3, [-5.0, -1.0, -np.inf], 0),
+    "no curvature": (HEAVY | {"lambda": 0.01}, 0.0, [-np.inf, -1.0, -0.6], None),
 }
-each_case = pytest.mark.parametrize(("truth", "thinning", "cuts"), CASES.values(), ids=CASES)
+each_case = pytest.mark.parametrize(("truth", "thinning", "cuts", "required"), CASES.values(), ids=CASES)
 
 
-def ours(truth, thinning, cuts):
+def ours(truth, thinning, cuts, required):
     firms = RecordedSales(
         start=np.cumsum([0, *map(len, FIRMS)]),
         weight=np.ones(len(FIRMS)),
@@ -35,10 +36,11 @@ def ours(truth, thinning, cuts):
     )
     form = Form.of(truth | {"q": 1 / truth["theta_tilde"], "thinning": thinning})
     point = np.concatenate([form, POPULARITY, LEVELS])
-    return Likelihood(records=Records(firms, np.array(cuts)), pivot=PIVOT), point, Mesh.of(point)
+    records = Records(firms, np.array(cuts), required)
+    return Likelihood(records=records, pivot=PIVOT), point, Mesh.of(point)
 
 
-def plain(truth, thinning, cuts, grid):
+def plain(truth, thinning, cuts, required, grid):
     """Each firm's log intensity and the expected number of firms, by efficiency x = (σ−1)·ln φ."""
     theta, reach, sd_alpha, sd_eta, rho = truth.values()
     x = np.arange(-16, 7, 0.1) / theta
@@ -67,21 +69,22 @@ def plain(truth, thinning, cuts, grid):
             terms[n] = (chances[n] * norm.pdf(sales, means[n], own)).sum(axis=1)
         return math.log(firms @ terms.prod(axis=0))
 
-    return [log_intensity(firm) for firm in FIRMS], firms @ (1 - missed.prod(axis=0))
+    absent = missed.prod(axis=0) if required is None else missed[required]
+    return [log_intensity(firm) for firm in FIRMS], firms @ (1 - absent)
 
 
 @each_case
-def test_the_likelihood_is_the_models(truth, thinning, cuts):
-    likelihood, point, mesh = ours(truth, thinning, cuts)
-    logs, expected_firms = plain(truth, thinning, cuts, likelihood.grid(point, mesh))
+def test_the_likelihood_is_the_models(truth, thinning, cuts, required):
+    likelihood, point, mesh = ours(truth, thinning, cuts, required)
+    logs, expected_firms = plain(truth, thinning, cuts, required, likelihood.grid(point, mesh))
     (batch,) = likelihood.by_firm(point, mesh)
     assert batch.log_likelihood == pytest.approx(logs, abs=1e-4)
     assert sum(logs) - likelihood(point, mesh).value == pytest.approx(expected_firms, rel=1e-5)
 
 
 @each_case
-def test_the_scores_are_its_slopes(truth, thinning, cuts):
-    likelihood, point, mesh = ours(truth, thinning, cuts)
+def test_the_scores_are_its_slopes(truth, thinning, cuts, required):
+    likelihood, point, mesh = ours(truth, thinning, cuts, required)
     gradient = likelihood(point, mesh).gradient
     (batch,) = likelihood.by_firm(point, mesh)
     for coordinate, move in enumerate(1e-6 * np.eye(len(point))):

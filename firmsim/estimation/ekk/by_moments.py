@@ -12,6 +12,7 @@ from firmsim.errors import InputError
 from firmsim.estimation.core.parameters import Space
 from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.core.result import Estimate, make_estimate
+from firmsim.estimation.ekk import integrals
 from firmsim.estimation.ekk.bootstrap import RedrawnSample, bootstrap_fit, require_room
 from firmsim.estimation.ekk.cells import MIN_COUNT, SETS
 from firmsim.estimation.ekk.fit import Fit, confirmed, first_fit, on_simulated_firms
@@ -26,6 +27,8 @@ from firmsim.estimation.ekk.thresholds.anchors import Anchors
 from firmsim.models.ekk import EKK
 from firmsim.moments.thresholds import Threshold
 from firmsim.sellers import Sellers
+
+_TOO_MANY_TO_MISS = 10  # expected firms. None is seen once in 22,000 data sets
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +88,8 @@ def estimate_by_moments(
         "markets": len(model.sellers),
     }
     measures |= _tested(fit, data, options, remarks)
+    if sample is not None:
+        _warn_if_only_home_sellers(sample, model_at(fit.values), remarks)
     redrawn = pd.DataFrame()
     if options.bootstrap:
         redrawn, measures["noise_loss"] = bootstrap_fit(
@@ -204,6 +209,23 @@ def _tested(
         advice += " If small sales are not recorded, give threshold."
     test.warn_if_rejected(remarks, advice)
     return test.measures()
+
+
+def _warn_if_only_home_sellers(sample: FirmSample, model: EKK, remarks: Remarks) -> None:
+    """The moments take a market's sellers to be all of them, with home sales or without."""
+    at = sample.at
+    if not (sample.home_sales > 0).all():
+        return
+    no_strings = np.zeros(0, np.int64)
+    exporters, _ = integrals.entry(model, np.delete(at.sellers, at.home), -1, no_strings)
+    also_at_home, _ = integrals.entry(model, at.sellers, at.home, no_strings)
+    expected = (exporters - also_at_home).item()
+    if expected > _TOO_MANY_TO_MISS:
+        remarks.warn(
+            f"Every firm sells at home, where the fitted model has about {expected:,.0f} that only "
+            "export. If such firms were left out of the data, sigma_eta and rho are biased. Put "
+            'them back, or use fit = "likelihood", which allows for that.'
+        )
 
 
 def _fitted_model(fit: Fit, sigma: float | None, remarks: Remarks) -> EKK:

@@ -203,6 +203,7 @@ def estimate_ekk(
             threshold=threshold,
             min_count=min_count,
             remarks=remarks,
+            given_home_sales=True,
         )
         settings |= {"distribution": distribution, "min_count": min_count}
         return estimate_by_likelihood(read, likelihood_options, settings, remarks)

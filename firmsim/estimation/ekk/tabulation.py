@@ -62,6 +62,7 @@ class ReadFirms(NamedTuple):
     look_cut: list[str]  # markets
     checksums: dict[str, str]
     notes: tuple[str, ...]  # the reader's, which can quote a firm
+    all_sell_at_home: bool  # as in a census that was matched to customs records
 
 
 def read_sample(
@@ -72,8 +73,12 @@ def read_sample(
     threshold: Threshold | None,
     min_count: int,
     remarks: Remarks,
+    given_home_sales: bool = False,
 ) -> ReadFirms:
-    """The firms as either fit and the table take them."""
+    """The firms as either fit and the table take them.
+
+    With `given_home_sales`, if all sell at home, only those recorded there are kept.
+    """
     if not isinstance(home, str):
         raise InputError(f"home is {home!r}. Give the home market's label, as text.")
     home = normalised(home)
@@ -82,12 +87,22 @@ def read_sample(
     if home not in markets:
         _refuse_misspelt_home(home, markets)
     thresholds = pd.Series(thresholds_by_market(threshold, markets, home), markets)
-    recorded = _recorded(one_population(table, sector), thresholds, remarks)
+    population = one_population(table, sector)
+    recorded = _recorded(population, thresholds, remarks)
+    all_sell_at_home = bool(_sells_at(population, home).all())
+    if all_sell_at_home and given_home_sales:
+        recorded = recorded[_sells_at(recorded, home)]
     sample = _firm_sample(recorded, home, thresholds, min_count, remarks)
     look_cut = markets_that_look_cut(sample)
     warn_of_cut(look_cut, remarks, has_threshold=bool(thresholds.any()))
     checksums = dict(table.attrs.get("checksums", {}))
-    return ReadFirms(sample, look_cut, checksums, tuple(table.attrs.get("notes", ())))
+    notes = tuple(table.attrs.get("notes", ()))
+    return ReadFirms(sample, look_cut, checksums, notes, all_sell_at_home)
+
+
+def _sells_at(table: pd.DataFrame, market: str) -> pd.Series:
+    """[row]: whether its firm does."""
+    return table["firm"].isin(table.loc[table["importer"] == market, "firm"])
 
 
 def _recorded(table: pd.DataFrame, thresholds: pd.Series, remarks: Remarks) -> pd.DataFrame:

@@ -134,18 +134,21 @@ def _expected_by_markets(grid: RankGrid, fewest_markets: Ints) -> Floats:
     """Given its rank, a firm is recorded in each market independently."""
     chance = np.zeros((len(grid.recorded) + 1, len(grid.log_rank)))  # [markets so far, node]
     chance[0] = 1
-    for recorded in grid.recorded:
+    for market, recorded in enumerate(grid.recorded):
         one_more = chance[:-1] * recorded
-        chance *= 1 - recorded
+        chance *= 0 if market == grid.records.required else 1 - recorded
         chance[1:] += one_more
     return np.asarray(np.add.reduceat(chance @ np.exp(grid.log_firms), fewest_markets))
 
 
 def _expected_in_bands(grid: RankGrid, bands: _Bands) -> Floats:
+    required = grid.records.required
     above = np.zeros(len(bands.edges) + 1)
     for market in bands.markets:
         firms = np.exp(grid.log_firms)
-        if bands.with_others:
+        if required not in (None, market):
+            firms *= grid.recorded[required]
+        elif bands.with_others:
             firms *= -np.expm1(grid.log_miss_everywhere - grid.log_miss[market, 0])
         above[0] += grid.recorded[market] @ firms
         above[1:] += grid.recorded_above(market, bands.edges) @ firms

@@ -58,7 +58,12 @@ def estimate_by_likelihood(
     for note in read.notes:
         remarks.note(note)
     sample = read.sample
-    records = Records.of(sample)
+    records = Records.of(sample, home_required=read.all_sell_at_home)
+    if read.all_sell_at_home:
+        remarks.note(
+            "Every firm sells at home, so those that only export are taken to be left out of the "
+            "data. The likelihood is that of the firms with recorded home sales."
+        )
     _require_firms_in_two_markets(records)
     # The pivot is amid the data, where the two distributions' other parameters mean the same.
     pivot = float(np.average(np.log(records.sellers), weights=records.sellers))
@@ -104,19 +109,15 @@ def estimate_by_likelihood(
     if not is_pareto:
         table = reporting.lognormal_table(table, tables["sellers"], sigma)
         draws = reporting.with_model_keys(draws, tables["sellers"], sigma)
-    if not is_pareto and sample.at.home < 0:
-        remarks.note(
-            "With no home sales, home_sellers_share is the share of potential firms that sell in "
-            "the most popular market. That is how simulate reads it from these sellers. For a "
-            "World, set it to your sellers at home over potential_firms."
-        )
     if forms:
         tables["bootstrap"] = draws
     estimates = table["estimate"].to_dict()
+    has_home_sales = sample.at.home >= 0
+    model = reporting.fitted_model(summit, estimates, sigma, remarks, has_home_sales=has_home_sales)
     return make_estimate(
         "ekk",
         estimates,
-        model=reporting.fitted_model(summit, estimates, sigma, remarks),
+        model=model,
         std_errors=table["std_error"].to_dict(),
         intervals=table[["lower", "upper"]],
         fit=measures,

@@ -1,4 +1,4 @@
-"""The sample's log likelihood: the firms' logs, less the expected number of recorded firms."""
+"""The sample's log likelihood: the firms' logs, less the expected number of firms in the data."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ from firmsim.kernels.likelihood_sales import (
     BY_SALES,
     BY_SLOPE,
     SLOPES,
+    VALUE,
 )
 from firmsim.runtime.parallel import ordered_map
 
@@ -58,17 +59,18 @@ class Likelihood:
         parts = ordered_map(score, self._batches(), threads=self._threads())
         sums = FirmScores(*(np.sum(part, axis=0) for part in zip(*parts, strict=True)))
 
-        # The expected number of recorded firms is that of all firms less the unrecorded. So the
-        # unrecorded count in the slopes as the sample's own firms do.
-        unrecorded = np.exp(grid.log_firms + grid.log_miss_everywhere)
-        recorded = _recorded_firms(grid)
-        gradient = _scores(
-            grid, sums, missing=sums.posterior + unrecorded, arriving=sums.posterior - recorded
-        )
-        return Evaluation(point, mesh, float(sums.log_likelihood[0] - recorded.sum()), gradient[0])
-
-    def expected_firms(self, point: Floats, mesh: Mesh) -> float:
-        return float(_recorded_firms(self.grid(point, mesh)).sum())
+        # The expected number of firms in the data is that of all firms less the absent. So the
+        # absent count in the slopes as the sample's own firms do.
+        admitting = self.records.admitting
+        log_chance_absent = grid.log_miss[admitting, VALUE].sum(axis=0)
+        absent = np.exp(grid.log_firms + log_chance_absent)
+        present = -np.exp(grid.log_firms) * np.expm1(log_chance_absent)
+        of_absent = grid.log_miss[admitting] @ absent  # [market, VALUE to BY_SALES]
+        sums.by_parameter[0] += of_absent[:, BY_SLOPE : BY_SLOPE + SLOPES].sum(axis=0)
+        sums.by_lag[0, admitting] += of_absent[:, BY_LAG]
+        sums.by_sales[0, admitting] += of_absent[:, BY_SALES]
+        gradient = _scores(grid, sums, arriving=sums.posterior - present)
+        return Evaluation(point, mesh, float(sums.log_likelihood[0] - present.sum()), gradient[0])
 
     def by_firm(self, point: Floats, mesh: Mesh) -> Iterator[FirmBatch]:
         """Each firm's log intensity and its slopes, whatever the firm's weight."""
@@ -78,7 +80,7 @@ class Likelihood:
 
         def batch(chosen: range) -> FirmBatch:
             firms = score_firms(self.records.firms, integrand, chosen, separately=True)
-            scores = _scores(grid, firms, missing=firms.posterior, arriving=firms.posterior)
+            scores = _scores(grid, firms, arriving=firms.posterior)
             return FirmBatch(slice(chosen.start, chosen.stop), firms.log_likelihood, scores)
 
         return ordered_map(batch, self._batches(), threads=self._threads())
@@ -100,21 +102,16 @@ class Likelihood:
         return self.threads if self.records.size > _FIRMS_AT_ONCE else 1
 
 
-def _recorded_firms(grid: RankGrid) -> Floats:
-    """[node]."""
-    return np.asarray(-np.exp(grid.log_firms) * np.expm1(grid.log_miss_everywhere))
-
-
-def _scores(grid: RankGrid, sales: FirmScores, *, missing: Floats, arriving: Floats) -> Floats:
+def _scores(grid: RankGrid, sales: FirmScores, *, arriving: Floats) -> Floats:
     """[firm, coordinate]: the slopes through the sales, every market's miss, and the intensity."""
     log_miss = grid.log_miss
     miss_by_parameter = log_miss[:, BY_SLOPE : BY_SLOPE + SLOPES].sum(axis=0)
-    by_parameter = sales.by_parameter + missing @ miss_by_parameter.T
+    by_parameter = sales.by_parameter + sales.posterior @ miss_by_parameter.T
     by_thinning = arriving @ grid.log_firms_by_thinning
-    by_lag = sales.by_lag + missing @ log_miss[:, BY_LAG].T
+    by_lag = sales.by_lag + sales.posterior @ log_miss[:, BY_LAG].T
     by_sales = sales.by_sales
     if np.isfinite(grid.records.log_threshold).any():
-        by_sales = by_sales + missing @ log_miss[:, BY_SALES].T
+        by_sales = by_sales + sales.posterior @ log_miss[:, BY_SALES].T
     # A higher hurdle shortens every lag, and a higher scale makes the same sales smaller.
     by_hurdle = -by_lag
     by_scale = -by_sales

@@ -133,6 +133,16 @@ class RankGrid:
         return np.asarray(-np.expm1(self.log_miss[:, VALUE]))
 
     @cached_property
+    def listed(self) -> Floats:
+        """[market, node]: the chance of a record there, and of the firm's being in the data."""
+        required = self.records.required
+        if required is None:
+            return self.recorded
+        listed = self.recorded * self.recorded[required]
+        listed[required] = self.recorded[required]
+        return listed
+
+    @cached_property
     def log_miss(self) -> Floats:
         """[market, VALUE to BY_SALES, node]: the log chance of no record, and its slopes."""
         spread = self.form.spread

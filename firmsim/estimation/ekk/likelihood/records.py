@@ -19,9 +19,10 @@ class Records:
 
     firms: RecordedSales
     log_threshold: Floats  # [market]; −∞ where every sale is recorded
+    required: int | None = None  # the market without a record in which a firm is not in the data
 
     @classmethod
-    def of(cls, sample: FirmSample) -> "Records":
+    def of(cls, sample: FirmSample, *, home_required: bool = False) -> "Records":
         log_sales = np.log(sample.sales)
         centre = np.bincount(sample.market, log_sales) / sample.at.sellers
         firms = RecordedSales(
@@ -31,7 +32,8 @@ class Records:
             log_sales=log_sales - centre[sample.market],
         )
         with np.errstate(divide="ignore"):
-            return cls(firms, np.log(sample.thresholds) - centre)
+            log_threshold = np.log(sample.thresholds) - centre
+        return cls(firms, log_threshold, sample.at.home if home_required else None)
 
     @property
     def markets(self) -> int:
@@ -40,6 +42,11 @@ class Records:
     @property
     def size(self) -> int:
         return len(self.firms.weight)
+
+    @property
+    def admitting(self) -> Ints:
+        """The markets in which a record puts a firm in the data."""
+        return np.arange(self.markets) if self.required is None else np.array([self.required])
 
     @cached_property
     def markets_served(self) -> Ints:
@@ -84,7 +91,7 @@ class Records:
             market=np.append(keys % self.markets, firms.market[their_rows]),
             log_sales=np.append(log_sales, firms.log_sales[their_rows]),
         )
-        return Records(merged, self.log_threshold)
+        return Records(merged, self.log_threshold, self.required)
 
     def part(self, markets: Ints, share: float) -> "Records":
         """A share of the firms in some markets. It follows the same model, with fewer firms."""
@@ -99,7 +106,8 @@ class Records:
             market=place[self.firms.market[rows]],
             log_sales=self.firms.log_sales[rows],
         )
-        return Records(firms, self.log_threshold[markets])
+        required = int(place[self.required]) if self.required in markets.tolist() else None
+        return Records(firms, self.log_threshold[markets], required)
 
 
 def _starts(markets_served: Ints) -> Ints:

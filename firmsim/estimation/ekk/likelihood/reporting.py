@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,11 @@ from firmsim.messages import listed
 from firmsim.models.base import Model
 
 _NAMES = {"pareto": "Pareto", "lognormal": "lognormal"}
+_NO_HOME = (
+    "The estimate saw no home sales, so its home_sellers_share is the share of potential firms "
+    "that sell in the most popular market. That is right for simulate from the estimate's sellers. "
+    "For a World, set it to your sellers at home over potential_firms."
+)
 
 
 def parameter_table(
@@ -98,16 +104,19 @@ def draws_table(forms: Sequence[Form], space: Space, translation: Translation) -
 
 
 def sellers_table(likelihood: Likelihood, summit: Summit, sample: FirmSample) -> pd.DataFrame:
-    """Each market's sellers, with those that the threshold hides put back."""
+    """Each market's sellers, with those that the data leave out put back."""
     grid = likelihood.grid(summit.point, summit.mesh)
     firms = np.exp(grid.log_firms)
-    recorded_share = (grid.recorded @ firms) / (grid.sells @ firms)
+    recorded_share = (grid.listed @ firms) / (grid.sells @ firms)
     at = sample.at
+    hides_some = sample.thresholds > 0
+    if likelihood.records.required is not None:
+        hides_some |= np.arange(len(at.markets)) != at.home
     return pd.DataFrame(
         {
             "exporter": at.country,
             "importer": at.markets,
-            "firms": np.where(sample.thresholds > 0, at.sellers / recorded_share, at.sellers),
+            "firms": np.where(hides_some, at.sellers / recorded_share, at.sellers),
             "recorded": at.sellers.astype(np.int64),
         }
     )
@@ -163,7 +172,12 @@ def lognormal_table(table: pd.DataFrame, sellers: pd.DataFrame, sigma: float) ->
 
 
 def fitted_model(
-    summit: Summit, estimates: Mapping[str, float], sigma: float, remarks: Remarks
+    summit: Summit,
+    estimates: Mapping[str, float],
+    sigma: float,
+    remarks: Remarks,
+    *,
+    has_home_sales: bool,
 ) -> Model | None:
     keys: dict[str, Any] = {"kind": "ekk", "sigma": sigma}
     keys |= {name: estimates[name] for name in ("sigma_alpha", "sigma_eta", "rho")}
@@ -179,4 +193,8 @@ def fitted_model(
     else:
         keys["distribution"] = "lognormal"
         keys |= {name: estimates[name] for name in ("sd", "home_sellers_share")}
-    return model_if_valid(keys, remarks)
+    model = model_if_valid(keys, remarks)
+    if has_home_sales or "home_sellers_share" not in keys:
+        return model
+    remarks.note(_NO_HOME)
+    return None if model is None else replace(model, _notes=(_NO_HOME,))

@@ -59,6 +59,6 @@ def _with_markets(records: Records, form: Form) -> Floats:
 
     # A threshold hides some sellers. The search corrects the levels for that.
     grid = RankGrid(records, 0.0, point, Mesh.of(point).rough())
-    recorded = grid.recorded @ np.exp(grid.log_firms)
+    recorded = grid.listed @ np.exp(grid.log_firms)
     hidden = np.clip(np.log(sellers / np.maximum(recorded, 1e-9)), 0, 3)
     return np.concatenate([form, popularity + hidden, levels])

@@ -24,7 +24,9 @@ CASES = {
     "only those recorded at home": (FRENCH, 0.3, [-5.0, -1.0, -np.inf], 0),
     "no curvature": (HEAVY | {"lambda": 0.01}, 0.0, [-np.inf, -1.0, -0.6], None),
 }
-each_case = pytest.mark.parametrize(("truth", "thinning", "cuts", "required"), CASES.values(), ids=CASES)
+each_case = pytest.mark.parametrize(
+    ("truth", "thinning", "cuts", "required"), CASES.values(), ids=CASES
+)
 
 
 def ours(truth, thinning, cuts, required):

@@ -128,8 +128,8 @@ def estimate_ekk(
     not show the size of the entry shock:
 
     >>> import firmsim as fs, pandas as pd
-    >>> markets = {"importer": ["FR", "BE", "DE"], "firms": [1000, 300, 150]}
-    >>> strings = {"group": ["BE", "DE", "BE-DE"], "value": [190, 50, 95]}
+    >>> markets = {"importer": ["FR", "BE", "DE"], "firms": [5000, 300, 150]}
+    >>> strings = {"group": ["BE", "DE", "BE-DE"], "value": [198, 50, 100]}
     >>> estimate = fs.estimate_ekk(
     ...     table=pd.DataFrame({"moment": "string", **strings}),
     ...     sellers=pd.DataFrame({"exporter": "FR", **markets}),

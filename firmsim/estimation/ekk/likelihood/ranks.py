@@ -140,7 +140,7 @@ class RankGrid:
             return self.recorded
         listed = self.recorded * self.recorded[required]
         listed[required] = self.recorded[required]
-        return listed
+        return np.asarray(listed)
 
     @cached_property
     def log_miss(self) -> Floats:

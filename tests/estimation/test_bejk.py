@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from firmsim.firms.continuum.rivalry import directions_by_rivalry
 from support.whole_firms import bejk_advantages
 
 import firmsim as fs
 from firmsim.estimation.bejk.coordinates import Coordinates
 from firmsim.estimation.bejk.model import Advantages, observed_sector
+from firmsim.firms.continuum.goods.rivalry import directions_by_rivalry
 
 COUNTRIES = ["A", "B", "C", "D"]
 FLOWS = np.array([[80.0, 6, 3, 1], [5, 40, 4, 1], [4, 3, 20, 2], [1, 1, 2, 9]])  # [market, source]

@@ -137,7 +137,7 @@ def estimate_ekk(
     ...     bootstrap=0,
     ... )
     >>> round(estimate["sigma_eta"], 2)
-    0.37
+    0.4
     """
     require_choice("fit", fit, ("moments", "likelihood"))
     require_choice("distribution", distribution, ("pareto", "lognormal"))

@@ -32,9 +32,11 @@ if TYPE_CHECKING:
     from firmsim.equilibrium.economy.production import Production as Production
     from firmsim.equilibrium.economy.specification import sector_models as sector_models
     from firmsim.equilibrium.result import Equilibrium as Equilibrium
+    from firmsim.equilibrium.shocks.costless import CostlessTrade as CostlessTrade
     from firmsim.equilibrium.shocks.instruments import Deficit as Deficit
     from firmsim.equilibrium.shocks.instruments import FixedCost as FixedCost
     from firmsim.equilibrium.shocks.instruments import Iceberg as Iceberg
+    from firmsim.equilibrium.shocks.instruments import NetImports as NetImports
     from firmsim.equilibrium.shocks.instruments import Productivity as Productivity
     from firmsim.equilibrium.shocks.instruments import Tariff as Tariff
     from firmsim.equilibrium.solve import gains_from_trade as gains_from_trade
@@ -108,6 +110,8 @@ _HOME = {
     "FixedCost": "firmsim.equilibrium.shocks.instruments",
     "Productivity": "firmsim.equilibrium.shocks.instruments",
     "Deficit": "firmsim.equilibrium.shocks.instruments",
+    "CostlessTrade": "firmsim.equilibrium.shocks.costless",
+    "NetImports": "firmsim.equilibrium.shocks.instruments",
     "Production": "firmsim.equilibrium.economy.production",
     "StoneGeary": "firmsim.equilibrium.economy.demand",
     "compare_models": "firmsim.policy.comparison",

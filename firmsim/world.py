@@ -33,6 +33,8 @@ class World:
         [country, input, sector]: each input's cost over the sector's sales.
     final_demand
         [country, sector]: shares of final spending, which sum to 1.
+    net_imports
+        [country, sector]: imports less exports that the flows do not record, in their money.
     factors
         The labels of the factors, if there is more than labour.
     factor_payments
@@ -73,6 +75,7 @@ class World:
     tariffs: Floats
     inputs: Floats | None = None
     final_demand: Floats | None = None
+    net_imports: Floats | None = None
     factors: tuple[str, ...] = ()
     factor_payments: Floats | None = None
     sellers: Floats | None = None
@@ -99,8 +102,10 @@ class World:
         self._freeze("sellers", link, may_be_nan=True)
         self._freeze("inputs", country | {"input": self.sectors} | sector)
         self._freeze("final_demand", country | sector)
+        self._freeze("net_imports", country | sector, above=-np.inf)
         self._freeze("factor_payments", country | {"factor": self.factors} | sector)
         self._check_shares()
+        self._check_net_imports()
         object.__setattr__(self, "parameters", normalised_keys(self.parameters))
         for label in self.parameters:
             self.sector_index(label)
@@ -128,6 +133,19 @@ class World:
                 )
         if bool(self.factors) != (self.factor_payments is not None):
             raise InputError("factors and factor_payments go together. Give both or neither.")
+
+    def _check_net_imports(self) -> None:
+        if self.net_imports is None:
+            return
+        excess = self.net_imports.sum(axis=0)
+        unmatched = np.abs(excess) > SHARE_TOLERANCE * np.abs(self.net_imports).sum(axis=0)
+        if unmatched.any():
+            k = unmatched.argmax()
+            raise InputError(
+                f"The net_imports of {self.sectors[k]} sum to {excess[k]:.6g}, but one country's "
+                "imports are another's exports. Make them sum to zero, as by giving the difference "
+                "to the rest of the world."
+            )
 
     @property
     def spending(self) -> Floats:

@@ -64,6 +64,7 @@ class DataSection(ReadingKeys):
     output: ConfigPath | None = None
     inputs: Literal[False] | ConfigPath | None = None
     final_demand: Literal[False] | ConfigPath | None = None
+    net_imports: ConfigPath | None = None
     sectors: Literal[False] | ConfigPath | None = None
     factors: ConfigPath | None = None
     sellers: ConfigPath | None = None
@@ -80,14 +81,15 @@ class DataSection(ReadingKeys):
         main = [key for key in ("dataset", "flows", "input_output", "gtap") if getattr(self, key)]
         if len(main) > 1:
             raise InputError(f"[data] has both {main[0]} and {main[1]}. Keep one of them.")
-        for name in ("output", "inputs", "final_demand"):
+        for name in ("output", "inputs", "final_demand", "net_imports"):
             if getattr(self, name) and (self.input_output or self.gtap):
                 raise InputError(
                     f"[data] has {name}, which {main[0]} gives already. Remove {name}."
                 )
         if self.dataset and isinstance(self.tariff_unit, str) and not self.tariffs:
             raise InputError("A data set's tariffs need no tariff_unit. Remove it from [data].")
-        for name in ("output", "inputs", "final_demand", "sectors", "factors", "tariffs"):
+        of_flows = ("output", "inputs", "final_demand", "net_imports")
+        for name in (*of_flows, "sectors", "factors", "tariffs"):
             if getattr(self, name) and not main:
                 raise InputError(f"[data] has {name} but no flows. Add flows or dataset.")
         return self

@@ -86,7 +86,15 @@ class AggregateSection(ReadingKeys):
 
 
 class ShockSection(ReadingKeys):
-    instrument: Literal["iceberg", "tariff", "fixed_cost", "productivity", "deficit"]
+    instrument: Literal[
+        "iceberg",
+        "tariff",
+        "fixed_cost",
+        "productivity",
+        "deficit",
+        "net_imports",
+        "costless_trade",
+    ]
     factor: float | None = None
     value: float | None = None
     file: ConfigPath | None = None
@@ -100,7 +108,7 @@ class ShockSection(ReadingKeys):
     def build(self, data: ReadingKeys | None = None) -> "Shock":
         """The shock, whose file is read with what [data] says of it."""
         from firmsim.equilibrium.shocks.base import SHOCK_OPTIONS
-        from firmsim.equilibrium.shocks.instruments import INSTRUMENTS
+        from firmsim.equilibrium.shocks.named import INSTRUMENTS
 
         for key in self.reading_options():
             if key not in SHOCK_OPTIONS:

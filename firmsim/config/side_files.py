@@ -27,9 +27,9 @@ def warn_of_idle_options(config: Config) -> None:
 
     instruments = {entry.instrument for entry in config.shock if entry.file is not None}
     users = {
-        "direction": {"tariff", "iceberg", "fixed_cost"},
+        "direction": {"tariff", "iceberg", "fixed_cost", "costless_trade"},
         "tariff_unit": {"tariff"},
-        "scale": {"tariff", "deficit"},
+        "scale": {"tariff", "deficit", "net_imports"},
         "sum_to": {"tariff"},
     }
     for key, option in config.data.reading_options().items():

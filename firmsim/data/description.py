@@ -93,6 +93,9 @@ def _side_lines(world: World) -> Iterator[str]:
         yield f"Inputs: {share.min():.1%} to {share.max():.1%} of a sector's sales"
     if world.final_demand is not None:
         yield "Final demand: shares given"
+    if world.net_imports is not None:
+        bought = np.maximum(world.net_imports, 0).sum()
+        yield f"Net imports outside the flows: {_amount(bought)} in all"
     if world.parameters:
         keys = dict.fromkeys(key for keys in world.parameters.values() for key in keys)
         yield f"Parameters: {listed(keys)} for {counted(len(world.parameters), 'sector')}"

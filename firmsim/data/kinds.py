@@ -43,6 +43,15 @@ _KINDS = (
         additive=("share",),
     ),
     Kind(
+        "net_imports",
+        labels=("country", "sector"),
+        numbers=("value",),
+        signed=("value",),
+        aliases=(("value", "net_imports"), ("value", "deficit")),
+        amounts=("value",),
+        additive=("value",),
+    ),
+    Kind(
         "tariffs",
         labels=("exporter", "importer", "sector"),
         numbers=("tariff",),

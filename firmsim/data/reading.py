@@ -29,6 +29,7 @@ SIDE_TABLES = (
     "output",
     "inputs",
     "final_demand",
+    "net_imports",
     "sectors",
     "factors",
     "sellers",
@@ -45,6 +46,7 @@ def read_world(
     output: Source | None = None,
     inputs: Source | None = None,
     final_demand: Source | None = None,
+    net_imports: Source | None = None,
     sectors: Source | None = None,
     factors: Source | None = None,
     sellers: Source | None = None,
@@ -79,6 +81,8 @@ def read_world(
         country, input, sector, share of the sector's sales.
     final_demand
         country, sector, share.
+    net_imports
+        country, sector, value: imports less exports that the flows do not record.
     sectors
         sector, then any model parameter.
     factors
@@ -142,6 +146,7 @@ def read_world(
         "output": output,
         "inputs": inputs,
         "final_demand": final_demand,
+        "net_imports": net_imports,
         "sectors": sectors,
         "factors": factors,
         "sellers": sellers,
@@ -213,6 +218,8 @@ def build_world(
 ) -> World:
     main = tables["flows"]
     output = in_unit_of(tables["output"], main) if "output" in tables else None
+    if "net_imports" in tables:
+        tables = {**tables, "net_imports": in_unit_of(tables["net_imports"], main)}
     axes = axes_of(main, output)
     values, tariffs = flow_arrays(main, output, axes, domestic)
     world = World(
@@ -289,6 +296,8 @@ def _side_parts(tables: Mapping[str, Table], axes: Axes, values: Floats) -> dict
         parts["inputs"] = production.input_shares(matched["inputs"], axes)
     if "final_demand" in matched:
         parts["final_demand"] = production.final_shares(matched["final_demand"], axes)
+    if "net_imports" in matched:
+        parts["net_imports"] = axes.array(matched["net_imports"], "value", "country", "sector")
     if "sectors" in matched:
         parts["parameters"] = production.sector_parameters(matched["sectors"])
     if "factors" in matched:

@@ -98,6 +98,7 @@ def _autarky(economy: Economy, i: int) -> Point | None:
         fixed_cost=link(now.fixed_cost),
         productivity=now.productivity[:, one],
         deficit=np.zeros(1),
+        net_imports=np.zeros_like(now.net_imports[:, one]),
     )
     alone = replace(
         economy,
@@ -131,8 +132,6 @@ def all_in_autarky(economy: Economy) -> Point:
             "flows, or aggregate sectors."
         )
     now = economy.conditions
-    shut = replace(
-        now, iceberg=np.where(economy.foreign, np.inf, now.iceberg), deficit=0 * now.deficit
-    )
+    shut = replace(now.without_deficits(), iceberg=np.where(economy.foreign, np.inf, now.iceberg))
     apart = replace(economy, sales=economy.sales * at_home, blocs=~economy.foreign, conditions=shut)
     return Path.to(apart, shut, "autarky").solve(Effort())

@@ -115,6 +115,8 @@ def world_at(point: Point, world: World, models: Sequence[Model]) -> World:
     changes: dict[str, Floats] = {"flows": point.flows * alive[:, :, None]}
     if world.inputs is not None or world.final_demand is not None:
         changes["final_demand"] = final.T
+    if world.net_imports is not None:
+        changes["net_imports"] = point.problem.conditions.net_imports.T
     if world.inputs is not None:
         bundle_share = ratio(point.payouts.bundles, point.sales, 0.0)
         bundle_share = np.where(point.sales > 0, bundle_share, economy.structure.baseline.bundles)

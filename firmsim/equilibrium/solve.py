@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from firmsim.arguments import require_choice, require_type, require_world
@@ -23,6 +22,7 @@ from firmsim.equilibrium.economy.production import Production, idle_elasticities
 from firmsim.equilibrium.economy.specification import models_by_sector
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.shocks.base import Shock
+from firmsim.equilibrium.shocks.costless import with_links_to_open
 from firmsim.equilibrium.shocks.sequence import apply_shocks
 from firmsim.equilibrium.solver.diagnostics import convergence_row
 from firmsim.equilibrium.solver.equations import Point
@@ -65,8 +65,9 @@ def solve(
         One market structure for every sector, or a mapping from each sector to one, such as
         `sector_models` builds.
     shocks
-        An `Iceberg`, `Tariff`, `FixedCost`, `Productivity` or `Deficit`, or several, which are
-        applied in order. With none, the counterfactual is the baseline.
+        An `Iceberg`, `Tariff`, `FixedCost`, `Productivity`, `Deficit`, `NetImports` or
+        `CostlessTrade`, or several, which are applied in order. With none, the counterfactual is
+        the baseline.
     deficits
         "fixed" holds them as shares of world factor income. "remove" first solves a baseline
         with none.
@@ -140,6 +141,7 @@ def solve_quietly(
         require_no_draws(models)
     shocks = split_shocks(shocks, world, models)[0]
 
+    world = with_links_to_open(world, shocks)
     economy = calibrate(world, models, production, demand)
     industries = calibrated_industries(economy)
     world = carrying(world, models, industries)
@@ -192,7 +194,7 @@ def solve_quietly(
 def _baseline(economy: Economy, deficits: str, effort: Effort) -> Point:
     conditions = economy.conditions
     if deficits == "remove":
-        conditions = replace(conditions, deficit=np.zeros(len(economy.countries)))
+        conditions = conditions.without_deficits()
     return Path.to(economy, conditions, "baseline").solve(effort)
 
 
@@ -204,7 +206,10 @@ def _require_types(
     require_type("demand", demand, StoneGeary, "a StoneGeary")
     for shock in shocks:
         require_type(
-            "A shock", shock, Shock, "an Iceberg, Tariff, FixedCost, Productivity or Deficit"
+            "A shock",
+            shock,
+            Shock,
+            "an Iceberg, Tariff, FixedCost, Productivity, Deficit, NetImports or CostlessTrade",
         )
 
 

@@ -183,7 +183,9 @@ def money_rates(path: Path, point: Point, rate: Motion) -> Floats:
         ("scale", ""): (per_seller + per_firm).sum(axis=1),
     }
     borrowed = shock.deficit - path.economy.conditions.deficit
-    deficit = borrowed - now.deficit * world_price  # dD − D Ḡ
+    # Net imports are bought at the market's own price index, and the rest of the deficit at Ḡ.
+    on_net_imports = (now.net_imports * rate.price_index[..., 0]).sum(axis=0)
+    deficit = borrowed - now.trade_deficit * world_price - on_net_imports  # dD − D Ḡ
     rows = [by_sector[channel, part] for channel, parts in PARTS.items() for part in parts]
     return np.vstack([*rows, deficit])
 

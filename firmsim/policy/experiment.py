@@ -56,9 +56,10 @@ class Experiment:
             )
         if target is not None:
             require_measurable(target, world)
-            if shocks[-1].file is not None:
+            if shocks[-1].factor is None and shocks[-1].value is None:
+                what = "has no size" if shocks[-1].file is None else "is a table"
                 raise InputError(
-                    "A target sizes the last shock, and that one is a table. Put a shock with "
+                    f"A target sizes the last shock, and that one {what}. Put a shock with "
                     "one factor or value last."
                 )
         return cls(world=world, models=models, shocks=shocks, target=target, options=options)

@@ -115,6 +115,8 @@ def _accounts_of(world: World, name: str) -> MoneyAccounts:
     if world.inputs is not None:
         purchases = world.inputs * output[:, None]
     left = world.spending.T - purchases.sum(axis=2)
+    if world.net_imports is not None:
+        left = left + world.net_imports
     final = np.maximum(left, 0)
     if world.final_demand is not None:
         final = world.final_demand * left.sum(axis=1, keepdims=True)

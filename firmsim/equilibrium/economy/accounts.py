@@ -21,6 +21,7 @@ class Accounts:
     flows: Floats  # [sector, market, source]
     inputs: Floats  # [sector, input, country], shares of sales
     final: Floats  # [sector, country], final spending in money
+    net_imports: Floats  # [sector, country], outside the flows
     notes: tuple[str, ...]
 
 
@@ -28,12 +29,14 @@ def read_accounts(world: World) -> Accounts:
     """Flows, input use and final spending, less any market that has sellers and no buyers."""
     flows = np.array(world.flows)
     dropped = np.zeros(flows.shape[:2], dtype=bool)
+    net_imports = _net_imports(world)
     while True:  # dropping a market cuts its suppliers' sales, and so their use of inputs
         spending = (flows * (1 + world.tariffs)).sum(axis=2)
         sales = flows.sum(axis=1)
         inputs = _input_shares(world, sales, spending)
         used = np.einsum("ksn,kn->sn", inputs, sales)
-        final = _final_spending(world, spending, used)
+        _require_use(world, net_imports, spending - used)
+        final = _final_spending(world, spending + net_imports, used)
         unwanted = (spending > 0) & (used + final == 0)
         if not unwanted.any():
             break
@@ -46,7 +49,37 @@ def read_accounts(world: World) -> Accounts:
             f"{listed_cells(dropped, world.sectors, world.countries)}, so the flows there "
             f"({world.flows[dropped].sum():.3g} in all) are left out."
         )
-    return Accounts(flows=flows, inputs=inputs, final=final, notes=tuple(notes))
+    return Accounts(
+        flows=flows, inputs=inputs, final=final, net_imports=net_imports, notes=tuple(notes)
+    )
+
+
+def _net_imports(world: World) -> Floats:
+    """With their rounding spread over them, so that each sector's sum to zero."""
+    if world.net_imports is None:
+        return np.zeros_like(world.sales)
+    given = world.net_imports.T
+    no_market = (given != 0) & (world.spending == 0)
+    if no_market.any():
+        raise InputError(
+            f"There are net_imports of {listed_cells(no_market, world.sectors, world.countries)}, "
+            "where the flows show no sales, so they have no price. Add the sector's output as a "
+            "domestic flow."
+        )
+    size = np.abs(given)
+    excess = given.sum(axis=1, keepdims=True)
+    return np.asarray(given - excess * ratio(size, size.sum(axis=1, keepdims=True), 0.0))
+
+
+def _require_use(world: World, net_imports: Floats, unused: Floats) -> None:
+    """`unused` is each market's spending in the flows, less its industries' use of the good."""
+    oversold = (net_imports < 0) & (unused + net_imports < -NEGLIGIBLE * world.spending)
+    if oversold.any():
+        raise InputError(
+            f"The net exports of {listed_cells(oversold, world.sectors, world.countries)} exceed "
+            "what is left after use as inputs. A domestic flow must include the output that "
+            "net_imports sends abroad: check that, and that both tables are in one unit."
+        )
 
 
 def _input_shares(world: World, sales: Floats, spending: Floats) -> Floats:

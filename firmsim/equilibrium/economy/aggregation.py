@@ -75,6 +75,8 @@ def merge(
     tariffs = np.where(flows > 0, ratio(links(world.flows * world.tariffs), flows), plain)
     parameters, notes = _parameters(world, branches, by_branch)
     changes = _cost_shares(world, by_region, by_branch)
+    if world.net_imports is not None:
+        changes["net_imports"] = _merged_net_imports(world.net_imports, by_region, by_branch)
     if world.sellers is not None:
         unknown = links((np.isnan(world.sellers) & (world.flows > 0)).astype(float)) > 0
         # One firm may sell in several of the markets that merge, so their counts do not add.
@@ -107,6 +109,14 @@ def _membership(assigned: list[str]) -> tuple[tuple[str, ...], Floats]:
     """The groups, and a [group, label] matrix of ones."""
     groups = tuple(dict.fromkeys(assigned))
     return groups, (np.array(groups)[:, None] == np.array(assigned)).astype(float)
+
+
+def _merged_net_imports(net_imports: Floats, by_region: Floats, by_branch: Floats) -> Floats:
+    merged = by_region @ net_imports @ by_branch.T
+    # Where they cancel inside regions, the rounding that is left would not sum to zero.
+    merged -= merged.sum(axis=0) * ratio(np.abs(merged), np.abs(merged).sum(axis=0), 0.0)
+    gross = by_region @ np.abs(net_imports) @ by_branch.T
+    return np.where(np.abs(merged) > 1e-12 * gross, merged, 0.0)
 
 
 def _cost_shares(world: World, by_region: Floats, by_branch: Floats) -> dict[str, Any]:

@@ -156,6 +156,8 @@ def calibrate(
     require_determinate(world, technology, factors)
 
     can_trade = _can_trade(flows, industries)
+    blocs = _blocs(can_trade)
+    _require_partners(accounts.net_imports, blocs)
     unchanged = np.zeros_like(flows)
     return Economy(
         countries=world.countries,
@@ -168,13 +170,14 @@ def calibrate(
         can_trade=can_trade,
         spending=gross.sum(axis=2),
         sales=sales,
-        blocs=_blocs(can_trade),
+        blocs=blocs,
         conditions=Conditions(
             iceberg=unchanged,
             tariff=np.log1p(world.tariffs),
             fixed_cost=unchanged,
             productivity=np.zeros_like(sales),
-            deficit=_deficits(flows, structure),
+            deficit=_deficits(flows, structure) + accounts.net_imports.sum(axis=0),
+            net_imports=accounts.net_imports,
         ),
         members=Members.of(world),
         notes=accounts.notes,
@@ -192,6 +195,14 @@ def _require_price_indices(world: World, models: Sequence[Model], demand: StoneG
                 f"{model.kind} describes consumers who buy one sector's goods. Use one sector "
                 "with no inputs and no Stone-Geary demand, or another kind."
             )
+
+
+def _require_partners(net_imports: Floats, blocs: Bools) -> None:
+    if (np.abs(net_imports @ blocs) > 1e-9 * np.abs(net_imports).sum()).any():
+        raise InputError(
+            "The net_imports pass between countries that no chain of flows links, so nothing can "
+            "pay for them. Add the missing flows, or make them sum to zero within each group."
+        )
 
 
 def _can_trade(flows: Floats, industries: Industries) -> Bools:

@@ -56,6 +56,7 @@ class Members:
     sectors: Axis
     flows: Floats
     tariffs: Floats
+    net_imports: Floats
     unit: str  # of money
 
     @classmethod
@@ -71,6 +72,7 @@ class Members:
             sectors=Axis((world.sectors,)),
             flows=world.flows,
             tariffs=world.tariffs,
+            net_imports=0 * world.sales if world.net_imports is None else world.net_imports.T,
             unit=world.unit,
         )
 
@@ -84,6 +86,7 @@ class Members:
             sectors=Axis((self.sectors.groups,)),
             flows=self._reduce(np.add, self.flows),
             tariffs=self._mean(self.tariffs, self.flows),
+            net_imports=self._reduce(np.add, self.net_imports),
             unit=self.unit,
         )
 
@@ -91,13 +94,14 @@ class Members:
         """The members' conditions that `merged` stands for."""
         # The data's own rates, except where the merged world has since been given others.
         intact = np.isclose(self.groups.tariffs, np.expm1(merged.tariff), rtol=1e-9, atol=1e-12)
-        tariff = np.where(self._spread(intact), np.log1p(self.tariffs), self._spread(merged.tariff))
+        tariff = np.where(self.spread(intact), np.log1p(self.tariffs), self.spread(merged.tariff))
         return Conditions(
-            iceberg=self._spread(merged.iceberg),
+            iceberg=self.spread(merged.iceberg),
             tariff=tariff,
-            fixed_cost=self._spread(merged.fixed_cost),
-            productivity=self._spread(merged.productivity),
+            fixed_cost=self.spread(merged.fixed_cost),
+            productivity=self.spread(merged.productivity),
             deficit=self._deficits(merged.deficit, structure),
+            net_imports=self._net_imports(merged.net_imports),
         )
 
     def merge(self, start: Conditions, after: Conditions, structure: Structure) -> Conditions:
@@ -118,12 +122,14 @@ class Members:
         rates = self._mean(np.expm1(after.tariff), self.flows)
         moved = self._moved(after.tariff != before.tariff, self.flows)
         borrowed = self.countries.reduce(np.add, after.deficit - before.deficit, 0)
+        imported = self._reduce(np.add, after.net_imports - before.net_imports)
         return Conditions(
             iceberg=factor("iceberg", self.flows, -structure.epsilon[:, :, None]),
             tariff=np.where(moved, np.log1p(rates), start.tariff),
             fixed_cost=factor("fixed_cost", self.flows, -structure.eta[:, :, None]),
             productivity=factor("productivity", sales, structure.epsilon),
             deficit=start.deficit + borrowed,
+            net_imports=start.net_imports + imported,
         )
 
     def share_of_sales(self, labels: tuple[str, ...]) -> Floats:
@@ -136,15 +142,22 @@ class Members:
 
     def _deficits(self, merged: Floats, structure: Structure) -> Floats:
         """Each member's imports less its exports, made to add up to its region's deficit."""
-        payments = (self.flows * (1 - self._spread(structure.fee_share))).sum(axis=0)
-        own = payments.sum(axis=1) - payments.sum(axis=0)
+        payments = (self.flows * (1 - self.spread(structure.fee_share))).sum(axis=0)
+        own = payments.sum(axis=1) - payments.sum(axis=0) + self.net_imports.sum(axis=0)
         gap = merged - self.countries.reduce(np.add, own, 0)
         if not merged.any() and np.abs(gap).max() > 1e-9 * payments.sum():
             return np.zeros(len(own))  # deficits were removed from the baseline
         shares = self.share_of_sales(self.countries.stages[-1])
         return np.asarray(own + gap[self.countries.group_of] * shares)
 
-    def _spread(self, merged: Floats | Bools) -> Floats:
+    def _net_imports(self, merged: Floats) -> Floats:
+        """Each member's own, made to add up to its group's."""
+        gap = merged - self.groups.net_imports
+        if not merged.any() and np.abs(gap).max() > 1e-9 * np.abs(self.net_imports).sum():
+            return np.zeros_like(self.net_imports)  # they were removed with the deficits
+        return self.net_imports + self.spread(gap) * self._weights(self.flows.sum(axis=1))
+
+    def spread(self, merged: Floats | Bools) -> Floats:
         """Each merged cell's value, for every one of its members."""
         countries = [self.countries.group_of] * (merged.ndim - 1)
         return np.asarray(merged[np.ix_(self.sectors.group_of, *countries)])
@@ -157,8 +170,8 @@ class Members:
 
     def _weights(self, money: Floats) -> Floats:
         """Shares of each merged cell. In one with no trade they are equal."""
-        money = np.where(self._spread(self._reduce(np.add, money)) > 0, money, 1.0)
-        return np.asarray(money / self._spread(self._reduce(np.add, money)))
+        money = np.where(self.spread(self._reduce(np.add, money)) > 0, money, 1.0)
+        return np.asarray(money / self.spread(self._reduce(np.add, money)))
 
     def _mean(self, values: Floats, money: Floats) -> Floats:
         return self._reduce(np.add, self._weights(money) * values)

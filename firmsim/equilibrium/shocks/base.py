@@ -51,6 +51,7 @@ class Shock(ABC):
     """
 
     instrument: ClassVar[str]
+    read_as: ClassVar[str | None] = None  # another instrument, whose files its own are like
     axes: ClassVar[tuple[str, ...]]  # of the array that it changes
     amounts: ClassVar[tuple[str, ...]] = ("factor",)
     no_use_for: ClassVar[tuple[str, ...]] = ("direction", "tariff_unit")
@@ -78,19 +79,14 @@ class Shock(ABC):
     _data_options: Mapping[str, Any] | None = field(default=None, compare=False)  # of a config
 
     def __post_init__(self) -> None:
-        given = [name for name in ("factor", "value", "file") if getattr(self, name) is not None]
-        if len(given) != 1 or given[0] not in (*self.amounts, "file"):
-            raise InputError(
-                f"The {self.instrument} shock has {' and '.join(given) or 'no size'}. "
-                f"Give exactly one of: {', '.join(self.amounts)}, file."
-            )
+        size = self._size_given()
         options = {name: getattr(self, name) for name in SHOCK_OPTIONS}
         options = {name: option for name, option in options.items() if option is not None}
-        self._refuse_unused(options, given[0])
-        if self.file is None:
-            self._set(given[0], self._size(given[0]))
-        else:
+        self._refuse_unused(options, size)
+        if size == "file":
             self._set("file", self._read(options))
+        elif size is not None:
+            self._set(size, self._size(size))
         # The options are spent, so that a copy of the shock is not converted a second time.
         for name in (*options, "_data_options"):
             self._set(name, "fraction" if name == "tariff_unit" else None)
@@ -100,11 +96,16 @@ class Shock(ABC):
 
     def apply(self, economy: Economy, now: Conditions) -> Conditions:
         """The conditions after this shock alone."""
+        shock, _ = self.in_economy(economy)
         if not self.labels_on(economy.members).names_members:
-            return self.change(economy.members.groups, now)
+            return shock.change(economy.members.groups, now)
         members = economy.members
-        after = self.change(members, members.split(now, economy.structure))
+        after = shock.change(members, members.split(now, economy.structure))
         return members.merge(now, after, economy.structure)
+
+    def in_economy(self, economy: Economy) -> tuple["Shock", list[str]]:
+        """The shock with any size that it takes from the baseline, and caveats on that size."""
+        return self, []
 
     @abstractmethod
     def change(self, members: Members, now: Conditions) -> Conditions:
@@ -113,14 +114,25 @@ class Shock(ABC):
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
 
-    def _refuse_unused(self, options: Mapping[str, Any], size: str) -> None:
+    def _size_given(self) -> str | None:
+        """Which of "factor", "value" and "file" it has."""
+        given = [name for name in ("factor", "value", "file") if getattr(self, name) is not None]
+        if len(given) != 1 or given[0] not in (*self.amounts, "file"):
+            raise InputError(
+                f"The {self.instrument} shock has {' and '.join(given) or 'no size'}. "
+                f"Give exactly one of: {', '.join(self.amounts)}, file."
+            )
+        return given[0]
+
+    def _refuse_unused(self, options: Mapping[str, Any], size: str | None) -> None:
         for name in options:
             if name in self.no_use_for:
                 raise InputError(f"The {self.instrument} shock has no use for {name}. Remove it.")
             if size != "file" and (name, size) != ("tariff_unit", "value"):
+                has = f"a {size} and no file" if size else "no file"
                 raise InputError(
-                    f"The {self.instrument} shock has a {size} and no file, so it has no use for "
-                    f"{name}. Remove {name}."
+                    f"The {self.instrument} shock has {has}, so it has no use for {name}. "
+                    f"Remove {name}."
                 )
 
     def _size(self, amount: str) -> float:
@@ -152,7 +164,8 @@ class Shock(ABC):
         from firmsim.equilibrium.shocks.tables import read_shock_table
 
         assert self.file is not None
-        table = read_shock_table(self.file, self.instrument, options, self._data_options)
+        instrument = self.read_as or self.instrument
+        table = read_shock_table(self.file, instrument, options, self._data_options)
         labels = [name for name in LABELS if name in table]
         if not labels or not set(labels) <= set(self.axes):
             raise InputError(
@@ -198,7 +211,7 @@ class Shock(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """The [[shock]] keys, with a table described by its name and length."""
-        names = [each.name for each in fields(self) if each.name not in SHOCK_OPTIONS]
+        names = [each.name for each in fields(self) if each.init and each.name not in SHOCK_OPTIONS]
         keys = {name: getattr(self, name) for name in names}
         if isinstance(self.file, pd.DataFrame):
             keys["file"] = f"{self.file.attrs.get('name', 'a table')}, {len(self.file)} rows"

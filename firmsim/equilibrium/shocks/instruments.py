@@ -1,4 +1,4 @@
-"""The five instruments, and what each changes."""
+"""The instruments that have a size, and what each changes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arguments import require_number, whole_number
-from firmsim.arrays import Bools
+from firmsim.arrays import Bools, Floats
 from firmsim.equilibrium.economy.conditions import Conditions
 from firmsim.equilibrium.economy.members import Members
 from firmsim.equilibrium.shocks.base import Shock
@@ -255,11 +255,11 @@ class Deficit(Shock):
     """
 
     instrument = "deficit"
-    axes = ("country",)
+    axes: ClassVar[tuple[str, ...]] = ("country",)
     amounts = ("factor", "value")
 
     def _check(self, amount: str, lowest: float) -> None:
-        require_number(f"The deficit shock's {amount}", lowest)
+        require_number(f"The {self.instrument} shock's {amount}", lowest)
 
     def _table(self, members: Members) -> pd.DataFrame | None:
         from firmsim.equilibrium.shocks.tables import deficits_in
@@ -277,10 +277,61 @@ class Deficit(Shock):
         return replace(now, deficit=np.where(picked, deficits, now.deficit))
 
 
-INSTRUMENTS: dict[str, type[Shock]] = {
-    "iceberg": Iceberg,
-    "tariff": Tariff,
-    "fixed_cost": FixedCost,
-    "productivity": Productivity,
-    "deficit": Deficit,
-}
+class NetImports(Deficit):
+    """Change the net imports that the flows do not record, and hold each country's whole deficit.
+
+    The deficit in the flows then moves the other way. This is Dekle, Eaton and Kortum's
+    non-manufacturing deficit. Countries that no such shock names take up the difference.
+
+    Parameters
+    ----------
+    factor
+        Multiplies the net imports: 0 removes them.
+    value
+        In place of `factor`, the new net imports in the data's money. Net exports are negative.
+    file
+        In place of either: a path or a DataFrame, with `country` and `sector`, then `value` or
+        `factor`.
+    country, sector
+        A label or a list; by default all. A `value` needs a sector, if there are several.
+    year, columns, encoding, decimal, sheet, drop, keep, code_digits, scale
+        How `file` is read, as for `read_world`.
+    exporter, importer, direction, tariff_unit, sum_to
+        These belong to other instruments. Leave them out.
+
+    Examples
+    --------
+    A sells 10 of services to B outside the flows, and so buys 10 more in goods than it sells:
+
+    >>> import firmsim as fs
+    >>> flows = [[[60, 30], [20, 70]], [[110, 0], [0, 90]]]
+    >>> world = fs.World(
+    ...     countries=("A", "B"),
+    ...     sectors=("goods", "services"),
+    ...     flows=flows,
+    ...     tariffs=[[[0, 0], [0, 0]]] * 2,
+    ...     net_imports=[[0, -10], [0, 10]],
+    ... )
+    >>> goods = fs.solve(world, fs.EK(theta=4), shocks=fs.NetImports(0.5)).counterfactual.flows[0]
+    >>> round(float(goods[0, 1] - goods[1, 0]), 6)
+    5.0
+    """
+
+    instrument = "net_imports"
+    read_as = "deficit"
+    axes = ("sector", "country")
+
+    def change(self, members: Members, now: Conditions) -> Conditions:
+        amount, sizes, picked = self.sizes_on(members)
+        new = sizes * (now.net_imports if amount == "factor" else self._shares(members))
+        return replace(now, net_imports=np.where(picked, new, now.net_imports))
+
+    def _shares(self, members: Members) -> Floats:
+        """[sector, country]: money that is given for a group is shared among its members."""
+        named = self.labels_on(members)
+        sectors = named.column_naming("sector")
+        if len(set(sectors)) > 1 and self.sector is None and "sector" not in named.columns:
+            raise InputError(f"{self!r} gives money, and no sector for it. Name the sector.")
+        members_of_sector = np.array([sectors.count(label) for label in sectors])
+        of_country = members.share_of_sales(named.column_naming("country"))
+        return np.asarray(of_country / members_of_sector[:, None])

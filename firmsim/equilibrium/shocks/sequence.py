@@ -8,9 +8,10 @@ import numpy as np
 from firmsim.arrays import Bools, Floats
 from firmsim.equilibrium.economy.calibration import Economy
 from firmsim.equilibrium.economy.conditions import Conditions
+from firmsim.equilibrium.economy.labels import listed_cells
 from firmsim.equilibrium.economy.members import Members
 from firmsim.equilibrium.shocks.base import Shock
-from firmsim.equilibrium.shocks.instruments import Deficit, LinkShock, Tariff
+from firmsim.equilibrium.shocks.instruments import Deficit, LinkShock, NetImports, Tariff
 from firmsim.errors import InputError
 from firmsim.messages import listed
 
@@ -29,19 +30,27 @@ def apply_shocks(economy: Economy, shocks: Iterable[Shock]) -> tuple[Conditions,
     end = start
     caveats = []
     named = np.zeros(len(economy.countries), dtype=bool)
+    named_by_sector = np.zeros(economy.sales.shape, dtype=bool)
     for shock in shocks:
         before = now
-        now = shock.change(scope, before)
+        sized, on_size = shock.in_economy(economy)
+        now = sized.change(scope, before)
+        caveats += on_size
         caveats += _doubts(shock, scope, before, now)
         caveats += _read_as_groups(shock, members)
         earlier = end
         end = members.merge(start, now, economy.structure) if unmerged else now
         if shock.factor != 1 and not _matters(economy, earlier, end):
             caveats.append(f"{shock!r} changes nothing: {_WHY_IDLE[shock.instrument]}.")
-        if isinstance(shock, Deficit):
+        if isinstance(shock, NetImports):
+            k, i = np.nonzero(shock.sizes_on(scope).picked)
+            named_by_sector[scope.sectors.group_of[k], scope.countries.group_of[i]] = True
+        elif isinstance(shock, Deficit):
             named[scope.countries.group_of[shock.sizes_on(scope).picked]] = True
     if named.any():
         end = replace(end, deficit=_financed(economy, end.deficit, named))
+    if named_by_sector.any():
+        end = replace(end, net_imports=_supplied(economy, end.net_imports, named_by_sector))
     return end, caveats
 
 
@@ -97,6 +106,8 @@ _WHY_IDLE = {
     "fixed_cost": "its links carry no trade, or their model has no fixed cost of market access",
     "productivity": "its industries sell nothing",
     "deficit": "the deficits have that size already",
+    "costless_trade": "its sectors are not traded, or its links have no cost",
+    "net_imports": "the data have no net_imports there, or they have that size already",
 }
 
 
@@ -107,7 +118,21 @@ def _matters(economy: Economy, before: Conditions, after: Conditions) -> bool:
         links[economy.can_trade].any()
         or (before.productivity != after.productivity)[economy.sales > 0].any()
         or (before.deficit != after.deficit).any()
+        or (before.net_imports != after.net_imports).any()
     )
+
+
+def _supplied(economy: Economy, net_imports: Floats, named: Bools) -> Floats:
+    """Net imports that sum to zero in each sector, among the countries that have a market in it."""
+    no_market = economy.spending == 0
+    if (unpriced := no_market & (net_imports != 0)).any():
+        raise InputError(
+            "The shock gives net_imports to "
+            f"{listed_cells(unpriced, economy.sectors, economy.countries)}, where the flows show "
+            "no sales, so they have no price. Leave those out of the shock."
+        )
+    by_sector = zip(net_imports, named | no_market, strict=True)
+    return np.array([_financed(economy, money, held) for money, held in by_sector])
 
 
 def _financed(economy: Economy, deficits: Floats, named: Bools) -> Floats:

@@ -1,5 +1,6 @@
 """Reading a shock's table, through the reader of flows."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -73,6 +74,26 @@ def read_shock_table(
         table.attrs["unit"] = ""  # the user has put its money in the unit of the data
     _require_one_year(table, instrument)
     return table.rename(columns={instrument: "value"})
+
+
+def read_barriers(
+    source: Source, options: Mapping[str, Any], data_options: Mapping[str, Any] | None
+) -> pd.DataFrame:
+    """A table of links and their `barrier`, as `estimate_gravity` gives it."""
+    kind = Kind(
+        "shock",
+        labels=("exporter", "importer", "sector"),
+        numbers=("barrier",),
+        optional=("sector",),
+        may_be_empty=("barrier",),
+        signed=("barrier",),
+        passed_over=("residual", "iceberg"),
+    )
+    if isinstance(source, pd.DataFrame):  # a distance bin with no trade has an infinite barrier
+        source = source.replace(math.inf, math.nan)
+    table = with_origin(read_table(source, kind, data_options=data_options, **options), source)
+    _require_one_year(table, "costless_trade")
+    return table
 
 
 def deficits_in(table: pd.DataFrame, unit: str) -> pd.DataFrame:

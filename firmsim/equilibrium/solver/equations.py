@@ -188,6 +188,7 @@ def evaluate(problem: EquilibriumProblem, unknowns: Floats) -> Point:
     subsistence = economy.preferences.subsistence * np.exp(price)
     discretionary = economy.preferences.discretionary * np.exp(budget)
     spending = intermediate + subsistence + discretionary + VESTIGE * economy.spending
+    spending -= problem.conditions.net_imports  # what arrives outside the flows
 
     # Trade: a source's appeal is (ĉ/ẑ)^−ε, times the price of fixed costs paid there to the −η.
     unit_cost = costs.bundle - problem.conditions.productivity
@@ -331,7 +332,7 @@ def _factor_demand(economy: Economy, costs: Costs, value_added: Floats, fees: Fl
 
 def _receipts_and_outlays(problem: EquilibriumProblem, payments: Floats) -> tuple[Floats, Floats]:
     """Exports + D = imports, with D on the side where it is positive, so that both have logs."""
-    deficit = problem.conditions.deficit
+    deficit = problem.conditions.trade_deficit
     cushion = problem.economy.cushion
     receipts = payments.sum(axis=0) + np.maximum(deficit, 0) + cushion
     outlays = payments.sum(axis=1) + np.maximum(-deficit, 0) + cushion

@@ -33,9 +33,9 @@ def require_financeable(economy: Economy, end: Conditions, goal: str) -> None:
     links = economy.can_trade.any(axis=0) & economy.foreign
     for i in np.flatnonzero(economy.trades):
         need = ""
-        if not links[:, i].any() and end.deficit[i] <= 0:
+        if not links[:, i].any() and end.trade_deficit[i] <= 0:
             need = "exports nothing, so it needs a deficit to pay for its imports"
-        elif not links[i].any() and end.deficit[i] >= 0:
+        elif not links[i].any() and end.trade_deficit[i] >= 0:
             need = "imports nothing, so it needs a surplus equal to its exports"
         if need:
             raise ConvergenceError(

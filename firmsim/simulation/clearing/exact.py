@@ -82,8 +82,9 @@ class AnalyticAccounts:
 
     @cached_property
     def final_spending(self) -> Floats:
-        """[country]: the state's spending, less what industries buy."""
-        return np.asarray((self.scenario.state.spending - self.inputs_bought).sum(axis=0))
+        """[country]: the state's spending and net imports, less what industries buy."""
+        bought = self.scenario.state.spending + self.scenario.conditions.net_imports
+        return np.asarray((bought - self.inputs_bought).sum(axis=0))
 
     @property
     def failures(self) -> list[pd.DataFrame]:
@@ -219,6 +220,7 @@ class AnalyticAccounts:
         subsistence = preferences.subsistence * scenario.state.price
         shares = preferences.discretionary / preferences.discretionary.sum(axis=0)
         demand = self.inputs_bought + subsistence + shares * (budget - subsistence.sum(axis=0))
+        demand -= scenario.conditions.net_imports
         for k, spending in enumerate(scenario.state.spending):
             yield Identity(
                 "sector_demand",

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize, stats
 from support import known_worlds as known
 
 import firmsim as fs
@@ -21,6 +22,51 @@ def test_sigma_is_recovered_from_the_methods_own_equations():
         assert abs(found[name] - truth) < 3 * rows.loc[name, "std_error"] < 0.15 * abs(truth)
     assert found.model == fs.Melitz(theta=4, sigma=found["sigma"])
     assert any("footnote 12" in note for note in found.notes)
+
+
+def by_hand(table):
+    """Dense regressions, with a general optimiser for the probit."""
+    table = table.query("exporter != importer")
+    effects = pd.get_dummies(table[["exporter", "importer"]], drop_first=True).assign(constant=1)
+    terms = [np.log(table["distance"]), table["language"]]
+    design = np.column_stack([*terms, effects]).astype(float)
+    trades = (table["value"] > 0).to_numpy()
+    signed = np.where(trades, 1, -1)[:, None] * design
+
+    def scores(probit):
+        return signed.T @ np.exp(stats.norm.logpdf(signed @ probit) - log_cdf(signed @ probit))
+
+    log_cdf = stats.norm.logcdf
+    probit = optimize.root(scores, np.zeros(design.shape[1]), tol=1e-12).x
+    at_means = design.mean(axis=0) @ probit
+    rise = stats.norm.cdf(at_means + 1e-5 * probit[:2]) - stats.norm.cdf(
+        at_means - 1e-5 * probit[:2]
+    )
+    constant_only = stats.bernoulli.logpmf(trades, trades.mean()).sum()
+    found = {
+        "marginal_effect_log_distance": rise[0] / 2e-5,
+        "marginal_effect_language": rise[1] / 2e-5,
+        "probit_pseudo_r_squared": 1 - log_cdf(signed @ probit).sum() / constant_only,
+    }
+    index = design[trades] @ probit
+    log_flows = np.log(table["value"][trades])
+    mills = stats.norm.pdf(index) / stats.norm.cdf(index)
+    for name, correction in {"selection": mills, "heterogeneity": log_cdf(index)}.items():
+        second = np.column_stack([np.delete(design[trades], 1, axis=1), correction])
+        slopes, (squares,), *_ = np.linalg.lstsq(second, log_flows)
+        found[f"{name}_only_log_distance"] = slopes[0]
+        found[f"{name}_only_{name}"] = slopes[-1]
+        found[f"sigma_{name}_only"] = 1 + 4 * slopes[0] / probit[0]
+        found[f"r_squared_{name}_only"] = 1 - squares / (len(log_flows) * np.var(log_flows))
+    return found
+
+
+def test_each_correction_alone_and_the_marginal_effects_match_dense_regressions():
+    found = fs.estimate_two_stage(flows(), theta=4)
+    assert found.fit["probit_observations"] == 40 * 39  # so both have the same rows
+    ours = dict(found.estimates.set_index("parameter")["estimate"]) | found.fit
+    expected = by_hand(flows())
+    assert {name: ours[name] for name in expected} == pytest.approx(expected, rel=1e-6)
 
 
 def test_the_bias_is_in_the_result_and_goes_wherever_the_model_does():

@@ -18,9 +18,8 @@ from firmsim.estimation.core.result import Estimate, make_estimate
 from firmsim.estimation.links.country_tables import CountryData, read_tables
 from firmsim.estimation.links.regressors import gravity_regressors, with_covariates
 from firmsim.estimation.links.table import column_names, links_of, names_in
-from firmsim.estimation.two_stage.selection import SelectionSystem, Stages
+from firmsim.estimation.two_stage.selection import SUFFIXES, SelectionSystem, Stages
 
-_SUFFIXES = {"corrected": "", "benchmark": "_benchmark"}
 _BIAS = (
     "sigma is from Akgul's two stages, which are biased on data from a Melitz model: sigma comes "
     "out too high, by many standard errors, and welfare gains that rest on it can be several times "
@@ -82,7 +81,8 @@ def estimate_two_stage(
     Returns
     -------
     Estimate
-        `sigma`, `power_law` and each stage's coefficients. It has a model only if θ > σ−1.
+        `sigma` and `power_law`, also with each correction alone and with none; every regression's
+        coefficients; and the probit's marginal effects. It has a model only if θ > σ−1.
 
     Examples
     --------
@@ -166,7 +166,7 @@ def estimate_two_stage(
 def implied_parameters(coefficients: pd.Series, theta: float) -> pd.Series:
     """Distance enters the probit as −δθ and gravity as −δ(σ−1)."""
     values: dict[str, float] = {}
-    for stage, suffix in _SUFFIXES.items():
+    for stage, suffix in SUFFIXES.items():
         power_law = coefficients["probit_log_distance"] / coefficients[f"{stage}_log_distance"]
         values[f"sigma{suffix}"] = 1 + theta / power_law
         values[f"power_law{suffix}"] = power_law
@@ -195,7 +195,7 @@ def _structural(stages: Stages, theta: float) -> tuple[pd.Series, pd.Series]:
     implied = implied_parameters(stages.values, theta)
     relative = stages.influence / stages.values  # each pair's influence on the log of a coefficient
     influence = {}
-    for stage, suffix in _SUFFIXES.items():
+    for stage, suffix in SUFFIXES.items():
         # On ln(power_law), and but for its sign on ln(σ − 1).
         move = relative["probit_log_distance"] - relative[f"{stage}_log_distance"]
         influence[f"sigma{suffix}"] = move * (implied[f"sigma{suffix}"] - 1)

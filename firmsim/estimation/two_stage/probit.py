@@ -27,6 +27,17 @@ def inverse_mills(index: Floats) -> Floats:
     return np.asarray(np.exp(-(index**2) / 2 - log_ndtr(index)) / np.sqrt(2 * np.pi))
 
 
+def marginal_effects(coefficients: Floats, index: float) -> Floats:
+    """φ(z) β: the slope of the chance of trade at the index z, for a dummy too, as in Akgul."""
+    return np.asarray(coefficients * np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi))
+
+
+def pseudo_r_squared(probit: Probit, outcome: Bools, weights: Floats) -> float:
+    """McFadden's: the share of a constant's log-likelihood that the regressors remove."""
+    counts = np.array([weights @ outcome, weights @ ~outcome])
+    return float(1 - probit.log_likelihood / (counts @ np.log(counts / counts.sum())))
+
+
 def predicted_perfectly(design: sparse.csr_array, outcome: Bools) -> Bools:
     """Rows of any dummy that is on for one outcome only. Its coefficient would be infinite."""
     on = (design != 0).astype(float)

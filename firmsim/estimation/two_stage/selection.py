@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,10 +19,24 @@ from firmsim.estimation.two_stage.probit import (
     Probit,
     fit_probit,
     inverse_mills,
+    marginal_effects,
     predicted_perfectly,
+    pseudo_r_squared,
 )
 
-CORRECTIONS = ["selection", "heterogeneity"]
+# Each corrected regression of her Table 3.5, and the corrections in it.
+CORRECTIONS = {
+    "corrected": ("selection", "heterogeneity"),
+    "selection_only": ("selection",),
+    "heterogeneity_only": ("heterogeneity",),
+}
+# What the name of a figure from each regression ends in.
+SUFFIXES = {
+    "corrected": "",
+    "benchmark": "_benchmark",
+    "selection_only": "_selection_only",
+    "heterogeneity_only": "_heterogeneity_only",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +47,20 @@ class _Stage:
     design: sparse.csr_array
     names: list[str]
 
-    def named(self, values: Floats) -> Floats:
-        return values[..., values.shape[-1] - len(self.names) :]
+
+class _Part(NamedTuple):
+    """One regression's named coefficients, and each pair's influence on them."""
+
+    values: pd.Series
+    influence: pd.DataFrame
+
+    @classmethod
+    def of(cls, names: list[str], values: Floats, influence: Floats) -> "_Part":
+        """The named columns are the last."""
+        named = slice(-len(names), None)
+        return cls(
+            pd.Series(values[named], names), pd.DataFrame(influence[:, named], columns=names)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +74,10 @@ class Stages:
 
 
 class SelectionSystem:
-    """A probit of who trades (Akgul's equation 3.18), then two regressions of log flows.
+    """A probit of who trades (Akgul's equation 3.18), then four regressions of log flows.
 
     The benchmark is plain gravity. The corrected one adds two functions of the probit's index z:
-    φ(z)/Φ(z) for selection, and ln Φ(z) for heterogeneity.
+    φ(z)/Φ(z) for selection, and ln Φ(z) for heterogeneity. The other two add one each.
     """
 
     def __init__(
@@ -89,45 +116,70 @@ class SelectionSystem:
     def estimate(self, pair_weights: Floats | None = None, start: Floats | None = None) -> Stages:
         weights = np.ones(len(self.pairs)) if pair_weights is None else pair_weights[self.pairs]
         first = self.first
-        probit = fit_probit(first.design, self.trades[first.rows], weights[first.rows], start)
+        outcome = self.trades[first.rows]
+        probit = fit_probit(first.design, outcome, weights[first.rows], start)
         probit_influence = self._sums(first.design, first.rows, probit.scores) @ probit.bread
-
-        plain = LeastSquares(self.benchmark.design, weights[self.trades])
-        plain_slopes, plain_residuals = self._solve(plain)
-        plain_influence = self._sums(plain.design, self.trades, plain_residuals) @ plain.bread
-
         index = self._index_design @ probit.coefficients
-        corrected = LeastSquares(self._with_corrections(index), weights[self.trades])
-        slopes, residuals = self._solve(corrected)
-        # The corrections are estimated, so the probit's sampling error carries into this stage.
-        own_scores = self._sums(corrected.design, self.trades, residuals)
-        carried = probit_influence @ self._feedback(corrected.design, index, slopes, residuals).T
-        corrected_influence = (own_scores + carried) @ corrected.bread
 
-        names = [*first.names, *self.benchmark.names, *self.corrected.names]
-        names += [f"corrected_{name}" for name in CORRECTIONS]
-        count = len(self.corrected.names) + len(CORRECTIONS)
-        values = [
-            first.named(probit.coefficients),
-            self.benchmark.named(plain_slopes),
-            slopes[-count:],
+        regressions = {"benchmark": self._plain(weights)}
+        for stage in CORRECTIONS:
+            regressions[stage] = self._corrected(stage, weights, index, probit_influence)
+        parts = [
+            _Part.of(first.names, probit.coefficients, probit_influence),
+            *(part for part, _ in regressions.values()),
+            self._marginal_effects(probit, probit_influence),
         ]
-        influence = [
-            first.named(probit_influence),
-            self.benchmark.named(plain_influence),
-            corrected_influence[:, -count:],
-        ]
+        r_squared = {
+            f"r_squared{SUFFIXES[stage]}": regression.r_squared(self._log_flows, residuals)
+            for stage, (_, residuals) in regressions.items()
+        }
         return Stages(
-            values=pd.Series(np.concatenate(values), names),
-            influence=pd.DataFrame(np.hstack(influence), columns=names),
+            values=pd.concat([part.values for part in parts]),
+            influence=pd.concat([part.influence for part in parts], axis=1),
             probit=probit,
             fit={
                 "probit_observations": int(first.rows.sum()),
                 "probit_log_likelihood": probit.log_likelihood,
-                "observations": len(residuals),
-                "r_squared": regression.r_squared(self._log_flows, residuals),
+                "probit_pseudo_r_squared": pseudo_r_squared(probit, outcome, weights[first.rows]),
+                "observations": len(self._log_flows),
+                **r_squared,
             },
         )
+
+    def _plain(self, weights: Floats) -> tuple[_Part, Floats]:
+        """The benchmark, and its residuals."""
+        model = LeastSquares(self.benchmark.design, weights[self.trades])
+        slopes, residuals = self._solve(model)
+        influence = self._sums(model.design, self.trades, residuals) @ model.bread
+        return _Part.of(self.benchmark.names, slopes, influence), residuals
+
+    def _corrected(
+        self, stage: str, weights: Floats, index: Floats, probit_influence: Floats
+    ) -> tuple[_Part, Floats]:
+        """A regression with one or both corrections, and its residuals."""
+        used = CORRECTIONS[stage]
+        levels, rates = _corrections(index, used)
+        model = LeastSquares(self._with_corrections(levels), weights[self.trades])
+        slopes, residuals = self._solve(model)
+        # The corrections are estimated, so the probit's sampling error carries into this stage.
+        own_scores = self._sums(model.design, self.trades, residuals)
+        carried = probit_influence @ self._feedback(model.design, rates, slopes, residuals).T
+        influence = (own_scores + carried) @ model.bread
+        terms = [name.removeprefix("corrected_") for name in self.corrected.names]
+        names = [f"{stage}_{term}" for term in (*terms, *used)]
+        return _Part.of(names, slopes, influence), residuals
+
+    def _marginal_effects(self, probit: Probit, probit_influence: Floats) -> _Part:
+        """At the means of the probit's rows, with errors by the delta method."""
+        coefficients = probit.coefficients
+        means = np.asarray(self.first.design.mean(axis=0))
+        index = float(means @ coefficients)
+        effects = marginal_effects(coefficients, index)
+        # φ′(z) = −z φ(z), so a change in any coefficient also moves every effect through z.
+        through_index = -index * np.outer(probit_influence @ means, effects)
+        influence = marginal_effects(probit_influence, index) + through_index
+        names = [f"marginal_effect_{name.removeprefix('probit_')}" for name in self.first.names]
+        return _Part.of(names, effects, influence)
 
     def _solve(self, model: LeastSquares) -> tuple[Floats, Floats]:
         slopes = model.solve(self._log_flows)
@@ -139,9 +191,9 @@ class SelectionSystem:
         factor = regression.small_sample(design, self.pairs[rows])
         return factor * cluster_sums(design, scores, members)
 
-    def _with_corrections(self, index: Floats) -> sparse.csr_array:
-        corrections = np.zeros((len(self._uncertain), 2))
-        corrections[self._uncertain] = np.column_stack([inverse_mills(index), log_ndtr(index)])
+    def _with_corrections(self, levels: Floats) -> sparse.csr_array:
+        corrections = np.zeros((len(self._uncertain), levels.shape[1]))
+        corrections[self._uncertain] = levels
         design = side_by_side(self.corrected.design, corrections)
         if not regression.independent_columns(design).all():
             raise InputError(
@@ -151,15 +203,25 @@ class SelectionSystem:
         return design
 
     def _feedback(
-        self, design: sparse.csr_array, index: Floats, slopes: Floats, residuals: Floats
+        self, design: sparse.csr_array, rates: Floats, slopes: Floats, residuals: Floats
     ) -> Floats:
         """How the probit's coefficients move the second stage's normal equations."""
-        mills = inverse_mills(index)
-        rates = np.column_stack([-mills * (mills + index), mills])  # of the two corrections
-        moved = sparse.diags_array(rates @ slopes[-2:]) @ self._index_design
+        last = slice(-rates.shape[1], None)  # the corrections' columns
+        moved = sparse.diags_array(rates @ slopes[last]) @ self._index_design
         feedback: Floats = -(design[self._uncertain].T @ moved).toarray()
-        feedback[-2:] += (self._index_design.T @ (rates * residuals[self._uncertain, None])).T
+        feedback[last] += (self._index_design.T @ (rates * residuals[self._uncertain, None])).T
         return feedback
+
+
+def _corrections(index: Floats, used: Sequence[str]) -> tuple[Floats, Floats]:
+    """[row, correction]: each one's level, and its slope in the probit's index."""
+    mills = inverse_mills(index)
+    levels = {"selection": mills, "heterogeneity": log_ndtr(index)}
+    rates = {"selection": -mills * (mills + index), "heterogeneity": mills}
+    return (
+        np.column_stack([levels[name] for name in used]),
+        np.column_stack([rates[name] for name in used]),
+    )
 
 
 def _stage(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmsim.report.style import BLUE, GREEN, GREY, INK, ORANGE, Chart, new_figure, short
+from firmsim.report.style import BLUE, COLOURS, GREY, INK, ORANGE, Chart, new_figure, short
 
 ORDER = 21
 HEADING = "Estimation"
@@ -17,7 +17,7 @@ TABLES = {
 }
 _MOST_ROWS = 40
 _MOST_POINTS = 3000
-_STAGES = {"probit": BLUE, "benchmark": ORANGE, "corrected": GREEN}
+_STAGES = ("probit", "benchmark", "corrected", "selection_only", "heterogeneity_only")
 _INTERVALS = "Lines are 95% intervals."
 
 
@@ -62,12 +62,20 @@ def _coefficients(estimates: pd.DataFrame) -> Chart:
 
 
 def _stages(estimates: pd.DataFrame) -> Chart:
-    parts = [name.split("_", 1) for name in estimates.index]
-    terms = list(dict.fromkeys(part[1] for part in parts if part[0] in _STAGES))[:_MOST_ROWS]
-    figure, axes = _rows(terms, spacing=0.4)
-    for shift, (stage, colour) in zip((-0.22, 0, 0.22), _STAGES.items(), strict=True):
+    stages = [stage for stage in _STAGES if f"{stage}_log_distance" in estimates.index]
+    named = [
+        name.removeprefix(f"{stage}_")
+        for name in estimates.index
+        for stage in stages
+        if name.startswith(f"{stage}_")
+    ]
+    terms = list(dict.fromkeys(named))[:_MOST_ROWS]
+    figure, axes = _rows(terms, spacing=0.12 * len(stages))
+    shifts = np.linspace(-0.3, 0.3, len(stages))
+    for shift, stage, colour in zip(shifts, stages, COLOURS, strict=False):
         rows = estimates.reindex([f"{stage}_{term}" for term in terms])
-        _intervals(axes, rows["estimate"], rows["std_error"], shift, color=colour, label=stage)
+        label = stage.replace("_", " ")
+        _intervals(axes, rows["estimate"], rows["std_error"], shift, color=colour, label=label)
     axes.set_xlabel("coefficient")
     figure.legend(loc="outside upper right", ncols=3)
     caption = (

@@ -1,6 +1,6 @@
 """Sellers' average productivity on each link, its means over an industry, and real output.
 
-docs/counterfactuals.md, "Productivity and real exports", defines the measures.
+docs/methods/counterfactuals.md, "Productivity and real exports", defines the measures.
 """
 
 from collections.abc import Sequence

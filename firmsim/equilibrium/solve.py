@@ -55,7 +55,7 @@ def solve(
 
     where the model gives ε and η. Under a model with a `distribution`, the firms' sales are found
     by quadrature instead. Shares sum to 1, goods and factor markets clear, and world factor income
-    is the numeraire. docs/models.md has the notation.
+    is the numeraire. docs/methods/models.md has the notation.
 
     Parameters
     ----------

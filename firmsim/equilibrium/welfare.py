@@ -1,4 +1,4 @@
-"""The rate at which each channel adds to welfare at one point. docs/welfare.md derives it.
+"""The rate at which each channel adds to welfare at one point. docs/methods/welfare.md derives it.
 
 The steps are those of its derivation. A dot is a log rate of change along the path, and `f` is a
 link's flow. Each term is kept as `f` times a rate, which stays finite as an industry closes.

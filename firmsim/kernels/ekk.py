@@ -1,6 +1,6 @@
 """EKK: run a batch of firms, let them enter and reach consumers, and add up their sales.
 
-In the notation of docs/models.md, with q = 1/θ̃, a firm enters where v ≤ 1, and there
+In the notation of docs/methods/models.md, with q = 1/θ̃, a firm enters where v ≤ 1, and there
 
     reach     = 1 − v^(λq)                                  its share of the consumers
     sales     = (α/η) v^−q · reach                          times σF

@@ -1,6 +1,6 @@
 """EKK's draws: firms with a demand shock and an entry shock in every market.
 
-In the notation of docs/models.md, with independent standard normals h and a for each market:
+In the notation of docs/methods/models.md, with independent standard normals h and a by market:
 
     ln η     = σ_η h
     ln(α/η)  = (ρ σ_α − σ_η) h + σ_α √(1−ρ²) a       `load_h`·h + `load_a`·a

@@ -1,4 +1,4 @@
-"""BEJK's and EKK's moments as functions of the tally's sums. docs/firms.md defines each."""
+"""BEJK's and EKK's moments as functions of the tally's sums. docs/methods/firms.md defines each."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple

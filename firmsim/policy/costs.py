@@ -1,4 +1,4 @@
-"""`calibrate_costs`: fixed and iceberg costs in levels, after Zhai (2008). See docs/policy.md."""
+"""`calibrate_costs`: fixed and iceberg costs in levels, after Zhai (2008)."""
 
 import time
 from collections.abc import Mapping
@@ -205,7 +205,7 @@ def _selection(world: World, k: int, model: SelectionModel) -> _Selection:
 
 @np.errstate(divide="ignore")
 def _levels(world: World, k: int, model: SelectionModel) -> _SectorLevels:
-    """Steps 1 to 5 of the derivation in docs/policy.md, for sector `k`."""
+    """Steps 1 to 5 of the derivation in docs/methods/policy.md, for sector `k`."""
     sigma = model.sigma
     flows = world.flows[k]
     tariff_factor = 1 + world.tariffs[k]

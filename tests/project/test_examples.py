@@ -15,7 +15,7 @@ from firmsim.cli.commands import parse
 from firmsim.validator.run import group_names, validate
 
 CONFIGS = sorted((ROOT / "configs").glob("*.toml"))
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^(<!-- not run -->\n)?```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 

@@ -12,7 +12,7 @@ from firmsim.cli.commands import app
 from firmsim.config.document import Config
 from firmsim.validator.run import group_names
 
-REFERENCE = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+REFERENCE = (ROOT / "docs/reference/files.md").read_text(encoding="utf-8")
 
 
 def test_a_wheel_would_hold_every_file_of_the_package():
@@ -42,7 +42,7 @@ def test_the_reference_has_every_command_flag_and_config_table():
 
 
 def test_the_validation_page_lists_every_group():
-    page = (ROOT / "docs" / "validation.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/studies/validation.md").read_text(encoding="utf-8")
     assert [group for group in group_names() if f"`{group}`" not in page] == []
 
 

@@ -75,7 +75,7 @@ USES = {
 
 
 def read_table():
-    lines = (ROOT / "docs" / "what-works.md").read_text(encoding="utf-8").splitlines()
+    lines = (ROOT / "docs/reference/what-works.md").read_text(encoding="utf-8").splitlines()
     rows = [line.split("|")[1:-1] for line in lines if line.startswith("| ")]
     kinds = [cell.strip(" `") for cell in rows[0][1:]]
     return {

@@ -1,7 +1,7 @@
 """The equilibrium conditions in changes, the same for every market structure.
 
 Every residual is a difference of logs, so a small market is solved as precisely as a large one.
-The notation is that of docs/models.md, "Equilibrium". Prices and costs are log changes, so
+The notation is that of docs/methods/models.md, "Equilibrium". Prices and costs are log changes, so
 `price` is ln P̂ and `costs.bundle` is ln ĉ. Sales, spending and flows are money.
 """
 

@@ -1,4 +1,4 @@
-"""Draw docs/beyond-closed-forms.png, and print the figures that its page quotes."""
+"""Draw docs/methods/beyond-closed-forms.png, and print the figures that its page quotes."""
 
 from io import BytesIO
 from pathlib import Path

@@ -24,6 +24,14 @@ _FIRMS = {
     "domestic_varieties": "Home varieties",
     "imported_varieties": "Imported varieties",
 }
+_EXPORTS = (
+    "industry_productivity",
+    "industry_productivity_within",
+    "export_productivity",
+    "export_productivity_within",
+    "exported_varieties",
+    "real_exports",
+)
 
 
 def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Chart]:
@@ -43,10 +51,10 @@ def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> I
         caption = "Counterfactual over baseline. The equivalent variation is in the data's money."
         yield Listing("Countries", caption, tables["countries"], "countries.csv")
     if "industries" in tables:
-        yield _industries(tables)
+        yield from _industries(tables)
 
 
-def _industries(tables: Mapping[str, pd.DataFrame]) -> Listing:
+def _industries(tables: Mapping[str, pd.DataFrame]) -> Iterator[Listing]:
     table = tables["industries"]
     caption = "Counterfactual over baseline. Empty where a model has no firms."
     if len(table) > MOST_ROWS:  # in alphabetical order, the page would stop before the USA
@@ -56,7 +64,16 @@ def _industries(tables: Mapping[str, pd.DataFrame]) -> Listing:
         size = moved.reindex(pd.MultiIndex.from_frame(table[["country", "sector"]])).to_numpy()
         table = table.iloc[np.argsort(-size, kind="stable")]
         caption += " Those whose sales change by most money come first."
-    return Listing("Industries", caption, table, "industries.csv")
+    # One table of every column would be wider than the page.
+    of_exports = [name for name in _EXPORTS if name in table]
+    yield Listing("Industries", caption, table.drop(columns=of_exports), "industries.csv")
+    if of_exports:
+        caption += (
+            " Productivity is output per variable input. Within, it leaves out the move of sales "
+            "between markets. Real exports are units at the factory gate."
+        )
+        shown = table[["country", "sector", *of_exports]]
+        yield Listing("Industries' productivity and exports", caption, shown, "industries.csv")
 
 
 def _countries(table: pd.DataFrame) -> Chart:

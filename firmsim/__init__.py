@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from firmsim.data.firm_tables import read_firms as read_firms
     from firmsim.data.firm_tables import read_moments as read_moments
     from firmsim.data.inputs import load_dataset as load_dataset
+    from firmsim.data.joined_sellers import join_sellers as join_sellers
     from firmsim.data.reading import read_world as read_world
     from firmsim.data.sellers import read_sellers as read_sellers
     from firmsim.distributions.bounded_pareto import BoundedPareto as BoundedPareto
@@ -87,6 +88,7 @@ _HOME = {
     "read_input_output": "firmsim.data.accounts.reading",
     "read_gtap": "firmsim.data.accounts.reading",
     "join_tariffs": "firmsim.data.accounts.reading",
+    "join_sellers": "firmsim.data.joined_sellers",
     "read_sellers": "firmsim.data.sellers",
     "load_dataset": "firmsim.data.inputs",
     "load_table": "firmsim.data.datasets.loading",

@@ -1,7 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import root
 from support import known_worlds as known
+from support.commands import firmsim
 
 import firmsim as fs
 from firmsim.estimation.melitz import fit as melitz_fit
@@ -57,6 +59,105 @@ def test_fitted_flows_clear_markets_and_residual_costs_fit_every_flow():
     assert exact[0] == pytest.approx(observed, rel=1e-9)
     # The least residuals: rescaling a market's costs would not make them smaller.
     assert np.sum(total * part, axis=1, where=observed > 0) == pytest.approx(0, abs=1e-8)
+
+
+def in_levels(flows, fixed, *, tariff_cut=1.0, fixed_cost_cut=1.0):
+    """Sellers by BHR's equations, with one factor, free entry and the data's deficits."""
+    net, tariff, distance = (known.square(flows, c) for c in ("value", "tariff", "distance"))
+    output, foreign = net.sum(axis=0), 1 - np.eye(len(net))
+    deficit, tariff = net.sum(axis=1) - output, tariff * tariff_cut
+    iceberg, fixed = (distance / distance.min()) ** 0.27, fixed * fixed_cost_cut**foreign
+
+    def state(logs):
+        wage, spending = np.exp(logs - 10).reshape(2, -1)  # MINPACK's steps vanish at 0
+        sold, sellers = known.melitz_sales(
+            output, spending, wage * iceberg, tariff, wage * fixed, 4.75, 3.8
+        )
+        income = wage * output + (sold * tariff).sum(axis=1) + deficit
+        gaps = np.log(np.r_[sold.sum(axis=0) / (wage * output), income / spending])
+        gaps[0] = np.log(wage @ output / output.sum())
+        return gaps, sellers
+
+    found = root(lambda logs: state(logs)[0], 10 + np.log(np.r_[output**0, output]), tol=1e-13)
+    assert np.abs(found.fun).max() < 1e-10
+    return state(found.x)[1]
+
+
+def test_estimated_costs_give_a_counterfactuals_varieties():
+    """BHR's scenario D and Table 11, in a world whose fixed costs are known."""
+    flows, source, destination = world()
+    foreign = 1 - np.eye(9)
+    fixed = source + destination[:, None] * foreign
+    before = in_levels(flows, fixed)
+    after = in_levels(flows, fixed, tariff_cut=0.5, fixed_cost_cut=0.5)
+    data, found = fs.read_world(flows), fit(flows, distance_elasticity=0.27)
+    shocks = [fs.Tariff(0.5), fs.FixedCost(0.5)]
+    ours = fs.solve(fs.join_sellers(data, found.sellers), found.model, shocks=shocks).industries
+    for column, among, axis in [
+        ("domestic", 1 - foreign, 1),
+        ("imported", foreign, 1),
+        ("total", 1, 1),
+        ("exported", foreign, 0),
+    ]:
+        expected = (after * among).sum(axis) / (before * among).sum(axis)
+        assert ours[f"{column}_varieties"].to_numpy() == pytest.approx(expected, rel=1e-5)
+    by_rule = fs.solve(data, found.model, shocks=shocks).industries
+    assert (by_rule.total_varieties / ours.total_varieties - 1).abs().max() > 0.1
+
+
+def test_a_world_with_the_sellers_has_the_exact_costs_in_the_estimated_sector_alone():
+    goods = world(noise=0.2)[0].assign(sector="goods")
+    goods.loc[[3, 17], "value"] = 0
+    flows = pd.concat([goods, goods.assign(sector="other", value=1.0)])
+    found = fit(flows, distance_elasticity=0.27, sector="goods")
+    counted = pd.DataFrame({"sector": ["goods", "other"], "firms": 50})
+    counted[["exporter", "importer"]] = goods["exporter"][0]
+    joined = fs.join_sellers(fs.read_world(flows, sellers=counted), found.sellers)
+    assert joined.sellers[1, 0, 0] == np.nansum(joined.sellers[1]) == 50
+    assert "replaced the World's counts of sellers in 'goods'." in joined.notes[-1]
+
+    ours = fs.calibrate_costs(joined, found.model).link_costs.query("sector == 'goods'")
+    costs, estimated = (known.square(t, "fixed_cost") for t in (ours, found.fixed_costs))
+    scale = (costs / estimated)[known.square(goods, "value") > 0]
+    assert scale == pytest.approx(scale[0])
+    # Iceberg costs come back too, but for each country's own scale.
+    for_pairs = []
+    for table in (ours, found.fixed_costs):
+        iceberg = known.square(table, "iceberg")
+        for_pairs.append(iceberg * iceberg.T / np.outer(iceberg.diagonal(), iceberg.diagonal()))
+    both_ways = np.isfinite(for_pairs[0])
+    assert for_pairs[0][both_ways] == pytest.approx(for_pairs[1][both_ways])
+
+
+def test_a_config_takes_the_saved_sellers(tmp_path):
+    flows = world(noise=0.1)[0]
+    flows.to_csv(tmp_path / "flows.csv", index=False)
+    found = fit(flows, distance_elasticity=0.27)
+    found.save(tmp_path / "fit", report=False)
+    (tmp_path / "c.toml").write_text(
+        f"""
+        data = {{ flows = "flows.csv", sellers = "fit/sellers.csv" }}
+        model = {{ kind = "melitz", theta = {found["theta"]!r}, sigma = 3.8 }}
+        shock = [{{ instrument = "fixed_cost", factor = 0.5 }}]
+        """,
+        encoding="utf-8",
+    )
+    outcome = firmsim("solve", tmp_path / "c.toml", "--out", tmp_path / "out", "--no-report")
+    assert outcome.status == 0, outcome.err
+    data = fs.join_sellers(fs.read_world(flows), found.sellers)
+    expected = fs.solve(data, found.model, shocks=fs.FixedCost(0.5)).industries
+    pd.testing.assert_frame_equal(fs.load(tmp_path / "out").industries, expected)
+
+
+def test_sellers_of_another_world_are_refused():
+    flows = world()[0]
+    sellers = flows[["exporter", "importer"]].assign(firms=10)
+    fewer = fs.read_world(flows, drop=[flows["exporter"][0]])
+    with pytest.raises(fs.InputError, match=r"unknown country .* the World does not have"):
+        fs.join_sellers(fewer, sellers)
+    assert (fs.join_sellers(fewer, sellers, drop=[flows["exporter"][0]]).sellers == 10).all()
+    with pytest.raises(fs.InputError, match="sellers is None"):
+        fs.join_sellers(fewer, None)
 
 
 def test_units_change_nothing():

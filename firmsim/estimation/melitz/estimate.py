@@ -25,6 +25,7 @@ from firmsim.estimation.melitz.results import (
     fixed_cost_table,
     parameter_values,
     productivity_percentiles,
+    sellers_table,
 )
 from firmsim.estimation.melitz.uncertainty import influence_of, replicate, std_errors
 from firmsim.messages import listed
@@ -86,8 +87,10 @@ def estimate_melitz(
     Returns
     -------
     Estimate
-        With the tables `fixed_costs` and `productivity`. Fixed costs are relative to the geometric
-        mean of the source costs.
+        With the tables `fixed_costs`, `sellers` and `productivity`. Fixed costs are relative to the
+        geometric mean of the source costs. To start a counterfactual from them, solve the `model`
+        on `join_sellers(world, estimate.sellers)`. Flows identify the ratios of sellers within each
+        market; their level is nominal, and least squares alone sets one market against another.
 
     Examples
     --------
@@ -173,6 +176,7 @@ def estimate_melitz(
         remarks=remarks,
         tables={
             "fixed_costs": fixed_cost_table(model, trade, best.point),
+            "sellers": sellers_table(model, trade, best.point),
             "productivity": productivity_percentiles(theta),
         },
         credit=trade.links.credit,

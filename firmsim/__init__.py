@@ -13,6 +13,7 @@ __version__ = "0.3.0"
 
 # Editors and type checkers read these imports. A test holds them equal to `_HOME`.
 if TYPE_CHECKING:
+    from firmsim.data.accounts.joined_sellers import join_sellers as join_sellers
     from firmsim.data.accounts.reading import join_tariffs as join_tariffs
     from firmsim.data.accounts.reading import read_gtap as read_gtap
     from firmsim.data.accounts.reading import read_input_output as read_input_output
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from firmsim.data.firm_tables import read_firms as read_firms
     from firmsim.data.firm_tables import read_moments as read_moments
     from firmsim.data.inputs import load_dataset as load_dataset
-    from firmsim.data.joined_sellers import join_sellers as join_sellers
     from firmsim.data.reading import read_world as read_world
     from firmsim.data.sellers import read_sellers as read_sellers
     from firmsim.distributions.bounded_pareto import BoundedPareto as BoundedPareto
@@ -88,7 +88,7 @@ _HOME = {
     "read_input_output": "firmsim.data.accounts.reading",
     "read_gtap": "firmsim.data.accounts.reading",
     "join_tariffs": "firmsim.data.accounts.reading",
-    "join_sellers": "firmsim.data.joined_sellers",
+    "join_sellers": "firmsim.data.accounts.joined_sellers",
     "read_sellers": "firmsim.data.sellers",
     "load_dataset": "firmsim.data.inputs",
     "load_table": "firmsim.data.datasets.loading",

@@ -19,7 +19,7 @@ SHARE_TOLERANCE = 1e-6  # how far a sum of shares may pass 1
 class World:
     """Countries, sectors and the flows between them. Make one with `read_world`.
 
-    Bilateral arrays are [sector, market, source]. Every array is a read-only copy.
+    Bilateral arrays are indexed [sector, importer, exporter]. Every array is a read-only copy.
 
     Attributes
     ----------
@@ -163,14 +163,26 @@ class World:
         return np.asarray(self.flows.sum(axis=1))
 
     def country_index(self, label: str) -> int:
-        """The position of a country in the arrays. An unknown label is an `InputError`."""
+        """The position of a country in the arrays.
+
+        Parameters
+        ----------
+        label
+            One that is unknown is an `InputError`.
+        """
         label = normalised(label)
         if label not in self.countries:
             raise unknown_name("country", label, self.countries)
         return self.countries.index(label)
 
     def sector_index(self, label: str) -> int:
-        """The position of a sector in the arrays. An unknown label is an `InputError`."""
+        """The position of a sector in the arrays.
+
+        Parameters
+        ----------
+        label
+            One that is unknown is an `InputError`.
+        """
         label = normalised(label)
         if label not in self.sectors:
             raise unknown_name("sector", label, self.sectors)

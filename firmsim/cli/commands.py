@@ -40,10 +40,18 @@ Whole = Annotated[int | None, Parameter(converter=_whole_number)]
 ConfigFile = Annotated[Path, Parameter(help="A TOML config file.")]
 Out = Annotated[Path, Parameter(help="The folder for the results. They replace its earlier run's.")]
 NoReport = Annotated[bool, Parameter(help="Do not write report.html.", show_default=False)]
-Threads = Annotated[Whole, Parameter(help="By default every core. Results do not depend on it.")]
+Threads = Annotated[
+    Whole, Parameter(help="By default every usable core. Results do not depend on it.")
+]
 Scheduler = Annotated[
     str | None,
-    Parameter(help="A dask scheduler's address, or 'local' for worker processes on this machine."),
+    Parameter(
+        help='A dask scheduler\'s address, or "local" for worker processes on this machine. A job '
+        "with no simulated firms, sensitivity points or bootstrap draws warns, and runs without it."
+    ),
+]
+Draws = Annotated[
+    Whole, Parameter(help="In place of the config's draws or its std_error, such as 1e7.")
 ]
 
 
@@ -59,7 +67,11 @@ def parse(arguments: Sequence[str]) -> Callable[[], int | None]:
 
 @app.command(sort_key=1)
 def demo(*, out: Out = Path("firmsim-demo")) -> int:
-    """Run the main job on built-in data, offline."""
+    """Run the main job on built-in data, offline.
+
+    It cuts trade costs by 10% in a synthetic world under BEJK, and then draws EKK's French firms,
+    whose results go in the subfolder ekk-france.
+    """
     from firmsim.cli.demo import run_demo
 
     return run_demo(out)
@@ -71,7 +83,7 @@ def run(
     /,
     *,
     out: Out,
-    draws: Annotated[Whole, Parameter(help="In place of the config's draws, such as 1e7.")] = None,
+    draws: Draws = None,
     seed: Annotated[Whole, Parameter(help="In place of the config's seed.")] = None,
     threads: Threads = None,
     scheduler: Scheduler = None,
@@ -140,7 +152,11 @@ def check(
     scale: dict[str, float] | None = None,
     domestic: Literal["flows", "output"] | None = None,
 ) -> None:
-    """Read the data and say what was understood. Each flag is the [data] key of its name.
+    """Read the data and say what was understood.
+
+    Given a config, it also checks the model and the shocks, without solving. The flags are for a
+    bare file, and each is the [data] key of its name. An option for one table needs a config,
+    except --scale.
 
     Args:
         config_or_flows: A TOML config file, a table of flows, an input-output table or GTAP's data.

@@ -54,12 +54,23 @@ class ReadingKeys(Section):
 
 
 class DataSection(ReadingKeys):
-    """A data set or files, and how to read them. `false` ignores a data set's own table."""
+    """Files or a named data set, and how to read them.
 
-    dataset: str | None = None
+    Give at most one of `dataset`, `flows`, `input_output` and `gtap`. A file beside a data set
+    replaces the data set's own table, and `false` ignores that table: `sectors = false` leaves θ
+    to `[model]`.
+    """
+
+    dataset: str | None = Field(
+        default=None,
+        description='The name of a data set, such as "wiod". '
+        "They are listed in docs/reference/data.md#named-data-sets.",
+    )
     flows: ConfigPath | None = None
-    input_output: ConfigPath | None = None
-    gtap: ConfigPath | None = None
+    input_output: ConfigPath | None = Field(
+        default=None, description="A world input-output table, as `read_input_output` takes."
+    )
+    gtap: ConfigPath | None = Field(default=None, description="GTAP's data, as `read_gtap` takes.")
     tariffs: ConfigPath | None = None
     output: ConfigPath | None = None
     inputs: Literal[False] | ConfigPath | None = None
@@ -70,10 +81,18 @@ class DataSection(ReadingKeys):
     sellers: ConfigPath | None = None
     prices: Literal[False] | ConfigPath | None = None
     covariates: Literal[False] | ConfigPath | None = None
-    firms: ConfigPath | None = None
+    firms: ConfigPath | None = Field(
+        default=None,
+        description="Observed firms or a plant census, as `read_firms` takes. `firmsim run` sets "
+        "their moments beside the model's, and `firmsim estimate` fits them.",
+    )
 
     domestic: Literal["flows", "output"] | None = None
-    missing: Literal["refuse", "drop"] | None = None
+    missing: Literal["refuse", "drop"] | None = Field(
+        default=None,
+        description='"drop" leaves missing flows out of a regression. By default they are '
+        "refused, and an equilibrium needs them all.",
+    )
     min_value_added: Annotated[float, Field(ge=0, lt=1)] | None = None
 
     @model_validator(mode="after")

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any, Literal
 
+from pydantic import Field
+
 from firmsim.config.data import ReadingKeys
 from firmsim.config.section import ConfigPath, Section
 from firmsim.errors import InputError
@@ -18,11 +20,19 @@ Labels = str | int | list[str | int] | None
 
 
 class NestSection(Section):
-    factors: list[str]
-    elasticity: ByLabel
+    """A group of factors with an elasticity of its own. Repeat the table for each group."""
+
+    factors: list[str] = Field(description="The factors in the nest.")
+    elasticity: ByLabel = Field(description="Among them: one number, or a table by sector.")
 
 
 class ProductionSection(Section):
+    """Elasticities of substitution: 1 is Cobb-Douglas and 0 is Leontief.
+
+    Each is one number, or a table by sector in which other sectors keep 1. With GTAP's data,
+    `factors = "data"` takes each sector's ESBV.
+    """
+
     top: ByLabel = 1.0
     inputs: ByLabel = 1.0
     factors: ByLabel | Literal["data"] = 1.0
@@ -31,11 +41,15 @@ class ProductionSection(Section):
 
 
 class DemandSection(Section):
+    """Final demand with subsistence and saving."""
+
     subsistence: float | dict[str, ByLabel] = 0.0
     saving: ByLabel = 0.0
 
 
 class EquilibriumSection(Section):
+    """Deficits, autarky, production and demand."""
+
     deficits: Literal["fixed", "remove"] = "fixed"
     autarky: bool = False
     production: ProductionSection = ProductionSection()
@@ -64,6 +78,8 @@ class EquilibriumSection(Section):
 
 
 class AggregateSection(ReadingKeys):
+    """Groups of countries and sectors, merged before anything is solved."""
+
     countries: dict[str, str | list[str]] | ConfigPath | None = None
     sectors: dict[str, str | list[str]] | ConfigPath | None = None
     other_countries: str | None = None
@@ -86,6 +102,11 @@ class AggregateSection(ReadingKeys):
 
 
 class ShockSection(ReadingKeys):
+    """The counterfactual.
+
+    Repeat the table for each shock. They are applied in order.
+    """
+
     instrument: Literal[
         "iceberg",
         "tariff",
@@ -94,11 +115,15 @@ class ShockSection(ReadingKeys):
         "deficit",
         "net_imports",
         "costless_trade",
-    ]
+    ] = Field(description="What the shock changes. Each has its own keys, below.")
     factor: float | None = None
     value: float | None = None
     file: ConfigPath | None = None
-    table: str | None = None  # "DATASET/TABLE", in place of a file
+    table: str | None = Field(
+        default=None,
+        description="In place of `file`: a data set and one of its tables, such as "
+        '"nafta1993/nafta_tariffs".',
+    )
     exporter: Labels = None
     importer: Labels = None
     sector: Labels = None

@@ -24,12 +24,15 @@ from firmsim.results import Result
 
 
 class EstimateSection(Section):
-    """The keys that every method takes. Validating a table gives its method's own subclass.
+    """An estimator and its options, for `firmsim estimate`.
 
-    A key that is not given is None and is not passed on, so the function's default applies.
+    The data come from `[data]`. Every method accepts `bootstrap` and `seed`, and warns if it has
+    no use for them. Without a `seed` here, one in `[simulation]` is used.
     """
 
-    method: str
+    # Validating a table gives its method's own subclass. A key that is not given is None and is
+    # not passed on, so the function's default applies.
+    method: str = Field(description="The estimator. Each has its own keys, below.")
     bootstrap: int | None = Field(default=None, ge=0)
     seed: int | None = Field(default=None, ge=0)
 

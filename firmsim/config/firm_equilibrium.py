@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from firmsim.config.model import with_sample_read
 from firmsim.config.section import ConfigPath, Section
@@ -14,10 +14,14 @@ if TYPE_CHECKING:
 
 
 class FirmEquilibriumSection(Section):
-    """Its presence asks for `solve_on_firms`. Draws and the seed come from [simulation]."""
+    """An equilibrium solved on the drawn firms.
+
+    The table asks for one even if it is empty. `draws` and `seed` come from `[simulation]`, whose
+    other keys are then refused, as are the tables of policy analyses.
+    """
 
     distribution: Literal["lognormal", "bounded_pareto", "sample", "pareto", "frechet"] | None = (
-        None
+        Field(default=None, description="For every drawn sector. By default each model's own.")
     )
     sd: float | None = None
     upper: float | None = None

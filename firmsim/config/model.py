@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pydantic import ConfigDict, ValidationInfo, field_validator
+from pydantic import ConfigDict, Field, ValidationInfo, field_validator
 
 from firmsim.config.section import ConfigPath, Section, beside_config
 from firmsim.errors import InputError
@@ -16,14 +16,30 @@ if TYPE_CHECKING:
 
 
 class ModelSection(Section):
-    """Each kind has its own keys, so the models check them, and refuse any that they lack."""
+    """The market structure and its parameters, for all sectors or by sector.
 
+    A `distribution`'s own keys go in the same table. `distribution = "closed_form"` lets one
+    sector do without the distribution that the others have.
+    """
+
+    # Each kind has its own keys, so the models check them, and refuse any that they lack.
     model_config = ConfigDict(extra="allow")
 
-    kind: str | None = None
+    kind: str | None = Field(
+        default=None,
+        description="The market structure. Each has its own keys, below. It may be left out if "
+        "every sector has its own.",
+    )
     data_parameters: bool = True
-    sectors: dict[str, dict[str, Any]] = {}  # noqa: RUF012
-    productivity: ConfigPath | None = None  # the file of a sample
+    sectors: dict[str, dict[str, Any]] = Field(
+        default={},
+        description="`[model.sectors.NAME]` holds one sector's own keys. They prevail over the "
+        "data's table of sectors, which prevails over `[model]`.",
+    )
+    productivity: ConfigPath | None = Field(
+        default=None,
+        description="The sample, with the column `productivity`, in levels, and perhaps `weight`.",
+    )
 
     @field_validator("sectors")
     @classmethod

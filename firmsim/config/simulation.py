@@ -10,7 +10,7 @@ from firmsim.results import Result
 
 
 class SimulationSection(Section):
-    """The keys are the arguments of `simulate`."""
+    """The firms that `firmsim run` draws, and what it keeps of them."""
 
     draws: int | None = Field(default=None, ge=10)
     std_error: float | None = Field(default=None, gt=0)

@@ -44,7 +44,7 @@ def read_firms(table: Source, **options: Unpack[ReadingOptions]) -> pd.DataFrame
         A path or a DataFrame of `firm, importer, sales`, and if there are any `exporter, sector,
         weight, markup, scenario`. Or a census, which has no `importer`: a row for each `plant`,
         with `sales` and `exports`, and perhaps `employment, wages, materials, sector, weight,
-        markup`.
+        markup`. `weight` is a sampling weight.
     **options
         `year`, `columns`, `direction`, `encoding`, `decimal`, `sheet`, `drop`, `keep`, `scale`,
         `sum_to` and `code_digits`, as for `read_world`.

@@ -57,7 +57,7 @@ def load_dataset(
         The year to take from "gravity_panel": every fourth from 1986 to 2006. From "wiod": 2008
         or 2011.
     tariffs
-        importer, tariff [, exporter, sector], levied on the flows as `join_tariffs` does.
+        Rates to levy on the flows, as for `join_tariffs`.
     min_value_added
         The least share of sales that is value added in any industry, as for `read_world`.
 

@@ -71,54 +71,79 @@ def read_world(
 ) -> World:
     """Read trade flows, and any tables that go with them, from files or DataFrames.
 
+    The formats, the other headings that are understood and the faults that are refused are in
+    docs/reference/data.md.
+
     Parameters
     ----------
     flows
-        exporter, importer, value [, sector, tariff, year], net of tariffs.
+        Sales net of tariffs, domestic sales included: `exporter, importer, value`, and perhaps
+        `sector, tariff, distance`. An absent pair is zero. Only regressions read `distance`.
     output
-        country, output [, sector], from which absent domestic flows are derived.
+        Gross output, from which absent domestic flows are derived: `country, output`, and perhaps
+        `sector`.
     inputs
-        country, input, sector, share of the sector's sales.
+        Each input's cost over the sector's sales: `country, input, sector, share`. An absent row
+        is zero.
     final_demand
-        country, sector, share.
+        Shares of final spending: `country, sector, share`. Sums within 0.02 of 1 are rescaled.
+        By default, spending less input use.
     net_imports
-        country, sector, value: imports less exports that the flows do not record.
+        Imports less exports that the flows do not record: `country, sector, value`. An absent row
+        is zero.
     sectors
-        sector, then any model parameter.
+        Parameters by sector: `sector`, then any key of a model. An empty cell leaves that key to
+        the model.
     factors
-        country, factor, value [, sector].
+        Payments to each factor: `country, factor, value`, and perhaps `sector`. Only their shares
+        matter.
     sellers
-        exporter, importer, firms [, sector].
+        The number of firms on each link: `exporter, importer, firms`, and perhaps `sector`. Without
+        flows it may have the other columns that `read_sellers` takes.
     prices
-        country, good, price.
+        Prices of like goods, in one currency: `country, good, price`.
     covariates
-        exporter, importer, then distance in miles and any others.
+        For regressions: `exporter, importer`, then `distance` and any others. A regression can
+        also match them by `sector`.
     tariffs
-        importer, tariff [, exporter, sector], levied on the flows as `join_tariffs` does.
+        Rates to levy on the flows in place of their own, as `join_tariffs` does: `importer,
+        tariff`, and perhaps `exporter, sector`.
     year
-        The year to take from a panel.
+        The year to take from a panel. It applies to every table that has a `year` column.
     columns
-        firmsim's column names to the file's, as in {"value": "usd"}.
+        firmsim's column names to the file's, as in {"value": "usd"}. {"tariff": False} ignores a
+        column.
     direction
-        "exports" if each reporter or matrix row is the exporter, or else "imports".
-    encoding, decimal, sheet
-        Only needed where the file leaves them unclear.
+        For a table of `reporter` and `partner`, or a square matrix: "exports" if each reporter or
+        row is the exporter, and "imports" if it is the importer.
+    encoding
+        Such as "cp1250" or "shift_jis", where a legacy encoding was guessed wrongly.
+    decimal
+        "." or ",", where no number settles whether 1,234 is a thousand.
+    sheet
+        The name of a sheet or of an R object, where several fit and none is named for the table.
     tariff_unit
-        "fraction" (0.05 is 5%) or "percent".
+        "fraction" (0.05 is 5%, the default) or "percent". Give it where tariffs are in percent
+        with no sign, or really are very high.
     distance_unit
-        "km" or "miles".
+        "km" or "miles", where the heading does not say.
     scale
-        What to multiply money by. {"output": 0.001} turns output in dollars into thousands.
+        A positive number to multiply money by. {"output": 0.001} turns output in dollars into
+        thousands.
     drop, keep
-        Countries or sectors to leave out of every table, or the only ones to read. Where a code
-        could be either, say which, as in {"countries": ["12"]}.
+        Countries or sectors to leave out of every table, or the only ones to read: a label or a
+        list. If `keep` names no sector, every sector is read, and likewise countries. Where a code
+        could be either, say which, as in {"countries": ["12"]} or {"sectors": ["12"]}.
     sum_to
-        Adds products up to sectors: the number of a code's first digits, "all", or a table with
-        the columns product and sector. Tariffs are weighted by trade.
+        Adds products up to sectors. A number such as 2 takes that many first digits of each code,
+        and leaves sectors with names as they are. "all" makes one sector. A file with the columns
+        `product, sector` gives each code its sector, and a code that it lacks is refused.
     code_digits
-        The length of the product codes to read, where a table has several levels.
+        The length of the product codes to read, where a table has several levels. It also restores
+        the zero of codes that were stored as numbers, such as 10121 for 010121.
     domestic
-        "output" or "flows": the table that prevails where both give domestic sales.
+        Where both tables give domestic sales: "output" derives every one from output, and "flows"
+        keeps those given.
     min_value_added
         The least share of sales that is value added in any industry, such as 0.15. Inputs beyond
         it are booked as final use, which makes room for profits and fixed costs.

@@ -28,12 +28,14 @@ def read_sellers(
     drop: Labels = (),
     keep: Labels = None,
 ) -> Sellers:
-    """Read one exporter's number of firms in each market.
+    """Read one exporter's number of firms in each market, for work without flows.
 
     Parameters
     ----------
     table
-        exporter, importer, firms [, mean_sales, sellers_ratio, sales_ratio].
+        A path or a DataFrame of `exporter, importer, firms`, and perhaps `mean_sales,
+        sellers_ratio, sales_ratio`. The ratios give a counterfactual directly: sellers and total
+        sales over their baseline.
     year, columns, direction, encoding, decimal, sheet, scale, drop, keep
         As in `read_world`.
 

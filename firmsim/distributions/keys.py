@@ -21,7 +21,7 @@ class _Choice(NamedTuple):
     needed: str | None = None  # the key that it cannot do without
 
 
-_CHOICES = {
+CHOICES = {
     "closed_form": _Choice(lambda: None),  # so that one sector can opt out of [model]'s
     "pareto": _Choice(Pareto),
     "frechet": _Choice(Frechet),
@@ -30,7 +30,7 @@ _CHOICES = {
     "sample": _Choice(Sample, keys=("productivity",), needed="productivity"),
 }
 # The name of the distribution that each key belongs to.
-DISTRIBUTION_KEYS = {key: name for name, choice in _CHOICES.items() for key in choice.keys}
+DISTRIBUTION_KEYS = {key: name for name, choice in CHOICES.items() for key in choice.keys}
 
 
 def build_distribution(named: Any, keys: Mapping[str, Any]) -> Any:
@@ -40,25 +40,25 @@ def build_distribution(named: Any, keys: Mapping[str, Any]) -> Any:
         named = own.pop("distribution")
         keys = own | dict(keys)
     require_own_keys(named, keys)
-    return _CHOICES[named].build(**keys) if isinstance(named, str) else named
+    return CHOICES[named].build(**keys) if isinstance(named, str) else named
 
 
 def require_own_keys(named: Any, keys: Mapping[str, Any]) -> None:
-    if isinstance(named, str) and named not in _CHOICES:
-        raise unknown_name("distribution", named, _CHOICES)
+    if isinstance(named, str) and named not in CHOICES:
+        raise unknown_name("distribution", named, CHOICES)
     for key in keys:
         if DISTRIBUTION_KEYS[key] != named:
             raise InputError(
                 f'{key} needs distribution = "{DISTRIBUTION_KEYS[key]}". Set it, or remove one.'
             )
-    needed = _CHOICES[named].needed if isinstance(named, str) else None
+    needed = CHOICES[named].needed if isinstance(named, str) else None
     if needed and needed not in keys:
         raise InputError(f'distribution = "{named}" needs {needed}. Add it.')
 
 
 def distribution_keys(distribution: Distribution) -> dict[str, Any]:
     """The keys that rebuild it. One that is more than a few numbers stands for itself."""
-    for name, choice in _CHOICES.items():
+    for name, choice in CHOICES.items():
         if type(distribution) is choice.build and dataclasses.is_dataclass(distribution):
             return {"distribution": name} | dataclasses.asdict(distribution)
     return {"distribution": distribution}

@@ -36,6 +36,7 @@ class SavedResult(OpenEndedTables, Result):
         return self._firm_table("firm_sample.parquet", "sample_firms = 100_000")
 
     def record(self) -> dict[str, Any]:
+        """The contents of run.json."""
         return copy.deepcopy(self._record)
 
     def summary(self) -> str:

@@ -44,7 +44,7 @@ def read_input_output(
         USA_01, and whose columns are the same industries and then each country's final uses. Or a
         pymrio system, or the folder or zip archive of Eora26 or EXIOBASE 3.
     tariffs
-        importer, tariff [, exporter, sector], levied on the flows as `join_tariffs` does.
+        Rates to levy on the flows, as for `join_tariffs`.
     sectors, factors, sellers, prices, covariates
         As for `read_world`.
     **options
@@ -100,7 +100,7 @@ def read_gtap(
         basedata.har, or the folder or zip archive that holds it. sets.har and default.prm are
         found beside it.
     tariffs
-        importer, tariff [, exporter, sector]: rates in place of GTAP's, as in `join_tariffs`.
+        Rates in place of GTAP's, as for `join_tariffs`.
     sectors, factors, sellers, prices, covariates
         As for `read_world`. A table of factors replaces GTAP's, and one of sectors adds to it.
     **options
@@ -146,8 +146,9 @@ def join_tariffs(world: World, tariffs: Source, **options: Unpack[ReadingOptions
     world
         Any World, merged ones too.
     tariffs
-        importer, tariff [, exporter, sector]. An absent column means every label, and a link with
-        no row keeps its rate. Rows of countries that the World lacks are left out, with a warning.
+        A path or a DataFrame of `importer, tariff`, and perhaps `exporter, sector`. An absent
+        column means every label, and a link with no row keeps its rate. A `reporter` is the
+        importer. Rows of countries that the World lacks are left out, with a warning.
     **options
         How the table is read, as for `read_world`: `tariff_unit`, `year`, `columns` and others.
 

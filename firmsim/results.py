@@ -66,7 +66,7 @@ class Result(ABC):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the run assumed or doubts. `record()` adds the notes on its data."""
+        """What the run assumed or doubts. run.json adds the notes on its data."""
         inherited = () if self._basis is None else self._basis.notes
         return (*inherited, *self._notes)
 

@@ -109,7 +109,5 @@ def test_plain_text_keeps_its_meaning_as_markdown(text, markdown):
 
 def test_an_equation_is_typeset():
     typeset = equations.displayed("π′_ni = (ĉ_i τ̂_ni)^−ε · ln φ*")
-    assert (
-        typeset
-        == "$$\n" + r"π'_{ni} = (\hat{c}_{i} \hat{τ}_{ni})^{-ε} \cdot  \ln φ^{\ast}" + "\n$$"
-    )
+    latex = r"π'_{ni} = (\hat{c}_{i} \hat{τ}_{ni})^{-ε} \cdot \ln φ^{\ast}"
+    assert typeset == f"$$\n{latex}\n$$"

@@ -14,8 +14,8 @@ PAGES = {
         "Reading data",
         "[Data](../data.md) and [Input-output tables and GTAP](../world-tables.md) give the "
         "layouts of the files, and the rules by which they are read.",
-        "read_world load_dataset load_table read_input_output read_gtap join_tariffs aggregate "
-        "World read_sellers Sellers read_firms read_moments",
+        "read_world load_dataset load_table read_input_output read_gtap join_tariffs join_sellers "
+        "aggregate World read_sellers Sellers read_firms read_moments",
     ),
     "models": Page(
         "Models and their parts",

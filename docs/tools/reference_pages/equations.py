@@ -55,4 +55,5 @@ def _latex(equation: str) -> str:
     text = _INDEX.sub(r"\1_{\2}", unicodedata.normalize("NFD", text))
     text = _POWER.sub(lambda power: f"^{{{power[1] or power[2]}}}", text)
     text = re.sub(r"(.)([\u0302-\u0304])", lambda mark: f"{_ACCENTS[mark[2]]}{{{mark[1]}}}", text)
-    return unicodedata.normalize("NFC", text).translate(str.maketrans(_SYMBOLS))
+    text = unicodedata.normalize("NFC", text).translate(str.maketrans(_SYMBOLS))
+    return " ".join(text.split())

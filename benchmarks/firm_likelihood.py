@@ -1,14 +1,16 @@
 """EKK's likelihood on whole firms from known models.
 
-    python benchmarks/firm_likelihood.py [speed] [coverage] [starts] [threshold] [vuong] [--sets N]
+    python benchmarks/firm_likelihood.py [STUDY ...] [--sets N]
 
-The default is `speed`. `coverage` takes about 20 CPU-minutes, and the others 1 to 3.
+The studies are speed, coverage, errors, census, starts, threshold and vuong. The default is
+`speed`. `coverage` takes about 10 CPU-minutes, and the others 3 at most.
 """
 
 import argparse
 import sys
 import time
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,14 @@ import numpy as np
 import pandas as pd
 
 import firmsim as fs
+from firmsim.estimation.core.remarks import Remarks
+from firmsim.estimation.ekk.likelihood.form import Form
+from firmsim.estimation.ekk.likelihood.function import Likelihood
+from firmsim.estimation.ekk.likelihood.records import Records
+from firmsim.estimation.ekk.likelihood.restriction import Restriction
+from firmsim.estimation.ekk.likelihood.sandwich import Sandwich, free_directions
+from firmsim.estimation.ekk.likelihood.starts import pareto_summit
+from firmsim.estimation.ekk.tabulation import read_sample
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.recorded_firms import LOGNORMAL, lognormal_firms, without_lowest
@@ -78,8 +88,43 @@ def coverage(data_sets: int | None) -> None:
             _summarise(estimates, pd.Series(truth))
 
 
+def errors(_: int | None) -> None:
+    """Asymptotic standard errors at the French truth: the scores' variance there, inverted."""
+    print(f"{'':18}{'theta_tilde':>12}{'lambda':>12}{'sigma_eta':>12}")
+    for markets, hidden in ((20, 0), (113, 0), (113, 0.1)):
+        firms = ekk_firms(FRENCH, french_markets(markets), np.random.default_rng(0))
+        firms, least = without_lowest(firms, hidden) if hidden else (firms, None)
+        read = read_sample(
+            firms, home="FR", sector=None, threshold=least, min_count=10, remarks=Remarks()
+        )
+        records = Records.of(read.sample)
+        likelihood = Likelihood(records=records.merged(), pivot=0.0, threads=1)
+        truth = FRENCH | {"q": 1 / FRENCH["theta_tilde"], "thinning": 0.0}
+        held = Restriction({name: truth[name] for name in truth if name != "theta_tilde"})
+        summit, _ = pareto_summit(likelihood, records, held, [Form.of(truth)])
+        pareto = replace(summit, restriction=Restriction({"thinning": 0.0}))
+        directions = free_directions(pareto)
+        variance = likelihood.score_variance(summit.point, summit.mesh)
+        covariance = np.linalg.inv(directions.T @ variance @ directions)[:5, :5]
+        of_form = Sandwich(summit=pareto, robust=covariance, if_true=covariance)
+        cells = np.sqrt([of_form.variances(name)[0] for name in ("q", "lambda", "sigma_eta")])
+        cells[0] *= FRENCH["theta_tilde"] ** 2  # it is 1/q
+        print(f"{markets:4} markets, {hidden:4.0%}" + "".join(f"{x:12.3f}" for x in cells))
+
+
+def census(data_sets: int | None) -> None:
+    """Only the firms that sell at home, where a fifth of each market's sellers do not."""
+    truth, sellers = LOOSE, french_markets(20, 0.3)
+    estimates = []
+    for seed in range(data_sets or 40):
+        firms = ekk_firms(truth, sellers, np.random.default_rng([3, seed]))
+        at_home = firms.loc[firms["importer"] == "FR", "firm"]
+        estimates.append(fitted(firms[firms["firm"].isin(at_home)]))
+    _summarise(estimates, pd.Series(truth))
+
+
 def _summarise(estimates: list[fs.Estimate], truth: pd.Series) -> None:
-    found, errors, lower, upper = (
+    found, std_errors, lower, upper = (
         pd.DataFrame([each.estimates[column].to_numpy() for each in estimates], columns=truth.index)
         for column in ("estimate", "std_error", "lower", "upper")
     )
@@ -87,7 +132,7 @@ def _summarise(estimates: list[fs.Estimate], truth: pd.Series) -> None:
         "truth": truth,
         "median": found.median(),
         "spread": found.std(),
-        "median std_error": errors.median(),
+        "median std_error": std_errors.median(),
         "covered": ((lower <= truth) & (truth <= upper)).sum(),
     }
     print(pd.DataFrame(rows).T.round(4))
@@ -119,7 +164,7 @@ def threshold(_: int | None) -> None:
     print(f"truth {FRENCH}")
     for fit in ("likelihood", "moments"):
         for given in (least, None):
-            estimate = fitted(firms, fit=fit, threshold=given, bootstrap=30 if given else 0)
+            estimate = fitted(firms, fit=fit, threshold=given, bootstrap=20 if given else 0)
             cells = [f"{row[1]:.3f} ({row[2]:.3f})" for row in estimate.estimates.to_numpy()]
             flags = f"looks cut: {looks_cut(estimate)}, p of fit {estimate.fit['fit_p_value']:.2g}"
             print(f"{fit:11}{'threshold' if given else 'none':10}", *cells, flags, flush=True)
@@ -143,7 +188,8 @@ def vuong(data_sets: int | None) -> None:
 
 def main() -> None:
     warnings.simplefilter("ignore", fs.FirmsimWarning)
-    studies = {study.__name__: study for study in (speed, coverage, starts, threshold, vuong)}
+    offered = (speed, coverage, errors, census, starts, threshold, vuong)
+    studies = {study.__name__: study for study in offered}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=["speed"], help=", ".join(studies))
     parser.add_argument("--sets", type=int, help="the number of data sets")

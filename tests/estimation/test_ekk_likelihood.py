@@ -195,6 +195,30 @@ def test_lognormal_firms_are_recovered_and_preferred(lognormal):
     fs.solve(fs.load_dataset("synthetic"), found.model, shocks=fs.Iceberg(0.9))
 
 
+def test_a_lognormal_model_simulates_the_firms_that_it_was_fitted_to(lognormal):
+    recorded, threshold = without_lowest(lognormal, 0.4, spared=None)
+    fixed = LOGNORMAL | {"lambda": 2, "potential_firms": 16_000}
+    del fixed["sigma_eta"]
+    found = fit(recorded, distribution="lognormal", threshold=threshold, fixed=fixed)
+    # The sellers that the threshold hides count too. 4,800 firms give an error of about 2%.
+    assert found["home_sellers_share"] == pytest.approx(0.5, rel=0.08)
+    simulation = fs.simulate(fs.read_sellers(found.sellers), found.model, draws=20_000, threads=1)
+    assert simulation.passed
+    observed = fs.observed_moments(lognormal, home="FR").query("moment == 'mean_markets'")
+    both = observed.merge(simulation.moments, on=["moment", "market"])
+    assert len(both) == len(SELLERS)
+    assert both["value_y"].tolist() == pytest.approx(both["value_x"].tolist(), rel=0.08)
+
+
+def test_a_lognormal_model_from_customs_data_says_whose_share_it_holds(lognormal):
+    fixed = {name: LOGNORMAL[name] for name in ("sd_tilde", "sigma_alpha", "rho")}
+    fixed |= {"lambda": 2, "potential_firms": 16_000}
+    with pytest.warns(fs.FirmsimWarning, match="no record of home sales"):
+        found = fit(lognormal.query("importer != 'FR'"), distribution="lognormal", fixed=fixed)
+    with pytest.warns(fs.FirmsimWarning, match="sell in the most popular market"):
+        fs.solve(fs.load_dataset("synthetic"), found.model)
+
+
 def test_the_other_distribution_is_named_when_it_fits_better(firms, lognormal):
     with pytest.warns(fs.FirmsimWarning):
         free = fit(lognormal, fixed={"lambda": 2})

@@ -79,6 +79,14 @@ def test_melitz_markets_clear_and_cutoffs_move_as_the_closed_forms_say():
     assert cutoffs[1] / cutoffs[0] == pytest.approx(analytic, rel=1e-4)
 
 
+def test_a_links_fixed_costs_are_the_paretos_share_of_its_flow_after_a_shock():
+    solved = fs.solve_on_firms(small_world(), MELITZ, shocks=[*MIXED[1:3], fs.FixedCost(0.7)])
+    after = solved.links.query("scenario == 'counterfactual'")
+    paid = matrix(after, "fixed_cost") * matrix(after, "sellers")
+    share = (MELITZ.theta - MELITZ.sigma + 1) / (MELITZ.sigma * MELITZ.theta)
+    assert paid == pytest.approx(share * matrix(solved.flows, "counterfactual"), rel=1e-3)
+
+
 @pytest.mark.parametrize("model", [MELITZ, BEJK])
 def test_standard_errors_match_the_spread_over_seeds_and_fall_with_draws(model):
     truth = fs.solve(small_world(), model, shocks=MIXED).countries[["welfare", "wage"]].to_numpy()

@@ -102,13 +102,19 @@ def _print_size(fits: list[fs.Estimate]) -> None:
 
 
 def size(data_sets: int = 30) -> None:
-    """The test of fit on true models, in the designs that `coverage` lacks."""
+    """The test of fit on true models."""
     held = {name: FRENCH[name] for name in ("theta_tilde", "lambda", "rho")}
     exporters = pd.Series(np.geomspace(4000, 300, 12), [f"M{k}" for k in range(12)])
 
     def cut(rng: np.random.Generator) -> dict[str, Any]:
         firms, threshold = without_lowest(ekk_firms(FRENCH, french_markets(5, 0.2), rng), 0.1)
         return {"firms": firms, "home": "FR", "threshold": threshold, "fixed": {"lambda": 0.91}}
+
+    def deep_cut(rng: np.random.Generator) -> dict[str, Any]:
+        sellers = pd.Series({"FR": 5000.0, "BE": 1500, "DE": 750, "US": 250})
+        firms, threshold = without_lowest(ekk_firms(HEAVY, sellers, rng), 0.3)
+        fixed = {name: HEAVY[name] for name in ("theta_tilde", "lambda")}
+        return {"firms": firms, "home": "FR", "threshold": threshold, "fixed": fixed}
 
     def top_shares(rng: np.random.Generator) -> dict[str, Any]:
         table, sellers = public_table(ekk_firms(FRENCH, exporters, rng), 1000)
@@ -123,7 +129,7 @@ def size(data_sets: int = 30) -> None:
     def loose(rng: np.random.Generator) -> dict[str, Any]:
         return {"firms": ekk_firms(LOOSE, french_markets(4, 0.3), rng), "home": "FR"}
 
-    for design in (loose, top_shares, medians, cut, full):
+    for design in (deep_cut, top_shares, medians, cut, loose, full):
         seeds = range(data_sets // 6 if design is full else data_sets)
         options = (design(np.random.default_rng(seed)) for seed in seeds)
         fits = [fs.estimate_ekk(**each, starts=1, bootstrap=0) for each in options]

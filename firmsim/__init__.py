@@ -69,6 +69,7 @@ if TYPE_CHECKING:
     from firmsim.policy.sizing import size_shock as size_shock
     from firmsim.policy.target import Target as Target
     from firmsim.report.drawing import figures as figures
+    from firmsim.report.latex import to_latex as to_latex
     from firmsim.sellers import Sellers as Sellers
     from firmsim.simulation.on_firms.solve import solve_on_firms as solve_on_firms
     from firmsim.simulation.result import Simulation as Simulation
@@ -140,6 +141,7 @@ _HOME = {
     "ekk_moment_table": "firmsim.estimation.ekk.table",
     "load": "firmsim.storage.loading",
     "figures": "firmsim.report.drawing",
+    "to_latex": "firmsim.report.latex",
 }
 # The functions of every other part are handed out `guarded`.
 _WITHOUT_ALGEBRA = ("errors", "world", "sellers", "data", "models", "storage", "report")

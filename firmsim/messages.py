@@ -3,8 +3,12 @@
 import inspect
 import warnings
 from collections.abc import Iterable
+from functools import cache
+from typing import Any
 
 from firmsim.errors import FirmsimWarning
+from firmsim.notebook import in_notebook
+from firmsim.printing import printable
 
 _NOT_THE_USERS = ("firmsim", "functools", "contextlib")
 
@@ -34,7 +38,22 @@ def warn(text: str) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USERS:
         level += 1
         frame = frame.f_back
+    if in_notebook():
+        _print_warnings_as_notes()
     warnings.warn(text, FirmsimWarning, stacklevel=level)
+
+
+@cache
+def _print_warnings_as_notes() -> None:
+    """Only ours, and only their look: a cell has no file to name, and filters work as before."""
+    usual = warnings.formatwarning
+
+    def formatted(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> str:
+        if issubclass(category, FirmsimWarning):
+            return f"Note: {printable(str(message))}\n"
+        return usual(message, category, *where, **more)
+
+    warnings.formatwarning = formatted
 
 
 def warned(caveats: Iterable[str]) -> list[str]:

@@ -1,11 +1,13 @@
-"""Text for an output that is not UTF-8, such as a pipe or a log file on Windows."""
+"""Text that any output can show, even one that is not UTF-8, such as a pipe on Windows."""
 
 import codecs
+import re
 import sys
 
 # The name of the codec error handler below, for `errors=`.
 SPELL_OUT = "firmsim.spell_out"
 
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _SPELLINGS = {
     "−": "-",
     "–": "-",
@@ -23,6 +25,11 @@ _SPELLINGS = {
     "σ": "sigma",
     "τ": "tau",
 }
+
+
+def printable(text: str) -> str:
+    """Text in which a user's label cannot move the cursor, recolour or reverse the line."""
+    return _CONTROL.sub("\N{REPLACEMENT CHARACTER}", text)
 
 
 def for_output(text: str) -> str:

@@ -1,12 +1,12 @@
 """What every result shares: named tables, a verdict, notes, a record of the run, and saving."""
 
-import html
+import copy
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import pandas as pd
 
@@ -92,9 +92,21 @@ class Result(ABC):
         Path
             The folder, which `load` opens.
         """
-        from firmsim.report.saving import save  # the one import that points upwards
+        from firmsim.report.saving import save  # this and the next point upwards
 
         return save(self, Path(folder), report=report)
+
+    def _repr_html_(self) -> str:
+        from firmsim.report.notebook_view import result_html
+
+        return result_html(self)
+
+    def _at_hand(self) -> Self:
+        """A copy whose `tables` and `record` leave out what is slow and has not been asked for."""
+        twin = copy.copy(self)
+        if self._basis is not None:
+            vars(twin)["_basis"] = self._basis._at_hand()
+        return twin
 
     def _firm_files(self) -> FirmFiles:
         """What `save` writes besides the tables."""
@@ -131,9 +143,6 @@ class Result(ABC):
 
     def __repr__(self) -> str:
         return for_output(self.summary())
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(self.summary())}</pre>"
 
 
 class OpenEndedTables:

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from firmsim import notebook
 from firmsim.arrays import Floats
 from firmsim.errors import InputError
+from firmsim.messages import counted
 from firmsim.printing import for_output
 from firmsim.spelling import normalised
 from firmsim.world import checked_array, checked_labels
@@ -96,3 +98,17 @@ class Sellers:
 
     def __repr__(self) -> str:
         return for_output(f"Sellers({self.exporter!r}, {len(self.markets)} markets)")
+
+    def _repr_html_(self) -> str:
+        cells = {
+            name: [f"{x:,.0f}" if x >= 1000 else f"{x:.4g}" for x in getattr(self, name)]
+            for name in _COLUMNS
+            if getattr(self, name) is not None
+        }
+        parts = [
+            notebook.largest_rows("market", self.markets, self.firms.tolist(), cells),
+            notebook.folded(counted(len(self.notes), "note"), self.notes),
+            notebook.paragraph(self.credit, small=True),
+        ]
+        markets = counted(len(self.markets), "market")
+        return notebook.card(f"Sellers from {self.exporter} in {markets}", parts)

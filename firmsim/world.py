@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from firmsim import notebook
 from firmsim.arrays import Floats, frozen, ratio
 from firmsim.errors import InputError, unknown_name
+from firmsim.messages import counted, listed
 from firmsim.spelling import normalised, normalised_keys
 
 ONE_SECTOR = "all"
+_EXTRAS = ("inputs", "final_demand", "factor_payments", "sellers", "prices", "covariates")
 SHARE_TOLERANCE = 1e-6  # how far a sum of shares may pass 1
 
 
@@ -205,6 +208,33 @@ class World:
 
     def __repr__(self) -> str:
         return f"World({len(self.countries)} countries, {len(self.sectors)} sectors)"
+
+    def _repr_html_(self) -> str:
+        size = f"World of {counted(len(self.countries), 'country', 'countries')}"
+        flows = self.flows.sum(axis=0)
+        abroad = flows * ~np.eye(len(flows), dtype=bool)
+        shares = {
+            "% of all sales": ratio(flows.sum(axis=0), flows.sum()),
+            "exports, % of sales": ratio(abroad.sum(axis=0), flows.sum(axis=0)),
+            "imports, % of purchases": ratio(abroad.sum(axis=1), flows.sum(axis=1)),
+        }
+        total = f"Sales are {flows.sum():,.{0 if flows.sum() > 1e3 else 2}f} in all"
+        facts = [f"{total}, in units of {self.unit}." if self.unit else f"{total}."]
+        if len(self.sectors) > 1:
+            size += f" and {len(self.sectors):,} sectors"
+            facts.append(f"Sectors: {listed(self.sectors, 6)}.")
+        cells = {name: [f"{100 * x:.1f}" for x in values] for name, values in shares.items()}
+        held = [name for name in _EXTRAS if getattr(self, name) is not None]
+        if self.tariffs.any():
+            held.insert(0, "tariffs")
+        parts = [
+            notebook.paragraph(" ".join(facts)),
+            notebook.largest_rows("country", self.countries, flows.sum(axis=0).tolist(), cells),
+            notebook.names("It holds", ["flows", *held]),
+            notebook.folded(counted(len(self.notes), "note"), self.notes),
+            notebook.paragraph(self.credit, small=True),
+        ]
+        return notebook.card(size, parts)
 
 
 def checked_labels(

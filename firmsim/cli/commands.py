@@ -215,13 +215,20 @@ def validate(*groups: str, out: Path | None = None, download: bool = False) -> i
 
 @app.command(sort_key=7)
 def report(
-    folder: Path, /, *, figures: Literal["pdf", "png"] | None = None, sector: str | None = None
+    folder: Path,
+    /,
+    *,
+    figures: Literal["pdf", "png"] | None = None,
+    latex: Annotated[bool, Parameter(show_default=False)] = False,
+    sector: str | None = None,
 ) -> None:
-    """Write the report of saved results, and its figures as files.
+    """Write the report of saved results, and its figures and tables as files.
 
     Args:
         folder: A folder of results.
         figures: Also write each figure there, as figure-NAME.pdf or figure-NAME.png.
+        latex: Also write each table of up to 2,000 rows there, as table-NAME.tex, for LaTeX with
+            booktabs. table-main.tex is the main table, in which changes are percentages.
         sector: The sector whose firms the charts show. By default the home's largest exporter.
     """
     from firmsim.cli.output import show, shown_warnings
@@ -230,5 +237,5 @@ def report(
 
     folder = expanded(folder)
     with shown_warnings():
-        written = write_report(folder, figures, sector)
+        written = write_report(folder, figures, sector, latex=latex)
         show("\n".join(str(folder / name) for name in written))

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from firmsim.errors import FirmsimWarning
-from firmsim.runtime.display import printable, say
+from firmsim.printing import printable
+from firmsim.runtime.display import say
 
 CHECK_FAILED = 4
 

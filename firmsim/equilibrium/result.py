@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
@@ -174,6 +174,13 @@ class Equilibrium(EquilibriumTables):
     def _gains(self) -> _Gains:
         table, caveats = gains_table(self._path.origin)
         return _Gains(table, warned(caveats))
+
+    def _at_hand(self) -> Self:
+        if self._autarky:
+            self._table("gains")  # the summary needs them, so they are solved once and kept
+        twin = super()._at_hand()
+        vars(twin).setdefault("_channels", _Channels(None, []))
+        return twin
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table that `save` writes: those that the shocks and the data give a meaning."""

@@ -1,12 +1,14 @@
-"""A table as the page shows it: rounded, cut to length, and without its empty columns."""
+"""A table as the page shows it: rounded, cut to length, and without columns that say nothing."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from firmsim.notebook import ShownColumn
 
 MOST_ROWS = 250
 
@@ -25,14 +27,36 @@ class Listing:
     def hidden_rows(self) -> int:
         return max(len(self.table) - MOST_ROWS, 0)
 
-    def columns(self) -> list[tuple[str, bool, list[str]]]:
-        """Each column's heading, whether it is numeric, and its cells."""
-        shown = self.table.head(MOST_ROWS)
+    def columns(self, rows: Sequence[int] = range(MOST_ROWS)) -> list[ShownColumn]:
+        """These rows of each column that has something in them."""
+        shown = self.table.iloc[[row for row in rows if row < len(self.table)]]
         columns = [
-            (str(name), cells.dtype.kind in "fiu", _cells(cells, self.formats.get(name)))
+            ShownColumn(str(name), cells.dtype.kind in "fiu", _cells(cells, self.formats.get(name)))
             for name, cells in shown.items()
         ]
-        return [(heading, numeric, cells) for heading, numeric, cells in columns if any(cells)]
+        return [column for column in columns if any(column.cells)]
+
+    def shown(self, rows: Sequence[int] = range(MOST_ROWS)) -> tuple[list[ShownColumn], str]:
+        """`columns` without those that are constant, and a sentence that gives their values."""
+        columns = self.columns(rows)
+        constant = [column for column in columns if self._is_constant(column)]
+        if all(column in constant for column in columns if column.numeric):
+            constant = [column for column in constant if not column.numeric]  # keep some numbers
+        if not constant or len(constant) == len(columns):
+            return columns, ""
+        names_by_value: dict[str, list[str]] = {}
+        for column in constant:
+            names_by_value.setdefault(column.cells[0], []).append(column.heading)
+        values = (f"{', '.join(names)}: {value}" for value, names in names_by_value.items())
+        remark = f"The same in every row are {'; '.join(values)}"
+        return [column for column in columns if column not in constant], remark.rstrip(".") + "."
+
+    def _is_constant(self, column: ShownColumn) -> bool:
+        """As printed, and in the rows that are not shown too."""
+        if len(self.table) < 2 or len(set(column.cells)) > 1:
+            return False
+        distinct = self.table[column.heading].drop_duplicates()
+        return len(set(_cells(distinct, self.formats.get(column.heading)))) == 1
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -58,6 +82,8 @@ def _cells(column: pd.Series, spec: str | None) -> list[str]:
         finite = values[np.isfinite(values)]
         if np.all(finite == np.round(finite)):
             return [number(value, 1) if abs(value) < 1e12 else number(value) for value in values]
+        if str(column.name).endswith("std_error"):
+            return [number(value, 2) for value in values]
         if np.all(np.abs(finite - 1) < 0.5):  # changes over the baseline, read beside 1
             return ["" if math.isnan(value) else f"{value:.5f}" for value in values]
         return [number(value) for value in values]

@@ -14,11 +14,11 @@ import jinja2
 import pandas as pd
 
 from firmsim.messages import warn
+from firmsim.printing import printable
 from firmsim.report.charts import chart_modules
 from firmsim.report.drawing import draw
 from firmsim.report.listing import Listing, number
 from firmsim.report.style import Chart, browser_fonts
-from firmsim.runtime.display import printable
 
 _NOT_XML = re.compile(r"[\ud800-\udfff\ufffe\uffff]")
 _RIGHT_TO_LEFT = re.compile(r"[\u0590-\u08ff]+(?: [\u0590-\u08ff]+)*")

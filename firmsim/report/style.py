@@ -1,5 +1,6 @@
 """How every chart looks, and how a user's label stays plain text in it."""
 
+import io
 import math
 import threading
 import warnings
@@ -90,13 +91,11 @@ class _StyledFigure(Figure):
         with styled():
             super().savefig(*args, **kwargs)
 
-    def _repr_png_(self) -> bytes:
-        """A notebook shows it without pyplot."""
-        from io import BytesIO
-
-        buffer = BytesIO()
-        self.savefig(buffer, format="png", dpi=110)
-        return buffer.getvalue()
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        """A notebook shows it without pyplot, at more pixels than its size so that it is sharp."""
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=150)
+        return buffer.getvalue(), {"width": round(100 * self.get_figwidth())}
 
 
 def new_figure(

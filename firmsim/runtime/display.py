@@ -1,19 +1,21 @@
-"""Progress and messages, always on standard error."""
+"""Progress and messages: on standard error, or in a notebook's cell."""
 
-import re
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
+
+from firmsim.notebook import in_notebook, progress_bar
+from firmsim.printing import printable
 
 QUIET_SECONDS = 2.0  # a job shorter than this shows nothing, except in a command at a terminal
 LOG_SECONDS = 15.0  # between lines of progress in a log file
 NOTEBOOK_SECONDS = 0.25  # between updates of a notebook's line
 NOTEBOOK_BAR = 20  # characters
 
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _in_command = threading.Event()
 _one_bar = threading.Lock()
 
@@ -26,11 +28,6 @@ def command_line() -> Iterator[None]:
         yield
     finally:
         _in_command.clear()
-
-
-def printable(text: str) -> str:
-    """Text in which a user's label cannot move the cursor, recolour or reverse the line."""
-    return _CONTROL.sub("\N{REPLACEMENT CHARACTER}", text)
 
 
 def say(text: str) -> None:
@@ -58,7 +55,14 @@ def _at_terminal() -> bool:
 
 
 def _watched() -> bool:
-    return _at_terminal() or "ipykernel" in sys.modules
+    return _at_terminal() or in_notebook()
+
+
+def _shows_html() -> bool:
+    """Spyder's console has a kernel too, but cannot update what it has displayed."""
+    if not in_notebook() or "IPython" not in sys.modules or "spyder_kernels" in sys.modules:
+        return False
+    return hasattr(sys.modules["IPython"].get_ipython(), "kernel")
 
 
 def _has_audience() -> bool:
@@ -68,6 +72,8 @@ def _has_audience() -> bool:
 def _meter(description: str, total: float | None) -> "_Log":
     if _at_terminal():
         return _Bar(description, total)
+    if _shows_html():
+        return _CellBar(description, total)
     if _watched():
         return _Line(description, total)
     return _Log(description, total)
@@ -100,7 +106,7 @@ class _Log:
 
 
 class _Line(_Log):
-    """One line rewritten in place, for a notebook, where rich's bar would need ipywidgets."""
+    """One line rewritten in place, for a kernel's console that shows no HTML."""
 
     width = 0
 
@@ -114,6 +120,26 @@ class _Line(_Log):
     def close(self) -> None:
         if self.width:
             print(f"\r{' ' * self.width}\r", end="", file=sys.stderr, flush=True)
+
+
+class _CellBar(_Log):
+    """One output of a notebook's cell, updated in place and emptied at the end, with no widgets."""
+
+    handle: Any = None
+
+    def show(self) -> None:
+        self.show_at = time.monotonic() + NOTEBOOK_SECONDS
+        share = min(self.done / self.total, 1) if self.total else None
+        bundle = {"text/html": progress_bar(self.text(), share), "text/plain": self.text()}
+        if self.handle is None:
+            display = import_module("IPython.display").display
+            self.handle = display(bundle, raw=True, display_id=True)
+        else:
+            self.handle.update(bundle, raw=True)
+
+    def close(self) -> None:
+        if self.handle is not None:
+            self.handle.update({"text/html": "", "text/plain": ""}, raw=True)
 
 
 class _Bar(_Log):

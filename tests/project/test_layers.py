@@ -9,12 +9,13 @@ from support.source import MODULES, PACKAGE
 
 # Each line imports only from those above it.
 LAYERS = [
-    "printing", "errors", "arrays", "messages", "spelling", "world", "sellers", "arguments",
-    "results", "runtime", "data", "distributions", "models", "kernels", "industries", "equilibrium",
-    "moments", "firms", "simulation", "estimation", "storage", "policy", "validator", "report",
-    "config", "cli", "__main__",
+    "printing", "notebook", "errors", "arrays", "messages", "spelling", "world", "sellers",
+    "arguments", "results", "runtime", "data", "distributions", "models", "kernels", "industries",
+    "equilibrium", "moments", "firms", "simulation", "estimation", "storage", "policy", "validator",
+    "report", "config", "cli", "__main__",
 ]  # fmt: skip
-SAVE = ("firmsim.results", "firmsim.report.saving")  # `.save()` is public, and points upwards
+# A result saves and shows itself, which points upwards.
+UPWARDS = {("firmsim.results", f"firmsim.report.{name}") for name in ("saving", "notebook_view")}
 MOST_FILES = 18  # in one folder
 FLAT_BY_DESIGN = {"kernels"}  # the cache finds a kernel's imports by a flat pattern
 
@@ -36,7 +37,7 @@ IMPORTS = {
     for module in MODULES.keys() - {"firmsim"}
     for imported in imports_of(module)
     if imported.startswith("firmsim.") and imported in MODULES
-} - {SAVE}
+} - UPWARDS
 
 
 def layer(module):

@@ -53,7 +53,7 @@ PAGES = {
     "results": Page(
         "Saved results and errors",
         "[Output files](../files.md) lists what a result saves.",
-        "load figures FirmsimError InputError ConvergenceError FirmsimWarning",
+        "load figures to_latex FirmsimError InputError ConvergenceError FirmsimWarning",
     ),
 }
 PAGE_OF = {name: stem for stem, page in PAGES.items() for name in page.names.split()}

@@ -10,18 +10,18 @@ from firmsim.report.charts.country_rows import MOST_ROWS, largest, stacked
 from firmsim.report.firm_tables import legend_above
 from firmsim.report.listing import Listing
 from firmsim.report.style import COLOURS, INK, Chart, framed_figure, new_figure, short
+from firmsim.report.words.policy import by_model, comparison_terms
 
 ORDER = 25
 HEADING = "Models side by side"
 TABLES = {"comparison_models": "The parameters of the sectors that differ between the models."}
-WORLD = "(world)"
 MOST_GROUPS = 12  # a moment with more, such as the strings of markets, would fill the page
 _MARKERS = "osD^vP"
 
 
 def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Listing]:
     if "comparison" in tables:
-        money = _by_model(tables["comparison"], "equivalent_variation").reset_index()
+        money = by_model(tables["comparison"], "equivalent_variation").reset_index()
         caption = "In the data's money, at baseline prices."
         yield Listing("Equivalent variation", caption, money, "comparison.csv")
     if "comparison_moments" in tables:
@@ -37,14 +37,9 @@ def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> I
 def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Chart]:
     if "comparison" not in tables:
         return
-    settings = record["settings"]["compare"]
-    terms = f"The models have the same {settings['same'].replace('_', ' ')}."
-    if "distributions" in settings:
-        terms = "The models differ in the distribution of productivity alone."
-    if "target" in settings:
-        terms += " The shock is sized to hit the target under each."
-    welfare = 100 * (_by_model(tables["comparison"], "welfare") - 1)
-    exports = 100 * (_by_model(tables["comparison"], "exports") - 1)
+    terms = comparison_terms(record)
+    welfare = 100 * (by_model(tables["comparison"], "welfare") - 1)
+    exports = 100 * (by_model(tables["comparison"], "exports") - 1)
     yield _outcomes(welfare, exports, terms)
     if len(tables["comparison_channels"]):
         yield _channels(tables["comparison_channels"], terms)
@@ -74,12 +69,6 @@ def _margins_across_markets(moments: pd.DataFrame) -> Iterator[Chart]:
         "the variation in exports that lies in mean sales, and the two slopes sum to 1."
     )
     yield Chart("model_margins", "Mean sales and sellers across markets", caption, figure)
-
-
-def _by_model(table: pd.DataFrame, column: str) -> pd.DataFrame:
-    wide = table.pivot(index="country", columns="model", values=column)
-    wide = wide.loc[table["country"].unique(), table["model"].unique()]
-    return wide.rename(index={"": WORLD}).rename_axis(columns=None)
 
 
 def country_panels(labels: pd.Index, titles: list[str]) -> tuple[Any, Any]:

@@ -10,10 +10,10 @@ from firmsim.report.firm_tables import (
     bars,
     count_units,
     legend_above,
-    one_sector,
     whiskers,
     without_thin_markets,
 )
+from firmsim.report.home_sector import one_sector
 from firmsim.report.listing import Listing
 from firmsim.report.style import BLUE, GREEN, INK, ORANGE, Chart, framed_figure, short
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from firmsim.report.firm_tables import count_units, one_sector
+from firmsim.report.firm_tables import count_units
+from firmsim.report.home_sector import one_sector
 from firmsim.report.listing import Listing
 
 ORDER = 61

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from firmsim.arrays import divide_up
-from firmsim.report.charts.comparison import WORLD, country_panels
+from firmsim.report.charts.comparison import country_panels
 from firmsim.report.charts.country_rows import largest
 from firmsim.report.listing import Listing
 from firmsim.report.style import BLUE, INK, ORANGE, RED, SKY, Chart, new_figure, short
+from firmsim.report.words.policy import by_country, interval_span
 
 ORDER = 27
 _MOST_POINTS = 3000
@@ -22,8 +23,8 @@ def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> I
     if "sensitivity" not in tables:
         return
     points = tables["sensitivity_points"]
-    welfare = _rows(tables["sensitivity"], "welfare").reset_index()
-    caption = f"Counterfactual over baseline. Lower to upper is {_span(points, record)}."
+    welfare = by_country(tables["sensitivity"], "welfare").reset_index()
+    caption = f"Counterfactual over baseline. Lower to upper is {interval_span(points, record)}."
     yield Listing("Welfare", caption, welfare, "sensitivity.csv")
     if len(failed := points[points["status"] != "solved"]):
         caption = f"These {len(failed):,} of {len(points):,} points are in no interval."
@@ -34,27 +35,15 @@ def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Ite
     if "sensitivity" not in tables:
         return
     points = tables["sensitivity_points"]
-    yield _intervals(tables["sensitivity"], _span(points, record))
+    yield _intervals(tables["sensitivity"], interval_span(points, record))
     names = [n for n in record["settings"]["sensitivity"]["sectors"] if points[n].nunique() > 1]
     if names:
         yield _responses(points, tables["sensitivity_outcomes"], names)
 
 
-def _rows(table: pd.DataFrame, outcome: str) -> pd.DataFrame:
-    rows = table[table["outcome"] == outcome].drop(columns="outcome")
-    return rows.set_index("country").rename(index={"": WORLD})
-
-
-def _span(points: pd.DataFrame, record: Mapping[str, Any]) -> str:
-    level = record["settings"]["sensitivity"]["level"]
-    solved = (points["status"] == "solved").sum()
-    part = "the range" if level == 1 else f"the middle {100 * level:g}%"
-    return f"{part} of the {solved:,} solved points, of {len(points):,} tried"
-
-
 def _intervals(table: pd.DataFrame, span: str) -> Chart:
-    welfare = 100 * (_rows(table, "welfare") - 1)
-    exports = 100 * (_rows(table, "exports") - 1)
+    welfare = 100 * (by_country(table, "welfare") - 1)
+    exports = 100 * (by_country(table, "exports") - 1)
     shown, remark = largest(welfare.reset_index(drop=True).iloc[:-1])
     rows = [len(welfare) - 1, *shown.index]
     figure, panels = country_panels(welfare.index[rows], ["Welfare", "Exports"])

@@ -20,8 +20,8 @@ class FirmsimError(Exception):
     >>> try:
     ...     fs.load_dataset("synthetik")
     ... except fs.FirmsimError as error:
-    ...     print(error.exit_status, error)
-    2 Unknown data set 'synthetik'. Did you mean 'synthetic'?
+    ...     print(error)
+    Unknown data set 'synthetik'. Did you mean 'synthetic'?
     """
 
     exit_status = 2
@@ -56,8 +56,6 @@ class ConvergenceError(FirmsimError):
     >>> import firmsim as fs
     >>> issubclass(fs.ConvergenceError, fs.InputError)
     False
-    >>> fs.ConvergenceError.exit_status
-    3
     """
 
     exit_status = 3

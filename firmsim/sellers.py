@@ -45,8 +45,8 @@ class Sellers:
     --------
     >>> import firmsim as fs
     >>> sellers = fs.Sellers(exporter="FR", markets=("FR", "BE"), firms=[1000, 80])
-    >>> float(sellers.firms[1] / sellers.firms[0])
-    0.08
+    >>> sellers
+    Sellers('FR', 2 markets)
     """
 
     exporter: str

@@ -68,8 +68,8 @@ class World:
     >>> flows = [[[80, 20], [20, 30]]]
     >>> tariffs = [[[0, 0.25], [0, 0]]]
     >>> world = fs.World(countries=("A", "B"), sectors=("all",), flows=flows, tariffs=tariffs)
-    >>> world.spending.tolist()
-    [[105.0, 50.0]]
+    >>> world.shares[0].round(2).tolist()  # A spends 80 at home, and 20 × 1.25 on B's goods
+    [[0.76, 0.24], [0.4, 0.6]]
     """
 
     countries: tuple[str, ...]

@@ -162,7 +162,7 @@ def check(
         config_or_flows: A TOML config file, a table of flows, an input-output table or GTAP's data.
         year: The year to take from a panel.
         direction: What the reporter, or a matrix's row, reports.
-        columns: Your name for one of ours, as in --columns.value trade_usd.
+        columns: Your name for one of ours, as in `--columns.value trade_usd`.
         drop: A label to leave out, such as World. May be repeated.
         output: A table of gross output, from which to derive domestic flows.
         tariffs: A table of tariffs to levy on the flows.
@@ -173,7 +173,7 @@ def check(
         keep: A country or sector to read, leaving out the others. May be repeated.
         sum_to: Add products up: a number of digits, "all", or a table of product and sector.
         code_digits: The length of the product codes to read, where there are several levels.
-        scale: What to multiply a table's money by, as in --scale.output 0.001.
+        scale: What to multiply a table's money by, as in `--scale.output 0.001`.
         domestic: The table that prevails where both give domestic sales.
     """
     from firmsim.cli.checking import check_input

@@ -52,7 +52,7 @@ def load_dataset(
     ----------
     name
         "manufacturing2017", "oecd1990", "nafta1993", "gravity_panel", "wiod", or "synthetic",
-        which is built in.
+        which is built in. docs/reference/data.md#named-data-sets says what each holds.
     year
         The year to take from "gravity_panel": every fourth from 1986 to 2006. From "wiod": 2008
         or 2011.

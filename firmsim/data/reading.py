@@ -72,7 +72,8 @@ def read_world(
     """Read trade flows, and any tables that go with them, from files or DataFrames.
 
     The formats, the other headings that are understood and the faults that are refused are in
-    docs/reference/data.md.
+    docs/reference/data.md. The regressions take the same options, and also `missing`, a key of
+    docs/reference/config.md#reading-tables.
 
     Parameters
     ----------

@@ -22,8 +22,10 @@ class Armington(Model):
     Examples
     --------
     >>> import firmsim as fs
-    >>> fs.Armington(sigma=5).trade_elasticity
-    4
+    >>> model = fs.Armington(sigma=5)
+    >>> equilibrium = fs.solve(fs.load_dataset("synthetic"), model, shocks=fs.Iceberg(0.9))
+    >>> round(float(equilibrium.countries.set_index("country").loc["Alder", "welfare"]), 3)
+    1.008
     """
 
     kind: ClassVar[str] = "armington"

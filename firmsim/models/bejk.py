@@ -26,8 +26,10 @@ class BEJK(RicardianModel):
     Examples
     --------
     >>> import firmsim as fs
-    >>> round(fs.BEJK(theta=3.6, sigma=3.79).profit_share, 3)
-    0.217
+    >>> model = fs.BEJK(theta=3.6, sigma=3.79)
+    >>> equilibrium = fs.solve(fs.load_dataset("synthetic"), model, shocks=fs.Iceberg(0.9))
+    >>> round(float(equilibrium.countries.set_index("country").loc["Alder", "welfare"]), 3)
+    1.008
     """
 
     kind: ClassVar[str] = "bejk"

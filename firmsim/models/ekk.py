@@ -60,8 +60,9 @@ class EKK(SelectionModel):
 
     >>> import firmsim as fs
     >>> model = fs.EKK(theta_tilde=2.46, lambda_=0.91, sigma_alpha=1.69, sigma_eta=0.34, rho=-0.65)
-    >>> round(model.trade_elasticity, 2)
-    4.87
+    >>> equilibrium = fs.solve(fs.load_dataset("synthetic"), model, shocks=fs.Iceberg(0.9))
+    >>> round(float(equilibrium.countries.set_index("country").loc["Alder", "welfare"]), 3)
+    1.008
     """
 
     kind: ClassVar[str] = "ekk"

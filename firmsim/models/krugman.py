@@ -26,8 +26,10 @@ class Krugman(Model):
     Examples
     --------
     >>> import firmsim as fs
-    >>> fs.Krugman(sigma=5).profit_share
-    0.2
+    >>> model = fs.Krugman(sigma=5)
+    >>> equilibrium = fs.solve(fs.load_dataset("synthetic"), model, shocks=fs.Iceberg(0.9))
+    >>> round(float(equilibrium.countries.set_index("country").loc["Alder", "welfare"]), 3)
+    1.008
     """
 
     kind: ClassVar[str] = "krugman"

@@ -28,8 +28,10 @@ class LogUtility(Model):
     Examples
     --------
     >>> import firmsim as fs
-    >>> fs.LogUtility(theta=4).profit_share
-    0.2
+    >>> model = fs.LogUtility(theta=4)
+    >>> equilibrium = fs.solve(fs.load_dataset("synthetic"), model, shocks=fs.Iceberg(0.9))
+    >>> round(float(equilibrium.countries.set_index("country").loc["Alder", "welfare"]), 3)
+    1.007
     """
 
     kind: ClassVar[str] = "log_utility"

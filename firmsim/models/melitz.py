@@ -46,8 +46,9 @@ class Melitz(SelectionModel):
     --------
     >>> import firmsim as fs
     >>> model = fs.Melitz(theta=4.5, sigma=4)
-    >>> model.trade_elasticity, model.fixed_cost_elasticity
-    (4.5, 0.5)
+    >>> equilibrium = fs.solve(fs.load_dataset("synthetic"), model, shocks=fs.Iceberg(0.9))
+    >>> round(float(equilibrium.countries.set_index("country").loc["Alder", "welfare"]), 3)
+    1.008
     """
 
     kind: ClassVar[str] = "melitz"

@@ -82,7 +82,7 @@ def size_shock(
     >>> import firmsim as fs
     >>> world = fs.load_dataset("synthetic")
     >>> sized = fs.size_shock(world, fs.EK(theta=4), shocks=fs.Iceberg(0.9), target=fs.Target(1.25))
-    >>> round(sized.shock.factor, 3)
+    >>> round(float(sized.sized_shock["size"][0]), 3)
     0.931
     """
     started = time.perf_counter()

@@ -20,7 +20,9 @@ PAGES = {
     "models": Page(
         "Models and their parts",
         "Market structures, distributions of productivity, production and demand. "
-        "[Models](../../methods/models.md) has the equations and the notation.",
+        "[Models](../../methods/models.md) has the equations and the notation. A model has its "
+        "`theta`, if it takes one, as an attribute, and in `notes` the warnings of the estimator "
+        "that made it.",
         "Armington Krugman EK BEJK Melitz EKK LogUtility Oligopoly sector_models "
         "Lognormal Pareto Frechet BoundedPareto Sample Production StoneGeary",
     ),

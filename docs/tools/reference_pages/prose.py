@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from firmsim.config.document import Config
 from reference_pages import equations
 from reference_pages.contents import PAGE_OF
 from reference_pages.docstrings import Undescribed
@@ -19,7 +20,8 @@ _CODE = (
     r"|(?<![\w-])--[a-z][\w.-]*\w"  # a flag
 )
 _MANUAL_PAGE = r"docs/[\w/-]+\.md(?:#[\w-]+)?"
-_SPECIAL = re.compile(rf"({_CODE}|{_MANUAL_PAGE})")
+_CONFIG_TABLE = rf"\[(?:{'|'.join(Config.model_fields)})\]"
+_SPECIAL = re.compile(rf"({_CODE}|{_MANUAL_PAGE}|{_CONFIG_TABLE})")
 # A line that starts with one of these would begin a list, a heading or a quotation.
 _BREAK = re.compile(r" (?=(?:[-+#>]|\d+[.)])(?: |$))")
 
@@ -65,6 +67,8 @@ class Prose:
             file, mark, anchor = text.strip("`").removeprefix("docs/").partition("#")
             return f"[{_title(file)}]({self._path(file)}{mark}{anchor})"
         name = text.strip("`")
+        if re.fullmatch(_CONFIG_TABLE, name):
+            return f"[`{name}`]({self._path('reference/config.md')}#{name.strip('[]')})"
         return self.link(name) if name in PAGE_OF and name != self.subject else f"`{name}`"
 
     def _path(self, file: str) -> str:

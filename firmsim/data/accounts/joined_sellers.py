@@ -27,8 +27,9 @@ def join_sellers(world: World, sellers: Source, **options: Unpack[ReadingOptions
     world
         Any World, merged ones too.
     sellers
-        exporter, importer, firms [, sector]. In the sectors that it has, it replaces all of the
-        World's counts, and a link with no row follows the model's rule for sellers.
+        A path or a DataFrame of `exporter, importer, firms`, and perhaps `sector`. In the sectors
+        that it has, it replaces all of the World's counts, and a link with no row follows the
+        model's rule for sellers.
     **options
         How the table is read, as for `read_world`: `year`, `columns`, `drop` and others.
 

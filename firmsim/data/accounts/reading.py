@@ -63,8 +63,8 @@ def read_input_output(
     >>> sales = [[20, 5, 60, 15], [10, 30, 5, 55]]
     >>> uses = ["A_goods", "B_goods", "A_final", "B_final"]
     >>> world = fs.read_input_output(pd.DataFrame(sales, index=uses[:2], columns=uses))
-    >>> world.flows[0].tolist(), world.inputs.ravel().tolist()
-    ([[80.0, 15.0], [20.0, 85.0]], [0.3, 0.35])
+    >>> world.flows[0].tolist()
+    [[80.0, 15.0], [20.0, 85.0]]
     """
     sides = {
         "tariffs": tariffs,

@@ -32,9 +32,11 @@ class StoneGeary:
     Examples
     --------
     >>> import firmsim as fs
-    >>> demand = fs.StoneGeary(subsistence={"Food": {"India": 0.7, "USA": 0.3}}, saving=0.2)
-    >>> demand.subsistence["Food"]["India"]
-    0.7
+    >>> demand = fs.StoneGeary(subsistence={"all": {"Alder": 0.7, "Fir": 0.3}}, saving=0.2)
+    >>> world = fs.load_dataset("synthetic")
+    >>> solved = fs.solve(world, fs.EK(theta=4), shocks=fs.Iceberg(0.9), demand=demand)
+    >>> round(float(solved.countries.set_index("country").loc["Alder", "welfare"]), 3)
+    1.008
     """
 
     subsistence: float | Mapping[str, ByLabel] = 0.0

@@ -44,9 +44,14 @@ class Production:
     Examples
     --------
     >>> import firmsim as fs
-    >>> production = fs.Production(top=0.5, nests=[(["skilled", "unskilled"], 1.5)])
-    >>> production.top, production.inputs, production.nests
-    (0.5, 1.0, ((('skilled', 'unskilled'), 1.5),))
+    >>> import pandas as pd
+    >>> sales = [[20, 5, 60, 15], [10, 30, 5, 55]]
+    >>> uses = ["A_goods", "B_goods", "A_final", "B_final"]
+    >>> world = fs.read_input_output(pd.DataFrame(sales, index=uses[:2], columns=uses))
+    >>> production = fs.Production(top=0.5)
+    >>> solved = fs.solve(world, fs.EK(theta=4), shocks=fs.Iceberg(0.9), production=production)
+    >>> solved.countries["welfare"].round(3).tolist()
+    [1.032, 1.034]
     """
 
     top: ByLabel = 1.0

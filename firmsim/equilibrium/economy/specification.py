@@ -50,7 +50,7 @@ def sector_models(
     >>> import firmsim as fs
     >>> world = fs.load_dataset("synthetic")
     >>> models = fs.sector_models(world, kind="ek", theta=4, sectors={"all": {"theta": 6}})
-    >>> float(models["all"].trade_elasticity)
+    >>> float(models["all"].theta)
     6.0
     """
     common = _spelled(keys)

@@ -247,10 +247,12 @@ class Deficit(Shock):
     --------
     >>> import firmsim as fs
     >>> world = fs.load_dataset("synthetic")
-    >>> income = float(world.sales[0, 0])  # Alder's
+    >>> income = world.to_frame().query("exporter == 'Alder'")["value"].sum()
     >>> shock = fs.Deficit(value=0.1 * income, country="Alder")
-    >>> flows = fs.solve(world, fs.EK(theta=4), shocks=shock).counterfactual.flows[0]
-    >>> round(float(flows[0].sum() - flows[:, 0].sum()) / income, 6)  # purchases less sales
+    >>> flows = fs.solve(world, fs.EK(theta=4), shocks=shock).flows
+    >>> purchases = flows.query("importer == 'Alder'")["counterfactual"].sum()
+    >>> sales = flows.query("exporter == 'Alder'")["counterfactual"].sum()
+    >>> round(float((purchases - sales) / income), 6)
     0.1
     """
 
@@ -312,8 +314,9 @@ class NetImports(Deficit):
     ...     tariffs=[[[0, 0], [0, 0]]] * 2,
     ...     net_imports=[[0, -10], [0, 10]],
     ... )
-    >>> goods = fs.solve(world, fs.EK(theta=4), shocks=fs.NetImports(0.5)).counterfactual.flows[0]
-    >>> round(float(goods[0, 1] - goods[1, 0]), 6)
+    >>> after = fs.solve(world, fs.EK(theta=4), shocks=fs.NetImports(0.5)).flows
+    >>> goods = after.set_index(["sector", "exporter", "importer"])["counterfactual"]["goods"]
+    >>> round(float(goods["B", "A"] - goods["A", "B"]), 6)
     5.0
     """
 

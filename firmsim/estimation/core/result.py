@@ -38,8 +38,8 @@ class Estimate(OpenEndedTables, Result):
     >>> estimate = fs.estimate_bejk(
     ...     world, home="Alder", size_advantage=3.0, fixed={"theta": 4}, draws=20_000, bootstrap=0
     ... )
-    >>> round(estimate["sigma"], 1), estimate.model.kind
-    (3.2, 'bejk')
+    >>> round(estimate["sigma"], 1), isinstance(estimate.model, fs.BEJK)
+    (3.2, True)
     >>> estimate.estimates["parameter"].tolist()
     ['theta', 'sigma']
     """

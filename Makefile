@@ -11,7 +11,7 @@ PYTEST_ARGS ?=
 QUICK_TESTS := $(shell grep '^tests/' tests/quick.txt)
 BENCHMARKS ?= $(shell grep -l '^def main' benchmarks/*.py)
 
-.PHONY: demo test test-floors lint benchmark
+.PHONY: demo test test-floors lint docs docs-refresh benchmark
 
 demo: .venv/.core
 	$(BIN)/firmsim demo
@@ -30,6 +30,17 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict firmsim
+
+# A broken link or anchor is a warning, and a warning fails the build.
+docs: .venv/.dev
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/docs
+	@echo "Open build/docs/index.html"
+
+# The parts of the manual that scripts write. The tests fail if they are out of date.
+docs-refresh: .venv/.dev
+	$(BIN)/python docs/tools/reference.py
+	$(BIN)/python docs/tools/outputs.py
+	$(BIN)/python docs/tools/notebooks.py
 
 benchmark: .venv/.dev
 	@for script in $(BENCHMARKS); do echo "== $$script"; $(BIN)/python $$script || exit 1; done

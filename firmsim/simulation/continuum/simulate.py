@@ -132,8 +132,8 @@ def _of_equilibrium(
     lacks_counts = with_fixed_costs(drawn_models) and equilibrium.world.sellers is None
     if lacks_counts and any(sector.home for sector in sectors):
         notes.append(
-            "The data have no counts of sellers, so a rule of thumb sets them, and with them "
-            "the share of firms that export. Give a sellers table before quoting moments."
+            "The data have no counts of sellers, so the model's rule of thumb sets them, and with "
+            "them who exports. Give a sellers table before quoting moments."
         )
     return sectors, notes
 

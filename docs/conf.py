@@ -3,6 +3,8 @@
 import re
 from typing import Any
 
+from pygments.lexers.special import TextLexer
+
 from firmsim import __version__
 
 project = "firmsim"
@@ -41,4 +43,5 @@ def _add_contents(app: Any, name: str, source: list[str]) -> None:
 
 
 def setup(app: Any) -> None:
+    app.add_lexer("csv", TextLexer)
     app.connect("source-read", _add_contents)

@@ -1,17 +1,11 @@
 """Every config in configs/, and every file in validation/."""
 
 import json
-import os
-import re
-import shlex
-import shutil
 import tomllib
-from pathlib import Path
 
 import pytest
 from support.commands import ROOT, firmsim, require_real_data_if_named
 
-from firmsim.cli.commands import parse
 from firmsim.validator.run import group_names, validate
 
 CONFIGS = sorted((ROOT / "configs").glob("*.toml"))

@@ -14,9 +14,14 @@ from firmsim.validator.checks import Check
 
 SOURCE = "Gaubert and Itskhoki (2021), replication files"
 WORLDS = 40
+FIRMS = "Log number of home firms"
+CAP = (
+    " Their code enters firms approximately, and caps a small product's at 700, which binds in "
+    "about 5% of products. Ours has no cap."
+)
 # Across products: the mean and the standard deviation, in their model and in the French data.
 MOMENTS = {
-    "Log number of home firms": ((5.580, 1.224), (5.631, 1.451)),
+    FIRMS: ((5.580, 1.224), (5.631, 1.451)),
     "Top home firm's share of home firms' home sales": ((0.208, 0.150), (0.197, 0.178)),
     "Top three home firms' share": ((0.345, 0.176), (0.356, 0.241)),
     "Import share": ((0.351, 0.268), (0.365, 0.204)),
@@ -27,16 +32,23 @@ def checks() -> Iterator[Check]:
     worlds = np.array([_moments(seed) for seed in range(WORLDS)])
     ours = worlds.mean(axis=0)
     # Their figure has the error of one world, and ours that of a mean.
-    tolerance = 4 * worlds.std(axis=0, ddof=1) * np.sqrt(1 + 1 / WORLDS)
+    spread = worlds.std(axis=0, ddof=1) * np.sqrt(1 + 1 / WORLDS)
     for m, (name, (published, french)) in enumerate(MOMENTS.items()):
         for s, statistic in enumerate(("mean", "standard deviation")):
+            distance = abs(ours[m, s] - published[s]) / spread[m, s]
+            note = (
+                f"The gap is {distance:.1f} standard deviations of one world's figure. "
+                f"The French data have {french[s]:.3f}."
+            )
+            if name == FIRMS:
+                note += CAP
             yield Check(
                 f"{name}: {statistic} across products",
                 published=published[s],
                 ours=float(ours[m, s]),
-                tolerance=float(tolerance[m, s]),
+                tolerance=float(4 * spread[m, s]),
                 source=SOURCE,
-                note=f"The French data have {french[s]:.3f}.",
+                note=note,
             )
 
 

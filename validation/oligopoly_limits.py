@@ -19,6 +19,7 @@ from firmsim.simulation.oligopoly.outcomes import welfare_of
 from firmsim.validator.checks import Check
 
 WORLDS = 8
+WELFARE_GAP = "Root mean square gap in welfare, % points"
 WAR = fs.Tariff(value=0.3)
 FLOWS = np.array([[60, 9, 5, 2], [11, 40, 4, 2], [4, 5, 25, 1.5], [2, 2, 2, 12]])
 TARIFFS = np.array([[0, 5, 10, 0], [20, 0, 5, 10], [0, 15, 0, 5], [10, 10, 30, 0]]) / 100
@@ -40,15 +41,15 @@ def _melitz(world: fs.World) -> Iterator[Check]:
     gaps = {}
     for sellers in (100, 500, 2500):
         welfare = _in_each_world(world, replace(model, sellers_per_product=sellers))
-        gaps[f"{20 * sellers:,} sellers"] = np.sqrt(((welfare - closed_form) ** 2).mean())
-    yield from _shrinking("Root mean square gap in welfare, % points", gaps, source)
+        gaps[f"{20 * sellers:,} sellers"] = _root_mean_square(welfare - closed_form)
+    yield from _shrinking(WELFARE_GAP, gaps, source)
     yield from _welfare(world, welfare, closed_form, source)
 
 
 def _bejk(world: fs.World) -> Iterator[Check]:
     source = "BEJK, whose σ is this η"
     limit = fs.BEJK(theta=6, sigma=2)
-    model = fs.Oligopoly(theta=6, sigma=200, eta=2, products=150, sellers_per_product=5)
+    model = fs.Oligopoly(theta=6, sigma=200, eta=2, products=600, sellers_per_product=5)
     markup_gaps = {}
     profit_gaps = {}
     for sigma in (50, 200, 1000):
@@ -58,7 +59,12 @@ def _bejk(world: fs.World) -> Iterator[Check]:
     yield from _shrinking("Mean gap in the log markup, on the same firms", markup_gaps, source)
     yield from _shrinking("Gap in the profit share from 1/(1+θ)", profit_gaps, source)
     closed_form = _percent(fs.solve(world, limit, shocks=WAR).countries["welfare"])
-    yield from _welfare(world, _in_each_world(world, model), closed_form, source)
+    gaps = {}
+    for sigma in (4, 200):
+        welfare = _in_each_world(world, replace(model, sigma=sigma))
+        gaps[f"σ = {sigma}"] = _root_mean_square(welfare - closed_form)
+    yield from _shrinking(WELFARE_GAP, gaps, source)
+    yield from _welfare(world, welfare, closed_form, source)
 
 
 def _beside_bejk(model: fs.Oligopoly) -> tuple[float, float]:
@@ -88,6 +94,10 @@ def _in_each_world(world: fs.World, model: fs.Oligopoly) -> Floats:
 
 def _percent(ratios: object) -> Floats:
     return 100 * (np.asarray(ratios, float) - 1)
+
+
+def _root_mean_square(gaps: Floats) -> float:
+    return float(np.sqrt((gaps**2).mean()))
 
 
 def _shrinking(what: str, gaps: dict[str, float], source: str) -> Iterator[Check]:

@@ -131,7 +131,11 @@ class Simulation(EquilibriumTables):
 
     @property
     def pass_through(self) -> pd.DataFrame:
-        """The part of a change in tariffs or iceberg costs that reaches prices, by firm size."""
+        """The part of a change in tariffs or iceberg costs that reaches prices, by firm size.
+
+        `pass_through` is 1 plus the log change in markups over that in the trade cost, in
+        equilibrium. `on_impact` is the same to first order, before wages and sellers change.
+        """
         return self._table("pass_through", "It needs an oligopoly, and a tariff or iceberg shock.")
 
     @property

@@ -9,6 +9,7 @@ from support.commands import firmsim
 from support.small_worlds import small_world
 
 import firmsim as fs
+from firmsim.simulation.oligopoly import one_world
 
 MODEL = fs.Oligopoly(theta=4.4, sigma=5, products=50, sellers_per_product=100)
 TARIFF = fs.Tariff(value=0.25, importer="A")
@@ -82,6 +83,21 @@ def test_firms_that_come_and_go_in_autarky_are_not_measured_against_its_trade():
         list(result.countries["welfare"]), rel=1e-4
     )
     assert fs.simulate(fs.solve(small_world(), model, autarky=True)).gains["gains"].min() > 0.01
+
+
+def test_if_only_the_monopolistic_case_fails_its_part_is_empty_and_not_charted(monkeypatch):
+    def cleared_world(economies, *arguments, **options):
+        if economies.oligopolies[0].conduct == "monopolistic":
+            raise fs.ConvergenceError("No wages were found.")
+        return true_cleared_world(economies, *arguments, **options)
+
+    true_cleared_world = one_world.cleared_world
+    monkeypatch.setattr(one_world, "cleared_world", cleared_world)
+    with pytest.warns(fs.FirmsimWarning, match="Under monopolistic conduct 1 world"):
+        simulation = run(two_countries())
+    assert simulation.markup_welfare["log_change"].notna().all()
+    assert simulation.markup_welfare["due_to_markups"].isna().all()
+    assert "markup_welfare" not in fs.figures(simulation)
 
 
 def test_sellers_can_differ_by_market():

@@ -36,7 +36,8 @@ _SIZE_AXIS = "Share of its product in the market"
 def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Chart]:
     if "markups" not in tables:
         return
-    if "markup_welfare" in tables:
+    # Bars that are missing would read as zeros.
+    if "markup_welfare" in tables and tables["markup_welfare"]["due_to_markups"].notna().any():
         yield _welfare(tables["markup_welfare"], tables["worlds"])
     yield _markups_by_size(tables["markups"])
     yield _markups_by_market(tables["markups"])
@@ -63,6 +64,8 @@ def _welfare(table: pd.DataFrame, worlds: pd.DataFrame) -> Chart:
             axes.hlines(range(len(shown)), low, high, INK, lw=1)
             axes.autoscale_view(scaley=False)
         caption += " Bars are means, and lines span the middle 90% of the worlds."
+    else:
+        caption += " In one world, much of a country's part is the luck of its largest firms."
     return Chart("markup_welfare", "Welfare and markups", caption + remark, figure)
 
 

@@ -38,7 +38,8 @@ class Frechet(Distribution):
     """A Fréchet of the model's `theta`: the fraction of firms above φ is 1 − exp(−φ^−θ).
 
     Under `EK` and `BEJK` it is the closed forms' own distribution, taken by quadrature. Under
-    `Melitz` and `EKK` it has the Pareto's tail and fewer small firms.
+    `Melitz` and `EKK` it has the Pareto's tail and fewer small firms. As for `Pareto`, (σ−1)/θ
+    must be below 0.986.
 
     Examples
     --------

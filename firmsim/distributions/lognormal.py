@@ -39,7 +39,7 @@ class Lognormal(Distribution):
     ----------
     sd
         The standard deviation of log productivity. By default it is chosen so that the
-        trade-weighted mean trade elasticity is the model's `theta`.
+        trade-weighted mean trade elasticity is the model's `theta`. With `sd`, `theta` is not used.
 
     Examples
     --------

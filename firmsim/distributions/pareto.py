@@ -36,6 +36,7 @@ class Pareto(Distribution):
     its source has firms. Here it cannot. Once every firm sells, the last one earns a rent, and the
     link's trade elasticity is σ − 1. This is the capacity constraint of Balistreri, Hillberry and
     Rutherford (2007, eq. 20). Where it does not bind, the results are those of the closed forms.
+    (σ−1)/θ must be below 0.986, or the largest firms are too large to sum.
 
     Examples
     --------

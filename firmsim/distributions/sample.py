@@ -47,7 +47,8 @@ class Sample(Distribution):
     """Productivity distributed as in a sample of firms, in place of the Pareto or the Fréchet.
 
     Firms between two neighbouring values are spread evenly in logs, and none is better than the
-    sample's best. Only ratios matter: each country's scale is calibrated with its trade costs.
+    sample's best. Only ratios matter: each country's scale is calibrated with its trade costs. The
+    model's `theta` is not used.
 
     Parameters
     ----------
@@ -55,7 +56,7 @@ class Sample(Distribution):
         In levels: numbers, or a table or file with `productivity` and perhaps `weight`.
     **options
         How a table is read: `year`, `columns`, `encoding`, `decimal` and `sheet`, as for
-        `read_world`.
+        `read_world`. In a config they go in `[data]`, as in `sheet.productivity`.
 
     Examples
     --------

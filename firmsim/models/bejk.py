@@ -19,7 +19,8 @@ class BEJK(RicardianModel):
     theta
         θ, the Fréchet's shape and the trade elasticity. Above σ − 1. The authors have 3.6.
     sigma
-        σ, the elasticity of substitution among goods. Above 1. The authors have 3.79.
+        σ, the elasticity of substitution among goods. Above 1. The authors have 3.79. Under the
+        Fréchet it changes no aggregate result.
     distribution
         Of a source's best efficiency in a good, as for `Melitz`. By default the Fréchet.
 

@@ -30,8 +30,8 @@ class Melitz(SelectionModel):
         "free": potential firms enter until expected profits just pay for entry. "fixed": their
         number is given, and profits are income.
     fixed_costs
-        What pays a link's fixed cost: the "source"'s input bundle, the "destination"'s labour, or
-        the source's "value_added".
+        What pays a link's fixed cost: "source" for the source's input bundle, "destination" for
+        the market's mobile factors, or "value_added" for the source industry's factors.
     home_sellers_share
         The share of potential firms that sell at home.
     extensive_margin

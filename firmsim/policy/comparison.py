@@ -103,6 +103,7 @@ def compare_models(
         the baseline's mean over foreign links.
     kinds
         Two or more kinds of model, whose parameters the compared sectors' models must have.
+        "ek" and "bejk" take θ and σ as they are.
     distributions
         In place of `kinds`, two or more: each a name such as "lognormal", a distribution such as
         `Lognormal(sd=0.5)`, or a mapping of its config keys.

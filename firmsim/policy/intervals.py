@@ -105,17 +105,24 @@ def sensitivity(
     shocks
         One shock or several, as for `solve`.
     grid
-        Lists of values by parameter, of which every combination is solved. A parameter is a key
-        of the model, "theta_tilde", "sectors.NAME.KEY", or a name such as "production.top".
+        Lists of values by parameter, of which every combination is solved. A parameter is any key
+        of the model but `kind`, with one value for all the chosen sectors that have it, or
+        "sectors.NAME.KEY", which overrides that in one sector. θ stays as σ moves, unless
+        "theta_tilde" gives it as a multiple of σ − 1. Likewise "sd_tilde" is a lognormal's `sd`
+        times σ − 1, as an EKK estimate gives it. "production.top", "production.inputs",
+        "production.factors", "demand.subsistence" and "demand.saving" vary in every sector and
+        country.
     points
-        A table with a column for each parameter and a row for each point, or a list of mappings.
+        For values that move together: a table with a column for each parameter and a row for each
+        point, or a list of mappings.
     estimate
         An estimate with bootstrap draws, or its saved folder. Each draw is a point, and the
         estimate's values replace the model's.
     sector
         The sectors in which a model's keys vary. By default all that have them.
     level
-        The share of solved points in an interval. By default 0.95 for an estimate, otherwise 1.
+        The share of solved points in an interval. By default 0.95 for an estimate, otherwise 1,
+        which gives the least and the greatest.
     target
         If given, the last shock is sized to hit it at each point.
     threads

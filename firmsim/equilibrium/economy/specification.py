@@ -27,7 +27,8 @@ def sector_models(
     """A model for each sector, for `solve`.
 
     The models are built in three layers, and later ones win: `keys`, the data's sectors table, and
-    `sectors`. A sector ignores an inherited key that its kind lacks.
+    `sectors`. A sector ignores an inherited key that its kind lacks. A key that no sector's kind
+    has is an error, and so is a misspelt column of the sectors table.
 
     Parameters
     ----------

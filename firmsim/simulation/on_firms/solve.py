@@ -53,7 +53,8 @@ def solve_on_firms(
 
     No closed form is used for them: factor prices, price indices and entry move until the firms'
     demand for factors and inputs, their prices and their profits agree with them. The answer has
-    standard errors, and is tested against that of `solve`.
+    standard errors, and is tested against that of `solve`. Under the Pareto and the Fréchet,
+    (σ−1)/θ must be below 0.986. A run has no checkpoint.
 
     Parameters
     ----------
@@ -71,13 +72,16 @@ def solve_on_firms(
     autarky
         Whether to solve for autarky too, which gives the table `gains`.
     draws
-        For each sector: firms over all sources (Melitz) or goods, rounded up to fill whole batches.
+        For each sector: firms over all sources (Melitz) or goods, rounded up to fill 32 batches.
+        Goods are rounded to a length at which Sobol points are even, which adds up to an eighth in
+        all but small runs.
     seed
         The same seed gives the same firms.
     threads
         How many threads draw. Every usable core by default. It changes no result.
     scheduler
-        A dask client, a scheduler's address, or "local". It changes no result.
+        A dask client, a scheduler's address, or "local". It changes no result. Melitz firms stay on
+        one machine, at 16 bytes each.
 
     Returns
     -------

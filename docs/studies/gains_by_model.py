@@ -1,4 +1,4 @@
-"""Draw docs/methods/beyond-closed-forms.png, and print the figures that its page quotes."""
+"""Draw docs/studies/gains-by-model.png, and print the figures that its page quotes."""
 
 from io import BytesIO
 from pathlib import Path
@@ -59,7 +59,7 @@ def main() -> None:
     with styled():
         draw(table, relative).savefig(image := BytesIO(), dpi=120)
     small = Image.open(image).convert("RGB").quantize(64)
-    small.save(Path(__file__).with_name("beyond-closed-forms.png"), optimize=True)
+    small.save(Path(__file__).with_name("gains-by-model.png"), optimize=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Sphinx's settings for `make docs`. The pages are plain Markdown, so that GitHub shows them too."""
+"""Sphinx's settings for `make docs`. The pages are plain Markdown, which GitHub shows too."""
 
 import re
 from typing import Any

@@ -44,9 +44,8 @@ class Sellers:
     Examples
     --------
     >>> import firmsim as fs
-    >>> sellers = fs.Sellers(exporter="FR", markets=("FR", "BE"), firms=[1000, 80])
-    >>> sellers
-    Sellers('FR', 2 markets)
+    >>> fs.read_sellers(fs.load_table("france1986", "sellers"))
+    Sellers('FR', 8 markets)
     """
 
     exporter: str

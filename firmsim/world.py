@@ -65,9 +65,10 @@ class World:
     Examples
     --------
     >>> import firmsim as fs
-    >>> flows = [[[80, 20], [20, 30]]]
-    >>> tariffs = [[[0, 0.25], [0, 0]]]
-    >>> world = fs.World(countries=("A", "B"), sectors=("all",), flows=flows, tariffs=tariffs)
+    >>> import pandas as pd
+    >>> rows = [("A", "A", 80, 0), ("B", "A", 20, 0.25), ("A", "B", 20, 0), ("B", "B", 30, 0)]
+    >>> flows = pd.DataFrame(rows, columns=["exporter", "importer", "value", "tariff"])
+    >>> world = fs.read_world(flows)
     >>> world.shares[0].round(2).tolist()  # A spends 80 at home, and 20 × 1.25 on B's goods
     [[0.76, 0.24], [0.4, 0.6]]
     """

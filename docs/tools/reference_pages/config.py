@@ -63,7 +63,10 @@ factor = 0.9
 draws = 1_000_000
 seed = 1
 home = "USA"
-```"""
+```
+
+Each key's type and default follow its name. The type "table" is TOML's, written as
+`scale = { output = 0.001 }` or `scale.output = 0.001`. A file is given by its path."""
 
 
 def page() -> str:

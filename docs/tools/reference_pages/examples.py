@@ -12,9 +12,9 @@ _PROSE = Prose("examples.md")
 _OPENING = """\
 # Example configs
 
-Each of these runs as it is, and its comments explain it. Some read files in the folders beside it,
-and those on real data [download them once](data.md#named-data-sets). From a copy of the repository,
-run one with the command in its row:
+Each config's comments explain it. Some read files in the folders beside them, and some a
+[named data set](data.md#named-data-sets). From a copy of the repository, run one with the command
+in its row:
 
 ```sh
 firmsim run configs/wiod_us_tariff.toml --out results

@@ -54,9 +54,9 @@ class CostlessTrade(LinkShock):
     Two like countries buy 80% at home. With no costs they would buy half, and gain (0.8/0.5)^(1/θ):
 
     >>> import firmsim as fs
-    >>> flows = [[[80, 20], [20, 80]]]
-    >>> none = [[[0, 0], [0, 0]]]
-    >>> world = fs.World(countries=("A", "B"), sectors=("all",), flows=flows, tariffs=none)
+    >>> import pandas as pd
+    >>> rows = [("A", "A", 80), ("B", "A", 20), ("A", "B", 20), ("B", "B", 80)]
+    >>> world = fs.read_world(pd.DataFrame(rows, columns=["exporter", "importer", "value"]))
     >>> equilibrium = fs.solve(world, fs.EK(theta=4), shocks=fs.CostlessTrade())
     >>> round(float(equilibrium.countries["welfare"][0]), 4), round(1.6 ** (1 / 4), 4)
     (1.1247, 1.1247)

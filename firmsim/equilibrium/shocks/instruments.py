@@ -306,14 +306,12 @@ class NetImports(Deficit):
     A sells 10 of services to B outside the flows, and so buys 10 more in goods than it sells:
 
     >>> import firmsim as fs
-    >>> flows = [[[60, 30], [20, 70]], [[110, 0], [0, 90]]]
-    >>> world = fs.World(
-    ...     countries=("A", "B"),
-    ...     sectors=("goods", "services"),
-    ...     flows=flows,
-    ...     tariffs=[[[0, 0], [0, 0]]] * 2,
-    ...     net_imports=[[0, -10], [0, 10]],
-    ... )
+    >>> import pandas as pd
+    >>> flows = pd.DataFrame({"exporter": list("ABABAB"), "importer": list("AABBAB")})
+    >>> flows["sector"] = ["goods"] * 4 + ["services"] * 2
+    >>> flows["value"] = [60, 30, 20, 70, 110, 90]
+    >>> outside = pd.DataFrame({"country": ["A", "B"], "sector": "services", "value": [-10, 10]})
+    >>> world = fs.read_world(flows, net_imports=outside)
     >>> after = fs.solve(world, fs.EK(theta=4), shocks=fs.NetImports(0.5)).flows
     >>> goods = after.set_index(["sector", "exporter", "importer"])["counterfactual"]["goods"]
     >>> round(float(goods["B", "A"] - goods["A", "B"]), 6)

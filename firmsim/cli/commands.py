@@ -77,6 +77,20 @@ def demo(*, out: Out = Path("firmsim-demo")) -> int:
     return run_demo(out)
 
 
+@app.command(sort_key=1.5)
+def init(kind: str | None = None, /, *, out: Path = Path()) -> None:
+    """Write a commented config and small invented tables that run as they are.
+
+    Args:
+        kind: A model, such as melitz, or an estimator, such as estimate_gravity. Without it, the
+            kinds are listed.
+        out: The folder for config.toml and the tables. No file is ever overwritten.
+    """
+    from firmsim.cli.starting import start
+
+    start(kind, out)
+
+
 @app.command(sort_key=2)
 def run(
     config: ConfigFile,

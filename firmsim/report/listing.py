@@ -42,14 +42,10 @@ class Listing:
         constant = [column for column in columns if self._is_constant(column)]
         if all(column in constant for column in columns if column.numeric):
             constant = [column for column in constant if not column.numeric]  # keep some numbers
-        if not constant or len(constant) == len(columns):
-            return columns, ""
-        names_by_value: dict[str, list[str]] = {}
-        for column in constant:
-            names_by_value.setdefault(column.cells[0], []).append(column.heading)
-        values = (f"{', '.join(names)}: {value}" for value, names in names_by_value.items())
-        remark = f"The same in every row are {'; '.join(values)}"
-        return [column for column in columns if column not in constant], remark.rstrip(".") + "."
+        if len(constant) == len(columns):
+            constant = []
+        varying = [column for column in columns if column not in constant]
+        return _with_short_errors(varying), _said_once(constant)
 
     def _is_constant(self, column: ShownColumn) -> bool:
         """As printed, and in the rows that are not shown too."""
@@ -57,6 +53,26 @@ class Listing:
             return False
         distinct = self.table[column.heading].drop_duplicates()
         return len(set(_cells(distinct, self.formats.get(column.heading)))) == 1
+
+
+def _said_once(constant: Sequence[ShownColumn]) -> str:
+    by_value: dict[str, list[str]] = {}
+    for column in constant:
+        by_value.setdefault(column.cells[0], []).append(column.heading)
+    clauses = []
+    for value, (*others, last) in by_value.items():
+        subject = f"{', '.join(others)} and {last} are" if others else f"{last} is"
+        clauses.append(f"{subject} {value.rstrip('.')}")
+    return f"In every row, {'; '.join(clauses)}." if clauses else ""
+
+
+def _with_short_errors(columns: Sequence[ShownColumn]) -> list[ShownColumn]:
+    """A standard error that stands beside its number needs no long heading."""
+    before = ["", *(column.heading for column in columns)]
+    return [
+        column._replace(heading="s.e.") if column.heading == f"{previous}_std_error" else column
+        for previous, column in zip(before, columns, strict=False)
+    ]
 
 
 def number(value: float, digits: int = 4) -> str:

@@ -5,6 +5,7 @@ import io
 import json
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import resources
 from types import ModuleType
@@ -15,13 +16,22 @@ import pandas as pd
 
 from firmsim.messages import warn
 from firmsim.printing import printable
-from firmsim.report.charts import chart_modules
+from firmsim.report.charts import chart_modules, reconciliation
+from firmsim.report.citations import citations
 from firmsim.report.drawing import draw
 from firmsim.report.listing import Listing, number
 from firmsim.report.style import Chart, browser_fonts
+from firmsim.report.words import opening
 
 _NOT_XML = re.compile(r"[\ud800-\udfff\ufffe\uffff]")
 _RIGHT_TO_LEFT = re.compile(r"[\u0590-\u08ff]+(?: [\u0590-\u08ff]+)*")
+# The first of these that a result has stands beside its answer.
+_ANSWERING = (
+    *("checks", "coefficients", "stages", "bias", "fitted_flows", "estimates", "ekk_fit"),
+    *("moment_fit", "sellers", "model_welfare", "sensitivity", "finite_welfare"),
+    *("welfare_on_firms", "countries", "gains", "link_costs", "firm_outcomes"),
+    *("export_intensity", "entry", "openness"),
+)
 
 
 @dataclass
@@ -37,11 +47,31 @@ def render_page(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
+    verdict = opening.stated_verdict(tables, record)
+    answer = _Section("Answer")
+    sections = _sections(tables, record)
+    _move_answering_chart(sections, answer)
+    paragraphs = []
+    with _contained(answer, "the answer could not be put in words"):
+        paragraphs = opening.answer_in_words(tables, record)
+        answer.listings += filter(None, [opening.main_table(tables, record)])
+    for section in sections:  # a main table that is also a section's stands once
+        shown = {(listing.title, listing.file) for listing in answer.listings}
+        section.listings = [own for own in section.listings if (own.title, own.file) not in shown]
+    if verdict and verdict.passed is False:
+        sections.sort(key=lambda section: section.heading != reconciliation.HEADING)
+    notes, data_notes = opening.split_notes(record)
     page = environment.from_string(_resource("page.jinja")).render(
         record=record,
-        title=record.get("title") or record["kind"].capitalize(),
+        title=opening.title_of(record),
         css=_resource("page.css"),
-        sections=_sections(tables, record),
+        verdict=verdict,
+        paragraphs=paragraphs,
+        answer=answer,
+        notes=notes,
+        data_notes=data_notes,
+        sections=[part for part in sections if part.charts or part.listings or part.problems],
+        citations=citations(tables, record),
         files={f"{name}.csv": len(table) for name, table in tables.items()},
         details=_details(record),
     )
@@ -59,14 +89,30 @@ def _sections(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> 
         subject = module.__name__.rpartition(".")[2].replace("_", " ").capitalize()
         heading = getattr(module, "HEADING", subject)
         section = sections.setdefault(heading, _Section(heading))
-        try:
+        with _contained(section, "a chart could not be drawn"):
             section.listings += _listings(module, tables, record)
-            section.charts += [(chart, _image(chart)) for chart in draw(module, tables, record)]
-        except Exception as error:  # a fault in one picture must not cost the results of a long run
-            problem = f"{heading}: a chart could not be drawn ({error!r}). The files are complete."
-            section.problems.append(problem)
-            warn(problem)
-    return [part for part in sections.values() if part.charts or part.listings or part.problems]
+            charts = [chart for chart in draw(module, tables, record) if not chart.says_nothing]
+            section.charts += [(chart, _image(chart)) for chart in charts]
+    return list(sections.values())
+
+
+@contextmanager
+def _contained(section: _Section, what: str) -> Iterator[None]:
+    """A fault in one part of the page must not cost the results of a long run."""
+    try:
+        yield
+    except Exception as error:
+        problem = f"{section.heading}: {what} ({error!r}). The files are complete."
+        section.problems.append(problem)
+        warn(problem)
+
+
+def _move_answering_chart(sections: list[_Section], answer: _Section) -> None:
+    homes = {drawn[0].name: (section, drawn) for section in sections for drawn in section.charts}
+    if name := next((name for name in _ANSWERING if name in homes), None):
+        section, drawn = homes[name]
+        section.charts.remove(drawn)
+        answer.charts.append(drawn)
 
 
 def _listings(

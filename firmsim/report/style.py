@@ -72,6 +72,7 @@ class Chart:
     title: str
     caption: str
     figure: Figure
+    says_nothing: bool = False  # so the page leaves it out, though `figures` returns it
 
 
 @contextmanager

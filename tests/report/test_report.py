@@ -111,6 +111,16 @@ def test_a_market_with_too_few_draws_is_left_out_of_charts_and_marked(simulation
     assert all(words in text for words in ("not shown one by one", "caution"))
 
 
+def test_growth_from_almost_no_exporters_does_not_set_the_scale(simulation):
+    rows = simulation.outcomes.assign(baseline=1.0, change_pct=5.0, std_error=0.0, thin=False)
+    rare = (rows["group"] == "0-10") & rows["outcome"].isin(["exporters", "exports"])
+    rows.loc[rare, ["baseline", "change_pct"]] = (0.01, 3000.0)
+    rows.loc[rows["group"] == "10-20", ["thin", "change_pct"]] = (True, 2000.0)
+    left, right = fs.figures(Tables({"outcomes": rows}))["firm_outcomes"].axes
+    assert max(left.get_ylim()[1], right.get_ylim()[1]) < 10
+    assert [len(axes.lines[1].get_xdata()) for axes in (left, right)] == [10, 9]
+
+
 def test_a_sector_can_be_chosen_and_absent_moments_draw_nothing(simulation):
     def two_sectors(rows):
         markups = rows[rows["moment"] == "markup_percentile"]

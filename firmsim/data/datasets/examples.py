@@ -32,11 +32,8 @@ _BORDER_EFFECT = 0.06  # trade across a border, over trade at home, before dista
 
 def synthetic_world() -> World:
     """Twelve invented countries whose trade follows gravity and is balanced."""
-    places = np.array(list(_PLACES.values()))
-    output = places[:, 0]
-    position = places[:, 1:]
-    distance = np.linalg.norm(position[:, None] - position[None], axis=2)
-    openness = _BORDER_EFFECT / (0.25 + distance)
+    output = np.array(list(_PLACES.values()))[:, 0]
+    openness = _BORDER_EFFECT / (0.25 + _thousands_of_miles())
     np.fill_diagonal(openness, 1.0)
     flows = _balanced(openness, output)[None]
     return World(
@@ -46,6 +43,16 @@ def synthetic_world() -> World:
         tariffs=np.zeros_like(flows),
         credit=SYNTHETIC_CREDIT,
     )
+
+
+def synthetic_distances() -> Floats:
+    """Miles between the countries of `synthetic_world`."""
+    return 1000 * _thousands_of_miles()
+
+
+def _thousands_of_miles() -> Floats:
+    position = np.array(list(_PLACES.values()))[:, 1:]
+    return np.asarray(np.linalg.norm(position[:, None] - position[None], axis=2))
 
 
 def _balanced(openness: Floats, output: Floats) -> Floats:

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
+from firmsim.report.firm_tables import Z95
 from firmsim.report.style import BLUE, COLOURS, INK, new_figure, short
 
 MOST_ROWS = 48  # enough for WIOD
@@ -72,6 +73,14 @@ def bars(table: pd.DataFrame, titles: Sequence[str], unit: str) -> Figure:
         _draw(axes, 0.0, table[column].to_numpy(), facecolors=BLUE)
         axes.set(title=title, xlabel=unit)
     return figure
+
+
+def whiskers_by_row(figure: Figure, shown: pd.DataFrame, ratios: pd.DataFrame) -> None:
+    """On `bars` of percentage changes, from the `_std_error` columns of their ratios."""
+    for axes, column in zip(figure.axes, shown, strict=True):
+        half = 100 * Z95 * ratios.loc[shown.index, f"{column}_std_error"]
+        axes.hlines(range(len(shown)), shown[column] - half, shown[column] + half, INK, lw=1)
+        axes.autoscale_view(scaley=False)
 
 
 def stacked(table: pd.DataFrame, unit: str) -> Figure:

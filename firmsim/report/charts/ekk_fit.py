@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from firmsim.report.charts.country_rows import bars, largest
 from firmsim.report.listing import Listing
 from firmsim.report.style import BLUE, COLOURS, GREY, Chart, new_figure
 
@@ -31,6 +32,12 @@ _LIKELIHOOD_TABLES = {
 
 
 def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Chart]:
+    if "ekk_moments" in tables:
+        abroad = tables["sellers"].query("exporter != importer").set_index("importer")
+        if len(abroad):
+            shown, remark = largest(abroad[["firms"]])
+            figure = bars(shown, ["Sellers"], "Firms")
+            yield Chart("sellers", "Sellers by market", f"The foreign markets.{remark}", figure)
     if record.get("method") != "ekk":
         return
     if record["settings"].get("fit") == "likelihood":

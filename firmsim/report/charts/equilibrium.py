@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from firmsim.messages import listed
-from firmsim.report.charts.country_rows import bars, largest, stacked
+from firmsim.report.charts.country_rows import bars, largest, stacked, whiskers_by_row
 from firmsim.report.listing import MOST_ROWS, Listing
 from firmsim.report.style import Chart
+from firmsim.report.words.countries import openness
+from firmsim.report.words.phrases import NO_CHANGE
+from firmsim.report.words.shocks import shocks_of
 
 ORDER = 30
 HEADING = "Equilibrium"
@@ -37,6 +40,8 @@ _EXPORTS = (
 def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Chart]:
     if "industries" in tables:  # there was a shock
         yield _countries(tables["countries"])
+    elif "countries" in tables and not shocks_of(record):
+        yield _openness(tables["flows"])
     if "margins" in tables:  # and no oligopoly
         yield from _firms(tables["industries"], tables["flows"])
         yield from _margins(tables["margins"], tables["flows"])
@@ -47,7 +52,7 @@ def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Ite
 
 
 def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Listing]:
-    if "countries" in tables:
+    if "countries" in tables and shocks_of(record):
         caption = "Counterfactual over baseline. The equivalent variation is in the data's money."
         yield Listing("Countries", caption, tables["countries"], "countries.csv")
     if "industries" in tables:
@@ -83,7 +88,18 @@ def _countries(table: pd.DataFrame) -> Chart:
         f"The real wage is factor income over the cost of living.{remark}"
     )
     figure = bars(shown, ["Welfare", "Real wage"], "% change")
-    return Chart("countries", "Welfare and real wages", caption, figure)
+    if "welfare_std_error" in table and table["welfare_std_error"].notna().any():
+        whiskers_by_row(figure, shown, table.set_index("country"))
+        caption += " Bars are means over the worlds, and lines span two standard errors each way."
+    still = not (shown.abs() > 100 * NO_CHANGE).any(axis=None)
+    return Chart("countries", "Welfare and real wages", caption, figure, still)
+
+
+def _openness(flows: pd.DataFrame) -> Chart:
+    shown, remark = largest(openness(flows))
+    figure = bars(shown, ["Imports over purchases", "Exports over sales"], "%")
+    caption = f"At the baseline, in all sectors and net of tariffs.{remark}"
+    return Chart("openness", "Openness", caption, figure, not (shown > 0).any(axis=None))
 
 
 def _firms(industries: pd.DataFrame, flows: pd.DataFrame) -> Iterator[Chart]:

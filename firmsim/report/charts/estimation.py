@@ -4,14 +4,16 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from firmsim.report.style import BLUE, GREY, INK, Chart, new_figure, short
+from firmsim.report.firm_tables import Z95
+from firmsim.report.style import BLUE, GREY, INK, SKY, Chart, new_figure, short
+from firmsim.report.words.estimates import main_parameters
 
 ORDER = 20
 TABLES = {
-    "estimates": "Each parameter. A standard error is empty where it is fixed or not computed.",
     "dropped": "What was left out of the estimation, and why.",
     "moment_fit": "Every moment in the data, and in the model at the estimates.",
 }
@@ -25,6 +27,11 @@ def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Ite
     if "estimates" not in tables:
         return
     estimates = tables["estimates"].set_index("parameter")["estimate"]
+    if record.get("method") in ("ekk", "bejk"):  # the others have charts of their own
+        free = main_parameters(tables, record).query("not held")
+        free = free[free["estimate"].abs() < _LARGEST_DRAWN].head(_MOST_PANELS)
+        if len(free):
+            yield _intervals(free, has_fit_chart=not _is_exact(tables["moment_fit"]))
     if "loss" in tables:
         yield _loss(tables["loss"], estimates)
     if "bootstrap" in tables:
@@ -53,7 +60,31 @@ def _moment_fit(table: pd.DataFrame) -> Chart:
         "Each moment in the data and in the model at the estimates. In a scatter, a perfect fit "
         "lies on the line. A whisker is two standard errors of the data's moment."
     )
-    return Chart("moment_fit", "Model against data", caption, figure)
+    return Chart("moment_fit", "Model against data", caption, figure, _is_exact(table))
+
+
+def _is_exact(fit: pd.DataFrame) -> bool:
+    """As with one moment for each parameter."""
+    return bool(np.allclose(fit["model"], fit["data"], rtol=2e-3, atol=0))
+
+
+def _intervals(table: pd.DataFrame, *, has_fit_chart: bool) -> Chart:
+    """Parameters have no common scale, so each has its own axis."""
+    figure, panels = new_figure(len(table), height=0.3 + 0.6 * len(table), squeeze=False)
+    for axes, (name, row) in zip(panels.flat, table.iterrows(), strict=True):
+        half = Z95 * row["std_error"]
+        ends = np.array([row.get("lower", np.nan), row.get("upper", np.nan)], float)
+        ends = np.where(np.isnan(ends), row["estimate"] + np.array([-half, half]), ends)
+        if np.all(np.abs(ends) < _LARGEST_DRAWN):
+            axes.plot(ends, [0, 0], color=SKY, linewidth=5, solid_capstyle="butt")
+        axes.plot(row["estimate"], 0, "o", color=INK)
+        axes.set_yticks([0], [short(name)])
+        axes.margins(x=0.4)
+        axes.locator_params(axis="x", nbins=6)
+        axes.grid(visible=False, axis="y")
+    caption = "Each parameter on its own scale, with its 95% interval if it has a finite one."
+    bare = table["std_error"].isna().all() and has_fit_chart
+    return Chart("estimates", "The estimates", caption, figure, bool(bare))
 
 
 def _one_moment(axes: Any, row: pd.Series) -> None:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmsim.report.charts.country_rows import bars, largest
-from firmsim.report.firm_tables import Z95, legend_above
+from firmsim.report.charts.country_rows import bars, largest, whiskers_by_row
+from firmsim.report.firm_tables import legend_above
 from firmsim.report.listing import Listing
 from firmsim.report.style import BLUE, INK, ORANGE, Chart, framed_figure
 
-ORDER = 25
+ORDER = 38
 HEADING = "Beyond the closed forms"
 _MOST_POINTS = 1500
 _DOTS = {"marker": "o", "linestyle": "", "markersize": 2.5, "mew": 0}
@@ -58,9 +58,7 @@ def _welfare_on_firms(countries: pd.DataFrame) -> Chart:
     table = countries.set_index("country")
     shown, remark = largest(100 * (table[["welfare", "wage"]] - 1))
     figure = bars(shown, ["Welfare", "Wage"], "% change")
-    for axes, column in zip(figure.axes, shown, strict=True):
-        half = 100 * Z95 * table.loc[shown.index, f"{column}_std_error"]
-        axes.hlines(range(len(shown)), shown[column] - half, shown[column] + half, INK, lw=1)
+    whiskers_by_row(figure, shown, table)
     caption = (
         f"The black lines are 95% intervals for Monte Carlo error, if long enough to see.{remark}"
     )
@@ -95,7 +93,8 @@ def _elasticities(links: pd.DataFrame) -> Iterator[Chart]:
         "How fast each baseline link's sales fall, against the rest of its market, as its variable "
         "cost rises. Only the Pareto and the Fréchet give every link the same elasticity."
     )
-    yield Chart("link_elasticities", "Each link's trade elasticity", caption, figure)
+    alike = high - low <= 0.01 * high
+    yield Chart("link_elasticities", "Each link's trade elasticity", caption, figure, alike)
 
 
 def _finite_welfare(worlds: pd.DataFrame, countries: pd.DataFrame) -> Chart:

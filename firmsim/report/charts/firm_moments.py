@@ -121,7 +121,16 @@ def _entry(moments: _Moments) -> Iterator[Chart]:
         _name_points(axes, points, letter=0.014 * len(panels))
     legend_above(figure.axes[0])
     caption = f"A point for each market at the baseline, with 95% intervals.{moments.units}"
-    yield Chart("entry", f"{title}: {moments.whose}", caption, figure)
+    yield Chart("entry", f"{title}: {moments.whose}", caption, figure, _repeats_shares(moments))
+
+
+def _repeats_shares(moments: _Moments) -> bool:
+    """Where a country's share of the goods sold is its trade share, entry adds nothing to that."""
+    entry = moments.get("normalised_entry")
+    if entry.empty or len(moments.get("normalised_entry", column="observed")):
+        return False
+    slack = 4 * entry["std_error"].fillna(0) + 0.02 * entry["value"]
+    return bool((entry["value"] - slack).max() <= (entry["value"] + slack).min())
 
 
 def _name_points(axes: Any, points: pd.DataFrame, letter: float) -> None:

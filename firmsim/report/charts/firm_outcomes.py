@@ -20,6 +20,7 @@ from firmsim.report.style import BLUE, GREEN, INK, ORANGE, Chart, framed_figure,
 ORDER = 70
 HEADING = "Firms after the shock"
 _MOST_MARKETS = 12
+_LEAST_EXPORTERS = 0.01  # a group's share of them at the baseline, for a percentage change
 _PANELS = ({"firms": BLUE, "sales": GREEN}, {"exporters": ORANGE, "exports": INK})
 _MARGINS = {"intensive": BLUE, "extensive": ORANGE, "compositional": GREEN}
 _STATES = ["not active", "domestic", "exporter"]
@@ -50,7 +51,7 @@ def _outcomes(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:
     groups = list(rows["group"].unique())
     # Growth from a handful of firms would set the scale with its interval alone.
     precise = rows["std_error"].fillna(0) < 0.25 * (100 + rows["change_pct"].abs())
-    rows = rows[np.isfinite(rows["change_pct"]) & precise]
+    rows = rows[np.isfinite(rows["change_pct"]) & precise & ~_too_few(rows)]
     if rows.empty:
         return
     figure, panels = framed_figure(2, bottom=0.8)
@@ -68,10 +69,19 @@ def _outcomes(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:
         legend_above(axes)
     caption = (
         "Firms that were active before the shock, by their size then, with 95% intervals. A fall "
-        "in firms is exit. Entrants, and groups with too few exporters for a percentage change, "
-        "are in the table only."
+        "in firms is exit. Entrants and groups with too few draws are in the table only, as are "
+        f"the exports of groups that had under {_LEAST_EXPORTERS:.0%} of the exporters."
     )
     yield Chart("firm_outcomes", f"Who grows and who exits: {whose}", caption, figure)
+
+
+def _too_few(rows: pd.DataFrame) -> pd.Series:
+    """Rows that too few draws reach, and the exports of groups that had hardly any exporters."""
+    exporters = rows[rows["outcome"] == "exporters"].set_index("group")["baseline"]
+    rare = exporters.index[exporters < _LEAST_EXPORTERS * exporters.sum()]
+    rare = rare.drop("99-100", errors="ignore")  # just 1% of the exporters, if all firms export
+    of_exporters = rows["outcome"].isin(["exporters", "exports"])
+    return (of_exporters & rows["group"].isin(rare)) | rows.get("thin", False)
 
 
 def _margins(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:
@@ -137,4 +147,5 @@ def _growth(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:
         "Productivity growth within continuing firms, from reallocation among them, from entry and "
         "from exit, with 95% intervals. The parts sum to the total."
     )
-    yield Chart("productivity_growth", f"Productivity growth: {whose}", caption, figure)
+    still = bool(np.all(np.abs(change) < 1e-7))
+    yield Chart("productivity_growth", f"Productivity growth: {whose}", caption, figure, still)

@@ -66,7 +66,8 @@ def _welfare(table: pd.DataFrame, worlds: pd.DataFrame) -> Chart:
         caption += " Bars are means, and lines span the middle 90% of the worlds."
     else:
         caption += " In one world, much of a country's part is the luck of its largest firms."
-    return Chart("markup_welfare", "Welfare and markups", caption + remark, figure)
+    none = not (shown["due_to_markups"].abs() > 1e-5).any()  # as under monopolistic conduct
+    return Chart("markup_welfare", "Welfare and markups", caption + remark, figure, none)
 
 
 def _pooled(markups: pd.DataFrame, by: list[str]) -> pd.DataFrame:
@@ -104,7 +105,12 @@ def _markups_by_size(markups: pd.DataFrame) -> Chart:
         "Sellers in all markets, grouped by their size in each scenario. A group's markup is its "
         "sales over its variable costs."
     )
-    return Chart("markups_by_size", "Markups by firm size", caption, figure)
+    alike = _alike(pooled["markup"])
+    return Chart("markups_by_size", "Markups by firm size", caption, figure, alike)
+
+
+def _alike(values: pd.Series) -> bool:
+    return bool(values.max() - values.min() < 1e-9)
 
 
 def _markups_by_market(markups: pd.DataFrame) -> Chart:
@@ -125,7 +131,8 @@ def _markups_by_market(markups: pd.DataFrame) -> Chart:
         columns["Change in the markup"] = 100 * (markup["counterfactual"] / markup["baseline"] - 1)
     shown, remark = largest(pd.DataFrame(columns).round(9))
     figure = bars(shown, list(columns), "%")
-    return Chart("markups_by_market", "Markups by market", caption + remark, figure)
+    alike = _alike(markups["markup"])
+    return Chart("markups_by_market", "Markups by market", caption + remark, figure, alike)
 
 
 def _concentration(table: pd.DataFrame) -> Chart:
@@ -164,7 +171,8 @@ def _pass_through(table: pd.DataFrame) -> Chart:
         f"For all sizes it is {overall['on_impact']:.3f} on impact, and "
         f"{overall['pass_through']:.3f} in equilibrium."
     )
-    return Chart("pass_through", "Pass-through by firm size", caption, figure)
+    alike = _alike(means["pass_through"])
+    return Chart("pass_through", "Pass-through by firm size", caption, figure, alike)
 
 
 def _granularity(table: pd.DataFrame) -> Chart:

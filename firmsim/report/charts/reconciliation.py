@@ -10,7 +10,7 @@ from firmsim.report.firm_tables import SCENARIO_COLOURS, Z95, legend_above, whis
 from firmsim.report.listing import Listing
 from firmsim.report.style import BLUE, GREY, INK, RED, SKY, Chart, framed_figure, new_figure
 
-ORDER = 10
+ORDER = 80
 HEADING = "Reconciliation"
 _MOST_POINTS = 1500
 _NAMES = {"trade_share": "trade share", "mean_sales": "mean sales", "sellers": "sellers"}

@@ -51,7 +51,7 @@ def finite_words(tables: Tables, record: Record) -> Iterator[str]:
         widest = (welfare["p95"] - welfare["p5"]).idxmax()
         own = welfare.loc[widest]
         yield (
-            f"With whole firms, luck matters most to {widest}: in the middle 90% of {worlds:,} "
+            f"With whole firms, outcomes vary most for {widest}: in the middle 90% of {worlds:,} "
             f"finite worlds its welfare changes by {signed(own['p5'])} to {signed(own['p95'])}. "
             f"The mean is {points(signed(own['mean']), own['std_error'])}, and the continuum's is "
             f"{signed(own['continuum'])}."
@@ -84,9 +84,11 @@ def markup_words(tables: Tables, record: Record) -> Iterator[str]:
         ratio = math.exp(own["due_to_markups"])
         effect = moves(ratio, own["due_to_markups_std_error"], _critical(record))
         yield (
-            f"Variable markups matter most to {most}: against the same firms with a constant "
-            f"markup, its welfare after the shock {effect}."
+            f"The measured effect of variable markups is largest in {most}: against the same firms "
+            f"with a constant markup, its welfare after the shock {effect}."
         )
+        if record["settings"]["replications"] == 1:
+            yield "In one world, much of that is the luck of its largest firms."
 
 
 def main_table(tables: Tables, record: Record) -> Listing | None:
@@ -166,6 +168,9 @@ def _welfare(countries: pd.DataFrame, record: Record) -> Iterator[str]:
     noisy = ~still & (change.abs() < _critical(record) * errors)
     rises = (change > 0) & ~still & ~noisy
     falls = (change < 0) & ~still & ~noisy
+    if still.all():
+        yield "Welfare changes in no country."
+        return
     groups = {
         "rises": rises,
         "falls": falls,
@@ -182,7 +187,7 @@ def _welfare(countries: pd.DataFrame, record: Record) -> Iterator[str]:
     def at(country: str) -> str:
         return f"{points(signed(1 + change[country]), errors[country])} in {country}"
 
-    if not still.all() and len(change) > 1:
+    if len(change) > 1:
         yield f"The changes run from {at(change.idxmin())} to {at(change.idxmax())}."
 
 

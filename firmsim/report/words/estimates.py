@@ -95,7 +95,8 @@ def validation_words(tables: Tables, record: Record) -> Iterator[str]:
 
 def main_table(tables: Tables, record: Record) -> Listing | None:
     if "estimates" in tables:
-        return Listing("Estimates", "", tables["estimates"], "estimates.csv")
+        caption = "A standard error is empty where the parameter is given, or none was computed."
+        return Listing("Estimates", caption, tables["estimates"], "estimates.csv")
     if "validation" in tables:
         table = tables["validation"]
         counts = pd.crosstab(table["group"], table["status"]).rename_axis(columns=None)

@@ -70,7 +70,7 @@ def _baseline(tables: Tables, record: Record) -> Iterator[str]:
             yield "Where the data count no sellers, a rule of thumb sets that share."
     else:
         yield f"The draws give no reliable share of exporters among the firms of {chosen.whose}."
-    if "size_advantage" in moments.index:
+    if "size_advantage" in moments.index and "outcomes" not in tables:  # a shock has more to say
         own = moments.loc["size_advantage"]
         times = with_error(number(own["value"], 3), own["std_error"])
         yield f"An exporter's mean sales at home are {times} times another firm's."

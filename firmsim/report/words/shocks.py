@@ -12,8 +12,10 @@ _SUBJECTS = {
     "fixed_cost": "the fixed costs of selling",
     "productivity": "productivity levels",
     "deficit": "deficits",
+    "net_imports": "net imports outside the flows",
+    "costless_trade": "iceberg trade costs",
 }
-_ON_COUNTRIES = ("productivity", "deficit")
+_ON_COUNTRIES = ("productivity", "deficit", "net_imports")
 _ROLES = ("exporter", "importer", "country")
 _MOST_SHOCKS = 3
 _MOST_LABELS = 3
@@ -43,6 +45,8 @@ def named_countries(record: Record) -> list[str]:
 
 
 def _amount(shock: Mapping[str, Any]) -> str:
+    if shock["instrument"] == "costless_trade":
+        return "are removed"
     if "file" in shock:
         return f"change as a table says ({shock['file']})"
     if "value" in shock:

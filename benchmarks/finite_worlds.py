@@ -23,6 +23,8 @@ MODELS = {
     "EK": fs.EK(theta=4),
     "BEJK": fs.BEJK(theta=3.6, sigma=3.79),
 }
+# Release 1 has no finite worlds of these. They are the French estimates.
+EKK = fs.EKK(theta_tilde=2.46, lambda_=0.91, sigma_alpha=1.69, sigma_eta=0.34, rho=-0.65)
 
 
 def solved(model: Any) -> Any:
@@ -59,30 +61,36 @@ def band(simulation: Any) -> Any:
     return 100 * (welfare["p95"] - welfare["p5"]).to_numpy()
 
 
-def by_size(worlds: int, names: list[str], sizes: list[int]) -> None:
-    print(f"Over {worlds} worlds. Gaps are the largest, in per cent. `off` is the median distance")
-    print("of welfare from the continuum's, and `band` the mean band, in points. `held` is with")
-    print('wages = "continuum", and `wider` is the median country\'s band then, over its own.')
-    heads = ("trade gap", "entry gap", "held gap", "off", "band", "wider")
+def print_heads(worlds: int) -> None:
+    print(f"Over {worlds} worlds. The first two gaps are the largest, in per cent.")
+    print("`off` is welfare's median distance from the continuum's, and `band` its mean band.")
+    print('With wages = "continuum": `held gap` is the median trade gap, and `wider` is the median')
+    print("country's band over that with markets clearing.")
+    print("`profit` is the mean country's baseline profit, in per cent of its cost of entry.")
+    heads = ("trade gap", "entry gap", "held gap", "off", "band", "wider", "profit")
     print(f"{'':8}{'firms':>10}" + "".join(f"{head:>11}" for head in heads) + "  verdict")
-    for name in names:
-        equilibrium = solved(MODELS[name])
-        continuum = equilibrium.countries.set_index("country")["welfare"]
-        for size in sizes:
-            options = {"population": "finite", "draws": size, "replications": worlds, "threads": 1}
-            cleared = fs.simulate(equilibrium, **options)
-            held = fs.simulate(equilibrium, wages="continuum", **options)
-            table = cleared.worlds
-            figures = (
-                100 * table["trade_gap"].max(),
-                100 * table["entry_gap"].max(),
-                100 * held.worlds["trade_gap"].max(),
-                100 * (table["welfare"] - table["country"].map(continuum)).abs().median(),
-                band(cleared).mean(),
-                np.median(band(held) / band(cleared)),
-            )
-            verdict = "passed" if cleared.passed and held.passed else "FAILED"
-            print(f"{name:8}{size:10,}" + "".join(f"{x:11.3g}" for x in figures), "", verdict)
+
+
+def by_size(name: str, model: Any, worlds: int, sizes: list[int]) -> None:
+    equilibrium = solved(model)
+    continuum = equilibrium.countries.set_index("country")["welfare"]
+    for size in sizes:
+        options = {"population": "finite", "draws": size, "replications": worlds, "threads": 1}
+        cleared = fs.simulate(equilibrium, **options)
+        held = fs.simulate(equilibrium, wages="continuum", **options)
+        table = cleared.worlds
+        profit = cleared.distribution.query("quantity == 'entry_profit' and scenario == 'baseline'")
+        figures = (
+            100 * table["trade_gap"].max(),
+            100 * table["entry_gap"].max(),
+            100 * held.worlds["trade_gap"].median(),
+            100 * (table["welfare"] - table["country"].map(continuum)).abs().median(),
+            band(cleared).mean(),
+            np.median(band(held) / band(cleared)),
+            100 * profit["mean"].mean(),
+        )
+        verdict = "passed" if cleared.passed and held.passed else "FAILED"
+        print(f"{name:8}{size:10,}" + "".join(f"{x:11.3g}" for x in figures), "", verdict)
 
 
 def main() -> None:
@@ -90,8 +98,11 @@ def main() -> None:
     if "--seconds" in sys.argv:
         print_seconds(worlds)
     elif "--sizes" in sys.argv:
-        by_size(worlds, ["Melitz"], [10**4, 10**5, 10**6])
-        by_size(worlds, ["EK", "BEJK"], [10**3, 10**4])
+        print_heads(worlds)
+        by_size("Melitz", MODELS["Melitz"], worlds, [10**4, 10**5, 10**6])
+        by_size("EKK", EKK, worlds, [10**3, 10**4])
+        by_size("EK", MODELS["EK"], worlds, [10**3, 10**4])
+        by_size("BEJK", MODELS["BEJK"], worlds, [10**3, 10**4])
     else:
         against_release_1(worlds)
 

@@ -27,19 +27,21 @@ html_css_files = ["manual.css"]
 html_copy_source = False
 
 _SECTION = re.compile(r"^## (.*?)\n(.*?)(?=^## |\Z)", re.MULTILINE | re.DOTALL)
-_LISTED_PAGE = re.compile(r"^\| \[[^\]]*\]\(([\w/-]+)\.(?:md|ipynb)\)", re.MULTILINE)
+_PAGE_IN_HEADING = re.compile(r"^## \[[^\]]*\]\(([\w/-]+)\.md\)", re.MULTILINE)
+_PAGE_IN_TABLE = re.compile(r"^\| \[[^\]]*\]\(([\w/-]+)\.(?:md|ipynb)\)", re.MULTILINE)
 
 
 def _add_contents(app: Any, name: str, source: list[str]) -> None:
-    """The sidebar has the pages that the tables of each index.md list, in their order."""
-    if not name.endswith("index"):
-        return
-    if name != "index":
-        source[0] += "\n```{toctree}\n:hidden:\n:glob:\n\n*\n```\n"
-        return
-    for caption, section in _SECTION.findall(source[0]):
-        pages = "\n".join(_LISTED_PAGE.findall(section))
-        source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{pages}\n```\n"
+    """The sidebar follows each index.md: the manual's tables, and the headings of the other."""
+    if name == "index":
+        for caption, section in _SECTION.findall(source[0]):
+            source[0] += _toctree(_PAGE_IN_TABLE.findall(section), f":caption: {caption}\n")
+    elif name.endswith("/index"):
+        source[0] += _toctree(_PAGE_IN_HEADING.findall(source[0]))
+
+
+def _toctree(pages: list[str], options: str = "") -> str:
+    return f"\n```{{toctree}}\n:hidden:\n{options}\n" + "\n".join(pages) + "\n```\n"
 
 
 def setup(app: Any) -> None:

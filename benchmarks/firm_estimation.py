@@ -1,6 +1,6 @@
 """The firm-data estimators: their speed, and how they do on firms from known models.
 
-    python benchmarks/firm_estimation.py [speed] [recovery] [coverage] [size] [scale]
+    python benchmarks/firm_estimation.py [speed] [recovery] [coverage] [size] [scale] [bins]
 
 The default is `speed`, which needs the manufacturing2017 data set. The others take minutes.
 """
@@ -153,9 +153,31 @@ def scale(data_sets: int = 12) -> None:
     print(f"Root mean square error, {data_sets} data sets\n{pd.DataFrame(rms).T.round(3)}")
 
 
+def bins(data_sets: int = 20) -> None:
+    """The authors' counts in bins against percentiles, on the same data sets."""
+    sellers = pd.Series({"FR": 20_000, "BE": 6_000, "DE": 2_500})
+    variants = {
+        "percentiles": {},
+        "bins": {"bins": True, "bootstrap": 8},
+        "bins, sample means": {"bins": True, "scale": "mean"},
+    }
+    fits: dict[str, list[pd.DataFrame]] = {name: [] for name in variants}
+    for seed in range(data_sets):
+        firms = ekk_firms(HEAVY, sellers, np.random.default_rng(seed))
+        for name, options in variants.items():
+            options = {"fixed": {"lambda": 2}, "starts": 1, "bootstrap": 0, "seed": seed} | options
+            fits[name].append(fs.estimate_ekk(firms, home="FR", **options).estimates)
+    print(f"{data_sets} data sets from {HEAVY}")
+    for name, found in fits.items():
+        by_parameter = pd.concat(found).groupby("parameter", sort=False)
+        rows = by_parameter["estimate"].agg(["mean", "std"])
+        rows["mean std_error"] = by_parameter["std_error"].mean()
+        print(f"{name}\n{rows.T.round(4)}")
+
+
 def main() -> None:
     warnings.simplefilter("ignore", fs.FirmsimWarning)
-    studies = {study.__name__: study for study in (speed, recovery, coverage, size, scale)}
+    studies = {study.__name__: study for study in (speed, recovery, coverage, size, scale, bins)}
     for name in sys.argv[1:] or ["speed"]:
         studies[name]()
 

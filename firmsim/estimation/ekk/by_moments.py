@@ -13,6 +13,7 @@ from firmsim.estimation.core.parameters import Space
 from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.core.result import Estimate, make_estimate
 from firmsim.estimation.ekk import integrals
+from firmsim.estimation.ekk.bins import fit_to_bins
 from firmsim.estimation.ekk.bootstrap import RedrawnSample, bootstrap_fit, require_room
 from firmsim.estimation.ekk.cells import MIN_COUNT, SETS
 from firmsim.estimation.ekk.fit import Fit, confirmed, first_fit, on_simulated_firms
@@ -46,6 +47,7 @@ class MomentOptions:
     starts: int
     weighting: str
     fitted_scales: bool
+    bins: bool
     sigma: float | None
     draws: int | None
     bootstrap: int
@@ -82,12 +84,17 @@ def estimate_by_moments(
     fit = confirmed(fit)
 
     cells = model.cells
+    tested = _tested(fit, data, options, remarks)
+    if options.bins and cells.is_percentile.any():
+        fit = fit_to_bins(fit, options.weighting)
+    elif options.bins:
+        remarks.warn("bins has no effect, since no percentile is matched.")
     measures = {
         "loss": fit.loss(fit.gap),
         "moments": len(cells.kind),
         "markets": len(model.sellers),
     }
-    measures |= _tested(fit, data, options, remarks)
+    measures |= tested
     if sample is not None:
         _warn_if_only_home_sellers(sample, model_at(fit.values), remarks)
     redrawn = pd.DataFrame()

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from firmsim.arguments import require_choice, require_number, whole_number
+from firmsim.arguments import require_choice, require_number, require_type, whole_number
 from firmsim.data.reader.formats.opening import Source
 from firmsim.errors import InputError
 from firmsim.estimation.core.bootstrap import require_draws
@@ -42,6 +42,7 @@ def estimate_ekk(
     starts: int = 3,
     weighting: Weighting = "optimal",
     scale: Literal["fitted", "mean"] = "fitted",
+    bins: bool = False,
     sigma: float | None = None,
     draws: int | None = None,
     bootstrap: int = 100,
@@ -101,6 +102,9 @@ def estimate_ekk(
         variances, and "identity" weighs every proportional gap alike.
     scale
         "fitted" fits the level of each market's sales; "mean" takes it from the sample mean.
+    bins
+        Whether to match the share of firms in each bin between the data's percentiles, as the
+        authors do, in place of the percentiles themselves.
     sigma
         σ for the returned model, by default 2.98. Neither fit depends on it.
     draws
@@ -143,6 +147,7 @@ def estimate_ekk(
     require_choice("distribution", distribution, ("pareto", "lognormal"))
     require_choice("weighting", weighting, WEIGHTINGS)
     require_choice("scale", scale, ("fitted", "mean"))
+    require_type("bins", bins, bool, "true or false")
     if draws is not None:
         draws = whole_number("draws", draws, least=FEWEST_DRAWS)
     if sigma is not None:
@@ -173,6 +178,7 @@ def estimate_ekk(
         "percentiles": percentiles,
         "weighting": weighting,
         "scale": scale,
+        "bins": bins,
         "draws": draws,
     }
 
@@ -221,6 +227,7 @@ def estimate_ekk(
         starts=starts,
         weighting=weighting,
         fitted_scales=scale == "fitted",
+        bins=bins,
         sigma=sigma,
         draws=draws,
         bootstrap=bootstrap,
@@ -232,7 +239,7 @@ def estimate_ekk(
 
 
 def _warn_of_idle_options(of_moments: Mapping[str, Any], remarks: Remarks) -> None:
-    defaults = {"weighting": "optimal", "scale": "fitted"}
+    defaults = {"weighting": "optimal", "scale": "fitted", "bins": False}
     given = {name: value for name, value in of_moments.items() if value is not None}
     idle = [
         name for name, value in given.items() if name not in defaults or value != defaults[name]

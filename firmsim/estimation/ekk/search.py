@@ -55,7 +55,12 @@ def moment_slopes(model: ModelMoments, space: Space, values: Mapping[str, float]
 
 
 def descend(
-    model: ModelMoments, data: Floats, *, root: Floats, space: Space, start: Mapping[str, float]
+    model: Callable[[dict[str, float]], Floats],
+    data: Floats,
+    *,
+    root: Floats,
+    space: Space,
+    start: Mapping[str, float],
 ) -> dict[str, float]:
     """The parameters that fit best near `start`. `root` is a matrix."""
     coordinates = _Coordinates.near(start, space)

@@ -19,6 +19,11 @@ _TITLES = {
     "mean_markets": "Mean foreign markets",
     "top_share": "The top sellers' share",
 }
+_BINS = {
+    "sales_bin": "Sales",
+    "home_sales_bin": "Home sales",
+    "export_intensity_bin": "Export intensity",
+}
 _COUNTS = {
     "firms_in_markets": ("Firms", "Markets served"),
     "sales_in_band": ("Sales in the most popular market", "Percentiles"),
@@ -44,6 +49,7 @@ def charts(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Ite
         yield _counts(tables["moment_fit"])
     else:
         yield from _by_market(tables["moment_fit"], record["settings"].get("sales_over", "mean"))
+        yield from _by_bin(tables["moment_fit"])
 
 
 def listings(tables: Mapping[str, pd.DataFrame], record: Mapping[str, Any]) -> Iterator[Listing]:
@@ -103,3 +109,28 @@ def _by_market(fit: pd.DataFrame, sales_over: str) -> Iterator[Chart]:
     if any(groups):
         figure.legend(title="Percentile", loc="outside right upper")
     yield Chart("ekk_fit", "The fit by market", caption, figure)
+
+
+def _by_bin(fit: pd.DataFrame) -> Iterator[Chart]:
+    fit = fit[fit["moment"].isin(_BINS)]
+    sets = list(fit.groupby("moment", sort=False))
+    if not sets:
+        return
+    figure, panels = new_figure(
+        len(sets), 1, height=0.6 + 1.9 * len(sets), squeeze=False, sharex=True
+    )
+    groups = list(fit["group"].unique())
+    points = {}
+    for axes, (name, rows) in zip(panels.flat, sets, strict=True):
+        for group, in_bin in rows.groupby("group", sort=False):
+            colour = COLOURS[groups.index(group) % len(COLOURS)]
+            axes.axhline(in_bin["data"].iloc[0], color=GREY, linewidth=1)
+            (points[group],) = axes.plot(in_bin["sellers"], in_bin["model"], ".", color=colour)
+        axes.set(xscale="log", ylabel="Share of sellers", title=_BINS[str(name)])
+    panels.flat[-1].set_xlabel("Sellers in the market")
+    figure.legend(points.values(), map(str, points), title="Bin", loc="outside right upper")
+    caption = (
+        "Bins lie between the data's percentiles, so the data's shares are the lines. Points are "
+        "the model's share in each market's bins."
+    )
+    yield Chart("ekk_bins", "The fit by bin", caption, figure)

@@ -54,7 +54,7 @@ class CutMarkets:
         total = sellers @ self.recorded[self.home]
         # Below the home's threshold this is negative, and so stays smooth.
         below = 1 - sellers @ self._above_edges(self.home) / total[:, None]
-        logs = self._edges[0] + self._sales_step * _crossings(below, fractions)
+        logs = self._edges[0] + self._sales_step * crossings(below, fractions)
         return np.asarray(logs - self.log_mean[self.home])
 
     def log_intensity(self, markets: Ints, fractions: Floats) -> Floats:
@@ -68,7 +68,7 @@ class CutMarkets:
             below[markets == market] = np.cumsum(np.bincount(difference, both.ravel())) / both.sum()
         # Sheppard's correction, for the variance that the home's bins add.
         below[:, 1:-1] -= np.diff(below, 2, axis=1) / 24
-        logs = self._sales_step * (_crossings(below, fractions) - (bins - 1) + 0.5)
+        logs = self._sales_step * (crossings(below, fractions) - (bins - 1) + 0.5)
         return np.asarray(logs - self.log_mean[markets] + self.log_mean[self.home])
 
     @cached_property
@@ -164,7 +164,7 @@ def _cubic_weights(x: Floats) -> Floats:
     return np.stack(weights, axis=-1)
 
 
-def _crossings(rising: Floats, targets: Floats) -> Floats:
+def crossings(rising: Floats, targets: Floats) -> Floats:
     """[row]: the column, with its fraction, at which each row reaches its target."""
     before = np.clip((rising < targets[:, None]).sum(axis=1) - 1, 1, rising.shape[1] - 3)
     near = np.take_along_axis(rising, before[:, None] + np.arange(-1, 3), axis=1)

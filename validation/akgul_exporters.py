@@ -1,7 +1,8 @@
-"""Akgul (2015), Table 2.2: the number of exporters, from entry and the export cutoffs.
+"""Akgul (2015), Tables 2.2, 4.4 and 4.5: the number of exporters.
 
-Her data are not public. On a made-up world, shocks are sized until the solver shows her changes
-in entry and cutoffs; the exporters that it then reports are set beside hers.
+Her data are not public. For Table 2.2, shocks to a made-up world are sized until the solver shows
+her changes in entry and cutoffs; the exporters that it then reports are set beside hers. US beef is
+so small a part of either market that Tables 4.4 and 4.5 follow from her shocks alone.
 """
 
 from collections.abc import Iterator
@@ -63,6 +64,40 @@ def _misses(log_shocks: Floats, source: str) -> Floats:
 
 
 def checks() -> Iterator[Check]:
+    yield from _manufactures()
+    yield from _beef()
+
+
+def _beef() -> Iterator[Check]:
+    flows = np.array([[[1, 1e-4], [1e-4, 1]], [[90, 10], [10, 90]]])
+    tariffs = np.zeros_like(flows)
+    tariffs[0, 0, 1] = 0.6528
+    world = fs.World(
+        countries=("EU", "USA"), sectors=("beef", "other"), flows=flows, tariffs=tariffs
+    )
+    models = {
+        "beef": fs.Melitz(theta=3.78, sigma=4.21, fixed_costs="value_added"),
+        "other": fs.Armington(sigma=4),
+    }
+    # Table 4.3. Her cut in fixed costs is a rise of 207.54% in their efficiency.
+    experiments = {
+        "4.4": ("fixed costs", fs.FixedCost(1 / 3.0754, exporter="USA", sector="beef"), 275.863),
+        "4.5": ("the tariff", fs.Tariff(value=0.4310, exporter="USA", sector="beef"), 103.756),
+    }
+    for table, (cut, shock, published) in experiments.items():
+        links = fs.solve(world, models, shocks=shock).flows
+        sellers = links.set_index(["sector", "exporter", "importer"])["sellers_ratio"]
+        yield Check(
+            f"US beef exporters to the EU after the cut in {cut}, %",
+            published=published,
+            ours=100 * (sellers["beef", "USA", "EU"] - 1),
+            tolerance=0.01 * (100 + published),
+            source=f"Akgul (2015), Table {table}",
+            note="Within 1% of the number: entry, which is left out here, moves hers by 0.5%.",
+        )
+
+
+def _manufactures() -> Iterator[Check]:
     for source, markets in MARKETS.items():
         sized = root(_misses, np.full(3, 0.01), args=(source,), tol=1e-7).x
         flows = _equilibrium(source, sized).flows.set_index(["sector", "exporter", "importer"])

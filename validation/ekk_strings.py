@@ -67,3 +67,15 @@ def checks() -> Iterator[Check]:
             tolerance=4 * std_error,
             source="Quadrature",
         )
+
+    explained = moments[moments["moment"] == "sales_variance_explained"]
+    in_belgium = explained[explained["market"] == "BE"].set_index("group")["value"]
+    for group, printed in (("direct", 0.05), ("with_reach", 0.40)):
+        yield Check(
+            f"Share of the variance of log sales that efficiency explains: {group}",
+            published=printed,
+            ours=in_belgium[group],
+            tolerance=0.025,
+            source=SOURCE,
+            note='The two ends of their "5 to 40%", which is rounded to 5.',
+        )

@@ -21,6 +21,18 @@ TABLE_3 = {
     "moments_second": 15.2,
 }
 TABLE_5 = {50: 12.14, 500: 9.41, 5_000: 8.47, 50_000: 8.29}
+# The table, the order statistic, the least-squares estimate, and the corrected one with its error.
+CORRECTED = (
+    ("6", "first", 12.47, 8.47, 0.21),
+    ("6", "second", 14.78, 8.35, 0.21),
+    ("8", "first", 5.22, 3.57, 0.13),
+    ("8", "second", 8.03, 4.46, 0.14),
+    ("9, with 300,000 goods", "second", 8.03, 4.52, 0.13),
+)
+BY_RATIO = (
+    "We lack the prices, so this is their least-squares estimate over its bias in our surveys. They "
+    "match an intercept and a slope; correcting the moment estimator instead gives 3.9 for 3.57."
+)
 # Surveys of each size. Our means then have standard errors of about 0.02; the paper's reach 0.06.
 SURVEYS = {50: 1000, 500: 150, 5_000: 25, 50_000: 5}
 
@@ -70,6 +82,17 @@ def checks() -> Iterator[Check]:
         result = f"True θ 8.28, {goods:,} prices: least squares"
         yield Check(
             result, published=published, ours=ours, tolerance=TOLERANCE, source=f"{source} 5"
+        )
+    # Every price gap is in proportion to 1/θ, so the bias is one factor whatever θ is.
+    for table, order_name, uncorrected, published, error in CORRECTED:
+        bias = means[50][f"theta_least_squares_{order_name}"] / THETA
+        yield Check(
+            f"θ corrected from {uncorrected}, {order_name} order statistic",
+            published=published,
+            ours=uncorrected / bias,
+            tolerance=error,
+            source=f"{source} {table}",
+            note=BY_RATIO if table == "8" else "",
         )
     world = dataset("manufacturing2017")
     source = "A separate plain NumPy program; not published"

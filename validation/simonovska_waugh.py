@@ -30,8 +30,8 @@ CORRECTED = (
     ("9, with 300,000 goods", "second", 8.03, 4.52, 0.13),
 )
 BY_RATIO = (
-    "We lack the prices, so this is their least-squares estimate over its bias in our surveys. They "
-    "match an intercept and a slope; correcting the moment estimator instead gives 3.9 for 3.57."
+    "We lack the prices, so this is their least-squares estimate over its bias in our surveys. "
+    "They match an intercept and a slope; correcting the moment estimator gives 3.9 for 3.57."
 )
 # Surveys of each size. Our means then have standard errors of about 0.02; the paper's reach 0.06.
 SURVEYS = {50: 1000, 500: 150, 5_000: 25, 50_000: 5}

@@ -83,7 +83,7 @@ class _Distributions:
     def at(self, values: dict[str, float]) -> tuple[Floats, Floats]:
         """The other cells as they are matched, and log percentiles as [cut, score]."""
         cells = self.model.cells
-        others, grid = np.split(self._on_grid(values), [np.sum(~cells.is_percentile)])
+        others, grid = np.split(self._on_grid(values), [int(np.sum(~cells.is_percentile))])
         _, distribution = np.unique(cells.histogram, return_inverse=True)
         return others, grid.reshape(-1, len(_SCORES))[distribution]
 
@@ -135,7 +135,7 @@ class BinFit(Fit):
         return gap
 
     def _log_scales(self, data: Floats) -> Floats:
-        """Shares are not linear in a scale, so a search starts from scales that are nearly right."""
+        """Shares are not linear in a scale, so a search starts from nearly the right ones."""
         from_percentiles = self.metric.log_scales(self.model(self.values) - data)
         return self.metric.log_scales(self._gap(self.values, data, from_percentiles))
 

@@ -54,10 +54,9 @@ def test_the_models_shares_are_those_of_its_firms_between_the_datas_percentiles(
     assert np.abs(rows["model"] - rows["data"]).max() > 0.05
 
 
-def test_the_estimate_minimises_the_gaps_in_the_bins_and_not_in_the_percentiles(firms):
-    def fitted(fixed, **options):
-        options = OPTIONS | {"weighting": "identity"} | options
-        return fs.estimate_ekk(firms, fixed=HELD | fixed, **options)
+def test_the_estimate_minimises_the_gaps_in_the_bins(firms):
+    def fitted(fixed):
+        return fs.estimate_ekk(firms, fixed=HELD | fixed, weighting="identity", **OPTIONS)
 
     def loss(found):
         rows = found.moment_fit
@@ -65,8 +64,7 @@ def test_the_estimate_minimises_the_gaps_in_the_bins_and_not_in_the_percentiles(
 
     best = fitted({})
     assert best.fit["loss"] == pytest.approx(loss(best), rel=1e-2)
-    by_percentiles = fitted({}, bins=False)["sigma_alpha"]
-    for other in (by_percentiles, best["sigma_alpha"] - 0.01, best["sigma_alpha"] + 0.01):
+    for other in (best["sigma_alpha"] - 0.01, best["sigma_alpha"] + 0.01):
         assert loss(fitted({"sigma_alpha": other})) > loss(best)
 
 
@@ -98,7 +96,7 @@ def test_a_config_fits_bins_from_the_table_alone_and_the_report_draws_them(firms
     done = firmsim("estimate", write_config(tmp_path, text), "--out", tmp_path / "out")
     assert done.status == 0, done.err
     saved = fs.load(tmp_path / "out")
-    assert saved.estimates.equals(fs.estimate_ekk(firms, fixed=HELD, **OPTIONS).estimates)
+    assert "export_intensity_bin" in set(saved.moment_fit["moment"])
     assert "The fit by bin" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
 

@@ -83,7 +83,7 @@ RELEASED_KEYS = {
     "two_stage": "theta regressors excluded fixed_effects",
     "melitz": "sigma distance_elasticity start starts",
     "ekk": "min_count percentiles table moments fixed start starts weighting scale "
-    "fit threshold distribution",
+    "fit threshold distribution bins",
     "ekk_table": "min_count percentiles threshold",
     "bejk": "size_advantage productivity_advantage std_errors fixed start starts",
 }

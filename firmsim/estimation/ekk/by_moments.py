@@ -14,11 +14,11 @@ from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.core.result import Estimate, make_estimate
 from firmsim.estimation.ekk import integrals
 from firmsim.estimation.ekk.bins import fit_to_bins
-from firmsim.estimation.ekk.bootstrap import RedrawnSample, bootstrap_fit, require_room
 from firmsim.estimation.ekk.cells import MIN_COUNT, SETS
 from firmsim.estimation.ekk.fit import Fit, confirmed, first_fit, on_simulated_firms
 from firmsim.estimation.ekk.identification import is_identified, require_identified
 from firmsim.estimation.ekk.model import ModelMoments, model_at
+from firmsim.estimation.ekk.noise.bootstrap import RedrawnSample, bootstrap_fit, require_room
 from firmsim.estimation.ekk.noise.misfit import moment_test
 from firmsim.estimation.ekk.reading import DataMoments, read_targets
 from firmsim.estimation.ekk.sample import FirmSample

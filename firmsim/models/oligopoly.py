@@ -41,7 +41,7 @@ class Oligopoly(Model):
     theta
         θ, the Pareto shape of productivity. Above η − 1.
     sigma
-        σ, among the sellers of a product. Above 1.
+        σ, among the sellers of a product. Above 1, and at most 1,000.
     eta
         η, among products. From 1, which is Cobb-Douglas, to σ.
     conduct

@@ -116,6 +116,7 @@ def test_growth_from_almost_no_exporters_does_not_set_the_scale(simulation):
     rare = (rows["group"] == "0-10") & rows["outcome"].isin(["exporters", "exports"])
     rows.loc[rare, ["baseline", "change_pct"]] = (0.01, 3000.0)
     rows.loc[rows["group"] == "10-20", ["thin", "change_pct"]] = (True, 2000.0)
+    rows.loc[rows["group"] == "90-99", ["thin", "change_pct"]] = (True, 0.0)  # nobody exits
     left, right = fs.figures(Tables({"outcomes": rows}))["firm_outcomes"].axes
     assert max(left.get_ylim()[1], right.get_ylim()[1]) < 10
     assert [len(axes.lines[1].get_xdata()) for axes in (left, right)] == [10, 9]

@@ -81,7 +81,9 @@ def _too_few(rows: pd.DataFrame) -> pd.Series:
     rare = exporters.index[exporters < _LEAST_EXPORTERS * exporters.sum()]
     rare = rare.drop("99-100", errors="ignore")  # just 1% of the exporters, if all firms export
     of_exporters = rows["outcome"].isin(["exporters", "exports"])
-    return (of_exporters & rows["group"].isin(rare)) | rows.get("thin", False)
+    # A group is thin also when hardly any of its firms come or go, and that is worth showing.
+    thin = rows.get("thin", False) & (rows["change_pct"].abs() > 1)
+    return (of_exporters & rows["group"].isin(rare)) | thin
 
 
 def _margins(rows: pd.DataFrame, whose: str) -> Iterator[Chart]:

@@ -45,9 +45,7 @@ def finite_words(tables: Tables, record: Record) -> Iterator[str]:
     table = tables["distribution"]
     worlds = record["settings"]["replications"]
     welfare = table[table["quantity"] == "welfare"].dropna(subset="mean").set_index("importer")
-    if worlds == 1:
-        yield "One finite world was drawn, so its results are one outcome of chance."
-    if len(welfare) and worlds > 1:
+    if len(welfare):
         widest = (welfare["p95"] - welfare["p5"]).idxmax()
         own = welfare.loc[widest]
         yield (
@@ -193,7 +191,7 @@ def _welfare(countries: pd.DataFrame, record: Record) -> Iterator[str]:
 
 def _named(countries: pd.DataFrame, record: Record) -> Iterator[str]:
     named = [label for label in named_countries(record) if label in countries.index]
-    for label in named[:_MOST_NAMED]:
+    for label in countries.index if len(countries) == 1 else named[:_MOST_NAMED]:
         own = countries.loc[label]
         welfare, wage = (
             moves(own[name], own.get(f"{name}_std_error", math.nan), _critical(record))

@@ -30,7 +30,7 @@ _METHODS = {
     "bejk": ("Fitting BEJK to exporters' advantages gives", ()),
 }
 _MOST_PARAMETERS = 8
-_REJECTED_BELOW = 0.01
+_REJECTED_BELOW = 1e-3  # the p-value at which the estimator itself warns
 _TWO_STAGE_BIAS = (
     "This method overstates σ on data from a Melitz model, by more than its standard error shows."
 )
@@ -60,11 +60,7 @@ def estimate_words(tables: Tables, record: Record) -> Iterator[str]:
     free = table[~table["held"]]
     opening, _ = _METHODS.get(record["method"], ("The estimates are", ()))
     if len(free):
-        first = free.head(_MOST_PARAMETERS)
-        shown = [_estimate(name, row, record) for name, row in first.iterrows()]
-        if len(free) > len(shown):
-            shown.append(f"{len(free) - len(shown):,} more in the table")
-        yield f"{opening} {joined(shown)}."
+        yield f"{opening} {joined(_listed_estimates(free, record))}."
     if table["held"].any():
         held = table.loc[table["held"], "estimate"]
         values = (f"{SYMBOLS.get(name, name)} = {_given(value)}" for name, value in held.items())
@@ -104,16 +100,28 @@ def main_table(tables: Tables, record: Record) -> Listing | None:
     return None
 
 
+def _listed_estimates(free: pd.DataFrame, record: Record) -> Iterator[str]:
+    """The first few, with the bins of distance as one."""
+    is_bin = free.index.str.startswith("distance_bin_")
+    if is_bin.sum() > 2:
+        bins = free[is_bin]
+        nearest, farthest = (_value(bins.iloc[place]) for place in (0, -1))
+        yield f"distance = {nearest} in its nearest bin and {farthest} in its farthest"
+        free = free[~is_bin]
+    for name, row in free.head(_MOST_PARAMETERS).iterrows():
+        symbol = name if record["method"] == "gravity" else SYMBOLS.get(name, name)
+        is_known = not math.isnan(row["estimate"])
+        yield f"{symbol} = {_value(row)}" if is_known else f"no value for {symbol}"
+    if len(free) > _MOST_PARAMETERS:
+        yield f"{len(free) - _MOST_PARAMETERS:,} more in the table"
+
+
 def _given(value: float) -> str:
     return f"{value:.4g}".replace("-", "−")
 
 
-def _estimate(name: str, row: pd.Series, record: Record) -> str:
-    symbol = name if record["method"] == "gravity" else SYMBOLS.get(name, name)
-    if math.isnan(row["estimate"]):
-        return f"no value for {symbol}"
-    value = number(row["estimate"], 3)
-    text = f"{symbol} = {value}"
+def _value(row: pd.Series) -> str:
+    text = number(row["estimate"], 3)
     if pd.notna(row.get("lower")) and pd.notna(row.get("upper")):
         return f"{text} (95% interval {number(row['lower'], 3)} to {number(row['upper'], 3)})"
     return text if math.isnan(row["std_error"]) else f"{text} (s.e. {number(row['std_error'], 2)})"

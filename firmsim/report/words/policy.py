@@ -90,7 +90,10 @@ def cost_words(tables: Tables, record: Record) -> Iterator[str]:
         yield "No cross-border link has an iceberg cost that the data determine."
     if traded["sellers_share"].notna().any():
         share = percent(traded["sellers_share"].median())
-        yield f"On the median link, {share} of the exporter's potential firms sell."
+        yield (
+            f"On the median link, {share} of the exporter's potential firms sell. That rests on "
+            "home_sellers_share, and on a rule of thumb where the data count no sellers."
+        )
 
 
 def main_table(tables: Tables, record: Record) -> Listing | None:

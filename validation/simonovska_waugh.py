@@ -22,12 +22,13 @@ TABLE_3 = {
 }
 TABLE_5 = {50: 12.14, 500: 9.41, 5_000: 8.47, 50_000: 8.29}
 # The table, the order statistic, the least-squares estimate, and the corrected one with its error.
+# On real prices the answer depends on which estimator is corrected, so those rows only compare.
 CORRECTED = (
     ("6", "first", 12.47, 8.47, 0.21),
     ("6", "second", 14.78, 8.35, 0.21),
-    ("8", "first", 5.22, 3.57, 0.13),
-    ("8", "second", 8.03, 4.46, 0.14),
-    ("9, with 300,000 goods", "second", 8.03, 4.52, 0.13),
+    ("8", "first", 5.22, 3.57, None),
+    ("8", "second", 8.03, 4.46, None),
+    ("9, with 300,000 goods", "second", 8.03, 4.52, None),
 )
 BY_RATIO = (
     "We lack the prices, so this is their least-squares estimate over its bias in our surveys. "
@@ -92,7 +93,7 @@ def checks() -> Iterator[Check]:
             ours=uncorrected / bias,
             tolerance=error,
             source=f"{source} {table}",
-            note=BY_RATIO if table == "8" else "",
+            note=BY_RATIO if error is None else "",
         )
     world = dataset("manufacturing2017")
     source = "A separate plain NumPy program; not published"

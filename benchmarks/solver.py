@@ -1,6 +1,6 @@
 """The analytic solver: speed on real and generated data, and robustness on 500 hard worlds.
 
-python benchmarks/solver.py [--free-entry]    # the flag adds free entry on the full nafta1993
+python benchmarks/solver.py
 """
 
 import sys
@@ -16,6 +16,7 @@ import numpy as np
 import firmsim as fs
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from support.goods_sectors import NAFTA_MANUFACTURES
 from support.random_worlds import hard_case, linked
 
 
@@ -35,7 +36,7 @@ def report(name: str, world: fs.World, model: Any, **options: Any) -> None:
     )
 
 
-def nafta(free_entry: bool) -> None:
+def nafta() -> None:
     world = fs.load_dataset("nafta1993")
     options = {
         "shocks": fs.Tariff(file=fs.load_table("nafta1993", "nafta_tariffs")),
@@ -47,11 +48,9 @@ def nafta(free_entry: bool) -> None:
         fs.sector_models(world, kind="ek"),
         **options,
     )
-    manufactures = [name for name in world.sectors[2:20] if name != "Petroleum"]
-    for entry in ("fixed", "free")[: 1 + free_entry]:
-        melitz = {"kind": "melitz", "theta": 6.2, "sigma": 5, "entry": entry}
-        models = fs.sector_models(world, kind="ek", sectors=dict.fromkeys(manufactures, melitz))
-        report(f"nafta1993, 17 Melitz sectors, {entry} entry", world, models, **options)
+    melitz = {"kind": "melitz", "theta": 6.2, "sigma": 5, "entry": "fixed"}
+    models = fs.sector_models(world, kind="ek", sectors=dict.fromkeys(NAFTA_MANUFACTURES, melitz))
+    report("nafta1993, 17 Melitz sectors, fixed entry", world, models, **options)
 
 
 def hard_worlds(count: int = 500) -> None:
@@ -78,7 +77,7 @@ def main() -> None:
     cut = fs.Iceberg(0.95)
     fs.solve(linked(0, 10, 10), fs.EK(theta=5), shocks=cut)  # imports are not solving
     print(f"{'CPU time':<42} solve s channels s Newton closed  residual channel miss")
-    nafta("--free-entry" in sys.argv)
+    nafta()
     for countries, sectors, entry in ((10, 10, "fixed"), (10, 10, "free"), (140, 57, "fixed")):
         model, name = fs.Melitz(theta=6, sigma=5, entry=entry), f"{countries} by {sectors}"
         report(f"{name}, Melitz, {entry} entry", linked(0, countries, sectors), model, shocks=cut)

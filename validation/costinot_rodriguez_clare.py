@@ -1,5 +1,6 @@
 """Costinot and Rodríguez-Clare (2014): gains from trade with input links, in closed form."""
 
+import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -80,7 +81,11 @@ def _checks(label: str, world: World) -> Iterator[Check]:
     # A country that makes none of some good loses everything, and has no logarithm.
     makes_everything = np.flatnonzero((np.einsum("kii->ki", world.flows) > 0).all(axis=0))
     for name, structure in STRUCTURES.items():
-        solved = fs.gains_from_trade(world, structure.model)["gains"].to_numpy()
+        # With free entry WIOD's baseline is unstable. Their formula holds whether it is or not.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The baseline is unstable", fs.FirmsimWarning)
+            table = fs.gains_from_trade(world, structure.model, unstable="allow")
+        solved = table["gains"].to_numpy()
         ours: Floats = 100 * solved[makes_everything]
         formula = np.array([100 * closed_form(world, at, structure) for at in makes_everything])
         worst = int(np.argmax(np.abs(ours - formula)))  # or the first that was not solved

@@ -52,6 +52,7 @@ class EquilibriumSection(Section):
 
     deficits: Literal["fixed", "remove"] = "fixed"
     autarky: bool = False
+    unstable: Literal["refuse", "allow"] = "refuse"
     production: ProductionSection = ProductionSection()
     demand: DemandSection = DemandSection()
 
@@ -72,6 +73,7 @@ class EquilibriumSection(Section):
         return {
             "deficits": self.deficits,
             "autarky": self.autarky,
+            "unstable": self.unstable,
             "production": Production(**production),
             "demand": StoneGeary(**dict(self.demand)),
         }

@@ -6,39 +6,53 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from firmsim.arrays import Bools
+from firmsim.arrays import Bools, Floats
 from firmsim.equilibrium.economy.calibration import Economy
 from firmsim.equilibrium.economy.conditions import Conditions
+from firmsim.equilibrium.economy.faults import NoEquilibrium
 from firmsim.equilibrium.economy.labels import listed_cells
 from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.solver.newton import Effort
 from firmsim.equilibrium.solver.path import Path
 from firmsim.equilibrium.solver.stability import instability
-from firmsim.equilibrium.tables import cost_of_living, real_spending
+from firmsim.equilibrium.tables import real_spending
 from firmsim.errors import ConvergenceError, InputError
-from firmsim.messages import listed
+from firmsim.messages import listed, warn
 
 
-def gains_table(baseline: Point) -> tuple[pd.DataFrame, list[str]]:
-    """The table, and caveats on the countries that have no autarky equilibrium."""
+def gains_table(baseline: Point, solved: Point, unstable: str) -> tuple[pd.DataFrame, list[str]]:
+    """The table, and caveats on the countries that have no autarky equilibrium.
+
+    `solved` is the same baseline in changes from the data, where its closed industries still exist.
+    """
     economy = baseline.problem.economy
     home = economy.shares.diagonal(axis1=1, axis2=2)
     real_income = np.full(len(economy.countries), np.nan)  # in autarky, at baseline prices
     real_wage = np.full(len(economy.countries), np.nan)
     destitute = []
     unsolved = []
+    doubtful = []
     for i, name in enumerate(economy.countries):
-        lacking = (economy.spending[:, i] > 0) & (home[:, i] == 0)
-        if _essential(economy, i, lacking):
+        start = economy
+        prices: Floats = np.zeros_like(economy.spending)
+        if solved.problem.entry.closed[:, i].any():  # autarky would open them again
+            start, prices = _from_the_data(solved, economy)
+        lacking = (start.spending[:, i] > 0) & (start.shares[:, i, i] == 0)
+        if _essential(start, i, lacking):
             real_income[i] = 0
             real_wage[i] = 0
             destitute.append(name)
-        elif lacking.any() or (point := _autarky(economy, i)) is None:
+            continue
+        point = None if lacking.any() else _autarky(start, i)
+        is_unstable = point is not None and instability(point, Effort()) is not None
+        if point is None or (is_unstable and unstable == "refuse"):
             unsolved.append(name)
-        else:
-            wage = point.factor_income.sum() / economy.factors.income[:, i].sum()
-            real_income[i] = real_spending(point)[0]
-            real_wage[i] = wage / cost_of_living(point)[0]
+            continue
+        if is_unstable:
+            doubtful.append(name)
+        real_income[i] = _at_baseline_prices(point, prices[:, i : i + 1])
+        wage = point.factor_income.sum() / economy.factors.income[:, i].sum()
+        real_wage[i] = wage * real_income[i] / point.final_spending[0]
     table = pd.DataFrame(
         {
             "country": economy.countries,
@@ -48,10 +62,30 @@ def gains_table(baseline: Point) -> tuple[pd.DataFrame, list[str]]:
             "real_wage": real_wage,
         }
     )
-    return table, _caveats(destitute, unsolved)
+    return table, _caveats(destitute, unsolved, doubtful)
 
 
-def _caveats(destitute: list[str], unsolved: list[str]) -> list[str]:
+def _from_the_data(solved: Point, baseline: Economy) -> tuple[Economy, Floats]:
+    """The data's economy with the baseline's tastes, and the baseline's log prices in it."""
+    data = solved.problem.economy
+    prices = data.split(solved.unknowns).price
+    subsistence = baseline.preferences.subsistence / np.exp(prices)
+    return replace(data, preferences=replace(baseline.preferences, subsistence=subsistence)), prices
+
+
+def _at_baseline_prices(autarky: Point, prices: Floats) -> float:
+    """Real spending, where the baseline's log `prices` are not those that `autarky` starts from."""
+    economy = autarky.problem.economy
+    tastes = replace(
+        economy.preferences, subsistence=economy.preferences.subsistence * np.exp(prices)
+    )
+    unknowns = autarky.unknowns.copy()
+    economy.split(unknowns).price[:] -= prices
+    problem = replace(autarky.problem, economy=replace(economy, preferences=tastes))
+    return float(real_spending(replace(autarky, problem=problem, unknowns=unknowns))[0])
+
+
+def _caveats(destitute: list[str], unsolved: list[str], doubtful: list[str]) -> list[str]:
     remedy = "Aggregating sectors may avoid this."
     caveats = []
     if destitute:
@@ -64,6 +98,11 @@ def _caveats(destitute: list[str], unsolved: list[str]) -> list[str]:
             f"The gains from trade are left empty for {listed(unsolved)}: no stable equilibrium "
             "was found in autarky, where subsistence may be out of reach, a specific factor idle, "
             f"or entry explosive. {remedy}"
+        )
+    if doubtful:
+        caveats.append(
+            f"Autarky is unstable for {listed(doubtful)}, so the gains from trade can have the "
+            'wrong sign. They are returned because unstable = "allow".'
         )
     return caveats
 
@@ -115,16 +154,20 @@ def _autarky(economy: Economy, i: int) -> Point | None:
         conditions=conditions,
     )
     try:
-        point = Path.to(alone, conditions, "autarky").solve(Effort(limit=0.03))
+        return Path.to(alone, conditions, "autarky").solve(Effort(limit=0.03))
     except ConvergenceError:
         return None
-    return None if instability(point, "autarky") else point
 
 
-def all_in_autarky(economy: Economy) -> Point:
+def all_in_autarky(economy: Economy, unstable: str) -> Point:
     """Every country's autarky as one equilibrium, each with its own numeraire."""
     at_home = economy.shares.diagonal(axis1=1, axis2=2) > 0
     lacking = (economy.spending > 0) & ~at_home
+    if (closed := lacking & economy.closed_before).any():
+        raise InputError(
+            f"{listed_cells(closed, economy.sectors, economy.countries)} closed as the baseline "
+            "was solved, and has no firms to draw for autarky. Leave autarky out."
+        )
     if lacking.any():
         raise InputError(
             "There would be no goods in autarky for "
@@ -134,4 +177,13 @@ def all_in_autarky(economy: Economy) -> Point:
     now = economy.conditions
     shut = replace(now.without_deficits(), iceberg=np.where(economy.foreign, np.inf, now.iceberg))
     apart = replace(economy, sales=economy.sales * at_home, blocs=~economy.foreign, conditions=shut)
-    return Path.to(apart, shut, "autarky").solve(Effort())
+    try:
+        point = Path.to(apart, shut, "autarky").solve(Effort())
+    except NoEquilibrium as error:
+        raise ConvergenceError(f"{error} Leave autarky out.") from None
+    if fault := instability(point, Effort()):
+        text = f"Autarky is unstable, so the gains can have the wrong sign: {fault.text}."
+        if unstable == "refuse":
+            raise ConvergenceError(f'{text} Leave autarky out, or set unstable = "allow".')
+        warn(text)
+    return point

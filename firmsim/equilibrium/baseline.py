@@ -142,17 +142,6 @@ def calibrated_industries(economy: Economy) -> Industries:
     return {k: each for k, each in industries if isinstance(each, CalibratedIndustry)}
 
 
-def baseline_notes(point: Point, world: World, removed: bool) -> list[str]:
-    moved = np.abs(point.flows - world.flows).sum() / world.flows.sum()
-    notes = []
-    if moved > 1e-6:
-        why = "with no deficits" if removed else "because the data's tables are not an equilibrium"
-        notes.append(
-            f"The baseline was solved {why}. Its flows differ from the data's by {moved:.2%}."
-        )
-    return notes + closure_notes(point, "the baseline, and so absent from any counterfactual")
-
-
 def industry_caveats(baseline: Point, end: Point) -> list[str]:
     """Where a counterfactual rests on something that the data cannot tell."""
     economy = baseline.problem.economy

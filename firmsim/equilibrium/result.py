@@ -103,7 +103,7 @@ class Equilibrium(EquilibriumTables):
         The data at the solved baseline. Solving it again, with the same models, skips that step.
     models
         Each sector's market structure, in the order of `world.sectors`.
-    shocks, deficits, production, demand
+    shocks, deficits, production, demand, unstable
         What `solve` was given, with its defaults filled in.
     baseline, counterfactual
         Each equilibrium as arrays, such as `flows` [sector, market, source] and `wage` [country].
@@ -124,8 +124,10 @@ class Equilibrium(EquilibriumTables):
     deficits: str
     production: Production
     demand: StoneGeary
+    unstable: str
     baseline: State
     counterfactual: State
+    _solved: Point  # the baseline, in changes from the data
     _path: Path
     _point: Point
     _convergence: tuple[dict[str, Any], ...]
@@ -172,7 +174,7 @@ class Equilibrium(EquilibriumTables):
     @cached_property
     @guarded
     def _gains(self) -> _Gains:
-        table, caveats = gains_table(self._path.origin)
+        table, caveats = gains_table(self._path.origin, self._solved, self.unstable)
         return _Gains(table, warned(caveats))
 
     def _at_hand(self) -> Self:
@@ -220,6 +222,7 @@ class Equilibrium(EquilibriumTables):
             "deficits": self.deficits,
             "production": asdict(self.production),
             "demand": asdict(self.demand),
+            "unstable": self.unstable,
         }
         checksums = dict(self.world.checksums)
         notes = list(self.world.notes)

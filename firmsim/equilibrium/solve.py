@@ -2,36 +2,31 @@
 
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 
 import pandas as pd
 
 from firmsim.arguments import require_choice, require_type, require_world
 from firmsim.equilibrium.baseline import (
-    baseline_notes,
     baseline_state,
     calibrated_industries,
     closure_notes,
     industry_caveats,
     state_at,
-    world_at,
 )
-from firmsim.equilibrium.economy.calibration import Economy, calibrate
+from firmsim.equilibrium.distance import baseline_remarks
 from firmsim.equilibrium.economy.demand import StoneGeary
+from firmsim.equilibrium.economy.faults import Faulty
 from firmsim.equilibrium.economy.production import Production, idle_elasticities
 from firmsim.equilibrium.economy.specification import models_by_sector
+from firmsim.equilibrium.remedies.refusal import refusal
+from firmsim.equilibrium.remedies.search import advice_on
 from firmsim.equilibrium.result import Equilibrium
+from firmsim.equilibrium.scenarios import Case, Scenarios, solve_case
 from firmsim.equilibrium.shocks.base import Shock
 from firmsim.equilibrium.shocks.costless import with_links_to_open
-from firmsim.equilibrium.shocks.sequence import apply_shocks
-from firmsim.equilibrium.solver.diagnostics import convergence_row
-from firmsim.equilibrium.solver.equations import Point
 from firmsim.equilibrium.solver.newton import Effort
-from firmsim.equilibrium.solver.path import Path
-from firmsim.equilibrium.solver.stability import uniqueness_caveats
 from firmsim.equilibrium.undrawn import Undrawn, require_no_draws, split_shocks
 from firmsim.errors import InputError
-from firmsim.industries.sectors import carrying
 from firmsim.messages import warned
 from firmsim.models.base import Model
 from firmsim.world import World
@@ -46,6 +41,7 @@ def solve(
     production: Production | None = None,
     demand: StoneGeary | None = None,
     autarky: bool = False,
+    unstable: str = "refuse",
 ) -> Equilibrium:
     """The analytic equilibrium before and after `shocks`, in changes.
 
@@ -77,6 +73,9 @@ def solve(
         Subsistence and saving. Cobb-Douglas by default.
     autarky
         Whether the summary and the saved tables include the gains from trade.
+    unstable
+        "refuse" an equilibrium that is unstable, or that the baseline reaches only by a jump, or
+        "allow" it with a warning. Its responses can have the wrong sign.
 
     Returns
     -------
@@ -87,7 +86,8 @@ def solve(
     Raises
     ------
     ConvergenceError
-        If no equilibrium is found. It names the worst market and what to try.
+        If no stable equilibrium continues the baseline. It names the industries or the market at
+        fault, and remedies under which the same experiment was solved.
 
     Examples
     --------
@@ -107,6 +107,7 @@ def solve(
         production=production,
         demand=demand,
         autarky=autarky,
+        unstable=unstable,
         stand_ins=True,
     )
     warned(caveats)
@@ -124,11 +125,14 @@ def solve_quietly(
     production: Production | None = None,
     demand: StoneGeary | None = None,
     autarky: bool = False,
+    unstable: str = "refuse",
     stand_ins: bool = False,
+    advise: bool = True,
 ) -> tuple[Equilibrium, list[str]]:
     """`solve`, with its caveats returned rather than issued as warnings.
 
     An oligopoly is refused, unless the caller asks for `stand_ins` and shows none of their numbers.
+    A caller that tries many cases need not `advise`, which solves the remedies of a refusal.
     """
     started = time.perf_counter()
     production = production or Production()
@@ -136,66 +140,61 @@ def solve_quietly(
     shocks = tuple(shocks) if isinstance(shocks, Iterable) else (shocks,)
     _require_types(world, shocks, production, demand)
     require_choice("deficits", deficits, ("fixed", "remove"))
+    require_choice("unstable", unstable, ("refuse", "allow"))
     models = models_by_sector(world, model)
     if not stand_ins:
         require_no_draws(models)
     shocks = split_shocks(shocks, world, models)[0]
 
-    world = with_links_to_open(world, shocks)
-    economy = calibrate(world, models, production, demand)
-    industries = calibrated_industries(economy)
-    world = carrying(world, models, industries)
-    effort = Effort()
-    for shock in shocks:  # a wrong label should not have to wait for the baseline
-        shock.apply(economy, economy.conditions)
-    point = _baseline(economy, deficits, effort)
-    rows = [convergence_row("baseline", point, effort)]
-    notes = [*economy.notes, *baseline_notes(point, world, deficits == "remove")]
-    notes += [note for industry in industries.values() for note in industry.notes]
-    if effort.iterations or economy.notes:
-        # The data were no equilibrium, so shares are calibrated again at the solved baseline.
-        world = world_at(point, world, models)
-        economy = calibrate(world, models, production, demand)
-
-    end, caveats = apply_shocks(economy, shocks)
-    caveats += dict.fromkeys(note for each in models for note in each.notes)
-    caveats += idle_elasticities(production, world)
-    path = Path.to(economy, end, "counterfactual")
-    point = path.origin
-    effort = replace(effort, iterations=0, steps=0)  # both scenarios share one limit of work
-    baseline = baseline_state(world)
-    counterfactual = baseline
-    if shocks:
-        point = path.solve(effort)
-        counterfactual = state_at(point, world)
-        rows.append(convergence_row("counterfactual", point, effort))
-        notes += closure_notes(point, "the counterfactual")
-    caveats += industry_caveats(path.origin, point)
-    caveats += uniqueness_caveats(path.origin, point, cornered=effort.corners > 0)
-    equilibrium = Equilibrium(
-        world=world,
+    case = Case(
+        world=with_links_to_open(world, shocks),
         models=models,
         shocks=shocks,
         deficits=deficits,
         production=production,
         demand=demand,
+        unstable=unstable,
+    )
+    found = _solved_or_refused(case, advise=advise)
+
+    of_data = found.solved.problem.economy
+    of_baseline, caveats = baseline_remarks(case, found.solved)
+    notes = [*of_data.notes, *of_baseline]
+    notes += [note for each in calibrated_industries(of_data).values() for note in each.notes]
+    notes += closure_notes(found.end, "the counterfactual")
+    caveats += found.caveats
+    caveats += dict.fromkeys(note for each in models for note in each.notes)
+    caveats += idle_elasticities(production, found.world)
+    caveats += industry_caveats(found.path.origin, found.end)
+    baseline = baseline_state(found.world)
+    equilibrium = Equilibrium(
+        world=found.world,
+        models=models,
+        shocks=shocks,
+        deficits=deficits,
+        production=production,
+        demand=demand,
+        unstable=unstable,
         baseline=baseline,
-        counterfactual=counterfactual,
+        counterfactual=state_at(found.end, found.world) if shocks else baseline,
         _notes=(*notes, *caveats),
-        _path=path,
-        _point=point,
-        _convergence=tuple(rows),
+        _solved=found.solved,
+        _path=found.path,
+        _point=found.end,
+        _convergence=found.convergence,
         _autarky=autarky,
         _seconds=time.perf_counter() - started,
     )
     return equilibrium, caveats
 
 
-def _baseline(economy: Economy, deficits: str, effort: Effort) -> Point:
-    conditions = economy.conditions
-    if deficits == "remove":
-        conditions = conditions.without_deficits()
-    return Path.to(economy, conditions, "baseline").solve(effort)
+def _solved_or_refused(case: Case, *, advise: bool) -> Scenarios:
+    effort = Effort()
+    try:
+        return solve_case(case, effort)
+    except Faulty as error:
+        fault = error.fault
+    raise refusal(fault, advice_on(case, fault, effort.spent) if advise else None)
 
 
 def _require_types(
@@ -220,6 +219,7 @@ def gains_from_trade(
     deficits: str = "fixed",
     production: Production | None = None,
     demand: StoneGeary | None = None,
+    unstable: str = "refuse",
 ) -> pd.DataFrame:
     """What each country would lose in autarky, with no trade and no deficit.
 
@@ -228,7 +228,7 @@ def gains_from_trade(
 
     Parameters
     ----------
-    world, model, deficits, production, demand
+    world, model, deficits, production, demand, unstable
         As for `solve`.
 
     Returns
@@ -251,4 +251,6 @@ def gains_from_trade(
             "An oligopoly's gains from trade need its firms. Use "
             "simulate(solve(world, model, autarky=True)).gains."
         )
-    return solve(world, model, deficits=deficits, production=production, demand=demand).gains
+    return solve(
+        world, model, deficits=deficits, production=production, demand=demand, unstable=unstable
+    ).gains

@@ -16,7 +16,7 @@ from firmsim.models.base import Model
 from firmsim.results import AbsentTable, TableMakers
 from firmsim.world import World
 
-_SETTINGS = ("deficits", "production", "demand")
+_SETTINGS = ("deficits", "production", "demand", "unstable")
 _SIMULATE = "Pass this to simulate, and read its result. With a config, use firmsim run."
 
 

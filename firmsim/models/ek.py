@@ -2,9 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Real
 from typing import ClassVar
 
 from firmsim.models.ricardian import RicardianModel
+
+
+class _Unset(float):
+    """A σ that the user did not give. It stays one in a copy of the model with another θ."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +25,8 @@ class EK(RicardianModel):
         θ, the Fréchet's shape and the trade elasticity. Above σ − 1.
     sigma
         σ, the elasticity of substitution among goods. Above 1. Under the Fréchet it shapes the
-        sales of single goods and no aggregate result, so it has a default.
+        sales of single goods and no aggregate result, so it has a default: 2, or 1 + θ/2 where θ
+        is too small for that.
     distribution
         Of a source's best efficiency in a good, as for `Melitz`. By default the Fréchet.
 
@@ -34,7 +40,13 @@ class EK(RicardianModel):
     """
 
     kind: ClassVar[str] = "ek"
-    sigma: float = 2.0
+    sigma: float = _Unset(2.0)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.sigma, _Unset) and isinstance(self.theta, Real):
+            sigma = 1 + self.theta / 2 if 0 < self.theta <= 1 else 2.0
+            object.__setattr__(self, "sigma", _Unset(sigma))
+        super().__post_init__()
 
     @property
     def highest_markup(self) -> float:

@@ -112,7 +112,7 @@ def compare_models(
     home, draws, seed
         As for `simulate`. With a `home`, its firms' moments are set side by side too.
     **options
-        The other keywords of `solve`, such as `deficits`, `production` and `demand`.
+        The other keywords of `solve`, such as `deficits`, `production`, `demand` and `unstable`.
 
     Returns
     -------

@@ -64,17 +64,19 @@ class Experiment:
                 )
         return cls(world=world, models=models, shocks=shocks, target=target, options=options)
 
-    def run(self) -> Outcome:
-        shocks = self.shocks if self.target is None else self._sized(self.target)
-        return self._solve(self.world, shocks)
+    def run(self, *, advise: bool = True) -> Outcome:
+        """`advise`: whether a refusal takes the time to find remedies."""
+        shocks = self.shocks if self.target is None else self._sized(self.target, advise)
+        return self._solve(self.world, shocks, advise)
 
-    def _solve(self, world: World, shocks: tuple[Shock, ...]) -> Outcome:
-        return Outcome(*solve_quietly(world, self.models, shocks=shocks, **self.options))
+    def _solve(self, world: World, shocks: tuple[Shock, ...], advise: bool = False) -> Outcome:
+        options = {**self.options, "shocks": shocks, "advise": advise}
+        return Outcome(*solve_quietly(world, self.models, **options))
 
-    def _sized(self, target: Target) -> tuple[Shock, ...]:
+    def _sized(self, target: Target, advise: bool) -> tuple[Shock, ...]:
         *others, shock = self.shocks
         # Solved once, so that no step of the search has to solve the baseline again.
-        baseline = self._solve(self.world, ()).equilibrium.world
+        baseline = self._solve(self.world, (), advise).equilibrium.world
         scale = _scale(shock, self.world)
 
         def shocks(x: float) -> tuple[Shock, ...]:

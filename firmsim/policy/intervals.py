@@ -130,7 +130,7 @@ def sensitivity(
     scheduler
         A dask client, a scheduler's address, or "local". It changes no result.
     **options
-        The other keywords of `solve`, such as `deficits`, `production` and `demand`.
+        The other keywords of `solve`, such as `deficits`, `production`, `demand` and `unstable`.
 
     Returns
     -------

@@ -63,7 +63,7 @@ def size_shock(
     target
         The outcome to reach, over its baseline.
     **options
-        The other keywords of `solve`, such as `deficits`, `production` and `demand`.
+        The other keywords of `solve`, such as `deficits`, `production`, `demand` and `unstable`.
 
     Returns
     -------

@@ -32,7 +32,7 @@ class Trial(NamedTuple):
 
 def attempt(parameters: Parameters, values: Values) -> Trial:
     try:
-        equilibrium, caveats = parameters.at(values).run()
+        equilibrium, caveats = parameters.at(values).run(advise=False)
     except InputError as error:
         return Trial(INVALID, str(error))
     except ConvergenceError as error:

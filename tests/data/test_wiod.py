@@ -56,7 +56,7 @@ def test_the_world_is_the_table_but_for_what_the_notes_say(real_data, year, nega
 @pytest.mark.filterwarnings("ignore::firmsim.errors.FirmsimWarning")
 def test_the_baseline_is_the_data(real_data, model):
     world = wiod(2011)
-    solved = fs.solve(world, model)
+    solved = fs.solve(world, model, unstable="allow")
     assert solved.convergence["iterations"].tolist() == [0]
     np.testing.assert_array_equal(solved.baseline.flows, world.flows)
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from support.goods_sectors import NAFTA_GROUPS, NAFTA_MANUFACTURES
 
 import firmsim as fs
 from firmsim.data.datasets.loading import load_table
@@ -19,9 +20,10 @@ def models(world, names, entry):
 
 
 def test_fixed_entry_on_the_full_data(world):
-    manufactures = [name for name in world.sectors[2:20] if name != "Petroleum"]
     shock = fs.Tariff(file=load_table("nafta1993", "nafta_tariffs"))
-    eq = fs.solve(world, models(world, manufactures, "fixed"), shocks=shock, deficits="remove")
+    eq = fs.solve(
+        world, models(world, NAFTA_MANUFACTURES, "fixed"), shocks=shock, deficits="remove"
+    )
     flows = eq.counterfactual.flows
     assert_allclose(flows.sum(axis=(0, 1)), flows.sum(axis=(0, 2)), rtol=1e-9)
     channels = eq.welfare.groupby("country", sort=False).log_change.sum()
@@ -29,18 +31,20 @@ def test_fixed_entry_on_the_full_data(world):
 
 
 def test_free_entry_on_six_sectors_closes_industries_that_would_lose_money(world):
-    edges = {"Primary": 0, "Light": 2, "Heavy": 6, "Machinery": 12, "Transport": 17, "Services": 20}
-    groups = {s: name for name, first in edges.items() for s in world.sectors[first:]}
-    small = fs.aggregate(world, sectors=groups)
-    with pytest.warns(fs.FirmsimWarning, match="baseline is unstable|several equilibria"):
-        eq = fs.solve(small, models(small, small.sectors[1:-1], "free"), shocks=fs.Deficit(0))
+    small = fs.aggregate(world, sectors=NAFTA_GROUPS, other_sectors="Services")
+    free = [name for name in NAFTA_GROUPS if name != "Primary"]
+    with pytest.warns(fs.FirmsimWarning, match="baseline is (unstable|far from the data)"):
+        eq = fs.solve(small, models(small, free, "free"), shocks=fs.Deficit(0), unstable="allow")
+    rows = [small.sector_index(name) for name in free]
     new = eq.counterfactual
     closed = new.mass == 0
     assert closed.any()
     # Sales of one firm, from the gravity equation at the prices that the solver reports.
     cost, size = new.input_cost[:, None], (new.spending / eq.baseline.spending)[:, :, None]
     pull = (cost / new.price[:, :, None]) ** -6.2 * (cost / size) ** (1 - 6.2 / 4)
-    profit = (eq.world.flows * pull * size).sum(axis=1) / eq.world.sales
-    profit = (profit / new.input_cost)[1:-1]
-    assert_allclose(profit[~closed[1:-1]], 1, rtol=1e-9)
-    assert (profit[closed[1:-1]] < 1).all()
+    profit = (eq.world.flows * pull * size).sum(axis=1)
+    exists = eq.world.sales > 0  # some closed in the baseline
+    profit /= np.where(exists, eq.world.sales, 1)
+    profit = (profit / new.input_cost)[rows]
+    assert_allclose(profit[(exists & ~closed)[rows]], 1, rtol=1e-9)
+    assert (profit[closed[rows]] < 1).all()

@@ -112,3 +112,20 @@ def test_a_config_is_the_same_as_the_python(tmp_path):
         pd.testing.assert_frame_equal(
             getattr(saved, name), getattr(theirs, name), check_dtype=False
         )
+
+
+def test_eks_default_sigma_follows_a_small_theta():
+    world = fs.load_dataset("synthetic")
+    eq = fs.solve(world, fs.EK(theta=0.37), shocks=fs.Iceberg(0.9))
+    same = fs.solve(world, fs.Armington(sigma=1.37), shocks=fs.Iceberg(0.9))
+    np.testing.assert_allclose(eq.countries.welfare, same.countries.welfare, rtol=1e-10)
+    assert fs.simulate(eq, draws=50_000, threads=1).passed
+    assert fs.EK(theta=1.01).sigma == 2
+    assert replace(fs.EK(theta=4), theta=0.5) == fs.EK(theta=0.5, sigma=1.25)
+    assert replace(fs.EK(theta=0.5), theta=4) == fs.EK(theta=4, sigma=2)
+    varied = fs.sensitivity(
+        world, fs.EK(theta=4), shocks=fs.Iceberg(0.9), grid={"theta": [0.37, 4]}, level=1
+    )
+    assert not any("invalid" in note for note in varied.notes)
+    with pytest.raises(fs.InputError, match="must exceed sigma"):
+        fs.EK(theta=0.37, sigma=2)

@@ -81,8 +81,7 @@ def closing():
 
 def test_a_path_with_too_many_corners_is_straightened_and_says_so(monkeypatch):
     monkeypatch.setattr(integration, "CORNER_EFFORT", 0.0)
-    with pytest.warns(fs.FirmsimWarning, match="several equilibria"):
-        eq = closing()
+    eq = closing()
     assert eq.counterfactual.mass[0, 1] == 0
     with pytest.warns(fs.FirmsimWarning, match="straight line"):
         total = channels(eq).sum(axis=1)

@@ -100,6 +100,6 @@ def assert_equilibrium(world, models=MODELS[:1]):
             warnings.simplefilter(
                 "ignore", fs.FirmsimWarning
             )  # of stability, which is no matter here
-            solved = fs.solve(world, model)
+            solved = fs.solve(world, model, unstable="allow")
         assert solved.convergence["iterations"].tolist() == [0], model
         np.testing.assert_array_equal(solved.baseline.flows, world.flows)

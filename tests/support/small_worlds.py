@@ -25,3 +25,14 @@ def small_world(*, tariffs=True, shut=False, sellers=None):
 def matrix(table, column):
     """A column of a table of links, as [market, source]."""
     return table.pivot(index="importer", columns="exporter", values=column).to_numpy()
+
+
+def twins(home, foreign, own_inputs=0.0, **tables):
+    """Two like countries and sectors m and f. Only m uses inputs, and only its own goods."""
+    flows = np.array([[[home, foreign], [foreign, home]]] * 2, dtype=float)
+    if own_inputs:
+        tables["inputs"] = np.zeros((2, 2, 2))
+        tables["inputs"][:, 0, 0] = own_inputs
+    return fs.World(
+        countries=("a", "b"), sectors=("m", "f"), flows=flows, tariffs=0 * flows, **tables
+    )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmsim.arrays import Bools, Floats, ratio
+from firmsim.equilibrium.economy.faults import Cause, Fault, NoRoom
 from firmsim.equilibrium.economy.labels import listed_cells
 from firmsim.equilibrium.economy.structure import Structure
 from firmsim.errors import InputError
@@ -126,31 +127,22 @@ def require_value_added(world: World, inputs: Floats, structure: Structure) -> N
     if not short.any():
         return
     k, i = np.unravel_index(np.argmax(needed - room), room.shape)
-    remedy = _what_would_do(structure, int(k), room[k, i], needed[k, i])
-    remedy += ' Or use entry = "free" with fixed_costs = "source", or aggregate the data.'
-    if isinstance(structure.industries.get(int(k)), StandIn):
-        remedy = "An oligopoly's markups fall as sigma and eta rise: raise them there."
-    enough = np.ceil(100 * needed[short].max() - 1e-10) / 100
-    if enough < 1:
-        remedy += f" Or read the data with min_value_added = {enough:g}, which cuts their inputs."
-    raise InputError(
+    text = (
         "Profits and fixed costs exceed value added for "
         f"{listed_cells(short, world.sectors, world.countries)}. The worst is "
         f"{world.sectors[k]} in {world.countries[i]}: they take {needed[k, i]:.1%} of sales and "
-        f"value added is {room[k, i]:.1%}. {remedy}"
+        f"value added is {room[k, i]:.1%}."
     )
-
-
-def _what_would_do(structure: Structure, k: int, room: float, needed: float) -> str:
-    if room <= 0:
-        return "Lower its input shares."
-    if k in structure.industries:  # under any distribution they take at most 1/σ
-        return f"Use sigma of at least {np.ceil(100 / room) / 100:g} there, and a theta above it."
-    epsilon = structure.epsilon[k, 0]
-    eta = structure.eta[k, 0]
-    sigma = 1 + epsilon / (1 + eta)
-    # Each model's claim on sales is 1/(1 + ε) or proportional to 1/σ at a given (σ−1)/θ.
-    least = np.ceil(100 * sigma * needed / room) / 100
-    if eta > 0:
-        return f"Use sigma of at least {least:g} with theta = {1 + eta:.3g} × (sigma − 1) there."
-    return f"Use a trade elasticity (theta, or sigma − 1) of at least {least - 1:g} there."
+    if isinstance(structure.industries.get(int(k)), StandIn):
+        text += " An oligopoly's markups fall as sigma and eta rise."
+    times = np.where(short, ratio(needed, np.maximum(room, 0), np.inf), 0.0).max(axis=1)
+    shortfall = {int(k): float(times[k]) for k in np.flatnonzero(times)}
+    raise NoRoom(
+        Fault(
+            Cause.VALUE_ADDED,
+            text,
+            sectors=frozenset(shortfall),
+            shortfall=shortfall,
+            claimed=float(needed[short].max()),
+        )
+    )

@@ -1,8 +1,9 @@
 """Merge countries and sectors by a user's mapping, keeping every total in money."""
 
+from collections.abc import Callable
 from dataclasses import fields, replace
 from numbers import Real
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -102,7 +103,39 @@ def merge(
         sectors=members.sectors.regrouped(branch_of),
     )
     unchanged = {field.name: getattr(world, field.name) for field in fields(World) if field.init}
-    return MergedWorld(**(unchanged | changes), _members=members)
+    unmerged = world._unmerged if _is_as_merged(world) else world
+    return MergedWorld(**(unchanged | changes), _members=members, _unmerged=unmerged)
+
+
+def with_members_changed(world: World, change: Callable[[World], World]) -> World | None:
+    """The World that its data would have merged into, after a change to their cost shares.
+
+    It is None if the World has been changed since it was merged.
+    """
+    if not isinstance(world, MergedWorld):
+        return change(world)
+    if not _is_as_merged(world):
+        return None
+    return replace(world, **_merged_shares(world, change(world._unmerged)))
+
+
+def _is_as_merged(world: World) -> TypeGuard[MergedWorld]:
+    if not isinstance(world, MergedWorld) or Members.of(world) is not world._members:
+        return False
+    own_labels = (world._members.countries.stages[0], world._members.sectors.stages[0])
+    if own_labels != (world._unmerged.countries, world._unmerged.sectors):
+        return False
+    shares = _merged_shares(world, world._unmerged).items()
+    return all(
+        getattr(world, name) is not None and np.allclose(getattr(world, name), values)
+        for name, values in shares
+    )
+
+
+def _merged_shares(world: MergedWorld, unmerged: World) -> dict[str, Any]:
+    by_region = _membership(list(world._members.countries.stages[-1]))[1]
+    by_branch = _membership(list(world._members.sectors.stages[-1]))[1]
+    return _cost_shares(unmerged, by_region, by_branch)
 
 
 def _membership(assigned: list[str]) -> tuple[tuple[str, ...], Floats]:

@@ -58,6 +58,8 @@ class Economy:
     conditions: Conditions
     members: Members  # the data before any aggregation, which shocks may name
     notes: tuple[str, ...] = ()
+    # [sector, source]: industries of the data that closed as this baseline was solved.
+    closed_before: Bools | bool = False
 
     def split(self, rows: Floats) -> Unknowns:
         """Prices, sales, factor prices and spending; or their equations, in the same order."""

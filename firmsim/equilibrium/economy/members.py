@@ -194,3 +194,4 @@ class MergedWorld(World):
     """What `aggregate` returns: a World that remembers what it was made of."""
 
     _members: Members
+    _unmerged: World

@@ -62,27 +62,44 @@ def sector_models(
     kinds = [_kind(common, table.get(name, {}), own.get(name, {})) for name in world.sectors]
     _require_known(common, kinds)
     _check_columns(table)
-    models = {}
-    for name in world.sectors:
-        try:
-            models[name] = _layered(common, table.get(name, {}), own.get(name, {}))
-        except InputError as error:
-            where = f"Sector {name!r}: " if len(world.sectors) > 1 else ""
-            origin = _set_by_data(str(error), table.get(name, {}), own.get(name, {}))
-            raise InputError(f"{where}{error}{origin}") from None
+    models, errors = _built(world, common, table, own)
+    if errors:
+        name, error = next(iter(errors.items()))
+        where = f"Sector {name!r}: " if len(world.sectors) > 1 else ""
+        # Changing a common key is no remedy for a fault in one that the data override.
+        words = error.split()
+        theirs = [
+            key for key in table.get(name, {}) if key not in own.get(name, {}) and key in words
+        ]
+        if theirs:
+            does_without = not _built(world, common, {}, own)[1]
+            error += _set_by_data(theirs, list(errors)[1:], does_without=does_without)
+        raise InputError(where + error)
     _warn_if_overridden(common, [table.get(name, {}) for name in world.sectors])
     return models
 
 
-def _set_by_data(message: str, table: Keys, own: Keys) -> str:
-    """Changing a common key is no remedy for a fault in one that the data override."""
-    keys = [key for key in table if key not in own and key in message.split()]
-    if not keys:
-        return ""
-    return (
-        f" The data set this sector's {' and '.join(keys)}: give the sector its own, or set "
-        "data_parameters to false."
+def _built(
+    world: World, common: Keys, table: Mapping[str, Keys], own: Mapping[str, Keys]
+) -> tuple[dict[str, Model], dict[str, str]]:
+    """Each sector's model, or else why it has none."""
+    models = {}
+    errors = {}
+    for name in world.sectors:
+        try:
+            models[name] = _layered(common, table.get(name, {}), own.get(name, {}))
+        except InputError as error:
+            errors[name] = str(error)
+    return models, errors
+
+
+def _set_by_data(keys: list[str], others: list[str], *, does_without: bool) -> str:
+    text = (
+        f" The data set this sector's {' and '.join(keys)}: give the sector its own, in "
+        "[model.sectors.NAME] or the sectors argument"
     )
+    text += ", or set data_parameters to false." if does_without else "."
+    return text + (f" Refused too: {listed(others)}." if others else "")
 
 
 def _spelled(keys: Keys) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from firmsim.equilibrium.solver.link_slopes import outlets_at
 
 SLACK = 1e-10  # how far a closed industry's profit may exceed its entry cost
 FEWEST_TO_REOPEN = 1e-4  # of the baseline's firms
+DAMPING = 0.5
 LONGEST_MOVE = 4.0  # in the log of an industry's profit, through its own entry
 
 
@@ -34,6 +35,16 @@ def crowding(point: Point) -> Floats:
     return np.asarray((outlets_at(point) * point.shares).sum(axis=1))
 
 
+def damped(point: Point) -> Jacobian:
+    """Levenberg and Marquardt's damping of entry, which vanishes with the residuals.
+
+    Close rivals can swap firms with next to no effect on profits, so an exact step overshoots.
+    """
+    if len(point.sales) == 1:  # a country's firms have no other sector to go to
+        return Jacobian(point)
+    return Jacobian(point, inertia=DAMPING * min(point.error, 1.0) * crowding(point))
+
+
 def stepped(jacobian: Jacobian, step: Floats) -> Point:
     """The point after a Newton step, with the industries that it closes and opens."""
     point = jacobian.point
@@ -44,7 +55,7 @@ def stepped(jacobian: Jacobian, step: Floats) -> Point:
     # Profit over the cost of entry moves the firms of an open industry, and a closed one's gap.
     profit = economy.split(step).sales + economy.share_changes(step)[1]
     change = profit - jacobian.entry_cost(step[..., None])[..., 0]
-    growth = _growth(point, change)
+    growth = _growth(point, jacobian.entry_response * change)
     gap = point.profit_gap + change
     closed = np.where(was_closed, gap <= SLACK, was_open & (growth <= 0))
 

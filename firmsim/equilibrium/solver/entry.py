@@ -1,4 +1,4 @@
-"""Free entry as a complementarity condition: firms break even, or the industry is closed."""
+"""Across a jump in the path of equilibria, by letting firms enter and leave as profits dictate."""
 
 from dataclasses import replace
 

@@ -107,6 +107,7 @@ class Point:
     discretionary: Floats  # [sector, market]
     spending: Floats  # [sector, market]
     shares: Floats  # [sector, market, source]
+    unit_shares: Floats  # over the change in the mass of firms
     unit_flows: Floats  # flows over the change in the mass of firms: finite as an industry closes
     flows: Floats
     factor_income: Floats  # [factor market, country]
@@ -261,6 +262,7 @@ def evaluate(problem: EquilibriumProblem, unknowns: Floats) -> Point:
         discretionary=discretionary,
         spending=spending,
         shares=trade.unit_shares * mass[:, None],
+        unit_shares=trade.unit_shares,
         unit_flows=trade.unit_flows,
         flows=trade.flows,
         factor_income=factor_income,

@@ -46,8 +46,10 @@ def _across(matrix: Floats, values: Floats, local: bool) -> Floats:
 class Jacobian:
     """`equations.evaluate`, linearised at a point. Directions are [row, country, direction]."""
 
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: Point, inertia: Floats | float = 0.0) -> None:
+        """With `inertia`, each 1% more firms need that much profit, in percent, to draw them in."""
         self.point = point
+        self.entry_response = point.problem.entry.response / (1 + inertia)
         self.economy = point.problem.economy
         self._weigh_production()
         self._weigh_trade()
@@ -116,7 +118,7 @@ class Jacobian:
 
         # Gravity: d ln flow_ni = source_i + market_n, and in an `Industry` the link's own bend.
         profit = sales + economy.share_changes(step)[1]
-        mass = point.problem.entry.response[..., None] * (profit - entry_cost) + entrants
+        mass = self.entry_response[..., None] * (profit - entry_cost) + entrants
         source_price = ~structure.paid_in_market[..., None] * entry_cost
         gravity = -epsilon * bundle - eta * source_price
         source = mass + gravity

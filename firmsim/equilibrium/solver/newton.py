@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmsim.arrays import Bools, Floats
-from firmsim.equilibrium.solver.closures import follows_profits, stepped, would_reopen
+from firmsim.equilibrium.solver.closures import damped, follows_profits, stepped, would_reopen
 from firmsim.equilibrium.solver.equations import EquilibriumProblem, Point, evaluate
 from firmsim.equilibrium.solver.jacobian import Jacobian
 from firmsim.equilibrium.solver.preconditioners import Preconditioner, preconditioner
@@ -30,7 +30,6 @@ class Effort:
     spent: float = 0.0
     iterations: int = 0  # of Newton's method
     steps: int = 0  # stretches of the path
-    corners: int = 0  # stretches on which firms had to enter and leave by rounds
 
     @property
     def exhausted(self) -> bool:
@@ -64,7 +63,7 @@ def newton(
             break
         effort.iterations += 1
         with np.errstate(all="ignore"):
-            jacobian = Jacobian(point)
+            jacobian = damped(point) if has_corners else Jacobian(point)
             try:
                 step = stepper.step(jacobian)
             except np.linalg.LinAlgError:

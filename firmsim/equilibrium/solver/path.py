@@ -7,13 +7,23 @@ import numpy as np
 from firmsim.arrays import Floats
 from firmsim.equilibrium.economy.calibration import Economy
 from firmsim.equilibrium.economy.conditions import Conditions
+from firmsim.equilibrium.economy.faults import Cause
 from firmsim.equilibrium.solver.entry import is_equilibrium, settle
 from firmsim.equilibrium.solver.equations import Entry, EquilibriumProblem, Point, evaluate
-from firmsim.equilibrium.solver.failure import failure, left_to_spend, require_financeable
+from firmsim.equilibrium.solver.failure import (
+    failure,
+    left_to_spend,
+    lost_on_the_way,
+    require_financeable,
+)
+from firmsim.equilibrium.solver.jumps import fold, jump
 from firmsim.equilibrium.solver.newton import Effort, newton
+from firmsim.equilibrium.solver.stability import instability
 
 SHORTEST_STRETCH = 1e-5
 SETTLE_BELOW = 0.02  # a stretch this short that still fails may have a jump in it
+UNSTABLE_WITHIN = 0.02  # how closely the place where stability is lost is found
+JUMP_WITHIN = 1e-4  # and that of a jump
 WALRAS_TOLERANCE = 1e-7
 
 
@@ -28,6 +38,7 @@ class Path:
     origin: Point
     # If given, firms do not follow profits on the way: they move in a straight line to this mass.
     final_mass: Floats | None = None
+    watched: bool = False  # whether every stretch must be stable, and continue the last
 
     @classmethod
     def to(cls, economy: Economy, end: Conditions, goal: str) -> "Path":
@@ -51,41 +62,58 @@ class Path:
             raise failure(self.goal, 1.0, point, point, effort)
         return point
 
-    def follow(
-        self, point: Point, start: float, stop: float, effort: Effort, slope: Floats | float = 0.0
-    ) -> Point:
-        """The equilibrium at `stop`, from the one at `start` and a guess at the path's slope."""
+    def follow(self, point: Point, start: float, stop: float, effort: Effort) -> Point:
+        """The equilibrium at `stop`, from the one at `start`."""
         stretch = stop - start
+        slope: Floats | float = 0.0
+        mass_slope: Floats | float = 0.0
+        wall = stop  # the nearest place that was found unstable
         while start < stop:
-            target = min(start + stretch, stop)
+            target = min(start + stretch, wall if wall > start else stop)
             stretch = target - start
             problem = self.at(target, point.problem.entry)
             trial = newton(problem, point.unknowns + slope * stretch, effort)
-            if is_equilibrium(trial):
-                # The sales of an industry that has closed or opened are in other units.
-                is_smooth = (trial.problem.entry.closed == point.problem.entry.closed).all()
-                slope = (trial.unknowns - point.unknowns) / stretch if is_smooth else 0.0
-                effort.corners += not is_smooth
-            elif settled := self._around_corner(problem, point, stretch, effort):
-                trial = settled
-                slope = 0.0
-                effort.corners += 1
-            else:
+            if not is_equilibrium(trial):
+                trial = self._across_jump(problem, point, stretch, effort) or trial
+            if not is_equilibrium(trial):
                 stretch /= 2
                 bankrupt = stretch < 0.01 and left_to_spend(point).min() < 0.005
                 if bankrupt or stretch < SHORTEST_STRETCH or effort.exhausted:
-                    raise failure(self.goal, start, point, trial, effort)
+                    error = failure(self.goal, start, point, trial, effort)
+                    if self.watched and error.fault.cause is Cause.ENTRY and not effort.exhausted:
+                        error = lost_on_the_way(
+                            self.goal, start, fold(point, mass_slope), jumps=True
+                        )
+                    raise error
                 continue
+            if self.watched:
+                leap = jump(trial, np.maximum(point.mass + mass_slope * stretch, 0))
+                if fault := leap or instability(trial, effort):
+                    if stretch < (JUMP_WITHIN if leap else UNSTABLE_WITHIN):
+                        raise lost_on_the_way(self.goal, start, fault, jumps=leap is not None)
+                    wall = wall if leap else target
+                    stretch /= 2
+                    continue
+            slope = _slope(point, trial) / stretch
+            mass_slope = (trial.mass - point.mass) / stretch
             point = trial
             start = target
             stretch *= 2
             effort.steps += 1
         return point
 
-    def _around_corner(
+    def _across_jump(
         self, problem: EquilibriumProblem, point: Point, stretch: float, effort: Effort
     ) -> Point | None:
         free = self.economy.free_entry.any() and self.final_mass is None
-        if stretch > SETTLE_BELOW or not free:
+        if stretch > SETTLE_BELOW or self.watched or not free:
             return None
         return settle(problem, point, effort)
+
+
+def _slope(before: Point, after: Point) -> Floats:
+    """The change in the unknowns, as a guide to the next stretch."""
+    change = after.unknowns - before.unknowns
+    # The sales of an industry that has closed or opened are in other units.
+    switched = after.problem.entry.closed != before.problem.entry.closed
+    return np.zeros_like(change) if switched.any() else change

@@ -107,7 +107,7 @@ def cleared_world(
         for k, own in firms.items():
             scenes[k].append(_scene(own, searches["counterfactual"].best, k, world))
     if problem._autarky:
-        searches["autarky"] = _search("autarky", all_in_autarky(economy), firms)
+        searches["autarky"] = _search("autarky", all_in_autarky(economy, problem.unstable), firms)
     advance()
     was_solved = any(own.stand_in.moved.cost.any() for own in firms.values())
     notes = [

@@ -44,6 +44,7 @@ def solve_on_firms(
     production: Production | None = None,
     demand: StoneGeary | None = None,
     autarky: bool = False,
+    unstable: str = "refuse",
     draws: int | float = 1_000_000,
     seed: int = 1,
     threads: int | None = None,
@@ -67,7 +68,7 @@ def solve_on_firms(
         As for `solve`.
     distribution
         For every drawn sector, in place of giving it to each model.
-    deficits, production, demand
+    deficits, production, demand, unstable
         As for `solve`.
     autarky
         Whether to solve for autarky too, which gives the table `gains`.
@@ -116,6 +117,7 @@ def solve_on_firms(
         "deficits": deficits,
         "production": production,
         "demand": demand,
+        "unstable": unstable,
     }
     by_quadrature = _by_quadrature(models, kinds)
     continuum, caveats = solve_quietly(world, _by_label(world, by_quadrature), **options)
@@ -209,7 +211,7 @@ def _starts(continuum: Equilibrium, *, autarky: bool) -> dict[str, Point]:
     if continuum.shocked:
         starts["counterfactual"] = continuum._point
     if autarky:
-        starts["autarky"] = all_in_autarky(continuum._path.economy)
+        starts["autarky"] = all_in_autarky(continuum._path.economy, continuum.unstable)
     return starts
 
 

@@ -101,8 +101,8 @@ def _print_size(fits: list[fs.Estimate]) -> None:
     )
 
 
-def size(data_sets: int = 30) -> None:
-    """The test of fit on true models."""
+def size(only: Sequence[str] = ()) -> None:
+    """The test of fit on true models. `only` names some of the designs."""
     held = {name: FRENCH[name] for name in ("theta_tilde", "lambda", "rho")}
     exporters = pd.Series(np.geomspace(4000, 300, 12), [f"M{k}" for k in range(12)])
 
@@ -129,10 +129,17 @@ def size(data_sets: int = 30) -> None:
     def loose(rng: np.random.Generator) -> dict[str, Any]:
         return {"firms": ekk_firms(LOOSE, french_markets(4, 0.3), rng), "home": "FR"}
 
-    for design in (deep_cut, top_shares, medians, cut, loose, full):
-        seeds = range(data_sets // 6 if design is full else data_sets)
-        options = (design(np.random.default_rng(seed)) for seed in seeds)
-        fits = [fs.estimate_ekk(**each, starts=1, bootstrap=0) for each in options]
+    data_sets = {loose: 80, deep_cut: 30, top_shares: 30, medians: 30, cut: 30, full: 5}
+    for design, count in data_sets.items():
+        if only and design.__name__ not in only:
+            continue
+        fits = []
+        for seed in range(count):
+            options = design(np.random.default_rng(seed))
+            try:
+                fits.append(fs.estimate_ekk(**options, starts=1, bootstrap=0))
+            except fs.ConvergenceError as error:
+                print(f"{design.__name__}, seed {seed}: {error}")
         found = pd.DataFrame([{name: fit[name] for name in FRENCH} for fit in fits])
         print(f"{design.__name__}\n{found.agg(['mean', 'std']).round(4)}")
         _print_size(fits)

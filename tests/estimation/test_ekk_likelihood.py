@@ -1,5 +1,7 @@
 """`fit = "likelihood"`, on whole firms from plain NumPy. The full study is a benchmark."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,11 +12,13 @@ from support.whole_firms import FAR, FRENCH, HEAVY, LOOSE, ekk_firms, french_mar
 
 import firmsim as fs
 from firmsim.estimation.core.remarks import Remarks
+from firmsim.estimation.ekk.likelihood import starts
 from firmsim.estimation.ekk.likelihood.form import Form
 from firmsim.estimation.ekk.likelihood.function import Likelihood
 from firmsim.estimation.ekk.likelihood.records import Records
 from firmsim.estimation.ekk.likelihood.restriction import Restriction
 from firmsim.estimation.ekk.likelihood.sandwich import sandwich
+from firmsim.estimation.ekk.likelihood.search import climb, climb_holding
 from firmsim.estimation.ekk.likelihood.starts import pareto_summit
 from firmsim.estimation.ekk.tabulation import read_sample
 
@@ -78,6 +82,23 @@ def test_a_distant_start_the_units_and_the_order_of_rows_change_nothing(firms, e
     assert again.fit["log_likelihood"] + jacobian == pytest.approx(
         estimate.fit["log_likelihood"], abs=0.1
     )
+
+
+def test_a_search_that_slides_to_the_end_of_the_ridge_comes_back(firms, estimate, monkeypatch):
+    # It happens unprompted only in large data that are far from the model.
+    slid = []
+
+    def sliding_once(likelihood, near, restriction, **options):
+        summit = climb(likelihood, near, restriction, **options)
+        if likelihood.rough or slid:
+            return summit
+        slid.append(climb_holding(likelihood, summit, "q", 0.008, settled=1.0))
+        return replace(slid[0], restriction=restriction, converged=False)
+
+    monkeypatch.setattr(starts, "climb", sliding_once)
+    again = fit(firms)
+    assert slid[0].values()["q"] == 0.008
+    assert errors_in_std_errors(again, by_parameter(estimate)["estimate"].to_dict()).max() < 0.05
 
 
 def test_threads_change_no_bit():

@@ -58,7 +58,8 @@ def estimate_ekk(
 
     The likelihood is about three times as precise, and needs no home sales: use it wherever the
     firms themselves are at hand. A firm's likelihood is an integral over its productivity, of the
-    density of each recorded sale times the chance of no record in every other market.
+    density of each recorded sale times the chance of no record in every other market. If every
+    firm sells at home, those that only export are taken to be left out, and it allows for that.
 
     Parameters
     ----------

@@ -20,7 +20,7 @@ from firmsim.estimation.ekk.likelihood.function import Likelihood
 from firmsim.estimation.ekk.likelihood.parameters import Translation, starting_forms
 from firmsim.estimation.ekk.likelihood.ranks import form_of
 from firmsim.estimation.ekk.likelihood.records import Records
-from firmsim.estimation.ekk.likelihood.restriction import RANGES, Restriction
+from firmsim.estimation.ekk.likelihood.restriction import Restriction
 from firmsim.estimation.ekk.likelihood.sandwich import Sandwich, sandwich
 from firmsim.estimation.ekk.likelihood.search import (
     LEAST_OWN,
@@ -29,6 +29,7 @@ from firmsim.estimation.ekk.likelihood.search import (
     Summit,
     climb,
     climb_holding,
+    measured_at,
 )
 from firmsim.estimation.ekk.likelihood.starts import pareto_summit
 from firmsim.estimation.ekk.tabulation import ReadFirms
@@ -38,6 +39,8 @@ from firmsim.runtime.display import progress
 _LOGNORMAL_ONLY = ("thinning", "precision")
 _FEWEST_IN_TWO_MARKETS = 10
 _SETTLED_RIVAL = 0.01  # only its likelihood is wanted
+_ORDINARY_Q = 0.25  # 1/θ̃
+_LONG_CLIMB = 10.0  # in the log likelihood
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,7 +153,14 @@ def _lognormal_summit(
     likelihood: Likelihood, pareto: Summit, held: Mapping[str, float], settled: float = SETTLED
 ) -> Summit:
     shared = {name: value for name, value in held.items() if name not in _LOGNORMAL_ONLY}
-    summit = climb(likelihood, pareto.near, Restriction(shared), settled=settled)
+    start = pareto
+    if pareto.runs_to_infinity:  # a search that began there would stall too
+        start = climb_holding(likelihood, pareto, "q", _ORDINARY_Q, settled=1.0)
+    summit = climb(likelihood, start.near, Restriction(shared), settled=settled)
+    if summit.converged and summit.value - start.value > _LONG_CLIMB:
+        # BFGS still holds some of the Pareto's curvature, and would stop short along the ridge.
+        near = measured_at(likelihood, summit.point)
+        summit = climb(likelihood, near, summit.restriction, settled=settled)
     for name in _LOGNORMAL_ONLY:
         if name in held:
             summit = climb_holding(likelihood, summit, name, held[name])
@@ -189,6 +199,9 @@ def _require_converged(summit: Summit) -> None:
         cause = f"The markets form an all but strict hierarchy: sigma_eta runs to 0. {moments}"
     elif form.own < 1.5 * LEAST_OWN:
         cause = f"Sales have all but no shock of their own in each market. {moments}"
-    elif form.q < 10 * RANGES["q"][0]:
-        cause = "theta_tilde runs towards infinity. Check the data and the threshold, or hold it."
+    elif summit.runs_to_infinity and summit.restriction.held.get("thinning") == 0:
+        cause = (
+            "theta_tilde runs towards infinity: sales have a thinner tail than any Pareto gives. "
+            'Set distribution = "lognormal", or check the data and the threshold, or hold it.'
+        )
     raise ConvergenceError(cause)

@@ -103,6 +103,12 @@ class Summit:
     def value(self) -> float:
         return self.near.at.value + self.left
 
+    @property
+    def runs_to_infinity(self) -> bool:
+        """Whether the search stalled where θ̃ has no limit."""
+        is_free = "q" not in self.restriction.held
+        return is_free and not self.converged and form_of(self.point).q < 10 * RANGES["q"][0]
+
     def values(self) -> dict[str, float]:
         return form_of(self.point).values() | dict(self.restriction.held)
 

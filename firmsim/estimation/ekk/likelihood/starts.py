@@ -11,7 +11,13 @@ from firmsim.estimation.ekk.likelihood.function import Likelihood
 from firmsim.estimation.ekk.likelihood.ranks import FORM, Mesh, RankGrid, form_of
 from firmsim.estimation.ekk.likelihood.records import Records
 from firmsim.estimation.ekk.likelihood.restriction import Restriction
-from firmsim.estimation.ekk.likelihood.search import Quadratic, Summit, climb, measured_at
+from firmsim.estimation.ekk.likelihood.search import (
+    Quadratic,
+    Summit,
+    climb,
+    climb_holding,
+    measured_at,
+)
 
 _PILOT_MARKETS = 8
 _PILOT_SELLERS = 1000  # in the second market, which limits what two markets together can show
@@ -31,6 +37,10 @@ def pareto_summit(
     best = max(ends, key=lambda end: (end.converged, end.value))
     near = measured_at(likelihood, _with_markets(likelihood.records, form_of(best.point)))
     summit = climb(likelihood, near, restriction)
+    if summit.runs_to_infinity:
+        # Far from the summit, the steps can slide along the ridge to its end. So climb across it.
+        across = climb_holding(likelihood, summit, "q", starts[0].q, settled=1.0)
+        summit = climb(likelihood, measured_at(likelihood, across.point), restriction)
     return summit, [end.value for end in ends]
 
 

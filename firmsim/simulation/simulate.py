@@ -60,17 +60,22 @@ def simulate(
     model
         For `Sellers` only: an `EKK` or `Melitz` model. An equilibrium has its own.
     draws
-        For each sector: goods (EK, BEJK), or firms over all sources. A million by default. In a
-        finite world it is the world's size, by default 10,000 or the data's count of firms.
+        For each sector: goods (EK, BEJK), or firms over all sources. A million by default, and at
+        least 1,000. In a finite world it is the world's size, by default 10,000 or the data's count
+        of firms.
     std_error
         In place of `draws`: the largest standard error of a trade share to accept. For one
-        exporter, of a market's mean sales relative to their level.
+        exporter, of a market's mean sales relative to their level. The run is extended until it
+        gets there, and the result's `draws` repeats it. Every sector's sums stay in memory until
+        the last gets there, so with many sectors name a `sector`, or set `draws`.
     seed
         The same seed gives the same firms.
     home
-        The country whose firms get moments and outcomes.
+        The country whose firms get moments and outcomes. Under Melitz and EKK it gets at least half
+        of the draws.
     sector
-        The sector whose firms are drawn, or a list. By default every one that has firms.
+        The sector whose firms are drawn, or a list. By default every one that has firms. In a
+        continuum, its firms are the same as in a run of all.
     population
         "continuum", or "finite" for whole firms of weight 1 that make their own equilibrium.
     replications
@@ -80,7 +85,8 @@ def simulate(
         "continuum" holds them at the continuum's values, so that markets need not clear.
     sampling
         "weighted" draws the tail of sales and thin links more often, on scrambled Sobol points.
-        "independent" has the same weights on independent draws, and "plain" has no weights.
+        "independent" has the same weights on independent draws, and "plain" has no weights. It
+        warns where the variance of sales is infinite.
     labour_share
         Labour's share of variable cost, for value added per worker. By default it is from the
         data's inputs, or else 1.

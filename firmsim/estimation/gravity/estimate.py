@@ -58,20 +58,33 @@ def estimate_gravity(
     regressors
         The covariates to use beside distance; by default all. "tariff" adds ln(1 + tariff).
     distance
-        "bins" (the default of "ek"), "log" (that of the others) or "none".
+        "bins" (the default of "ek"), "log" (that of the others) or "none". Bins are cut at 375,
+        750, 1,500, 3,000 and 6,000 miles, or are those of a `distance_bin` column. Without domestic
+        flows the nearest bin is the base. Under "ek", "log" and "none" add a constant,
+        `cross_border`.
     sector
         The sector to use.
     theta
-        A known θ, which flows alone do not identify.
+        A known θ, which flows alone do not identify. It gives iceberg costs and an `EK` model.
     effects
         For "ek": whose effect is in trade costs, the "exporter" (the default) or the "importer".
-    wages, instruments, labour_share
-        For "ek", to estimate θ: a table of country, wage and further columns; those of them that
-        instrument the wage; and labour's share of costs.
-    fixed_effects, cluster
-        For "ppml" and "ols": groups such as "exporter-year" and "pair".
+    wages
+        For "ek", to estimate θ: a table of `country, wage` and further columns, all in levels.
+    instruments
+        The columns of `wages` that instrument the wage, such as the workforce. The others are
+        controls, such as research, but for `year` and identifiers.
+    labour_share
+        With `wages`: labour's share of costs, by default 1. The rest is traded inputs.
+    fixed_effects
+        For "ppml" and "ols": groups made of "exporter", "importer", "pair", "year" and "sector", as
+        in "exporter-year". A "pair" is both directions, and "exporter-importer" is one. By default
+        exporter and importer, each by year and sector.
+    cluster
+        For "ppml" and "ols": one or two such groups, by default "pair".
     domestic
-        For "ppml" and "ols": whether to keep domestic flows.
+        For "ppml" and "ols": whether to keep domestic flows, and add `cross_border`. By default
+        they are left out. With them, log distance needs internal distances. This is not the
+        reader's option of that name.
     **reading
         How the tables are read: the options of `read_world`, such as `columns`, `year`, `drop`,
         `distance_unit` and `missing`.

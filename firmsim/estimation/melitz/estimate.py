@@ -73,9 +73,11 @@ def estimate_melitz(
     sector
         The sector to use.
     distance_elasticity
-        Holds that parameter fixed.
+        Holds δ fixed. The paper prefers 0.27. By default it is estimated.
     start, starts
-        The "theta" and "distance_elasticity" to start from, and the number of searches.
+        The "theta" and "distance_elasticity" to start from, and the number of searches. By default
+        they start from three values of θ. The best is kept, with a warning if they end at different
+        minima.
     bootstrap, seed
         The number of bootstrap draws, or 0 for none, and the seed of all that is drawn.
     threads, scheduler

@@ -82,11 +82,16 @@ def estimate_price_gaps(
     sector
         The sector to use.
     kind, sigma
-        The model that sets prices, "ek", "bejk" or "melitz", and its σ.
+        The model that sets prices, "ek", "bejk" or "melitz", and its σ. Under "melitz" the goods
+        are those sold in every market, with access costs in proportion to market size. The last two
+        need `sigma`, though it moves only BEJK's θ.
     order
         1 for the largest gap, or 2 for the next.
-    moments, weighting
-        "mean_gap", or "regression" for the paper's intercept and slope, which `weighting` weighs.
+    moments
+        "mean_gap", or "regression" for the paper's two: the intercept and slope of shares on gaps.
+    weighting
+        For two moments: "optimal" (their inverse covariance), "diagonal" (inverse variances) or
+        "identity". Their covariance comes from resampling residuals, as in the paper.
     measurement_error, varieties
         Each price is the geometric mean of `varieties` prices, each measured with a log error
         whose standard deviation is `measurement_error`.
@@ -95,7 +100,7 @@ def estimate_price_gaps(
     simulations
         Surveys at each trial of θ.
     start
-        Where the search starts, as in {"theta": 5}.
+        Where the search starts. By default {"theta": 5}.
     bootstrap, seed
         The number of bootstrap draws, or 0 for none, and the seed of all that is drawn.
     threads, scheduler

@@ -69,7 +69,8 @@ def estimate_two_stage(
     excluded
         Those that enter only the probit: by default language, if there is such a covariate.
     fixed_effects
-        Groups such as "exporter-year"; by default exporter, importer, year and sector.
+        Groups such as "exporter-year", as for `estimate_gravity`. By default exporter, importer,
+        year and sector.
     bootstrap, seed
         The number of bootstrap draws, or 0 for none, and the seed of all that is drawn.
     threads, scheduler

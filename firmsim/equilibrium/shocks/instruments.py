@@ -118,7 +118,8 @@ class Tariff(LinkShock):
     factor
         Multiplies the rate: 0.5 halves it, and 0 removes it.
     value
-        In place of `factor`, the new rate: 0.25 is 25%.
+        In place of `factor`, the new rate: 0.25 is 25%. A value of 1 or more gives a warning,
+        since 2.5 is 250%, unless `tariff_unit` settles it.
     file
         In place of either: a path or a DataFrame, with any of `exporter`, `importer` and `sector`,
         then `tariff` or `factor`. A cell with no row keeps its rate.
@@ -128,7 +129,8 @@ class Tariff(LinkShock):
     country
         Only the links into or out of these countries.
     tariff_unit
-        "fraction" or "percent", for `value` or the rates in `file`.
+        "fraction" or "percent", for `value` or the rates in `file`. A config's `tariff_unit` for
+        all of `[data]` describes the flows alone.
     year, columns, encoding, decimal, sheet, drop, keep, code_digits, direction, scale, sum_to
         How `file` is read, as for `read_world`.
 

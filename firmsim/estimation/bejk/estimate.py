@@ -65,11 +65,12 @@ def estimate_bejk(
         estimates' errors are simulation noise alone.
     labour_share
         Wages over wages and materials. By default from `firms`, or else from the world's inputs,
-        and 1 without any.
+        and 1, with a warning, without any. θ depends strongly on it.
     sector
         The sector, if the world has several.
     fixed
-        `theta` or `sigma`, with its value. The other then needs only one of the advantages.
+        `theta` or `sigma`, with its value. The other then needs only one of the advantages. Two
+        get equal weight in logs.
     start
         Values of `theta` or `sigma` at which the search begins. By default 4 and 3.4.
     starts

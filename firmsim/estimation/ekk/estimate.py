@@ -100,7 +100,8 @@ def estimate_ekk(
         The number of searches, from `start` and from points around it.
     weighting
         W: "optimal" inverts the moments' covariance under the model, "diagonal" only their
-        variances, and "identity" weighs every proportional gap alike.
+        variances, and "identity" weighs every proportional gap alike. "diagonal" is safer where the
+        model fits badly.
     scale
         "fitted" fits the level of each market's sales; "mean" takes it from the sample mean.
     bins

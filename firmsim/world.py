@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from firmsim import notebook
-from firmsim.arrays import Floats, frozen, ratio
+from firmsim.arrays import Bools, Floats, frozen, ratio
 from firmsim.errors import InputError, unknown_name
 from firmsim.messages import counted, listed
 from firmsim.spelling import normalised, normalised_keys
@@ -93,6 +93,8 @@ class World:
     checksums: Mapping[str, str] = field(default_factory=dict)
     # The firms that `solve` calibrated to these flows, by sector and model. `replace` drops them.
     _industries: Mapping[Any, Any] = field(default_factory=dict, init=False)
+    # The links whose flow is only a token, for costless trade to open. `replace` drops them too.
+    _tokens: Bools | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         for name in ("countries", "sectors", "factors"):

@@ -129,6 +129,7 @@ def world_at(point: Point, world: World, models: Sequence[Model]) -> World:
         moved = sellers_ratio(world, models, state_at(point, world))
         changes["sellers"] = world.sellers * np.nan_to_num(moved, nan=1.0)
     solved = replace(world, **changes)  # type: ignore[arg-type]
+    vars(solved)["_tokens"] = world._tokens
     industries = {
         k: industry.rebased(point.barriers[k], point.mass[k])
         for k, industry in calibrated_industries(economy).items()

@@ -23,7 +23,7 @@ from firmsim.industries.calibrated import (
 from firmsim.messages import listed
 from firmsim.models.curves import Curve, Selected, access_share
 from firmsim.models.selection import SelectionModel
-from firmsim.models.seller_counts import over_largest_export
+from firmsim.models.seller_counts import like_neighbours, over_largest_export
 from firmsim.world import World
 
 MOST_SELLING = 0.99  # of a source's firms; if all sold, the data would not place the cutoff
@@ -68,7 +68,7 @@ class SelectingIndustry(CalibratedIndustry):
         # With entry shocks a lucky firm clears any cutoff, so a zero cannot be a finite cost.
         if shape.cut_that_opens is not None and model.enters_by_rank and trades.any():
             shut = could_open(world, sector)
-            fixed_costs_of_all[shut] = _like_neighbours(fixed_costs_of_all, trades)[shut]
+            fixed_costs_of_all[shut] = like_neighbours(fixed_costs_of_all, trades)[shut]
             log_cutoff[shut] = shape.highest - np.log1p(-shape.cut_that_opens)
 
         # CES demand: the share of the firm at the cutoff is its price^(1−σ).
@@ -216,14 +216,3 @@ def _room_notes(world: World, sector: int, raised: Bools, share: float) -> tuple
         f"more. They were raised so that {min(share, MOST_SELLING):.0%} sell there. A lower "
         "home_sellers_share, or a sellers table, avoids this.",
     )
-
-
-def _like_neighbours(fixed_costs: Floats, trades: Bools) -> Floats:
-    """The importer's geometric mean, times the exporter's, over the world's."""
-    foreign = trades & ~np.eye(len(fixed_costs), dtype=bool)
-    known = foreign if foreign.any() else trades
-    logs = np.log(np.where(known, fixed_costs, 1.0))
-    overall = logs.sum() / known.sum()
-    exporter = ratio(logs.sum(axis=0), known.sum(axis=0), overall)
-    importer = ratio(logs.sum(axis=1), known.sum(axis=1), overall)
-    return np.asarray(np.exp(importer[:, None] + exporter - overall))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmsim.arrays import Floats, ratio
+from firmsim.arrays import Bools, Floats, ratio
 from firmsim.world import World
 
 # With no counts at all only ratios are known, so a sector has this many potential firms.
@@ -64,11 +64,34 @@ def count_sellers(
         relative_exports = over_largest_export(world, sector)
         with_one_fixed_cost = exporters_share * at_home * relative_exports
         sellers = np.where(relative_exports > 0, with_one_fixed_cost, sellers)
+    if (is_token := _tokens(world, sector)).any():
+        # A token is of no size, so a power of it would set the sellers of the link that opens.
+        mean_sales = like_neighbours(ratio(flows, sellers), (flows > 0) & ~is_token)
+        sellers = np.where(is_token, flows / mean_sales, sellers)
     return SellerCounts(sellers, potential)
+
+
+def _tokens(world: World, sector: int) -> Bools:
+    """The links that have no trade in the data, and a token flow so that they can open."""
+    if world._tokens is None:
+        return np.zeros(world.flows[sector].shape, dtype=bool)
+    return np.asarray(world._tokens[sector])
 
 
 def over_largest_export(world: World, sector: int) -> Floats:
     """Each foreign flow over its source's largest. It is 0 where the data count the sellers."""
-    exports = world.flows[sector] * ~np.eye(len(world.countries), dtype=bool)
+    foreign = ~np.eye(len(world.countries), dtype=bool)
+    exports = world.flows[sector] * (foreign & ~_tokens(world, sector))
     is_counted = False if world.sellers is None else world.sellers[sector] > 0
     return np.where(is_counted, 0.0, ratio(exports, exports.max(axis=0), 0.0))
+
+
+def like_neighbours(values: Floats, trades: Bools) -> Floats:
+    """The importer's geometric mean, times the exporter's, over the world's."""
+    foreign = trades & ~np.eye(len(values), dtype=bool)
+    known = foreign if foreign.any() else trades
+    logs = np.log(np.where(known, values, 1.0))
+    overall = logs.sum() / known.sum()
+    exporter = ratio(logs.sum(axis=0), known.sum(axis=0), overall)
+    importer = ratio(logs.sum(axis=1), known.sum(axis=1), overall)
+    return np.asarray(np.exp(importer[:, None] + exporter - overall))

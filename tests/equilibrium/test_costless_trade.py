@@ -9,6 +9,7 @@ from support.commands import firmsim, write_config
 from support.random_worlds import labels, linked, one_sector
 
 import firmsim as fs
+from firmsim.equilibrium.shocks import costless
 
 THETA = 4.0
 EK = fs.EK(theta=THETA)
@@ -134,6 +135,41 @@ def test_in_many_sectors_free_trade_has_one_set_of_shares_and_services_stay_at_h
     assert shares[-1] == pytest.approx(np.eye(4))
 
 
+@pytest.mark.filterwarnings("ignore:Costless trade opens")
+def test_a_link_that_opens_has_the_fixed_cost_of_its_neighbours():
+    """Every seller sells 0.01, so each link's sellers are in proportion to its flow over F̂."""
+    flows = np.array([[8.0, 0, 2], [1, 8, 1], [1, 2, 9]])
+    world = replace(one_sector(flows), sellers=100 * flows[None])
+    model = fs.Melitz(theta=6, sigma=4)
+    equilibrium = fs.solve(world, model, shocks=fs.CostlessTrade())
+    after = equilibrium.counterfactual
+    sellers = 100 * after.flows[0] / after.wage
+    total = equilibrium.industries["total_varieties"].to_numpy()
+    assert total == pytest.approx(sellers.sum(axis=1) / (100 * flows.sum(axis=1)))
+
+    def industries(token):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(costless, "_TOKEN_FLOW", token)
+            opened = fs.solve(linked(1), model, shocks=fs.CostlessTrade(), deficits="remove")
+        return opened.industries.select_dtypes("number").to_numpy()
+
+    assert industries(1e-14) == pytest.approx(industries(1e-12), rel=1e-4, nan_ok=True)
+
+
+@pytest.mark.filterwarnings("ignore:Costless trade opens")
+def test_opening_links_leaves_the_firms_of_other_sectors_as_the_baseline_left_them():
+    closed = fs.Melitz(theta=6, sigma=5)
+    models = {"s0": closed, "s1": replace(closed, distribution=fs.Lognormal()), "s2": closed}
+    shocks = [fs.CostlessTrade(sector="s0"), fs.Iceberg(0.8, sector="s1")]
+    world = linked(1, inputs=0.3)
+    direct = welfare(world, *shocks, model=models, deficits="remove")
+    baseline = fs.solve(world, models, deficits="remove").world
+    assert welfare(baseline, *shocks, model=models) == pytest.approx(direct, rel=1e-9)
+    target = fs.Target(2, sector="s1")
+    sized = fs.size_shock(world, models, shocks=shocks, target=target, deficits="remove")
+    assert sized.sized_shock["reached"][0] == pytest.approx(2, rel=1e-8)
+
+
 def test_a_merged_world_has_its_own_costs_beside_a_shock_to_members():
     merged = fs.aggregate(in_levels(SYMMETRIC)[0], countries={"pair": ["c0", "c1"]})
     idle = fs.Productivity(1, country="c0")
@@ -170,6 +206,8 @@ def test_what_it_cannot_do_is_refused():
         fs.size_shock(world, EK, shocks=fs.CostlessTrade(), target=fs.Target(2))
     with pytest.raises(fs.InputError, match="one trade elasticity"):
         welfare(world, fs.CostlessTrade(), model=fs.Oligopoly(theta=4.4, sigma=5))
+    with pytest.raises(fs.InputError, match="in solve_on_firms"):
+        fs.solve_on_firms(world, EK, shocks=fs.CostlessTrade())
     pairs = pd.MultiIndex.from_product([labels("c", 4)] * 2, names=["exporter", "importer"])
     one_sectors = pairs.to_frame(index=False).assign(barrier=2.0)
     with pytest.raises(fs.InputError, match="one sector's costs"):

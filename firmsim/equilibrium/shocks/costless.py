@@ -142,7 +142,13 @@ def with_links_to_open(world: World, shocks: Iterable[Shock]) -> World:
         return world
     flows = np.where(empty, _TOKEN_FLOW * _link_sizes(world.flows), world.flows)
     sellers = None if world.sellers is None else np.where(empty, np.nan, world.sellers)
-    return replace(world, flows=flows, sellers=sellers)
+    opened = replace(world, flows=flows, sellers=sellers)
+    tokens = empty if world._tokens is None else empty | world._tokens
+    # In the other sectors, a solved baseline keeps its firms.
+    carried = world._industries.items()
+    industries = {(k, model): each for (k, model), each in carried if not empty[k].any()}
+    vars(opened).update(_tokens=tokens, _industries=industries)
+    return opened
 
 
 def _link_sizes(flows: Floats) -> Floats:
@@ -162,9 +168,9 @@ def _log_costs(economy: Economy, k: int, has_trade: Bools, barrier: Floats | Non
     structure = economy.structure
     if k in structure.industries:
         raise InputError(
-            f"costless_trade needs one trade elasticity, and under the model of "
-            f"{economy.sectors[k]} it varies by link. Leave that sector out of the shock, or use a "
-            "model with no distribution that is not an oligopoly."
+            f"costless_trade needs one trade elasticity. That of {economy.sectors[k]} varies by "
+            "link, as it does under a distribution, in an oligopoly and in solve_on_firms. Leave "
+            "that sector out of the shock, or use solve and a model with closed forms."
         )
     epsilon = structure.epsilon[k, 0]
     log_shares = economy.log_shares[k]

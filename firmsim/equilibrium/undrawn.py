@@ -55,6 +55,7 @@ class Undrawn(Equilibrium):
             self._autarky,
             (world.countries, world.sectors, world.factors),
             (world.flows, world.tariffs, world.inputs, world.final_demand, world.factor_payments),
+            (world.net_imports, world.sellers),
             self._conditions,
             [shock.sizes_on(groups) for shock in self._firm_shocks],
         )

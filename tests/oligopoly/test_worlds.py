@@ -32,6 +32,17 @@ def test_threads_change_no_bit_and_a_world_keeps_its_firms():
     assert np.allclose(several.countries["welfare_std_error"], abs(welfare[0] - welfare[1]) / 2)
 
 
+def test_a_checkpoint_tells_apart_net_imports_that_the_shock_removes():
+    def fingerprint(size):
+        world = small_world()
+        net_imports = size * world.sales.min() * np.array([[1], [-1], [2], [-2]])
+        shocks = [fs.NetImports(0), fs.Deficit(0)]
+        problem = fs.solve(replace(world, net_imports=net_imports), MODEL, shocks=shocks)
+        return checkpoint.fingerprint(problem)
+
+    assert fingerprint(0.001) != fingerprint(0.002)
+
+
 def test_an_interrupted_run_resumes_with_the_same_bits(tmp_path, monkeypatch):
     def run(shock=TARIFF, model=MODEL, **options):
         problem = fs.solve(small_world(), model, shocks=shock)

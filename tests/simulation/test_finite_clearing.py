@@ -122,6 +122,15 @@ def test_fixed_costs_paid_in_the_market_are_part_of_what_balances():
     assert (table["net_fees"].abs() / table["imports"]).max() > 0.01
 
 
+def test_net_imports_are_no_part_of_the_deficit_that_the_flows_carry():
+    world = small_world()
+    net_imports = 0.02 * world.sales.min() * np.array([[1], [-1], [2], [-2]])
+    equilibrium = fs.solve(replace(world, net_imports=net_imports), MELITZ, shocks=SHOCKS)
+    table = one_world(equilibrium, 300).clearing
+    receipts = table["exports"] + table["net_fees"] + table["deficit"]
+    assert receipts.to_numpy() == pytest.approx(table["imports"], rel=1e-6)
+
+
 @pytest.mark.parametrize("sector", [None, "s1"])
 def test_sectors_with_inputs_and_subsistence_clear_together(sector):
     world = linked(1)

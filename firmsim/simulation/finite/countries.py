@@ -62,7 +62,7 @@ def _accounts(point: Point, search: SearchRecord) -> dict[str, Floats]:
         "exports": abroad.sum(axis=0),
         "imports": abroad.sum(axis=1),
         "net_fees": fees.sum(axis=1) - fees.sum(axis=0),
-        "deficit": point.problem.conditions.deficit,
+        "deficit": point.problem.conditions.trade_deficit,
         "trade_gap": ratio(surplus, np.maximum(trade, 1e-6 * economy.cushion), 0.0),
         "factor_gap": np.take_along_axis(by_factor, abs(by_factor).argmax(axis=0)[None], 0)[0],
         "entry_gap": np.max(regrets, axis=0),

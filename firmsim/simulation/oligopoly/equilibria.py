@@ -147,7 +147,7 @@ def _search(scenario: str, start: Point, firms: Mapping[int, Oligopolists]) -> S
         if scale[worst] > best.trade[worst]:
             gap = f"{best.gaps[worst] / best.point.income[worst]:.2%} of its income"
         remedy = "Raise products or sellers_per_product, or aggregate small countries."
-        if abs(best.point.problem.conditions.deficit[worst]) > best.trade[worst] / 2:
+        if abs(best.point.problem.conditions.trade_deficit[worst]) > best.trade[worst] / 2:
             remedy = (
                 'It trades too little to carry its deficit or surplus: set deficits = "remove".'
             )

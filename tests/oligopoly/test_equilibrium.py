@@ -190,6 +190,13 @@ def test_pass_through_on_impact_is_that_of_brute_force_on_the_same_sellers(condu
     assert on_impact - 1 == pytest.approx(absorbed, rel=1e-4)
 
 
+def test_a_market_whose_shocks_cancel_has_no_pass_through():
+    shocks = [fs.Iceberg(0.8), fs.Iceberg(1.25, importer="B")]
+    problem = fs.solve(small_world(), replace(MODEL, products=30), shocks=shocks)
+    markets = set(fs.simulate(problem).pass_through["importer"])
+    assert markets == set(problem.world.countries) - {"B"}
+
+
 def test_pass_through_does_not_depend_on_the_numeraire():
     """Were all firms twice as productive, every cost would halve, and no markup would change."""
     world = small_world()

@@ -29,6 +29,7 @@ from firmsim.simulation.oligopoly.measures import Measuring, Totals, largest_few
 from firmsim.simulation.oligopoly.outcomes import aggregates, welfare_of
 
 STAGES = 5  # of one world, for its progress
+ROUNDING = 1e-12  # in the log of a trade cost
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -128,18 +129,20 @@ def _without_market_power(
     return {f"monopolistic_{name}": own[name] for name in names}
 
 
+def _log_trade_shock(cleared: ClearedWorld, k: int) -> Floats:
+    """ln(τ̂ T̂). Shocks that cancel leave rounding, by which pass-through must not divide."""
+    before, after = (cleared.point(name).problem for name in ("baseline", "counterfactual"))
+    shock = (after.conditions.iceberg + after.tariff_change - before.tariff_change)[k]
+    return np.where(np.abs(shock) > ROUNDING, shock, 0.0)
+
+
 def _measure_sector(
     run: OligopolyRun, cleared: ClearedWorld, k: int, replication: int, workers: Workers
 ) -> _Sector:
     scenes = cleared.scenes[k]
     products = scenes[0].products
-    before, after = (cleared.point(name).problem for name in ("baseline", "counterfactual"))
     home = _home_firms(run, cleared, k)
-    measuring = Measuring(
-        scenes=scenes,
-        log_trade_shock=(after.conditions.iceberg + after.tariff_change - before.tariff_change)[k],
-        home=home,
-    )
+    measuring = Measuring(scenes=scenes, log_trade_shock=_log_trade_shock(cleared, k), home=home)
     # With one world, the home's standard errors come from its independent products.
     by_products = home is not None and run.replications == 1
     runs = products.runs(scenes[0].terms.sellers, at_least=GROUPS if by_products else 1)

@@ -1,5 +1,6 @@
 """Everything that needs pyfixest, in one file so that one process imports it."""
 
+import subprocess
 import sys
 
 import numpy as np
@@ -215,3 +216,47 @@ def test_two_stage_agrees_with_separate_regressions_on_the_panel(real_data):
     ratio = probit["log_distance"] / separate["corrected"]["log_distance"]
     assert [found["power_law"], found["sigma"]] == pytest.approx([ratio, 1 + 4 / ratio], rel=1e-4)
     assert found.model is None
+
+
+PAIR_EFFECTS = {
+    "fixed_effects": ["exporter-year", "importer-year", "pair"],
+    "distance": "none",
+    "domestic": True,
+}
+
+
+def test_pair_effects_leave_no_coefficient_on_what_is_fixed_for_a_pair(real_data):
+    """pyfixest alone gives the border −1.5 on these flows."""
+    panel = fs.load_table("gravity_panel", "flows").merge(
+        fs.load_table("gravity_panel", "covariates")
+    )
+    panel["abroad"] = 1.0 * (panel["exporter"] != panel["importer"])
+    with pytest.warns(fs.FirmsimWarning, match="No estimate for abroad, not"):
+        found = ppml(panel, regressors=["abroad", "rta"], **PAIR_EFFECTS)
+    assert found.estimates["parameter"].tolist() == ["rta"]
+
+
+def test_identified_regressors_are_those_that_add_to_the_rank():
+    rng = np.random.default_rng(0)
+    effects = pd.DataFrame(rng.integers(0, 30, (120, 2)), columns=["f", "g"])
+    by_f, by_g = rng.normal(size=(2, 30))
+    free, other = rng.normal(size=(2, 120))
+    additive = by_f[effects["f"]] + by_g[effects["g"]]
+    columns = {
+        "additive": additive,
+        "free": free,
+        "combined": additive - 2 * free,
+        "zero": 0 * free,
+        "barely": additive + 1e-4 * other,
+    }
+    assert fixed_effects._identified(pd.DataFrame(columns), effects) == ["free", "barely"]
+
+
+def test_loading_pyfixest_leaves_the_users_log_alone():
+    """Otherwise each PDF figure prints a hundred lines about its fonts."""
+    code = (
+        "import logging; from firmsim.estimation.gravity.fixed_effects import require_pyfixest;"
+        "require_pyfixest().fepois; print(logging.root.level, logging.root.handlers)"
+    )
+    ran = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)
+    assert ran.stdout.split() == [b"30", b"[]"]

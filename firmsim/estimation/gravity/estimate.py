@@ -230,8 +230,8 @@ def _panel(
         raise InputError("domestic is set, but there are no domestic flows. Add them.")
     if fixed_effects is None:
         fixed_effects = ["-".join([side, *links.slices]) for side in ("exporter", "importer")]
-    terms = _panel_regressors(links, settings, remarks, domestic=domestic)
     absorbed = names_in("fixed_effects", fixed_effects)
+    terms = _panel_regressors(links, settings, absorbed, remarks, domestic=domestic)
     clusters = names_in("cluster", cluster)
     links, terms = with_covariates(links, terms, remarks)
     found = fit_panel(
@@ -256,15 +256,22 @@ def _panel(
 
 
 def _panel_regressors(
-    links: Links, settings: dict[str, Any], remarks: Remarks, *, domestic: bool
+    links: Links,
+    settings: dict[str, Any],
+    effects: Sequence[str],
+    remarks: Remarks,
+    *,
+    domestic: bool,
 ) -> pd.DataFrame:
     """Trade costs are measured against domestic sales, or without them against the nearest bin."""
     terms = gravity_regressors(links, settings["distance"], settings["regressors"], remarks)
     in_bins = settings["distance"] == "bins"
     if not domestic:
         return terms.iloc[:, 1:] if in_bins else terms
-    if not in_bins and "cross_border" not in terms:
-        terms.insert(0, "cross_border", links.foreign.astype(float))
+    border = pd.Series(links.foreign, dtype=float)
+    is_absorbed = any(border.groupby(links.groups(name)).nunique().max() == 1 for name in effects)
+    if not (in_bins or is_absorbed or "cross_border" in terms):
+        terms.insert(0, "cross_border", border.to_numpy())
     if terms[~links.foreign].isna().any(axis=1).all():
         raise InputError(
             "domestic is set, but no country has a distance from itself, so no domestic flow "

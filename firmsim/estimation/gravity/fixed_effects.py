@@ -1,5 +1,6 @@
 """PPML and OLS with fixed effects and clustered errors, by pyfixest."""
 
+import logging
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +9,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import lsmr
 
+from firmsim.arrays import Floats
 from firmsim.errors import ConvergenceError, InputError
 from firmsim.estimation.core.remarks import Remarks
 from firmsim.estimation.links.regression import r_squared, report_unidentified
@@ -18,6 +22,11 @@ from firmsim.messages import listed
 _ITERATIONS = 200
 _LEAST_OF_ONE_WAY = 0.5  # a two-way error below this share of a one-way one has failed
 _FEW_CLUSTERS = 20
+_LEAST_VARIATION = 1e-7  # the part of a regressor's length that must be its own
+_ALL_ABSORBED = (
+    "No regressor is identified: the fixed effects absorb them all. Add one that varies within "
+    "the effects, or use fewer effects."
+)
 _ATTEMPTS_AT_NAMES = 100_000  # ample for the 5,040 orders of seven effects
 
 
@@ -28,13 +37,19 @@ class PanelFit:
 
 
 def require_pyfixest() -> Any:
+    # Loading its estimators switches on every library's log, unless the log has a handler already.
+    placeholder = logging.NullHandler()
+    logging.root.addHandler(placeholder)
     try:
         import pyfixest
+        from pyfixest import feols, fepois  # noqa: F401
     except ImportError as error:
         raise InputError(
             "PPML and OLS need pyfixest. Install it with: pip install 'firmsim[gravity]'. "
             'The estimator "ek" works without it.'
         ) from error
+    finally:
+        logging.root.removeHandler(placeholder)
     return pyfixest
 
 
@@ -62,7 +77,10 @@ def fit_panel(
     frame = _informative(frame, list(absorbed), poisson, remarks)
     if frame[list(clustered)].nunique().min() < 2:
         raise InputError("There are fewer than two clusters. Add data, or cluster by pair.")
-    formula = f"y ~ {' + '.join(names)} | {' + '.join(absorbed)}"
+    identified = _identified(frame[list(names)], frame[list(absorbed)])
+    if not identified:
+        raise InputError(_ALL_ABSORBED)
+    formula = f"y ~ {' + '.join(identified)} | {' + '.join(absorbed)}"
     model = _run(formula, frame, {"CRV1": "+".join(clustered)}, poisson)
     with np.errstate(invalid="ignore"):  # a negative variance is dealt with below
         table = pd.DataFrame({"estimate": model.coef(), "std_error": model.se()})
@@ -92,6 +110,32 @@ def fit_panel(
     _explain_empty_errors(table, remarks)
     _note_few_clusters(frame[list(clustered)].nunique().min(), remarks)
     return PanelFit(table.div(scale[table.index], axis=0), fit)
+
+
+def _identified(regressors: pd.DataFrame, effects: pd.DataFrame) -> list[str]:
+    """The regressors that vary beyond the effects and the regressors before them.
+
+    pyfixest tests this too, but it can take the error of its own sweeps for variation, and then
+    gives a coefficient to a border dummy beside pair effects.
+    """
+    rows = np.arange(len(effects))
+    blocks = []
+    for name in effects:
+        group = pd.factorize(effects[name])[0]
+        unit_length = np.bincount(group)[group] ** -0.5
+        blocks.append(sparse.csr_array((unit_length, (rows, group))))
+    dummies = sparse.hstack(blocks, format="csr")
+    directions: dict[str, Floats] = {}
+    for name in regressors:
+        column = regressors[name].to_numpy(float)
+        explained = lsmr(dummies, column, atol=1e-13, btol=1e-13, conlim=0, maxiter=10_000)[0]
+        own = column - dummies @ explained
+        for direction in directions.values():
+            own -= direction * (direction @ own)
+        length = np.linalg.norm(own)
+        if length > _LEAST_VARIATION * np.linalg.norm(column):
+            directions[name] = own / length
+    return list(directions)
 
 
 def _larger_one_way(model: Any, clusters: list[str]) -> pd.Series:
@@ -175,10 +219,7 @@ def _run(formula: str, frame: pd.DataFrame, errors: dict[str, str], poisson: boo
         except (ValueError, pyfixest.errors.NonConvergenceError) as error:
             reason = " ".join(str(error).split())
             if "collinear" in reason:
-                raise InputError(
-                    "No regressor is identified: the fixed effects absorb them all. Add one that "
-                    "varies within the effects, or use fewer effects."
-                ) from error
+                raise InputError(_ALL_ABSORBED) from error
             raise ConvergenceError(f"The regression failed: {reason} Try fewer effects.") from error
     undecided = any("maximum number of iterations" in str(item.message) for item in caught)
     if poisson and (undecided or not model.convergence):  # it returns its last trial in silence

@@ -28,6 +28,10 @@ _MOMENTS = Kind(
     signed=("value",),
     aliases=(("cell", "group"),),  # to the reader, a group is not part of a row's key
     keep_others=True,
+    layout=(
+        "If it has a column for each moment, reshape it to a row for each figure, with moment, "
+        "market, group and value, as in: sales_percentile, BE, 50, 0.07."
+    ),
 )
 _OPTIONS_OF_ANY_TABLE = ("year", "columns", "encoding", "decimal", "sheet")
 _SUMS = ("sum_to", "code_digits")
@@ -93,7 +97,9 @@ def read_moments(table: Source, **options: Unpack[ReadingOptions]) -> pd.DataFra
     Parameters
     ----------
     table
-        A path or a DataFrame of `moment, market, group, value`.
+        A path or a DataFrame of `moment, market, group, value`, named as in `Simulation.moments`.
+        Market BE's median over its mean is `sales_percentile, BE, 50`, the share of its top 5% is
+        `top_share, BE, 5`, and `mean_markets` has no group.
     **options
         `year`, `columns`, `encoding`, `decimal` and `sheet`, as for `read_world`.
 

@@ -99,6 +99,7 @@ _KINDS = (
         amounts=("sales",),
         additive=("sales",),
         keep_others=True,
+        layout="Its rows must be firms: a table of their moments will not do here.",
     ),
     Kind(
         "shock",

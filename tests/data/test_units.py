@@ -60,6 +60,13 @@ def output(heading, factor=1000):
         ("value (fob)", None, None),
         ("demand", None, None),
         ("bills", None, None),
+        ("Wage bill", None, None),
+        ("wage_bill", None, None),
+        ("WageBill (USD)", 1, "USD"),
+        ("Wage bill (1000 USD)", 1e3, "USD"),
+        ("Wage bill (bill. USD)", 1e9, "USD"),
+        ("Import bill ($m)", 1e6, "$"),
+        ("imports, bill USD", 1e9, "USD"),
     ],
 )
 def test_headings(heading, multiple, currency):

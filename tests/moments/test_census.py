@@ -276,3 +276,17 @@ def test_a_config_takes_a_census(census, tmp_path):
     outcome = firmsim("run", config, "--out", tmp_path / "out", "--no-report")
     assert outcome.status == 0, outcome.err
     assert_agree(facts(fs.load(tmp_path / "out").moments, "observed"), in_pandas(census))
+
+
+def test_a_wage_bill_is_not_in_billions(census):
+    headings = {"sales": "Sales (1000 USD)", "wages": "Wage bill (1000 USD)"}
+    read = fs.read_firms(census.rename(columns=headings))
+    assert read["wages"].sum() == pytest.approx(census["wages"].sum())
+
+
+def test_published_moments_are_told_the_layout_that_is_needed():
+    wide = pd.DataFrame({"importer": ["BE", "DE"], "p50": [0.1, 0.2], "p95": [3.0, 4.0]})
+    with pytest.raises(fs.InputError, match="reshape it to a row for each figure"):
+        fs.read_moments(wide)
+    with pytest.raises(fs.InputError, match="rows must be firms"):
+        fs.observed_moments(wide, home="FR")

@@ -31,6 +31,7 @@ class Kind:
     additive: tuple[str, ...] = ()  # what `sum_to` adds up. The first weights the tariffs
     may_be_matrix: bool = False  # whether it may come as a square, with labels along two sides
     passed_over: tuple[str, ...] = ()  # headings that are known to be of no use here
+    layout: str = ""  # a sentence on its rows, for a file that lacks the columns
 
     @property
     def fields(self) -> tuple[str, ...]:

@@ -13,6 +13,11 @@ _MULTIPLES = (
     (1e5, r"lakhs?"),
     (1e3, r"thousands?|thous|thsd?|ths|tsd|tausend|milliers?"),
 )
+# This bill is no billion. "Import bill. USD", with its stop, is one.
+_BILL_TO_PAY = (
+    r"\b(wages?|salary|salaries|pay|payroll|labou?r|materials?|inputs?|energy|fuel|import|tax)"
+    r"[ -]bill\b(?!\.)"
+)
 _FIGURE = r"10{0,2}([,.' ]?000)+s?|'?000([,.' ]?000)*s?"  # 1000, 10,000 or '000s
 _BEFORE_A_MULTIPLE = {"ten": 10, "10": 10, "hundred": 100, "100": 100, "thousand": 1000}
 # Beside these words a currency is in ones. Any other may be a multiple in another language.
@@ -216,6 +221,7 @@ def _without(text: str, pattern: str) -> str:
 
 
 def _multiple(text: str, *, beside_currency: bool) -> float | None:
+    text = re.sub(_BILL_TO_PAY, r"\1", text)
     for multiple, pattern in _MULTIPLES:
         if _find(pattern, text):
             for word, factor in _BEFORE_A_MULTIPLE.items():

@@ -192,7 +192,7 @@ class Matcher:
         example = ", ".join(f'{ours.split()[0]} = "..."' for ours in missing)
         raise InputError(
             f"{name} has no column for {', '.join(missing)}. {has} Rename them in a header row, "
-            f"or map them with columns = {{ {example} }}."
+            f"or map them with columns = {{ {example} }}. {self.kind.layout}".strip()
         )
 
     def check_unused(

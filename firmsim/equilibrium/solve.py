@@ -24,6 +24,7 @@ from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.scenarios import Case, Scenarios, solve_case
 from firmsim.equilibrium.shocks.base import Shock
 from firmsim.equilibrium.shocks.costless import with_links_to_open
+from firmsim.equilibrium.shocks.sequence import inner_tariff_notes
 from firmsim.equilibrium.solver.newton import Effort
 from firmsim.equilibrium.undrawn import Undrawn, require_no_draws, split_shocks
 from firmsim.errors import InputError
@@ -162,6 +163,7 @@ def solve_quietly(
     notes = [*of_data.notes, *of_baseline]
     notes += [note for each in calibrated_industries(of_data).values() for note in each.notes]
     notes += closure_notes(found.end, "the counterfactual")
+    notes += inner_tariff_notes(of_data, shocks, found.end.problem.conditions)
     caveats += found.caveats
     caveats += dict.fromkeys(note for each in models for note in each.notes)
     caveats += idle_elasticities(production, found.world)

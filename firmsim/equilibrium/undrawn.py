@@ -10,6 +10,7 @@ from firmsim.equilibrium.economy.members import Members
 from firmsim.equilibrium.result import Equilibrium
 from firmsim.equilibrium.shocks.base import Shock
 from firmsim.equilibrium.shocks.instruments import Productivity
+from firmsim.equilibrium.shocks.sequence import inner_tariff_notes
 from firmsim.errors import InputError
 from firmsim.messages import listed
 from firmsim.models.base import Model
@@ -33,6 +34,8 @@ class Undrawn(Equilibrium):
         """`checked` was solved with stand-ins, and only what was given to it is kept."""
         general, on_firms = split_shocks(shocks, data, checked.models)
         settings = {name: getattr(checked, name) for name in _SETTINGS}
+        conditions = checked._point.problem.conditions
+        notes = inner_tariff_notes(checked._solved.problem.economy, general, conditions)
         vars(self).update(
             settings,
             world=data,
@@ -40,9 +43,9 @@ class Undrawn(Equilibrium):
             shocks=shocks,
             _options=settings | {"shocks": general},
             _firm_shocks=on_firms,
-            _conditions=checked._point.problem.conditions,
+            _conditions=conditions,
             _autarky=checked._autarky,
-            _notes=tuple(caveats),
+            _notes=(*notes, *caveats),
             _tables={},
         )
 

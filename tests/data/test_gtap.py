@@ -241,3 +241,19 @@ def test_a_config_takes_the_elasticities_and_a_table_adds_to_them(tmp_path, path
     (tmp_path / "default.prm").unlink()
     config.write_text(text.replace('"armington"', '"armington", sigma = 4'))
     assert "only GTAP's data" in firmsim("solve", config, "--out", tmp_path / "again").err
+
+
+def test_a_shock_to_all_tariffs_says_that_those_within_regions_stay(path):
+    world = fs.read_gtap(path)
+    inner = np.diagonal(world.tariffs, axis1=1, axis2=2).any(axis=0)
+    regions = [name for name, taxed in zip(world.countries, inner, strict=True) if taxed]
+
+    def said(*shocks):
+        notes = fs.solve(world, fs.sector_models(world, kind="armington"), shocks=shocks).notes
+        return [note for note in notes if note.startswith("The tariffs within")]
+
+    (note,) = said(fs.Tariff(value=0))
+    assert f"within {', '.join(regions)} stay" in note
+    assert not said(fs.Tariff(0), *(fs.Tariff(0, exporter=r, importer=r) for r in regions))
+    assert not said(fs.Tariff(0, importer=regions[0]))
+    assert not said(fs.Iceberg(0.99))

@@ -16,6 +16,7 @@ from firmsim.errors import InputError
 from firmsim.messages import listed
 
 DOUBTFUL_TARIFF = 3.0  # above 300%, a rate was more likely typed as a percentage
+_CHOOSE_LINKS = {"exporter", "importer", "country", "file"}
 
 
 def apply_shocks(economy: Economy, shocks: Iterable[Shock]) -> tuple[Conditions, list[str]]:
@@ -52,6 +53,22 @@ def apply_shocks(economy: Economy, shocks: Iterable[Shock]) -> tuple[Conditions,
     if named_by_sector.any():
         end = replace(end, net_imports=_supplied(economy, end.net_imports, named_by_sector))
     return end, caveats
+
+
+def inner_tariff_notes(economy: Economy, shocks: Iterable[Shock], end: Conditions) -> list[str]:
+    """A shock to "all tariffs" passes over those within a merged region, which may be most."""
+    tariffs = [shock.to_dict() for shock in shocks if isinstance(shock, Tariff)]
+    on_all_links = any(_CHOOSE_LINKS.isdisjoint(keys) for keys in tariffs)
+    before = np.diagonal(economy.conditions.tariff, axis1=1, axis2=2)
+    after = np.diagonal(end.tariff, axis1=1, axis2=2)
+    untouched = (before > 0).any(axis=0) & (before == after).all(axis=0)
+    if not (on_all_links and untouched.any()):
+        return []
+    regions = listed(economy.countries[i] for i in np.flatnonzero(untouched))
+    return [
+        f"The tariffs within {regions} stay as they were. To change a merged region's own, add a "
+        "tariff shock with a factor, and that region as both exporter and importer."
+    ]
 
 
 def _doubts(shock: Shock, scope: Members, before: Conditions, now: Conditions) -> list[str]:

@@ -103,7 +103,8 @@ def sensitivity(
     model
         One market structure for every sector, or a mapping from sector to one.
     shocks
-        One shock or several, as for `solve`.
+        One shock or several, as for `solve`. They keep their size at every point. So a cost that
+        was inferred from a gravity coefficient, as exp(−β/θ), needs a `solve` for each θ instead.
     grid
         Lists of values by parameter, of which every combination is solved. A parameter is any key
         of the model but `kind`, with one value for all the chosen sectors that have it, or

@@ -224,7 +224,8 @@ class Simulation(EquilibriumTables):
         Returns
         -------
         DataFrame
-            The columns of `firms`, without `weight`.
+            The columns of `firms`, without `weight`. After a shock it has rows for each
+            `scenario`, in which a `firm` keeps its number: choose one before you add up.
         """
         size = whole_number("size", size, 1, MOST_ROWS_IN_MEMORY)
         exporter = normalised(exporter) or self.home

@@ -82,9 +82,9 @@ def estimate_gravity(
     cluster
         For "ppml" and "ols": one or two such groups, by default "pair".
     domestic
-        For "ppml" and "ols": whether to keep domestic flows, and add `cross_border`. By default
-        they are left out. With them, log distance needs internal distances. This is not the
-        reader's option of that name.
+        For "ppml" and "ols": whether to keep domestic flows, and add `cross_border` unless pair
+        effects absorb it. By default they are left out. With them, log distance needs internal
+        distances. This is not the reader's option of that name.
     **reading
         How the tables are read: the options of `read_world`, such as `columns`, `year`, `drop`,
         `distance_unit` and `missing`.

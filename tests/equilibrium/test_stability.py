@@ -109,7 +109,7 @@ def test_stability_that_is_lost_along_the_shock():
         assert np.sign(growth_of_entry(solve_quietly(**smaller)[0]._point)) == sign
 
 
-@pytest.mark.parametrize("seed", [222, 289])
+@pytest.mark.parametrize("seed", [221, 222, 289])
 def test_a_stable_equilibrium_beyond_a_jump_is_refused(seed):
     case = linked_case(seed) | {"deficits": "fixed"}
     case["shocks"] = part_of(case["shocks"], 2)
@@ -156,6 +156,10 @@ def test_an_unstable_autarky_is_left_empty_unless_it_is_allowed():
         fs.solve_on_firms(world, model, autarky=True, draws=20_000)
 
 
+def unsettled(*arguments):
+    raise responses.Undecided
+
+
 @pytest.mark.parametrize(
     ("model", "top", "shares"),
     [
@@ -174,9 +178,13 @@ def test_arnoldis_method_agrees_with_all_the_eigenvalues(monkeypatch, model, top
         exact = instability(point, Effort())
         with monkeypatch.context() as patch:
             patch.setattr(responses, "LARGEST", 0)
-            iterated = instability(point, Effort())
-        assert (exact is None) == (iterated is None)
-        assert exact is None or (iterated.cause == exact.cause and iterated.sectors & exact.sectors)
+            others = [instability(point, Effort())]
+            if model.free_entry:
+                patch.setattr(responses, "_fastest", unsettled)
+                others.append(instability(point, Effort()))
+        for other in others:
+            assert (exact is None) == (other is None)
+            assert exact is None or (other.cause == exact.cause and other.sectors & exact.sectors)
         verdicts.append(exact is None)
     assert verdicts == [True, False]
 

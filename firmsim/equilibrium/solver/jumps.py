@@ -8,15 +8,20 @@ from firmsim.equilibrium.economy.labels import listed_cells
 from firmsim.equilibrium.solver.equations import Point
 
 LARGEST_SURPRISE = 0.02  # in one stretch, as a share of a market
+LARGEST_MOVE = 0.1  # the same, even if it was expected
 ABOUT_TO_OPEN = 1e-3  # a closed industry's loss, in logs
 
 
-def jump(after: Point, expected_mass: Floats) -> Fault | None:
-    """Industries whose firms are far from where the path was heading.
+def jump(before: Point, after: Point, expected_change: Floats | float) -> Fault | None:
+    """Industries whose firms are far from where the path was heading, or from where they were.
 
     On a continuous path a shorter stretch always cures that.
     """
-    jumped = _distance(after, expected_mass) > LARGEST_SURPRISE
+    moved = _distance(after, before.mass)
+    surprise = _distance(after, np.maximum(before.mass + expected_change, 0))
+    # A path that is about to turn back heads for closure too, so a closure is never expected.
+    surprise = np.where(after.problem.entry.closed, moved, surprise)
+    jumped = (surprise > LARGEST_SURPRISE) | (moved > LARGEST_MOVE)
     return _leaping(after, jumped) if jumped.any() else None
 
 

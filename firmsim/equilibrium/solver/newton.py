@@ -18,6 +18,7 @@ PATIENCE = 3  # steps, within which the residuals must fall where entry is free
 ROUGHEST = 0.2  # the root mean square of the residuals that a closure may leave
 LONGEST_STEP = 4.0  # in the log of any price
 ALWAYS_DENSE = 200  # unknowns, up to which a dense solve beats GMRES
+DENSE_WITH_LINKED_ENTRY = 400  # the same where entry is free and there are inputs
 EVER_DENSE = 1300  # unknowns, up to which a dense solve takes over if GMRES stalls
 KRYLOV_ITERATIONS = 200
 
@@ -53,8 +54,10 @@ def newton(
     Where entry is free, industries close and open on the way.
     """
     point = evaluate(problem, guess)
-    stepper = _Stepper(effort, tolerance, dense=guess.size <= ALWAYS_DENSE)
     has_corners = follows_profits(point)
+    entry_is_linked = has_corners and len(point.sales) > 1 and point.costs.input_mix.any()
+    is_small = guess.size <= (DENSE_WITH_LINKED_ENTRY if entry_is_linked else ALWAYS_DENSE)
+    stepper = _Stepper(effort, tolerance, dense=is_small)
     norms = []
     smooth_steps = 0
     for _ in range(MOST_SEMISMOOTH_ITERATIONS):

@@ -24,6 +24,7 @@ SHORTEST_STRETCH = 1e-5
 SETTLE_BELOW = 0.02  # a stretch this short that still fails may have a jump in it
 UNSTABLE_WITHIN = 0.02  # how closely the place where stability is lost is found
 JUMP_WITHIN = 1e-4  # and that of a jump
+PROBE = 1e-3  # the stretch that gives the first slope
 WALRAS_TOLERANCE = 1e-7
 
 
@@ -87,13 +88,18 @@ class Path:
                     raise error
                 continue
             if self.watched:
-                leap = jump(trial, np.maximum(point.mass + mass_slope * stretch, 0))
+                if point is self.origin and not np.any(mass_slope) and jump(point, trial, 0.0):
+                    slope, mass_slope = self._tangent(effort)
+                leap = jump(point, trial, mass_slope * stretch)
+                untested = effort.spent
                 if fault := leap or instability(trial, effort):
                     if stretch < (JUMP_WITHIN if leap else UNSTABLE_WITHIN):
                         raise lost_on_the_way(self.goal, start, fault, jumps=leap is not None)
                     wall = wall if leap else target
                     stretch /= 2
                     continue
+                # A sound path is not to run out of work because it is being tested.
+                effort.limit += effort.spent - untested
             slope = _slope(point, trial) / stretch
             mass_slope = (trial.mass - point.mass) / stretch
             point = trial
@@ -101,6 +107,14 @@ class Path:
             stretch *= 2
             effort.steps += 1
         return point
+
+    def _tangent(self, effort: Effort) -> tuple[Floats | float, Floats | float]:
+        """Where the unknowns and the firms are heading as the path starts."""
+        origin = self.origin
+        near = newton(self.at(PROBE, origin.problem.entry), origin.unknowns, effort, 1e-8)
+        if near.error > 1e-8:
+            return 0.0, 0.0
+        return _slope(origin, near) / PROBE, (near.mass - origin.mass) / PROBE
 
     def _across_jump(
         self, problem: EquilibriumProblem, point: Point, stretch: float, effort: Effort

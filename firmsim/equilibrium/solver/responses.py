@@ -14,12 +14,15 @@ from firmsim.equilibrium.solver.closures import crowding
 from firmsim.equilibrium.solver.equations import Entry, Point, evaluate
 from firmsim.equilibrium.solver.jacobian import Jacobian
 from firmsim.equilibrium.solver.newton import Effort, krylov
-from firmsim.equilibrium.solver.preconditioners import ByCountry
+from firmsim.equilibrium.solver.preconditioners import ByCountry, preconditioner
 
 LARGEST = 3000
 NEUTRAL = 1e-6  # a tiny industry's entry hardly moves its own profit, either way
 LEAST_CROWDING = 1e-4
-MOST_PRODUCTS = 1000  # of Arnoldi's method
+BASIS = 40  # vectors, in Arnoldi's method
+FEW_RESTARTS = 4  # of that method, before the test of entry turns to implicit steps
+MOST_RESTARTS = 50
+DURATION = 3.0  # h, of an implicit step
 
 Response = Callable[[Floats], Floats]  # from pushes [cell, direction] to their effects
 
@@ -102,8 +105,49 @@ def explosive_entry(held: HeldFirms) -> Floats:
     def scaled(entry: Floats) -> Floats:
         return np.asarray(weights * held.profits(entry / weights) / own)
 
-    growth[held.entering] = _fastest(scaled, len(size), NEUTRAL / np.sqrt(LEAST_CROWDING))
+    neutral = NEUTRAL / np.sqrt(LEAST_CROWDING)
+    try:
+        growth[held.entering] = _fastest(scaled, len(size), neutral, FEW_RESTARTS)
+    except Undecided:
+        if len(size) <= 2 * BASIS:  # every root was sought, and the markets would not solve
+            raise
+        growth[held.entering] = _fastest_by_implicit_steps(held, own, weights, neutral)
     return growth
+
+
+def _fastest_by_implicit_steps(
+    held: HeldFirms, own: Floats, weights: Floats, neutral: float
+) -> Floats:
+    """The same, where some roots are far nearer to zero than others.
+
+    A step of the trapezoid rule (Cayley's transform) maps each root λ to (1 + hλ)/(1 − hλ). Those
+    that grow are then the ones outside the unit circle, and those near zero are well apart.
+    """
+    economy = held.economy
+    inertia = np.zeros_like(held.point.mass)
+    inertia[held.entering] = own[:, 0] / DURATION
+    jacobian = Jacobian(held.point, inertia)
+    inverse = preconditioner(jacobian)
+    response = jacobian.entry_response[..., None]
+
+    def stepped(entry: Floats) -> Floats:
+        entrants = np.zeros_like(response)
+        entrants[held.entering] = entry / weights
+        entrants *= 1 - response
+        step = np.zeros((*held.point.unknowns.shape, 1))
+        economy.split(step).sales[:] = entrants
+        residual = jacobian.apply(step, entrants=entrants)[..., 0]
+        correction, solved = krylov(jacobian, residual, inverse, 1e-9, held.effort)
+        if not solved:
+            raise Undecided
+        step += correction[..., None]
+        profit = economy.split(step).sales + economy.share_changes(step)[1]
+        mass = response * (profit - jacobian.entry_cost(step)) + entrants
+        return np.asarray(2 * weights * mass[held.entering] - entry)
+
+    factor, centre = _arnoldi(stepped, len(own), "LM", MOST_RESTARTS, tolerance=1e-4)
+    root = ((factor - 1) / (factor + 1)).real / DURATION
+    return centre * max(root - neutral, 0.0)
 
 
 def perverse_prices(held: HeldFirms) -> Floats:
@@ -112,7 +156,8 @@ def perverse_prices(held: HeldFirms) -> Floats:
     count = held.point.spending.size
     if held.is_small:
         return _growing(-held.prices(np.eye(count)), np.ones(count), 0.0).reshape(shape)
-    return _fastest(lambda pushes: -held.prices(pushes), count, 0.0).reshape(shape)
+    growth = _fastest(lambda pushes: -held.prices(pushes), count, 0.0, MOST_RESTARTS)
+    return growth.reshape(shape)
 
 
 def _growing(matrix: Floats, weights: Floats, neutral: float) -> Floats:
@@ -128,29 +173,39 @@ def _growing(matrix: Floats, weights: Floats, neutral: float) -> Floats:
     return np.asarray((central * roots.real[grows]).max(axis=1, initial=0.0))
 
 
-def _fastest(response: Response, count: int, neutral: float) -> Floats:
+def _fastest(response: Response, count: int, neutral: float, restarts: int) -> Floats:
     """`_growing` for the rightmost root alone, from products with the response."""
-    from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
-
-    basis = 40
-    if count <= 2 * basis:
+    if count <= 2 * BASIS:
         return _growing(response(np.eye(count)), np.ones(count), neutral)
 
+    def shifted(pushes: Floats) -> Floats:
+        return response(pushes) - neutral * pushes
+
+    # The tolerance is relative to the root, so it settles the sign.
+    root, centre = _arnoldi(shifted, count, "LR", restarts, tolerance=0.01)
+    return centre * max(root.real, 0.0)
+
+
+def _arnoldi(
+    response: Response, count: int, which: str, restarts: int, tolerance: float
+) -> tuple[complex, Floats]:
+    """One extreme root, and ones in the cells where its mode is large."""
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
     def multiply(vector: Floats) -> Floats:
-        return np.asarray(response(vector.reshape(count, 1))[:, 0] - neutral * vector.ravel())
+        return response(vector.reshape(count, 1))[:, 0]
 
     try:
-        # The tolerance is relative to the root, so it settles the sign.
         roots, modes = eigs(
             LinearOperator((count, count), matvec=multiply, dtype=float),
             k=1,
-            which="LR",
+            which=which,
             v0=np.random.default_rng(0).standard_normal(count),
-            ncv=basis,
-            maxiter=2 * MOST_PRODUCTS // basis,
-            tol=0.01,
+            ncv=BASIS,
+            maxiter=restarts,
+            tol=tolerance,
         )
     except ArpackError:
         raise Undecided from None
     sizes = np.abs(modes[:, 0])
-    return np.asarray((sizes >= 0.5 * sizes.max()) * max(roots[0].real, 0.0))
+    return complex(roots[0]), (sizes >= 0.5 * sizes.max()).astype(float)

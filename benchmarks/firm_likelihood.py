@@ -135,7 +135,7 @@ def _summarise(estimates: list[fs.Estimate], truth: pd.Series) -> None:
         "median std_error": std_errors.median(),
         "covered": ((lower <= truth) & (truth <= upper)).sum(),
     }
-    print(pd.DataFrame(rows).T.round(4))
+    print(pd.DataFrame(rows).T.round(4).to_string())
     p_values = np.array([each.fit["fit_p_value"] for each in estimates])
     print(
         f"Test of fit: {np.sum(p_values < 0.05)} rejected at 5%, {np.sum(p_values < 1e-3)} warned. "
@@ -174,6 +174,8 @@ def vuong(data_sets: int | None) -> None:
     """Lognormal firms at full size. `coverage` gives the test's choice on Pareto firms."""
     sellers = french_markets()
     truth = pd.Series(LOGNORMAL | {"potential_firms": sellers["FR"] / 0.6})
+    truth["sd"] = LOGNORMAL["sd_tilde"] / (2.98 - 1)  # at the default sigma
+    truth["home_sellers_share"] = 0.6
     estimates = []
     for seed in range(data_sets or 10):
         rng = np.random.default_rng(seed)

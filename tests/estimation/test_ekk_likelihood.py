@@ -84,6 +84,12 @@ def test_a_distant_start_the_units_and_the_order_of_rows_change_nothing(firms, e
     )
 
 
+def test_a_start_from_which_the_search_stalls_gives_way_to_the_usual_one(firms, estimate):
+    wild = {"theta_tilde": 1.1, "lambda": 0.05, "sigma_alpha": 4, "sigma_eta": 2.5, "rho": -0.9}
+    again = fit(firms, start=wild)
+    assert errors_in_std_errors(again, by_parameter(estimate)["estimate"].to_dict()).max() < 0.05
+
+
 def test_a_search_that_slides_to_the_end_of_the_ridge_comes_back(firms, estimate, monkeypatch):
     # It happens unprompted only in large data that are far from the model.
     slid = []

@@ -8,6 +8,7 @@ import numpy as np
 from firmsim.arrays import Floats
 from firmsim.estimation.ekk.likelihood.form import Form
 from firmsim.estimation.ekk.likelihood.function import Likelihood
+from firmsim.estimation.ekk.likelihood.parameters import starting_forms
 from firmsim.estimation.ekk.likelihood.ranks import FORM, Mesh, RankGrid, form_of
 from firmsim.estimation.ekk.likelihood.records import Records
 from firmsim.estimation.ekk.likelihood.restriction import Restriction
@@ -34,6 +35,11 @@ def pareto_summit(
         popular = popular[records.sellers[popular] * share >= 3 * _FEWEST_SELLERS]
     pilot = replace(likelihood, records=records.part(popular, share).merged(), rough=True)
     ends = [_pilot_summit(pilot, restriction, start) for start in starts]
+    if not any(end.converged for end in ends):
+        # From a wild start the search can meet a limit of the mesh that the data do not want.
+        (usual,) = starting_forms({}, 1, restriction.held)
+        if usual not in starts:
+            ends.append(_pilot_summit(pilot, restriction, usual))
     best = max(ends, key=lambda end: (end.converged, end.value))
     near = measured_at(likelihood, _with_markets(likelihood.records, form_of(best.point)))
     summit = climb(likelihood, near, restriction)

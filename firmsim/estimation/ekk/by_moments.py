@@ -212,6 +212,8 @@ def _tested(
         "The standard errors measure noise, not that: compare the estimates under other moments "
         "and weights."
     )
+    if options.weighting == "optimal":
+        advice += ' weighting = "diagonal" is safer where the model fits badly.'
     if fit.model.anchors is None:
         advice += " If small sales are not recorded, give threshold."
     test.warn_if_rejected(remarks, advice)

@@ -26,7 +26,7 @@ _METHODS = {
     "price_gaps": ("Simulated price gaps give", ("theta",)),
     "two_stage": ("Akgul's two stages give", ("sigma", "power_law", "theta")),
     "melitz": ("Fitting Melitz to the flows gives", ("theta", "sigma", "distance_elasticity")),
-    "ekk": ("Fitting EKK to the firms gives", ()),
+    "ekk": ("Fitting EKK gives", ()),
     "bejk": ("Fitting BEJK to exporters' advantages gives", ()),
 }
 _MOST_PARAMETERS = 8

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 PYPROJECT = Path(__file__).parents[1] / "pyproject.toml"
-_TOOLS = ("test", "dev")
+_TOOLS = ("test", "docs", "dev")
 # A name with its extras, a floor, and perhaps a cap or versions to avoid.
 _REQUIREMENT = re.compile(r"(?P<name>[\w.-]+(\[[\w,-]+\])?)>=(?P<floor>[\d.]+)(,(<|!=)[\d.]+)*")
 

@@ -57,7 +57,7 @@ $(BIN)/pip:
 
 .venv/.dev: pyproject.toml | $(BIN)/pip
 	@echo "Installing firmsim, its extras and the development tools in .venv"
-	$(BIN)/python $(INSTALL) --editable ".[gravity,mrio,cluster,dev]"
+	$(BIN)/python $(INSTALL) --no-compile --editable ".[gravity,mrio,cluster,dev]"
 	@touch $@ .venv/.core
 
 $(FLOORS)/.pinned: pyproject.toml .ci/floors.py

@@ -116,6 +116,6 @@ def shortage_note(world: World, models: Sequence[Model], state: State) -> list[s
     return [
         f"{listed(links, 3)} would need more sellers than there are potential firms (up to "
         f"{most:.3g} times). The closed forms extend the Pareto distribution below its minimum "
-        "there. A lower home_sellers_share avoids that and changes no result; distribution = "
-        '"pareto" gives it a true minimum.'
+        "there. A lower home_sellers_share avoids that and changes no analytic result; "
+        'distribution = "pareto" gives it a true minimum.'
     ]

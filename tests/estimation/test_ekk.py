@@ -115,7 +115,7 @@ def test_customs_data_identify_fewer_parameters_unless_a_market_stands_in_for_ho
     exports = firms[firms["importer"] != "FR"]
     with pytest.warns(fs.FirmsimWarning, match="no record of home sales"):
         table = fs.ekk_moment_table(exports, home="FR")
-    with pytest.raises(fs.InputError, match=r"only 3 combinations.*Hold 2 more fixed"):
+    with pytest.raises(fs.InputError, match=r"only 3 combinations.*Hold at least 2 more fixed"):
         fs.estimate_ekk(table=table)
     options = QUICK | {"bootstrap": 10}
     few = fs.estimate_ekk(table=table, fixed={"lambda": 2, "rho": 0.4}, **options)

@@ -56,7 +56,7 @@ def estimate_ekk(
     the data's, in proportion, θ̃, λ, σ_α, σ_η and ρ minimise g'Wg. The moments count exporters
     by the markets that they serve, and give percentiles of sales, home sales and export intensity.
 
-    The likelihood is about three times as precise, and needs no home sales: use it wherever the
+    The likelihood is more precise than they are, and needs no home sales: use it wherever the
     firms themselves are at hand. A firm's likelihood is an integral over its productivity, of the
     density of each recorded sale times the chance of no record in every other market. If every
     firm sells at home, those that only export are taken to be left out, and it allows for that.

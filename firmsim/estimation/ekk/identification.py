@@ -29,7 +29,7 @@ def require_identified(
     free = [parameter.name for parameter in space.free]
     if identified == len(free):
         return
-    remedy = f"Hold {len(free) - identified} more fixed, or add moments."
+    remedy = f"Hold at least {len(free) - identified} more fixed, or add moments."
     with_means = _combinations_seen(cells, space, False) if has_means else identified
     if with_means == len(free):
         remedy += (
@@ -41,7 +41,10 @@ def require_identified(
             f"only {len(free) - with_means}."
         )
     if not _sees_two_markets(cells) and len(free) > 2:
-        remedy += " The usual ones to hold are theta_tilde, lambda and rho."
+        remedy += (
+            " The shape of sales seldom shows theta_tilde or lambda well enough for a search to "
+            "end, so hold both and rho. The French estimates are 2.46, 0.91 and -0.65."
+        )
     raise InputError(
         f"These moments do not identify {', '.join(free)}: they pin down only {identified} "
         f"combinations of them. {_reason(cells, _shapes_of_sales(cells, fitted_scales))} {remedy}"
